@@ -1,0 +1,174 @@
+"""The messages of the wire protocol, and who may send each to whom (docs/protocol.md).
+
+A *history* is three numbers, ``(sample, held, step)``: before ``step``, the last sample that the
+decoder accepted was that of step ``sample``; it was in force for ``held`` steps, and every step
+since went unmeasured. Given the accepted indices, that fixes the coder's state.
+"""
+
+from typing import Annotated, Final, Literal, TypeAlias
+
+from msgspec import Meta, Struct
+
+VERSION: Final = 1
+
+Role: TypeAlias = Literal["plant", "controller", "trigger", "jammer", "operator"]
+PLANT: Final = "plant"
+CONTROLLER: Final = "controller"
+TRIGGER: Final = "trigger"
+JAMMER: Final = "jammer"
+OPERATOR: Final = "operator"
+NODES: Final[tuple[Role, ...]] = (PLANT, CONTROLLER, TRIGGER, JAMMER)
+
+NO_SAMPLE: Final = -1
+MAX_STEPS: Final = 100_000_000
+NOT_STARTED: Final = "not started"
+
+Step: TypeAlias = Annotated[int, Meta(ge=0, le=MAX_STEPS)]
+SampleStep: TypeAlias = Annotated[int, Meta(ge=NO_SAMPLE, le=MAX_STEPS)]
+Text: TypeAlias = Annotated[str, Meta(max_length=4000)]
+Status: TypeAlias = Literal["completed", "diverged", "interrupted", "failed"]
+
+
+class _Message(Struct, array_like=True, frozen=True, forbid_unknown_fields=True, tag=str.lower):
+    """A msgpack array: the class's name in lower case, then its fields in order."""
+
+
+class Hello(_Message, frozen=True, forbid_unknown_fields=False):
+    """Opens a link. Later versions may add fields, so that any two can tell each other apart."""
+
+    version: int
+    run_digest: Text = ""
+    coder_digest: Text = ""
+
+
+class Ready(_Message, frozen=True):
+    """The sender has heard from all its peers."""
+
+
+class Heartbeat(_Message, frozen=True):
+    """The sender's Python loop is still turning."""
+
+
+class Index(_Message, frozen=True):
+    """The quantizer's index at ``step``, and the history that it was encoded against."""
+
+    step: Step
+    sample: SampleStep
+    held: Step
+    value: Annotated[bytes, Meta(min_length=1, max_length=1024)]
+
+
+class Ack(_Message, frozen=True):
+    """The decoder accepted the sample of ``step``."""
+
+    step: Step
+
+
+class Clock(_Message, frozen=True):
+    """Lockstep only: this link's slot for ``step`` is over, and it was empty."""
+
+    step: Step
+
+
+class NextSample(_Message, frozen=True):
+    """The sample of step ``sample`` may be used until ``step``, when the next one is due."""
+
+    sample: Step
+    step: Step
+
+
+class Inputs(_Message, frozen=True):
+    """The inputs from ``step`` on, and the decoder's history after them (None without ACKs)."""
+
+    step: Step
+    values: list[float]
+    sample: SampleStep | None
+    held: Step | None
+
+
+class Tick(_Message, frozen=True):
+    """Real time only: ``step`` has begun, and the plant has no input for it."""
+
+    step: Step
+
+
+class Verdict(_Message, frozen=True):
+    """Real time only: the decoder's history, with each accepted index the trigger may lack."""
+
+    step: Step
+    sample: SampleStep
+    held: Step
+    accepted: list[Index]
+
+
+class Stop(_Message, frozen=True):
+    """The run is over. Only the plant knows after how many ``steps``."""
+
+    status: Status
+    reason: Text = ""
+    steps: Step | None = None
+
+
+class Report(_Message, frozen=True):
+    """After the last step: one piece of the jammer's log or of its settings."""
+
+    name: Literal["log", "settings"]
+    data: bytes
+    last: bool
+
+
+class Inject(_Message, frozen=True):
+    """Jam from ``start`` (None: now) for ``length`` steps (None: until released)."""
+
+    start: Step | None
+    length: Step | None
+
+
+class Release(_Message, frozen=True):
+    """End all injected jamming."""
+
+
+class Answer(_Message, frozen=True):
+    """The step at which an operator's request took effect, or why it was refused."""
+
+    step: Step
+    refusal: Text = ""
+
+
+Message: TypeAlias = (
+    Hello
+    | Ready
+    | Heartbeat
+    | Index
+    | Ack
+    | Clock
+    | NextSample
+    | Inputs
+    | Tick
+    | Verdict
+    | Stop
+    | Report
+    | Inject
+    | Release
+    | Answer
+)
+
+_LOOP_ROUTES: Final[dict[tuple[Role, Role], set[type[Message]]]] = {
+    (PLANT, JAMMER): {Index},
+    (PLANT, CONTROLLER): {Tick},
+    (JAMMER, CONTROLLER): {Index, Clock},
+    (JAMMER, TRIGGER): {Index, Clock},
+    (JAMMER, PLANT): {Ack, Clock, Report},
+    (CONTROLLER, JAMMER): {Ack},
+    (CONTROLLER, PLANT): {Inputs},
+    (CONTROLLER, TRIGGER): {Verdict},
+    (TRIGGER, PLANT): {NextSample},
+    (TRIGGER, CONTROLLER): {NextSample},
+}
+
+
+def allowed(sender: Role, receiver: Role) -> set[type[Message]]:
+    """The kinds of message that ``sender`` may send to ``receiver``."""
+    if sender == OPERATOR:
+        return {Inject, Release} if receiver == JAMMER else set()
+    return {Hello, Ready, Heartbeat, Stop} | _LOOP_ROUTES.get((sender, receiver), set())

@@ -1,0 +1,52 @@
+"""The quantizer: a point in a box becomes an index, and the index becomes its cell's centre.
+
+Each axis is cut into N cells, numbered from below, and index = 1 + Σ cellᵢ·Nⁱ.
+"""
+
+from collections.abc import Sequence
+from typing import Final, TypeAlias
+
+from .errors import ProtocolError
+
+OVERFLOW: Final = 0
+
+Box: TypeAlias = tuple[Sequence[float], Sequence[float]]
+"""The centre and the half-width of each axis."""
+
+
+def encode(y: Sequence[float], box: Box, levels: int) -> int:
+    """The index of the cell that holds y, or OVERFLOW if the box does not."""
+    index, weight = 1, 1
+    for value, centre, half_width in zip(y, *box, strict=True):
+        position = (value - centre) / half_width
+        if not -1.0 <= position <= 1.0:
+            return OVERFLOW
+        cell = int((position + 1.0) * 0.5 * levels)
+        index += weight * (cell if cell < levels else levels - 1)
+        weight *= levels
+    return index
+
+
+def decode(index: int, box: Box, levels: int) -> list[float]:
+    """The centre of the cell that ``index`` names."""
+    rest, q = index - 1, []
+    for centre, half_width in zip(*box, strict=True):
+        rest, cell = divmod(rest, levels)
+        q.append(centre + half_width * ((2 * cell + 1 - levels) / levels))
+    if rest:
+        raise ProtocolError(f"an index that names no cell: it must be at most {levels}^{len(q)}")
+    return q
+
+
+def index_bits(levels: int, outputs: int) -> int:
+    """The bits that one sample needs: every cell, and the overflow index."""
+    return int(levels**outputs).bit_length()
+
+
+def index_to_bytes(index: int) -> bytes:
+    """Big-endian, because an index can be wider than msgpack's 64-bit integers."""
+    return index.to_bytes((index.bit_length() + 7) // 8 or 1)
+
+
+def index_from_bytes(value: bytes) -> int:
+    return int.from_bytes(value)
