@@ -1,0 +1,40 @@
+"""The form of every certificate, whichever scheme earned it."""
+
+import math
+
+from msgspec import Struct
+
+
+class Certificate(Struct, frozen=True, omit_defaults=True):
+    """With Φ samples lost in steps [t, s), let G(t, s) = ω₁^(s − t − Φ) ω_a^Φ. Then, at step s,
+
+        error_bound ≤ gain · x0_bound · G(0, s) + b · Σ_{0<t≤s} G(t, s),
+
+    down to the rounding floor. ``inflow`` lists pairs (longest burst of losses, b); it is empty,
+    and b is 0, without disturbance and noise. The ultimate bounds, on ‖x − x̂‖ and on ‖x‖, are
+    for a run with no loss.
+    """
+
+    omega_1: float
+    omega_a: float
+    max_duty: float
+    gain: float
+    ultimate_bound: float
+    ultimate_state_bound: float
+    inflow: list[tuple[int, float]] = []
+    Gamma: float | None = None
+    alpha: float | None = None
+
+    @property
+    def loss_cost(self) -> float:
+        """log(ω_a/ω₁): what one lost sample adds to the logarithm of the bound."""
+        return math.log(self.omega_a / self.omega_1)
+
+    def rate(self, duty: float) -> float:
+        """The certified decay of a step when this share of the steps loses a sample."""
+        return self.omega_1 * math.exp(duty * self.loss_cost)
+
+
+def max_duty(omega_1: float, omega_a: float) -> float:
+    """The share of lost steps at which growth and decay cancel."""
+    return math.log(1 / omega_1) / math.log(omega_a / omega_1)

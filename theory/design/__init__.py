@@ -1,0 +1,1 @@
+"""Chooses whatever a scenario leaves out. Every search here is deterministic."""

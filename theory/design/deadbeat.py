@@ -1,0 +1,107 @@
+"""Designs the deadbeat scheme."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta, structs
+
+from ..arithmetic import Matrix, norm, powers
+from ..errors import InputError
+from ..model import Model
+from ..schemes.base import Design
+from ..schemes.deadbeat import Deadbeat
+from ..settings import Table, parse
+from .feedback import OPPOSITE_SIGN, as_gain
+from .held import HeldProblem, HeldSettings, with_certificate
+from .nilpotent import deadbeat_gain, gentlest_gain
+from .plant import name_mode, require_stabilizable, unreachable_modes
+
+# What (Ã + B̃K)^η may leave over, as a share of ‖Ã^η‖. The range pays for whatever it does leave.
+_NILPOTENT = 1e-4
+_OTHER_SCHEME = "use the standard or the ellipsoid scheme"
+
+
+class _Settings(HeldSettings):
+    M: Any = None
+    eta: Annotated[int, Meta(ge=1)] | None = None
+    trigger: Literal["tightest", "printed"] = "tightest"
+    acks: bool = True
+
+
+def design_deadbeat(model: Model, given: Table) -> Design:
+    settings = parse(given, _Settings, "control")
+    if settings.eta and settings.eta > model.states:
+        raise InputError(f"control.eta must be at most {model.states}, the number of states")
+    if not settings.acks and settings.levels and settings.levels % 2:
+        raise InputError(
+            "control.acks = false needs an even control.levels, so that q is never 0; "
+            f"use {settings.levels - 1} or {settings.levels + 1}"
+        )
+    K, eta = _design_gain(model, settings.eta) if settings.K is None else _check(model, settings)
+    A = powers(model.A, eta)[-1]
+    require_stabilizable(structs.replace(model, A=A, B=np.eye(len(A)), dt=eta * model.dt))
+    problem = HeldProblem(model, A, settings, "M", settings.M, even_levels=not settings.acks)
+    design = problem.solve(
+        {"eta": eta, "trigger": settings.trigger, "acks": settings.acks, "K": K.tolist()}
+    )
+    scheme = Deadbeat(model, design)
+    if not settings.acks and np.linalg.matrix_rank(scheme.error.L) < model.outputs:
+        raise InputError(
+            "control.acks = false needs A M of full column rank, or a delivered sample could "
+            "look like a lost one; give another control.M, or keep the ACKs"
+        )
+    return with_certificate(design, scheme, error_gain=1.0, disturbance_gain=0.0)
+
+
+def _design_gain(model: Model, eta: int | None) -> tuple[Matrix, int]:
+    A, B = model.A, model.B
+    fixed = max(unreachable_modes(A, B), key=abs, default=0j)
+    if abs(fixed) > _NILPOTENT:
+        raise InputError(
+            "no deadbeat gain exists: the plant is uncontrollable, and its mode "
+            f"{name_mode(fixed, model.dt)} cannot be moved to 0; {_OTHER_SCHEME}"
+        )
+    try:
+        K, least = deadbeat_gain(A, B)
+    except np.linalg.LinAlgError:
+        raise _ill_conditioned("it is all but uncontrollable") from None
+    if eta is not None and eta < least:
+        raise InputError(f"control.eta = {eta} is too short; this plant needs {least} or more")
+    if eta is not None:
+        K = gentlest_gain(A, B, eta)
+    residue = _residues(model, K)[(eta or least) - 1]
+    if not residue <= _NILPOTENT:
+        raise _ill_conditioned(
+            f"‖K‖ = {norm(K):.1e} leaves (A + BK)^{eta or least} at {residue:.1e}"
+        )
+    return K, eta or least
+
+
+def _ill_conditioned(evidence: str) -> InputError:
+    return InputError(
+        f"the plant is too ill-conditioned for A + BK to be nilpotent in floating point "
+        f"({evidence}); try a longer plant.dt, or {_OTHER_SCHEME}"
+    )
+
+
+def _check(model: Model, settings: _Settings) -> tuple[Matrix, int]:
+    K = as_gain(model, settings.K)
+    lengths = [settings.eta] if settings.eta else list(range(1, model.states + 1))
+    for sign in (1, -1):
+        residues = _residues(model, sign * K)
+        working = [eta for eta in lengths if residues[eta - 1] <= _NILPOTENT]
+        if working and sign == 1:
+            return K, working[0]
+        if working:
+            raise InputError(f"control.K is not a deadbeat gain, but {OPPOSITE_SIGN}")
+    raise InputError(
+        f"control.K is not a deadbeat gain: (A + BK)^{lengths[-1]} is not 0. Rounded digits are "
+        "enough to spoil one, so have it computed (--set control.K=auto)"
+    )
+
+
+def _residues(model: Model, K: Matrix) -> list[float]:
+    """‖(A + BK)^η‖ against ‖A^η‖, for η = 1 … n_x."""
+    with np.errstate(all="ignore"):
+        closed, free = powers(model.A + model.B @ K, model.states), powers(model.A, model.states)
+        return [norm(F) / max(1.0, norm(G)) for F, G in zip(closed[1:], free[1:], strict=True)]

@@ -1,0 +1,119 @@
+"""Designs the ellipsoid scheme: λ, μ, the tolerance, N and τ_max, and the witness."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from ..certificates.certificate import Certificate
+from ..certificates.decay import spectral_radius
+from ..certificates.ellipsoid import certify
+from ..certificates.gaps import Filter
+from ..certificates.witness import Witness
+from ..errors import InputError
+from ..model import Model
+from ..schemes.base import Design, Levels, Wait
+from ..settings import Fraction, NonNegative, Table, parse
+from .feedback import state_feedback
+from .trials import LAMBDAS, Trials, as_table
+from .witness import find_witness
+
+_MOST_SEARCHES = 3
+_AMPLE_DUTY = 0.3
+
+
+class _Settings(Struct):
+    levels: Levels | None = None
+    sigma: NonNegative = 0.05
+    tau_max: Wait | None = None
+    lambda_: Fraction | None = msgspec.field(default=None, name="lambda")
+    mu: Fraction | None = None
+    tolerance: NonNegative | None = None
+    certified: bool = True
+    K: Any = None
+    Q: Any = None
+    R: Any = None
+    witness: Table | None = None
+
+
+class _Certified(NamedTuple):
+    loop: Filter
+    witness: Witness
+    certificate: Certificate
+
+
+def design_ellipsoid(model: Model, given: Table) -> Design:
+    settings = parse(given, _Settings, "control")
+    K = state_feedback(model, settings.K, settings.Q, settings.R)
+    growth = max(1.0, spectral_radius(model.A))
+    if growth > 1e30 ** (1 / (settings.tau_max or 1)):
+        raise InputError("the plant grows beyond 1e30 in control.tau_max steps; lower tau_max")
+    rest = {"sigma": settings.sigma, "tolerance": settings.tolerance, "K": K.tolist()}
+    constants = {"zoom": 4 * growth * growth}
+    trials = Trials(model, Design(rest, constants), settings.lambda_, settings.mu)
+
+    found = None
+    if settings.certified and settings.witness is not None:
+        found = _check(trials, trials.tuned(settings.levels, settings.tau_max), settings.witness)
+    elif settings.certified:
+        found = _search(trials, trials.candidates(settings.levels, settings.tau_max))
+    if found:
+        loop = found.loop
+    else:
+        first = next(trials.candidates(settings.levels, settings.tau_max), None)
+        loop = first or trials.tuned(settings.levels, settings.tau_max)
+
+    control = as_table(loop) | {"certified": found is not None} | rest
+    if settings.tolerance is None:
+        control["tolerance"] = trials.tolerance(loop)
+    if found:
+        control["witness"] = msgspec.to_builtins(found.witness)
+        return Design(control, constants, found.certificate)
+    notes = [_advice(trials, settings, loop)] if settings.certified else []
+    return Design(control, constants, notes=notes)
+
+
+def _certified(trials: Trials, loop: Filter, witness: Witness) -> _Certified:
+    return _Certified(loop, witness, certify(trials.model, trials.rest.control["K"], loop, witness))
+
+
+def _check(trials: Trials, loop: Filter, table: Table) -> _Certified:
+    witness = parse(table, Witness, "control.witness")
+    try:
+        return _certified(trials, loop, witness)
+    except InputError as error:
+        raise InputError(
+            f"control.witness is rejected: {error}. If you changed the design, have a new one "
+            "found (--set control.witness=auto)"
+        ) from None
+
+
+def _search(trials: Trials, loops: Iterator[Filter]) -> _Certified | None:
+    """The first filter with an ample duty, or else the best of the first few."""
+    certified = []
+    for loop in islice(loops, _MOST_SEARCHES):
+        smaller = [value for value in LAMBDAS if value < loop.lambda_ and not trials.lambda_]
+        found = find_witness([loop, *(replace(loop, lambda_=value) for value in smaller)])
+        if found is None:
+            continue
+        try:
+            certified.append(_certified(trials, *found))
+        except InputError:
+            continue
+        if certified[-1].certificate.max_duty >= _AMPLE_DUTY:
+            break
+    return max(certified, key=lambda entry: entry.certificate.max_duty, default=None)
+
+
+def _advice(trials: Trials, settings: _Settings, loop: Filter) -> str:
+    failure = f"no certificate was found at N = {loop.levels} and τ_max = {loop.tau_max}"
+    if settings.levels or settings.tau_max or settings.lambda_ or settings.mu:
+        free = replace(trials, lambda_=None, mu=None)
+        easier = (other for other in free.candidates(None, None) if other.levels >= loop.levels)
+        if found := _search(free, easier):
+            working = ", ".join(f"control.{key} = {v}" for key, v in as_table(found.loop).items())
+            return f"{failure}; there is one with {working}"
+    return f"{failure}, nor with the other N and τ_max tried; try another plant.dt"

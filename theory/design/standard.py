@@ -1,0 +1,24 @@
+"""Designs the standard scheme."""
+
+from typing import Any
+
+from ..certificates.decay import state_gains
+from ..model import Model
+from ..schemes.base import Design
+from ..schemes.standard import Standard
+from ..settings import Table, parse
+from .feedback import state_feedback
+from .held import HeldProblem, HeldSettings, with_certificate
+
+
+class _Settings(HeldSettings):
+    L: Any = None
+    Q: Any = None
+    R: Any = None
+
+
+def design_standard(model: Model, given: Table) -> Design:
+    settings = parse(given, _Settings, "control")
+    K = state_feedback(model, settings.K, settings.Q, settings.R)
+    design = HeldProblem(model, model.A, settings, "L", settings.L).solve({"K": K.tolist()})
+    return with_certificate(design, Standard(model, design), *state_gains(model, K))

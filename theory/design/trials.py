@@ -1,0 +1,110 @@
+"""Tries ellipsoid filters on samples at a fixed gap, which is far cheaper than a witness search."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from msgspec import structs
+
+from ..certificates.gaps import Filter
+from ..model import Model
+from ..schemes.base import Design
+from ..schemes.ellipsoid import Ellipsoid
+from ..settings import Table
+from .sampling import LONGEST_DEFAULT_WAIT
+
+LAMBDAS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4)
+_LEVELS = (101, 1023, 16383, 262143)
+_WAITS = (LONGEST_DEFAULT_WAIT, 10, 5, 2, 1)
+_MUS = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)
+_LEAST_TOLERANCE = 1e-12
+_SAMPLES = 80
+
+
+@dataclass(frozen=True)
+class Trials:
+    """``lambda_`` and ``mu`` are the user's, or None; ``rest`` is what else a scheme needs."""
+
+    model: Model
+    rest: Design
+    lambda_: float | None
+    mu: float | None
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.model.disturbance or self.model.noise)
+
+    def candidates(self, levels: int | None, tau_max: int | None) -> Iterator[Filter]:
+        """The filters that contract at the gaps tried, those with fewest bits for a step first."""
+        pairs = [
+            (N, tau)
+            for N in ([levels] if levels else _LEVELS)
+            for tau in ([tau_max] if tau_max else _WAITS)
+        ]
+        for N, tau in sorted(pairs, key=lambda pair: math.log(pair[0]) / pair[1]):
+            loop = self.tuned(N, tau)
+            if _worst_rate(loop) < 0:
+                yield loop
+
+    def tuned(self, levels: int | None, tau_max: int | None) -> Filter:
+        """The fastest filter; under noise, the one of least error among the fairly fast."""
+        A, C = self.model.A, self.model.C
+        levels, tau_max = levels or _LEVELS[-1], tau_max or _WAITS[-1]
+        loops = [
+            Filter(A, C, levels, tau_max, value, self.mu or float(f"{max(value / 300, 1e-5):.0e}"))
+            for value in ([self.lambda_] if self.lambda_ else LAMBDAS)
+        ]
+        rates = [_worst_rate(loop) for loop in loops]
+        best = min(rates)
+        if not self.noisy or best >= 0:
+            slack = 0.1 * abs(best) if math.isfinite(best) else 0.0
+            return next(loop for loop, r in zip(loops, rates, strict=True) if r <= best + slack)
+        fast = [loop for loop, rate in zip(loops, rates, strict=True) if rate <= 0.6 * best]
+        loop = min(fast, key=self._settled_bound)
+        others = [replace(loop, mu=mu) for mu in _MUS if self.model.disturbance and not self.mu]
+        fast = [other for other in others if _worst_rate(other) <= 0.5 * best]
+        return min([loop, *fast], key=self._settled_bound)
+
+    def tolerance(self, loop: Filter) -> float:
+        """Above the bound that noise and the floor leave, or the trigger would never rest."""
+        return max(2 * self._settled_bound(loop), _LEAST_TOLERANCE * self.model.x0_bound)
+
+    def _settled_bound(self, loop: Filter) -> float:
+        """Where the error bound settles under steady sampling, at the worst of a few gaps."""
+        given = self.model
+        w, v = max(given.disturbance, given.floor), max(given.noise, given.floor)
+        model = structs.replace(given, x0_bound=min(w, v), disturbance=w, noise=v)
+        scheme = Ellipsoid(model, Design(self.rest.control | as_table(loop), self.rest.constants))
+        worst = 0.0
+        for gap in {1, loop.tau_max}:
+            state, rate = scheme.start(), gap * _log_rate(loop, gap)
+            for _ in range(int(np.clip(-5 / rate, 100, 600)) if rate < 0 else 0):
+                state = scheme.correct(state, scheme.box(state)[0])
+                for _ in range(gap):
+                    state = scheme.hold(state)
+            worst = max(worst, state.bound)
+        return worst
+
+
+def as_table(loop: Filter) -> Table:
+    return {"levels": loop.levels, "tau_max": loop.tau_max, "lambda": loop.lambda_, "mu": loop.mu}
+
+
+def _worst_rate(loop: Filter) -> float:
+    return max(_log_rate(loop, gap) for gap in {1, loop.tau_max})
+
+
+def _log_rate(loop: Filter, gap: int) -> float:
+    """The logarithm of the factor by which the set changes in a step, in the long run."""
+    W, log_sizes = np.eye(len(loop.A)), []
+    with np.errstate(all="ignore"):
+        power = np.linalg.matrix_power(loop.A, gap)
+        for _ in range(_SAMPLES):
+            after = loop.correct(power @ W)[0]
+            size = float(np.linalg.norm(after))
+            if not 0 < size < 1e100:
+                return -1.0 if size == 0 else math.inf
+            W = np.linalg.qr(after.T / size, mode="r").T
+            log_sizes.append(math.log(size))
+    return float(np.mean(log_sizes[_SAMPLES // 2 :])) / gap

@@ -1,0 +1,49 @@
+"""The linear model that every design and certificate refers to."""
+
+from typing import Final
+
+from msgspec import Struct
+
+from .arithmetic import EPSILON, Matrix
+
+# No range shrinks below this share of x0_bound, so that a long run cannot underflow.
+FLOOR: Final = 1e-20
+
+
+class Model(Struct, frozen=True, eq=False):
+    """x⁺ = A x + B u + w and y = C x + v, over one input period ``dt``.
+
+    In the ∞-norm, ‖x₀‖ ≤ x0_bound, ‖w‖ ≤ disturbance and ‖v‖ ≤ noise.
+    """
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    dt: float
+    x0_bound: float = 1.0
+    disturbance: float = 0.0
+    noise: float = 0.0
+
+    @property
+    def states(self) -> int:
+        return len(self.A)
+
+    @property
+    def inputs(self) -> int:
+        return int(self.B.shape[1])
+
+    @property
+    def outputs(self) -> int:
+        return len(self.C)
+
+    @property
+    def floor(self) -> float:
+        return FLOOR * self.x0_bound
+
+    @property
+    def rounding(self) -> float:
+        """Bounds the rounding error of one step, as a share of the magnitudes in it.
+
+        A sum of k products errs by at most k·ε/2 of their size; a step chains a few such sums.
+        """
+        return 8 * (self.states + self.inputs + self.outputs) * EPSILON
