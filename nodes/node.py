@@ -1,0 +1,89 @@
+"""What a driver needs of a node, and the timing that all nodes share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Annotated, ClassVar, Final, TypeAlias
+
+from msgspec import Meta, Struct
+
+from ..protocol.errors import ProtocolError
+from ..protocol.messages import Message, Role, Stop
+from ..theory.settings import Table
+
+Send: TypeAlias = tuple[Role, Message]
+Sends: TypeAlias = Iterable[Send]
+Progress: TypeAlias = Callable[[Table], None]  # takes a live status
+
+NEVER: Final = float("inf")
+# In real time, the share of an input period for which the decoder waits for an index.
+INDEX_WINDOW: Final = 0.5
+
+Seconds: TypeAlias = Annotated[float, Meta(ge=0.5, le=86_400)]
+
+
+class Network(Struct, frozen=True):
+    """A scenario's ``[network]`` table."""
+
+    realtime: bool = False
+    speed: Annotated[float, Meta(ge=1e-4, le=1e4)] = 1.0
+    timeout: Seconds = 20.0  # of a peer's silence during a run
+    wait: Seconds = 120.0  # for the peers to turn up
+
+
+class Timing(Struct, frozen=True):
+    steps: int
+    dt: float  # an input period, in the plant's seconds
+    periods: int  # input periods in a step
+    network: Network
+
+    @property
+    def period(self) -> float:
+        """An input period on the wall clock."""
+        return self.dt / self.network.speed
+
+
+class Halt(BaseException):
+    """Raised by a signal handler to break into a node that is stuck, so that it can still finish."""
+
+    def __init__(self, ending: Stop) -> None:
+        self.ending = ending
+
+
+class Node(ABC):
+    """A state machine with no I/O: a message or a deadline goes in, and messages come out.
+
+    ``now`` is in seconds on any clock that does not jump. A driver sends each message as it is
+    yielded, so work that comes after a ``yield`` overlaps with the peers'.
+    """
+
+    role: ClassVar[Role]
+
+    def __init__(self, timing: Timing) -> None:
+        self.timing = timing
+        self.deadline = NEVER  # when the driver must call ``wake``
+        self.ending: Stop | None = None  # set to end the run
+
+    def start(self, now: float) -> Sends:
+        return ()
+
+    @abstractmethod
+    def receive(self, sender: Role, message: Message, now: float) -> Sends: ...
+
+    def wake(self, now: float) -> Sends:
+        return ()
+
+    def finish(self, ending: Stop) -> Sends:
+        """Called once, however the run ends."""
+        return ()
+
+    def flush(self) -> None:  # noqa: B027 (optional)
+        """Hand over what has been logged so far, in case this node is killed."""
+
+    def status(self) -> Table:
+        """For a live display."""
+        return {}
+
+    def unexpected(self, sender: Role, message: Message, expected: str) -> ProtocolError:
+        return ProtocolError(
+            f"the {sender} sent the {self.role} {str(message)[:120]}, but {expected}"
+        )

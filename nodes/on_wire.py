@@ -1,0 +1,169 @@
+"""Runs one node over ZeroMQ, and sees to it that the node ends whatever its peers do."""
+
+import time
+from collections.abc import Callable
+from typing import Final
+
+from ..protocol.errors import ProtocolError, RunError
+from ..protocol.links import Links
+from ..protocol.messages import (
+    JAMMER,
+    PLANT,
+    Heartbeat,
+    Hello,
+    Ready,
+    Report,
+    Role,
+    Stop,
+)
+from ..theory.errors import InputError, describe
+from .in_memory import Watcher
+from .meeting import meet
+from .node import Halt, Node, Sends
+from .plant import PlantNode
+
+_CHORE_INTERVAL: Final = 0.1
+_PARTING_SECONDS: Final = 0.7
+# What is already queued at a deadline came in time; a flood must not put the deadline off.
+_MOST_OVERDUE_MESSAGES: Final = 32
+
+
+class WireDriver:
+    """``keep`` takes the jammer's reports at the plant."""
+
+    def __init__(
+        self,
+        node: Node,
+        links: Links,
+        watch: Watcher,
+        keep: Callable[[Report], None],
+        on_ending: Callable[[], None],
+    ) -> None:
+        self._node, self._links, self._watch, self._keep = node, links, watch, keep
+        self._on_ending = on_ending
+        self._timeout = node.timing.network.timeout
+        self._heard: dict[Role, float] = {}
+        self._greeted = 0.0
+        self._progress = (-1, 0.0)
+        self.started = False
+
+    def run(self, hello: Hello, say: Callable[[str], None]) -> Stop:
+        """Meet the peers, run, and part."""
+        node, ending = self._node, Stop("interrupted", f"the {self._node.role} was interrupted")
+        try:
+            called_off = meet(self._links, hello, node.timing.network.wait, self._watch, say)
+            ending = called_off or self._loop()
+        except Halt as halt:
+            ending = halt.ending
+        except (RunError, InputError) as error:
+            ending = Stop("failed", str(error)[:1000])
+        except Exception as error:
+            ending = Stop("failed", f"the {node.role} failed with {describe(error)}"[:1000])
+        finally:
+            self._on_ending()
+            ending = self._part(ending)
+        return ending
+
+    def _loop(self) -> Stop:
+        node, receive, clock = self._node, self._links.receive, time.monotonic
+        self.started, now = True, clock()
+        heard = self._heard = dict.fromkeys(self._links.peers, now)
+        chores_due, overdue = now, 0
+        self._send(node.start(now))
+        while node.ending is None:
+            wait = node.deadline - clock()
+            arrived = receive(_CHORE_INTERVAL if wait > _CHORE_INTERVAL else max(wait, 0.0))
+            now = clock()
+            if arrived:
+                sender, message = arrived
+                heard[sender] = now
+                if type(message) is Stop:
+                    return message
+                if type(message) is Report:
+                    self._keep(message)
+                elif type(message) not in (Heartbeat, Hello, Ready):
+                    try:
+                        self._send(node.receive(sender, message, now))
+                    except ProtocolError as error:
+                        raise ProtocolError(self._blame(sender, error)) from None
+            if now >= node.deadline and node.ending is None:
+                overdue += 1
+                if not arrived or overdue > _MOST_OVERDUE_MESSAGES:
+                    overdue = 0
+                    self._send(node.wake(now))
+            if now >= chores_due and node.ending is None:
+                chores_due = now + _CHORE_INTERVAL
+                if ending := self._chores(now):
+                    return ending
+        return node.ending
+
+    def _send(self, sends: Sends) -> None:
+        for receiver, message in sends:
+            self._links.send(receiver, message)
+
+    def _blame(self, sender: Role, error: ProtocolError) -> str:
+        text = str(error)
+        return (
+            text
+            if text.startswith(f"the {sender} sent")
+            else (
+                f"the {sender} sent the {self._node.role} a frame that breaks the protocol: {text}"
+            )
+        )
+
+    def _chores(self, now: float) -> Stop | None:
+        node, links = self._node, self._links
+        node.flush()
+        if now - self._greeted >= min(1.0, self._timeout / 8):
+            self._greeted = now
+            for peer in links.peers:
+                links.send(peer, Heartbeat())
+        if any(now - self._heard[peer] > self._timeout for peer in links.peers):
+            silent = [peer for peer in links.peers if now - self._heard[peer] > self._timeout / 2]
+            names = " or ".join(f"the {peer} ({links.addresses[peer]})" for peer in silent)
+            raise RunError(f"the {node.role} heard nothing from {names} for {self._timeout:g} s")
+        if isinstance(node, PlantNode) and not node.timing.network.realtime:
+            if node.step != self._progress[0]:
+                self._progress = node.step, now
+            elif now - self._progress[1] > 2 * self._timeout:
+                raise RunError(
+                    f"every node is alive, but step {node.step} has had no answer for "
+                    f"{2 * self._timeout:g} s: a frame was lost with a broken connection, or was "
+                    "too large for the link"
+                )
+        return self._watch()
+
+    def _part(self, ending: Stop) -> Stop:
+        """Stop the node, tell the peers why, and at the plant gather the jammer's log."""
+        node, links = self._node, self._links
+        orderly = ending.status in ("completed", "diverged")
+        patience = self._timeout if orderly else _PARTING_SECONDS
+        # After an orderly end the plant has told everyone, and only the jammer has more to say.
+        told = links.peers if node.role == PLANT or not orderly else []
+        try:
+            reports = node.finish(ending)
+            if node.role == PLANT:
+                ending = node.ending or ending
+            for peer in told:
+                links.send(peer, ending)
+            self._send(reports)
+            if node.role == PLANT and self.started:
+                self._gather(patience)
+        finally:
+            links.close(dict.fromkeys([*told, PLANT] if node.role == JAMMER else told, patience))
+        return ending
+
+    def _gather(self, patience: float) -> None:
+        give_up = time.monotonic() + patience
+        while time.monotonic() < give_up:
+            try:
+                arrived = self._links.receive(_CHORE_INTERVAL)
+            except ProtocolError:
+                continue
+            if arrived and type(report := arrived[1]) is Report:
+                self._keep(report)
+                if report.name == "log" and report.last:
+                    return
+                give_up = time.monotonic() + patience
+            elif self._watch():
+                give_up = min(give_up, time.monotonic() + _PARTING_SECONDS)

@@ -1,0 +1,175 @@
+"""The plant node, with its sensor and encoder: what both clocks share, and lockstep."""
+
+import math
+from contextlib import suppress
+from typing import Any, Final
+
+from ..protocol.errors import RunError
+from ..protocol.messages import (
+    JAMMER,
+    PLANT,
+    Ack,
+    Clock,
+    Inputs,
+    Message,
+    NextSample,
+    Role,
+    Stop,
+)
+from ..theory.arithmetic import Vector, peak
+from ..theory.schemes.base import CoderState, Scheme
+from ..theory.settings import Table
+from .encoder import Encoder, Settled
+from .journal import BATCH_STEPS, DELIVERED, SAMPLED, UNMEASURED, Batch, Outcome, Sink
+from .node import Node, Sends, Timing
+from .physics import Plant, PlantSetup, UserPlant, make_plant
+
+# A run has diverged when ‖x‖ passes this multiple of its own scale, or the bound nears overflow.
+STATE_LIMIT: Final = 1e15
+BOUND_LIMIT: Final = 1e120
+
+
+class PlantNode(Node):
+    role = PLANT
+
+    def __init__(self, timing: Timing, scheme: Scheme[Any], setup: PlantSetup, sink: Sink) -> None:
+        super().__init__(timing)
+        model = scheme.model
+        self.coder = Encoder(scheme)
+        self.step = 0
+        self.plant: Plant
+        self._switched_on = False
+        self._setup, self._sink, self._batch = setup, sink, Batch()
+        self._inputs = model.inputs
+        self._unknown = (math.nan,) * model.states
+        self._limit = STATE_LIMIT * max(
+            model.x0_bound, peak(setup.x0), model.disturbance, model.noise
+        )
+        self._began = self._now = 0.0
+        self._size = math.nan
+        self._lost, self._last_loss = 0, -math.inf
+
+    def start(self, now: float) -> Sends:
+        """Only now is the plant switched on, so that hardware never waits for a peer."""
+        self.plant = make_plant(self.coder.scheme.model, self._setup)
+        self._switched_on = True
+        self._began = self._now = now
+        return ()
+
+    def finish(self, ending: Stop) -> Sends:
+        x, strayed = None, 0
+        if self._switched_on:
+            with suppress(RunError):
+                x = self.plant.state()
+            try:
+                self.plant.stop()
+            except RunError as error:
+                ending = Stop("failed", "; ".join(filter(None, [ending.reason, str(error)])))
+            strayed = self.plant.strayed if isinstance(self.plant, UserPlant) else 0
+        self.ending = Stop(ending.status, ending.reason, self.step)
+        self.flush()
+        seconds = max(0.0, self._now - self._began)
+        self._sink(Outcome(ending.status, ending.reason, seconds, list(x or ()), strayed))
+        return ()
+
+    def flush(self) -> None:
+        if self._batch.flags:
+            self._sink(self._batch)
+            self._batch = Batch()
+
+    def status(self) -> Table:
+        return {
+            "step": self.step,
+            "norm": self._size,
+            "bound": self.coder.guess(self.step).state.bound,
+            "lost": self._lost,
+            "losing": self.step - self._last_loss <= 20,
+        }
+
+    def _diverged(self, x: Vector | None, state: CoderState) -> Stop | None:
+        self._size = peak(x) if x else math.nan
+        if x and not self._size <= self._limit:
+            return Stop("diverged", f"‖x‖ passed {self._limit:.3g} at step {self.step}")
+        if not state.bound <= BOUND_LIMIT:
+            return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {self.step}")
+        return None
+
+    def _log(
+        self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Settled, flags: int
+    ) -> None:
+        batch, (state, measured, delivered) = self._batch, step
+        batch.numbers += (*(x or self._unknown), *state.estimate, *y, *u, state.bound)
+        if index is not None:
+            batch.indices.append(index)
+            flags |= SAMPLED | DELIVERED if delivered else SAMPLED
+            if not delivered:
+                self._lost, self._last_loss = self._lost + 1, self.step
+        batch.flags.append(flags if measured else flags | UNMEASURED)
+        if len(batch.flags) >= BATCH_STEPS:
+            self.flush()
+
+
+class LockstepPlant(PlantNode):
+    """Samples, waits for everything that the sample brings about, and runs on to the next."""
+
+    def __init__(self, timing: Timing, scheme: Scheme[Any], setup: PlantSetup, sink: Sink) -> None:
+        super().__init__(timing, scheme, setup, sink)
+        self._sample: tuple[Vector | None, Vector, int | None] = (None, (), None)
+        self._slot_open = False
+        self._frame: Inputs | None = None
+        self._next: NextSample | None = None
+
+    def start(self, now: float) -> Sends:
+        super().start(now)
+        return self._take_sample()
+
+    def receive(self, sender: Role, message: Message, now: float) -> Sends:
+        coder, step = self.coder, self.step
+        if type(message) is Inputs and message.step == step and self._frame is None:
+            self._frame = message
+            coder.read(message)
+        elif type(message) is NextSample and message.sample == step and self._next is None:
+            self._next = message
+        elif type(message) is Ack and message.step == step and self._slot_open:
+            self._slot_open = False
+            coder.acknowledge(step)
+        elif type(message) is Clock and message.step == step and self._slot_open:
+            self._slot_open = False
+        else:
+            raise self.unexpected(sender, message, f"step {step} awaits no such message")
+        delivered = coder.sample == step
+        if self._frame is None or self._slot_open or (delivered and self._next is None):
+            return ()
+        due = self._next.step if self._next else step + 1
+        if due != coder.step:
+            raise self.unexpected(sender, message, f"the next sample is due at step {due}")
+        self._run_until(min(due, self.timing.steps), self._frame.values)
+        self._now, self._frame, self._next = now, None, None
+        return self._take_sample()
+
+    def _run_until(self, end: int, values: list[float]) -> None:
+        plant, settled, width, m = self.plant, self.coder.settled, self.coder.width, self._inputs
+        x, y, index = self._sample
+        for first in range(0, (end - self.step) * width, width):
+            if first:
+                x, y, index = plant.state(), plant.measure(), None
+            u = values[first : first + width]
+            if width == m:
+                plant.apply(u)
+            else:
+                for period in range(0, width, m):
+                    plant.apply(u[period : period + m])
+            self._log(x, y, u, index, settled.popleft(), 0)
+            self.step += 1
+
+    def _take_sample(self) -> Sends:
+        x = self.plant.state()
+        self.ending = self._diverged(x, self.coder.state)
+        if self.ending is None and self.step == self.timing.steps:
+            self.ending = Stop("completed")
+        if self.ending is not None:
+            return ()
+        y = self.plant.measure()
+        frame, index = self.coder.encode(self.step, y)
+        self._sample, self._slot_open = (x, y, index), self.coder.scheme.acks
+        return ((JAMMER, frame),)
