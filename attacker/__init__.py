@@ -1,0 +1,1 @@
+"""The jammer node, its strategies, schedule files, and the DoS budget."""

@@ -1,0 +1,45 @@
+"""The operator's side of live injection."""
+
+import time
+
+import zmq
+from msgspec import Struct
+
+from ..protocol.addresses import Address
+from ..protocol.errors import RunError
+from ..protocol.frames import pack, unpack
+from ..protocol.keys import Keyring
+from ..protocol.links import dial, make_dealer
+from ..protocol.messages import JAMMER, NOT_STARTED, OPERATOR, Answer, Inject, Release
+from ..theory.errors import InputError
+
+
+class Pass(Struct, frozen=True):
+    """Where a run's jammer listens, and the key that it takes orders from."""
+
+    address: Address
+    keys: Keyring
+    step_seconds: float
+    format: int = 1
+
+
+def send_order(holder: Pass, order: Inject | Release, patience: float) -> int:
+    """The step at which the order took effect."""
+    give_up = time.monotonic() + patience
+    with zmq.Context() as context, make_dealer(context, OPERATOR, JAMMER, holder.keys) as socket:
+        dial(socket, holder.address)
+        socket.send(pack(order))
+        while (left := give_up - time.monotonic()) > 0 and socket.poll(int(1000 * left)):
+            answer = unpack(socket.recv())
+            if not isinstance(answer, Answer):
+                break
+            if not answer.refusal:
+                return answer.step
+            if answer.refusal != NOT_STARTED:
+                raise InputError(answer.refusal)
+            time.sleep(0.05)
+            socket.send(pack(order))
+    raise RunError(
+        f"no running jammer at {holder.address} answered within {patience:g} s; "
+        "the run is over or has not begun, or this key is from another run"
+    )

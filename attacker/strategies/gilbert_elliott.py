@@ -1,0 +1,27 @@
+"""Bursts from a two-state Markov chain, which starts in its good state."""
+
+from random import Random
+
+from ...theory.settings import Probability
+from .base import Settings, Strategy
+
+
+class GilbertElliottSettings(Settings):
+    to_bad: Probability
+    to_good: Probability
+    loss_bad: Probability = 1.0
+    loss_good: Probability = 0.0
+
+    def build(self, rng: Random) -> Strategy:
+        return GilbertElliott(rng, self)
+
+
+class GilbertElliott(Strategy):
+    def __init__(self, rng: Random, chances: GilbertElliottSettings) -> None:
+        self._draw, self._chances, self._bad = rng.random, chances, False
+
+    def jams(self, step: int, sampled: bool) -> bool:
+        chances = self._chances
+        if self._draw() < (chances.to_good if self._bad else chances.to_bad):
+            self._bad = not self._bad
+        return self._draw() < (chances.loss_bad if self._bad else chances.loss_good)

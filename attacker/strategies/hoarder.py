@@ -1,0 +1,29 @@
+"""Saves its budget until it can pay for ``burst`` losses, then jams until it is spent."""
+
+from random import Random
+
+from ...theory.settings import Positive
+from ..budget import Budget
+from .base import Strategy
+from .greedy import GreedySettings
+
+
+class Hoarder(Strategy):
+    def __init__(self, budget: Budget, burst: float) -> None:
+        self._budget, self._burst, self._spending = budget, burst, False
+
+    def jams(self, step: int, sampled: bool) -> bool:
+        if not sampled:
+            return False
+        ready = self._spending or self._budget.affords(step, self._burst)
+        self._spending = ready and self._budget.spend(step)
+        return self._spending
+
+
+class HoarderSettings(GreedySettings):
+    times = ("burst",)
+
+    burst: Positive = 20.0
+
+    def build(self, rng: Random) -> Strategy:
+        return Hoarder(Budget(self.kappa, self.duty), self.burst)
