@@ -1,0 +1,1 @@
+"""From a scenario to a record: the command line, supervision, records, figures and studies."""

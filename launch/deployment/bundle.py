@@ -1,0 +1,116 @@
+"""A bundle: a folder with what one role may know, its key, and where its peers are."""
+
+import ipaddress
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from ...attacker.inject import Pass
+from ...attacker.text import read_text
+from ...protocol.addresses import Address
+from ...protocol.keys import Keyring, make_keyrings
+from ...protocol.messages import JAMMER, NODES, OPERATOR, PLANT, Role
+from ...theory.errors import InputError, blaming
+from ..experiment import Experiment
+from ..files import FORMAT, copy_modules, require_known_format, write_private, writing
+from ..roles import Brief, brief_roles
+
+NODE_FILE = "node.json"
+PASS_FILE = "inject.json"
+
+S = TypeVar("S", bound=Struct)
+
+
+class Bundle(Struct, frozen=True):
+    format: int
+    name: str
+    role: Role
+    bind: Address
+    addresses: dict[Role, Address]
+    keys: Keyring
+    brief: Brief
+
+
+def write_bundles(
+    experiment: Experiment,
+    folder: Path,
+    addresses: Mapping[Role, Address],
+    binds: Mapping[Role, Address],
+) -> Pass:
+    """Write ``folder``/ROLE for each role. Returns the operator's pass, which the jammer's holds."""
+    keys = make_keyrings()
+    modules = {role: [experiment.scheme_name] for role in NODES}
+    modules[PLANT] += filter(None, [experiment.plant.setup.model])
+    modules[JAMMER] = [part.kind for part in experiment.attack.parts]
+    with writing(folder):
+        for role, brief in brief_roles(experiment).items():
+            bind = binds.get(role, addresses[role])
+            bundle = Bundle(FORMAT, experiment.name, role, bind, dict(addresses), keys[role], brief)
+            (folder / role).mkdir(mode=0o700)
+            write_json(folder / role / NODE_FILE, bundle)
+            copy_modules(experiment.own_modules(*modules[role]), folder / role)
+            for path in (folder / role).rglob("*"):
+                path.chmod(0o700 if path.is_dir() else 0o600)
+        holder = Pass(addresses[JAMMER], keys[OPERATOR], experiment.step_seconds)
+        write_json(folder / JAMMER / PASS_FILE, holder)
+    return holder
+
+
+def write_json(path: Path, content: Struct) -> None:
+    write_private(path, msgspec.json.encode(content) + b"\n")
+
+
+def read_bundle(folder: Path) -> Bundle:
+    if not (folder / NODE_FILE).is_file():
+        raise InputError(
+            f"{folder} is not a bundle; give one of the four folders that `jamloop deploy` wrote, "
+            f"such as {folder / PLANT if (folder / PLANT).is_dir() else 'DIR/plant'}"
+        )
+    bundle = read_stored(folder / NODE_FILE, Bundle)
+    complete = {*NODES, OPERATOR} == bundle.keys.public.keys() and {*NODES} == {*bundle.addresses}
+    if not complete or bundle.brief.__struct_config__.tag != bundle.role:
+        raise InputError(f"{folder / NODE_FILE} is damaged: its roles do not add up; deploy again")
+    return bundle
+
+
+class _Stored(Struct):
+    format: int
+
+
+def read_stored(path: Path, kind: type[S]) -> S:
+    with blaming(path):
+        text = read_text(path)
+        try:
+            require_known_format(msgspec.json.decode(text, type=_Stored).format)
+            return msgspec.json.decode(text, type=kind)
+        except msgspec.DecodeError as error:
+            raise InputError(f"is damaged ({error}); copy it again, or deploy again") from None
+
+
+def check_addresses(addresses: Mapping[Role, Address]) -> None:
+    if lacking := [role for role in NODES if role not in addresses]:
+        raise InputError(f"the {lacking[0]} has no address; add --host {lacking[0]}=HOST:PORT")
+    for role, address in addresses.items():
+        if address.host in ("*", "0.0.0.0", "::"):
+            raise InputError(
+                f"--host {role}={address} is no address that others can use; give the machine's "
+                f"own, and listen on every interface with --bind {role}={address}"
+            )
+        if [*addresses.values()].count(address) > 1:
+            raise InputError(f"two roles are at {address}; give each its own port")
+    local = [role for role, address in addresses.items() if is_loopback(address)]
+    if 0 < len(local) < len(addresses):
+        raise InputError(
+            f"the other machines cannot reach the {local[0]} at {addresses[local[0]]}; give --host "
+            "an address that all four can use"
+        )
+
+
+def is_loopback(address: Address) -> bool:
+    try:
+        return ipaddress.ip_address(address.host).is_loopback
+    except ValueError:
+        return address.host == "localhost"

@@ -1,0 +1,154 @@
+"""A scenario with everything checked and designed: all that is needed before a process starts."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, Struct
+
+from ..attacker.plan import Attack, Planner
+from ..nodes.node import Network, Timing
+from ..protocol.frames import MAX_FRAME_BYTES
+from ..protocol.messages import MAX_STEPS
+from ..theory.arithmetic import peak
+from ..theory.certificates.limits import data_rate_limit
+from ..theory.errors import InputError, blaming, describe
+from ..theory.plugins import is_reference, search_in
+from ..theory.schemes import find_scheme
+from ..theory.schemes.base import Design, Levels, Scheme, Wait
+from ..theory.settings import Table, parse
+from .files import FORMAT, require_known_format
+from .scenario.plant import PlantDescription, describe_plant
+from .scenario.scenario import Scenario
+
+
+class _Top(Struct):
+    plant: Table
+    steps: Annotated[int, Meta(ge=1, le=MAX_STEPS)] = 2000
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    control: Table = {}
+    attack: Table = {}
+    network: Table = {}
+    format: int = FORMAT
+
+
+class _EveryScheme(Struct):
+    levels: Levels
+    tau_max: Wait
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    plant: PlantDescription
+    scheme_name: str
+    design: Design
+    scheme: Scheme[Any]
+    timing: Timing
+    attack: Attack
+    folders: list[Path]
+
+    @property
+    def step_seconds(self) -> float:
+        return self.timing.dt * self.timing.periods
+
+    @property
+    def data_rate_limit(self) -> float:
+        scheme = self.scheme
+        return data_rate_limit(scheme.model, scheme.levels, scheme.tau_max, scheme.periods)
+
+    def tables(self) -> Table:
+        """The scenario with every designed value filled in, apart from its attack."""
+        return {
+            "format": FORMAT,
+            "steps": self.timing.steps,
+            "seed": self.plant.setup.seed,
+            "plant": self.plant.table,
+            "control": {"scheme": self.scheme_name} | self.design.control,
+            "network": msgspec.to_builtins(self.timing.network),
+        }
+
+    def warnings(self) -> list[str]:
+        found = list(self.design.notes)
+        if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
+            found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
+        if self.attack.delays and not self.timing.network.realtime:
+            found.append("attack.delay and attack.jitter have no effect without --realtime")
+        if self.attack.misses(self.timing.steps):
+            found.append(
+                f"the attack lies wholly past the end of the run ({self.timing.steps} steps)"
+            )
+        return found
+
+    def own_modules(self, *references: str | None) -> list[Path]:
+        """The files or packages beside the scenario that these settings name."""
+        tops = {
+            name.split(":")[0].split(".")[0] for name in references if name and is_reference(name)
+        }
+        files = [
+            Path(file) for top in tops if (file := getattr(sys.modules[top], "__file__", None))
+        ]
+        places = [file.parent if file.stem == "__init__" else file for file in files]
+        return [place for place in places if place.parent in self.folders]
+
+
+def prepare(scenario: Scenario, design: Design | None = None) -> Experiment:
+    """Raises an InputError for anything that can be known to be wrong before the run."""
+    for folder in scenario._folders():
+        search_in(folder)
+    with _blaming(scenario._source):
+        top = parse(scenario._tables, _Top)
+        with blaming("the scenario"):
+            require_known_format(top.format)
+        network = parse(top.network, Network, "network")
+        plant = describe_plant(top.plant, top.seed)
+        control = dict(top.control)
+        name = str(control.pop("scheme", "standard"))
+        design, scheme = _design(name, plant, control, design)
+    max_duty = design.certificate.max_duty if design.certificate else None
+    planner = Planner(plant.model.dt * scheme.periods, max_duty, scenario._attack_source)
+    with _blaming(scenario._attack_source):
+        attack = planner.plan(top.attack)
+    timing = Timing(top.steps, plant.model.dt, scheme.periods, network)
+    return Experiment(
+        scenario.name, plant, name, design, scheme, timing, attack, scenario._folders()
+    )
+
+
+def _design(
+    name: str, plant: PlantDescription, control: Table, design: Design | None
+) -> tuple[Design, Scheme[Any]]:
+    kind, model = find_scheme(name), plant.model
+    try:
+        # Through JSON, so that every node is built from the same values that a bundle would hold.
+        as_json = msgspec.json.encode(design or kind.design(model, control), enc_hook=_to_list)
+        design = msgspec.json.decode(as_json, type=Design)
+        common = {
+            key: design.control[key] for key in ("levels", "tau_max") if key in design.control
+        }
+        parse(common, _EveryScheme, "control")
+        scheme = kind(model, design)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the scheme {name} cannot be designed: {describe(error)}") from error
+    if 9 * scheme.tau_max * scheme.periods * model.inputs > MAX_FRAME_BYTES - 100:
+        raise InputError("the inputs between two samples do not fit a frame; lower control.tau_max")
+    return design, scheme
+
+
+def _to_list(value: Any) -> Any:
+    return value.tolist()
+
+
+@contextmanager
+def _blaming(source: Path | None) -> Iterator[None]:
+    if source is None:
+        yield
+    else:
+        with blaming(source):
+            yield

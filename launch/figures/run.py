@@ -1,0 +1,95 @@
+"""The figure of one run, and of several together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..records.record import Record
+from . import panels
+from .style import COLOURS, legend_beside, new_figure, thin
+
+
+def draw_run(record: Record) -> Figure:
+    summary = record.summary
+    with new_figure(7.2, 6.6) as figure:
+        column = figure.subplots(4, sharex=True, height_ratios=(3, 3, 1.7, 1.7))
+        draws = (panels.draw_states, panels.draw_error, panels.draw_gaps, panels.draw_budget)
+        for axes, draw in zip(column, draws, strict=True):
+            draw(axes, record)
+            panels.shade_attack(axes, record, "attack" if axes is column[0] else None)
+            legend_beside(axes)
+        ending = "" if summary["status"] == "completed" else f", {summary['status']}"
+        column[0].set_title(f"{summary['scheme']} scheme: {_counts(record)}{ending}", loc="left")
+        column[-1].set_xlabel("time (s)")
+        column[-1].set_xlim(0, max(1, summary["steps"]) * summary["step_seconds"])
+        figure.align_ylabels()
+    return figure
+
+
+def draw_overlay(records: Sequence[Record]) -> Figure:
+    with new_figure(7.2, 6.2) as figure:
+        state, error, samples = figure.subplots(3, sharex=True)
+        for number, record in enumerate(records):
+            trace, colour = record.trace, COLOURS[number % len(COLOURS)]
+            panels.draw_log(state, record, np.abs(trace.x).max(axis=1), color=colour)
+            panels.draw_log(error, record, trace.error_bound, color=colour)
+            panels.draw_log(error, record, trace.error, color=colour, lw=0.6, alpha=0.6)
+            counts = np.cumsum(trace.sampled).astype(float)
+            samples.plot(*thin(trace.time, counts), color=colour, label=record.name)
+            lost = np.flatnonzero(trace.lost)
+            lost = lost[:: len(lost) // 200 + 1]
+            samples.plot(trace.time[lost], counts[lost], "x", color=colour, ms=4, mew=0.8)
+        if all(_same_attack(records[0], record) for record in records):
+            longest = max(records, key=lambda record: record.summary["steps"])
+            for axes in (state, error, samples):
+                panels.shade_attack(axes, longest, "attack" if axes is samples else None)
+        state.set_ylabel(r"$\|x\|_\infty$")
+        error.set_ylabel("error (thin) and\nits bound (thick)")
+        samples.set(ylabel="samples sent\n(crosses: lost)", xlabel="time (s)")
+        samples.margins(x=0)
+        figure.legend(loc="outside upper center", ncols=min(3, len(records) + 1))
+        figure.align_ylabels()
+    return figure
+
+
+def draw_side_by_side(records: Sequence[Record], titles: Sequence[str]) -> Figure:
+    with new_figure(0.6 + 3.1 * len(records), 5.4) as figure:
+        grid = figure.subplots(
+            3, len(records), sharex=True, sharey="row", squeeze=False, height_ratios=(3, 3, 1.8)
+        )
+        for column, record, title in zip(grid.T, records, titles, strict=True):
+            panels.draw_log(column[0], record, np.abs(record.trace.x).max(axis=1), color=COLOURS[2])
+            column[0].set_ylabel(r"state $\|x\|_\infty$")
+            panels.draw_error(column[1], record)
+            panels.draw_gaps(column[2], record)
+            for axes in column:
+                panels.shade_attack(axes, record, "attack" if axes is column[2] else None)
+                axes.margins(x=0)
+                axes.label_outer()
+            ending = (
+                "" if record.summary["status"] == "completed" else f", {record.summary['status']}"
+            )
+            column[0].set_title(f"{title}\n{_counts(record)}{ending}", loc="left", size=8.5)
+            column[2].set_xlabel("time (s)")
+        longest = max(np.diff(np.flatnonzero(r.trace.sampled)).max(initial=1) for r in records)
+        grid[2, 0].set_ylim(0, 1.1 * longest + 0.3)
+        labelled = {
+            label: handle
+            for axes in grid.flat
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=len(labelled))
+        figure.align_ylabels()
+    return figure
+
+
+def _counts(record: Record) -> str:
+    summary = record.summary
+    return f"{summary['samples']} samples in {summary['steps']} steps, {summary['lost']} lost"
+
+
+def _same_attack(first: Record, second: Record) -> bool:
+    steps = min(len(first.trace.jammed), len(second.trace.jammed))
+    same_clock = first.summary["step_seconds"] == second.summary["step_seconds"]
+    return same_clock and np.array_equal(first.trace.jammed[:steps], second.trace.jammed[:steps])

@@ -1,0 +1,152 @@
+"""Counts what happened in a run, a batch of steps at a time, and sums it up."""
+
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ...attacker import log as attack_log
+from ...attacker.budget import assess
+from ...attacker.log import Log
+from ...nodes import journal
+from ...nodes.journal import Batch, Outcome
+from ...protocol.messages import Stop
+from ...protocol.quantizer import OVERFLOW, index_bits
+from ...theory.arithmetic import Matrix, peak
+from ...theory.settings import Table
+from ..files import FORMAT
+from .layout import Shape
+from .spool import Header, Spool
+
+
+def tally(
+    spool: Spool,
+    fallback: Stop,
+    visit: Callable[[int, Batch, Matrix, Log], None] = lambda *_: None,
+) -> tuple[Table, Log]:
+    """The summary and the attack's log. ``visit`` sees each batch with its first step."""
+    header, reported = spool.header(), spool.attack_log()
+    shape = Shape.of(header.scenario["plant"], header.timing.periods)
+    counts, logs, width = _Counts(header, shape), [reported[:0]], len(shape.number_columns())
+    outcome = Outcome(fallback.status, fallback.reason)
+    for entry in spool.journal():
+        if isinstance(entry, Outcome):
+            outcome = entry
+            continue
+        first, steps = len(counts.flags), len(entry.flags)
+        numbers = np.array(entry.numbers[: steps * width], dtype=float).reshape(steps, width)
+        logs.append(_log_of(entry, reported[first : first + steps]))
+        visit(first, entry, numbers, logs[-1])
+        counts.add(entry, numbers)
+    log = np.concatenate(logs)
+    return counts.summary(outcome, log, min(len(log), len(reported))), log
+
+
+def _log_of(batch: Batch, reported: Log) -> Log:
+    """Where a dead jammer left no log, the lost samples are all that is known of the attack."""
+    flags = np.array(batch.flags[len(reported) :], dtype=np.uint8)
+    lost = flags & (journal.SAMPLED | journal.DELIVERED | journal.UNCONFIRMED) == journal.SAMPLED
+    return np.concatenate([reported, (lost * attack_log.INDEX).astype(np.uint8)])
+
+
+class _Counts:
+    def __init__(self, header: Header, shape: Shape) -> None:
+        self._header, self._shape = header, shape
+        self.flags = bytearray()
+        self._overflows = self._violations = 0
+        self._last_norm = self._tail_norm = np.nan
+        self._lateness, self._round_trips = array("f"), array("f")
+
+    def add(self, batch: Batch, numbers: Matrix) -> None:
+        n = self._shape.states
+        x, estimate, bound = numbers[:, :n], numbers[:, n : 2 * n], numbers[:, -1]
+        norms = np.abs(x).max(axis=1)
+        tail = norms[max(0, self._header.timing.steps * 9 // 10 - len(self.flags)) :]
+        self._tail_norm = np.fmax(self._tail_norm, np.fmax.reduce(tail, initial=np.nan))
+        self._last_norm = norms[-1]
+        self._violations += int((np.abs(x - estimate).max(axis=1) > bound).sum())
+        self._overflows += batch.indices.count(OVERFLOW)
+        self.flags += bytes(batch.flags)
+        self._lateness.extend(lateness for lateness, _ in batch.timing)
+        self._round_trips.extend(trip for _, trip in batch.timing if trip is not None)
+
+    def summary(self, outcome: Outcome, log: Log, known_steps: int) -> Table:
+        header, steps = self._header, len(self.flags)
+        sampled, delivered = self._where(journal.SAMPLED), self._where(journal.DELIVERED)
+        lost = sampled & ~delivered
+        unmeasured = np.flatnonzero(self._where(journal.UNMEASURED) & ~delivered)
+        jammed = lost & (log & attack_log.INDEX > 0)
+        delayed = lost & (log & attack_log.DELAYED > 0)
+        bits = index_bits(header.scenario["control"]["levels"], self._shape.outputs)
+        final = np.abs(np.array(outcome.final_state or [self._last_norm], dtype=float)).max()
+        broken = self._broken_assumptions(outcome)
+        summary = {
+            "format": FORMAT,
+            "status": outcome.status,
+            "reason": outcome.reason,
+            "scheme": header.scenario["control"]["scheme"],
+            "steps": steps,
+            "step_seconds": header.timing.dt * header.timing.periods,
+            "samples": int(sampled.sum()),
+            "delivered": int(delivered.sum()),
+            "lost": int(lost.sum()),
+            "attack_losses": int(jammed.sum()),
+            "delay_losses": int(delayed.sum()),
+            "network_losses": int((lost & ~jammed & ~delayed).sum()),
+            "jammed_acks": int((delivered & (log & attack_log.ACK > 0)).sum()),
+            "attack_known_until": known_steps,
+            "overflows": self._overflows,
+            "bound_violations": self._violations,
+            "bits": bits * int(sampled.sum()),
+            "bits_per_sample": bits,
+            "final_norm": float(final),
+            "tail_norm": float(self._tail_norm),
+            "steps_per_second": steps / outcome.seconds if outcome.seconds else None,
+            "certificate": header.certificate,
+            "certificate_applies": header.certificate is not None and not broken,
+            "broken_assumptions": broken,
+            "losses": assess(unmeasured, steps, header.certificate),
+            "realtime": self._realtime() if header.timing.network.realtime else None,
+        }
+        return dict(msgspec.json.decode(msgspec.json.encode(summary)))
+
+    def _where(self, flag: int) -> Any:
+        return np.frombuffer(self.flags, dtype=np.uint8) & flag > 0
+
+    def _broken_assumptions(self, outcome: Outcome) -> list[str]:
+        plant = self._header.scenario["plant"]
+        late = int(self._where(journal.LATE_INPUT).sum())
+        unseen = "model" in plant and bool(self.flags) and np.isnan(self._last_norm)
+        findings = [
+            (peak(plant["x0"]) > plant["x0_bound"], "x0 was outside x0_bound"),
+            (self._overflows, f"the quantizer overflowed on {self._overflows} samples"),
+            (self._violations, f"the error was outside its bound on {self._violations} steps"),
+            (late, f"the input came late on {late} steps, and the previous one was held"),
+            (outcome.strayed, "the plant left its linear model by more than disturbance or noise"),
+            (unseen, "the plant's state is unknown, so its linear model could not be checked"),
+        ]
+        return [text for happened, text in findings if happened]
+
+    def _realtime(self) -> Table:
+        period, late = self._header.timing.period, self._where(journal.LATE_INPUT)
+        overran = np.array(self._lateness) > period
+        missed = int((late | overran).sum())
+        return {
+            "period": period,
+            "missed_deadlines": missed,
+            "missed_share": missed / max(1, len(self.flags)),
+            "late_inputs": int(late.sum()),
+            "late_starts": int(overran.sum()),
+            "unconfirmed_steps": int(self._where(journal.UNCONFIRMED).sum()),
+            "round_trip": _spread(self._round_trips),
+            "jitter": _spread(self._lateness),
+        }
+
+
+def _spread(seconds: "array[float]") -> Table | None:
+    if not seconds:
+        return None
+    median, p99, most = np.percentile(seconds, [50, 99, 100]).tolist()
+    return {"median": median, "p99": p99, "max": most, "std": float(np.std(seconds))}

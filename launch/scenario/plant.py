@@ -1,0 +1,132 @@
+"""A scenario's ``[plant]`` table, checked and made into a model."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from ...nodes.physics import PlantSetup, Randomness, find_plant
+from ...theory.arithmetic import Matrix, peak
+from ...theory.errors import InputError, blaming
+from ...theory.model import Model
+from ...theory.settings import Table, as_array, as_matrix, parse
+from .plant_files import read_plant
+
+MAX_DIMENSION = 100
+
+_Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
+_Bound = Annotated[float, Meta(ge=0, le=1e30)]
+
+
+class _Settings(Struct):
+    A: Any
+    B: Any
+    C: Any
+    time: Literal["continuous", "discrete"]
+    dt: _Size
+    D: Any = 0.0
+    file: str | None = None
+    x0: Any = None
+    x0_bound: _Size | None = None
+    disturbance: _Bound = 0.0
+    noise: _Bound = 0.0
+    randomness: Randomness = "uniform"
+    model: str | None = None
+    options: Table = {}
+
+
+class PlantDescription(NamedTuple):
+    model: Model
+    setup: PlantSetup
+    table: Table  # with nothing left out, and no file to read
+
+
+def describe_plant(table: Table, seed: int) -> PlantDescription:
+    from ...theory.design.plant import discretize, require_stabilizable
+
+    given = parse(with_file(table), _Settings, "plant")
+    if "file" in table:
+        with blaming(table["file"]):
+            A, B, C = _matrices(given)
+    else:
+        A, B, C = _matrices(given)
+    x0, x0_bound = _start(given, len(A))
+    if given.model:
+        find_plant(given.model)
+    elif given.options:
+        raise InputError("plant.options are for a plant.model, and none is given; remove them")
+    discrete = discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
+    model = Model(*discrete, C, given.dt, x0_bound, given.disturbance, given.noise)
+    require_stabilizable(model)
+    filled: Table = {"time": given.time, "dt": given.dt}
+    filled |= {"A": A.tolist(), "B": B.tolist(), "C": C.tolist(), "x0": x0, "x0_bound": x0_bound}
+    filled |= {key: getattr(given, key) for key in ("disturbance", "noise", "randomness")}
+    if given.model:
+        filled |= {"model": given.model, "options": given.options}
+    setup = PlantSetup(x0, seed, given.randomness, given.model, given.options)
+    return PlantDescription(model, setup, filled)
+
+
+def with_file(table: Table) -> Table:
+    if not isinstance(table.get("file"), str):
+        return table
+    if twice := [key for key in "ABCD" if key in table]:
+        raise InputError(f"plant.{twice[0]} and plant.file are both given; keep one")
+    stored = read_plant(Path(table["file"]))
+    if stored.get("time", table.get("time")) != table.get("time", stored.get("time")):
+        raise InputError(
+            f"plant.time is {table['time']!r}, but {table['file']} says {stored['time']!r}; "
+            "remove plant.time"
+        )
+    merged = stored | table
+    if lacking := [key for key in ("time", "dt") if key not in merged]:
+        raise InputError(
+            f"{table['file']} does not give plant.{lacking[0]}; set plant.time to "
+            '"continuous" or "discrete", and plant.dt to the period in seconds'
+        )
+    return merged
+
+
+def _matrices(given: _Settings) -> tuple[Matrix, Matrix, Matrix]:
+    A, B, C = (as_array(f"plant.{name}", getattr(given, name)) for name in "ABC")
+    n = len(np.atleast_2d(A))
+    m, p = _other_side(B, n), _other_side(C.T, n)
+    if max(n, m, p) > MAX_DIMENSION:
+        raise InputError(f"a plant may have at most {MAX_DIMENSION} states, inputs and outputs")
+    A = as_matrix("plant.A", A, (n, n), "states × states")
+    B = as_matrix("plant.B", B, (n, m), "states × inputs")
+    C = as_matrix("plant.C", C, (p, n), "outputs × states")
+    if not _is_empty(given.D) and as_array("plant.D", given.D).any():
+        raise InputError(
+            "plant.D is not zero, and the schemes assume y = C x; have the sensor subtract D u and "
+            "remove D, or add the inputs to the state"
+        )
+    if not C.any():
+        raise InputError("plant.C is all zero, so there is nothing to measure; check it")
+    return A, B, C
+
+
+def _other_side(B: Matrix, states: int) -> int:
+    """The inputs that B was meant to have, be it flat or transposed."""
+    if B.ndim < 2:
+        return B.size if states == 1 else 1
+    rows, columns = B.shape
+    return int(rows if columns == states != rows else columns)
+
+
+def _is_empty(value: Any) -> bool:
+    return value.size == 0 if isinstance(value, np.ndarray) else value == []
+
+
+def _start(given: _Settings, states: int) -> tuple[list[float], float]:
+    if given.x0 is None:
+        bound = given.x0_bound or 1.0
+        return [bound * (-1) ** i for i in range(states)], bound
+    flat = as_array("plant.x0", given.x0).ravel()
+    if len(flat) != states:
+        raise InputError(f"plant.x0 has {len(flat)} entries but the plant has {states} states")
+    x0: list[float] = flat.tolist()
+    if peak(x0) > 1e30:
+        raise InputError("plant.x0 must be at most 1e30; rescale the states")
+    return x0, given.x0_bound or max(peak(x0) or 1.0, 1e-30)

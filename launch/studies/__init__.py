@@ -1,0 +1,1 @@
+"""Many runs: sweeps, the paper's experiments, and the schemes side by side."""

@@ -1,0 +1,38 @@
+"""One plant under several schemes and the same attack."""
+
+from collections.abc import Sequence
+
+from ...attacker import log as attack_log
+from ...theory.errors import blaming
+from ..experiment import Experiment, prepare
+from ..scenario.scenario import Scenario
+from ..schedules import realise
+
+DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
+
+
+def same_attack(scenario: Scenario, schemes: Sequence[str]) -> list[Experiment]:
+    """Each scheme runs for as many seconds, and is jammed at the same times, as the scenario."""
+    base = prepare(scenario)
+    experiments = []
+    for scheme in schemes:
+        with blaming(f"the {scheme} scheme"):
+            changed = scenario.set({"control.scheme": scheme})
+            own = base if scheme == base.scheme_name else prepare(changed)
+            if own.step_seconds != base.step_seconds:
+                own = prepare(_rescaled(changed, base, own.step_seconds), own.design)
+        experiments.append(own)
+    return experiments
+
+
+def _rescaled(scenario: Scenario, base: Experiment, step_seconds: float) -> Scenario:
+    steps = max(1, round(base.timing.steps * base.step_seconds / step_seconds))
+    if base.attack.adaptive:  # it has no times of its own: it reacts to each scheme's traffic
+        return scenario.set({"steps": steps})
+    log = realise(base, by_running=False)
+    parts = [
+        {"direction": way, "intervals": [[t * base.step_seconds for t in span] for span in spans]}
+        for way in ("index", "ack")
+        if (spans := attack_log.spans(log, attack_log.BITS_OF[way]))
+    ]
+    return scenario.with_attack({"unit": "seconds", "parts": parts}).set({"steps": steps})
