@@ -43,7 +43,7 @@ class Timing(Struct, frozen=True):
 
 
 class Halt(BaseException):
-    """Raised by a signal handler to break into a node that is stuck, so that it can still finish."""
+    """Raised by a signal handler to break into a stuck node, so that it can still finish."""
 
     def __init__(self, ending: Stop) -> None:
         self.ending = ending

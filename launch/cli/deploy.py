@@ -68,8 +68,9 @@ def deploy(
     network = experiment.timing.network
     click.echo(
         f"Start them in any order. Each waits {network.wait:g} s for the others, and ends if one "
-        f"is silent for {network.timeout:g} s.\nTo jam by hand: jamloop attack inject {out / JAMMER}"
+        f"is silent for {network.timeout:g} s."
     )
+    click.echo(f"To jam by hand: jamloop attack inject {out / JAMMER}")
 
 
 def _by_role(option: str, entries: Iterable[str]) -> dict[Role, Address]:

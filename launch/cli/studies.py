@@ -28,7 +28,7 @@ from .run import run_shown
     "axes",
     multiple=True,
     metavar="KEY=VALUES",
-    help="Values as a,b,c, as a TOML list, or as FIRST:LAST:COUNT. The last key is the plot's axis.",
+    help="Values as a,b,c, a TOML list or FIRST:LAST:COUNT. The last key is the plot's axis.",
 )
 @click.option(
     "--seeds", type=click.IntRange(1), default=1, show_default=True, help="Runs at each point."

@@ -40,7 +40,7 @@ def write_bundles(
     addresses: Mapping[Role, Address],
     binds: Mapping[Role, Address],
 ) -> Pass:
-    """Write ``folder``/ROLE for each role. Returns the operator's pass, which the jammer's holds."""
+    """Write ``folder``/ROLE for each role. Returns the operator's pass, kept in the jammer's."""
     keys = make_keyrings()
     modules = {role: [experiment.scheme_name] for role in NODES}
     modules[PLANT] += filter(None, [experiment.plant.setup.model])

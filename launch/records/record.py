@@ -57,7 +57,7 @@ class Record:
     def __init__(self, folder: Path) -> None:
         if not (folder / layout.SUMMARY).is_file():
             remedy = (
-                f"its run is still going or was killed; in that case, run `jamloop recover {folder}`"
+                f"its run is still going or was killed; if killed, run `jamloop recover {folder}`"
                 if (folder / FOLDER).is_dir()
                 else f"give a folder that holds a {layout.SUMMARY}"
             )

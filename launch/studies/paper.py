@@ -168,7 +168,7 @@ class Study:
             result = f"{lost} lost, final ‖x‖ {final:.3g}"
             yield Claim("DoS", claim, result, lost == LOST[scheme] and final < 1, True)
             long = _summary(setting.scenario().set({"steps": _LONG_STEPS}))
-            claim = f"{scheme}: it converges at 1/ν = 1/{NU[scheme]}, beyond its certificate"
+            claim = f"{scheme}: bearing ν = {NU[scheme]} shows that the certificate is conservative"
             result = f"kept up for {long['steps']} steps, ‖x‖ ends at {long['final_norm']:.3g}"
             yield Claim("DoS", claim, result, long["final_norm"] < 1e-3, True)
 

@@ -84,7 +84,7 @@ def _least_weight(gap: int, tau_max: int, witness: Witness) -> float:
 def _injections(
     model: Model, loop: Filter, witness: Witness, powers: Matrix, log_scales: Matrix
 ) -> tuple[Matrix, Matrix]:
-    """For each gap k from 0: b_k from each class, and what the disturbance alone adds to error_bound.
+    """For each gap k from 0: b_k from each class, and what disturbance alone adds to error_bound.
 
     The filter's own gain gives the least P, so the gain of the undisturbed P̄ bounds it, and with
     a fixed gain the triangle inequality splits the set into its two parts.

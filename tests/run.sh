@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Runs the tests. It takes pytest's arguments; --slow adds the runs of a million steps.
+set -euo pipefail
+source "$(dirname "${BASH_SOURCE[0]}")/../launch/environment.sh"
+use_environment test
+cd "$root"
+# Tests start hundreds of interpreters, which must not each compile the source again.
+unset PYTHONDONTWRITEBYTECODE
+export OPENBLAS_NUM_THREADS=1
+exec "$python" -m pytest -n 3 --dist worksteal -q "$@"
