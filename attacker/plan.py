@@ -13,7 +13,8 @@ from ..theory.errors import InputError, blaming
 from ..theory.plugins import is_reference
 from ..theory.settings import NonNegative, Table, parse, suggest
 from .files import read_schedule
-from .strategies import BUILT_IN, Strategy, make_strategy
+from .strategies import BUILT_IN, make_strategy
+from .strategies.base import Strategy
 from .strategies.intervals import Interval, merge
 from .text import read_text
 from .times import Unit, in_steps, interval

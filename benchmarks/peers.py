@@ -29,7 +29,7 @@ def _on_four_processes(target: Any, steps: int, introduce: bool, *arguments: Any
             ports = {role: _answer(pipes[role][0]) for role in ROLES}
             for role in ROLES:
                 pipes[role][0].send(ports)
-        return steps / _answer(pipes["plant"][0])
+        return steps / float(_answer(pipes["plant"][0]))
     finally:
         for process in processes:
             process.join(5)

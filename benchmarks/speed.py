@@ -112,7 +112,8 @@ def length(rounds: int) -> None:
 
 def real_time(rounds: int) -> None:
     """A deadline is missed by waking over a period late or, for jamloop, by a late input too."""
-    period, steps, lateness, done = 0.005, 12_000, [], threading.Event()
+    period, steps, done = 0.005, 12_000, threading.Event()
+    lateness: list[float] = []
 
     def sleep_loop() -> None:
         began = time.monotonic()

@@ -127,11 +127,10 @@ def _design(
         # Through JSON, so that every node is built from the same values that a bundle would hold.
         as_json = msgspec.json.encode(design or kind.design(model, control), enc_hook=_to_list)
         design = msgspec.json.decode(as_json, type=Design)
-        common = {
-            key: design.control[key] for key in ("levels", "tau_max") if key in design.control
-        }
+        common = {k: v for k, v in design.control.items() if k in _EveryScheme.__struct_fields__}
         parse(common, _EveryScheme, "control")
         scheme = kind(model, design)
+        _try_one_step(name, scheme)
     except InputError:
         raise
     except Exception as error:
@@ -139,6 +138,23 @@ def _design(
     if 9 * scheme.tau_max * scheme.periods * model.inputs > MAX_FRAME_BYTES - 100:
         raise InputError("the inputs between two samples do not fit a frame; lower control.tau_max")
     return design, scheme
+
+
+def _try_one_step(name: str, scheme: Scheme[Any]) -> None:
+    """A slip in a user's scheme should show here, and not as a protocol error in some node."""
+    model, start = scheme.model, scheme.start()
+    centre, half_widths = scheme.box(start)
+    corrected = scheme.correct(start, centre)
+    sizes = [
+        ("box()", min(len(centre), len(half_widths)), model.outputs),
+        ("inputs()", len(scheme.inputs(corrected, True)), scheme.periods * model.inputs),
+        ("a state's estimate", len(scheme.hold(corrected).estimate), model.states),
+    ]
+    for source, found, needed in sizes:
+        if found != needed:
+            raise InputError(
+                f"in the scheme {name}, {source} must have {needed} numbers, not {found}"
+            )
 
 
 def _to_list(value: Any) -> Any:

@@ -32,7 +32,7 @@ class CoderBrief(Struct, frozen=True):
     design: Design
 
     def build(self) -> Scheme[Any]:
-        matrices = {name: np.array(self.model[name], dtype=float) for name in "ABC"}
+        matrices: Table = {name: np.array(self.model[name], dtype=float) for name in "ABC"}
         return find_scheme(self.scheme)(Model(**self.model | matrices), self.design)
 
 

@@ -80,8 +80,8 @@ class PlantNode(Node):
     def status(self) -> Table:
         return {
             "step": self.step,
-            "norm": self._size,
-            "bound": self.coder.guess(self.step).state.bound,
+            "norm": float(self._size),
+            "bound": float(self.coder.guess(self.step).state.bound),
             "lost": self._lost,
             "losing": self.step - self._last_loss <= 20,
         }

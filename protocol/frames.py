@@ -9,7 +9,7 @@ from .messages import Message
 
 MAX_FRAME_BYTES: Final = 4 * 2**20
 
-_encoder = msgpack.Encoder()
+_encoder = msgpack.Encoder(enc_hook=float)  # a user's scheme may give NumPy scalars
 _decoder: msgpack.Decoder[Message] = msgpack.Decoder(Message)
 
 

@@ -114,7 +114,7 @@ class Links:
         in_parts = frame.more
         if in_parts:
             self._inbox.recv_multipart()
-        sender = self._role_of_key[frame.get("User-Id")]  # type: ignore[arg-type,index]
+        sender = self._role_of_key[frame.get("User-Id")]  # type: ignore[index]
         is_peer = sender != OPERATOR and self._sessions.get(sender) == session
         try:
             if in_parts:

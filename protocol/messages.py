@@ -153,6 +153,7 @@ Message: TypeAlias = (
     | Answer
 )
 
+_HOUSEKEEPING: Final[set[type[Message]]] = {Hello, Ready, Heartbeat, Stop}
 _LOOP_ROUTES: Final[dict[tuple[Role, Role], set[type[Message]]]] = {
     (PLANT, JAMMER): {Index},
     (PLANT, CONTROLLER): {Tick},
@@ -171,4 +172,4 @@ def allowed(sender: Role, receiver: Role) -> set[type[Message]]:
     """The kinds of message that ``sender`` may send to ``receiver``."""
     if sender == OPERATOR:
         return {Inject, Release} if receiver == JAMMER else set()
-    return {Hello, Ready, Heartbeat, Stop} | _LOOP_ROUTES.get((sender, receiver), set())
+    return _HOUSEKEEPING | _LOOP_ROUTES.get((sender, receiver), set())

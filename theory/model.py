@@ -44,6 +44,7 @@ class Model(Struct, frozen=True, eq=False):
     def rounding(self) -> float:
         """Bounds the rounding error of one step, as a share of the magnitudes in it.
 
-        A sum of k products errs by at most k·ε/2 of their size; a step chains a few such sums.
+        A sum of k products errs by at most k·ε/2 of their size; no term passes through more
+        than four such sums in a step.
         """
-        return 8 * (self.states + self.inputs + self.outputs) * EPSILON
+        return 2 * (self.states + self.inputs + self.outputs + 1) * EPSILON

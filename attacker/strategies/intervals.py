@@ -1,5 +1,6 @@
 """Jams given half-open intervals of steps."""
 
+import sys
 from collections.abc import Iterable
 from random import Random
 from typing import TypeAlias
@@ -8,7 +9,7 @@ from .base import Settings, Strategy
 
 Interval: TypeAlias = tuple[int, int]
 
-_PAST_THE_LAST = (float("inf"), float("inf"))
+_PAST_THE_LAST: Interval = (sys.maxsize, sys.maxsize)
 
 
 class Intervals(Strategy):

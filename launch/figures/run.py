@@ -56,7 +56,7 @@ def draw_overlay(records: Sequence[Record]) -> Figure:
 def draw_side_by_side(records: Sequence[Record], titles: Sequence[str]) -> Figure:
     with new_figure(0.6 + 3.1 * len(records), 5.4) as figure:
         grid = figure.subplots(
-            3, len(records), sharex=True, sharey="row", squeeze=False, height_ratios=(3, 3, 1.8)
+            3, len(records), sharex=True, squeeze=False, height_ratios=(3, 3, 1.8)
         )
         for column, record, title in zip(grid.T, records, titles, strict=True):
             panels.draw_log(column[0], record, np.abs(record.trace.x).max(axis=1), color=COLOURS[2])
@@ -66,14 +66,18 @@ def draw_side_by_side(records: Sequence[Record], titles: Sequence[str]) -> Figur
             for axes in column:
                 panels.shade_attack(axes, record, "attack" if axes is column[2] else None)
                 axes.margins(x=0)
-                axes.label_outer()
+                axes.set_ylabel(axes.get_ylabel() if record is records[0] else "")
             ending = (
                 "" if record.summary["status"] == "completed" else f", {record.summary['status']}"
             )
             column[0].set_title(f"{title}\n{_counts(record)}{ending}", loc="left", size=8.5)
             column[2].set_xlabel("time (s)")
         longest = max(np.diff(np.flatnonzero(r.trace.sampled)).max(initial=1) for r in records)
-        grid[2, 0].set_ylim(0, 1.1 * longest + 0.3)
+        # The errors keep their own scales: one diverging bound would flatten all the others.
+        sizes = [limit for axes in grid[0] for limit in axes.get_ylim()]
+        for state, gaps in zip(grid[0], grid[2], strict=True):
+            state.set_ylim(min(sizes), max(sizes))
+            gaps.set_ylim(0, 1.1 * longest + 0.3)
         labelled = {
             label: handle
             for axes in grid.flat

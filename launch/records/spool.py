@@ -78,7 +78,7 @@ class Spool:
         file = self._files.enter_context((self.folder / "journal").open("wb"))
 
         def write(entry: Batch | Outcome) -> None:
-            file.write(msgspec.json.encode(entry) + b"\n")
+            file.write(msgspec.json.encode(entry, enc_hook=float) + b"\n")
             file.flush()
 
         return write

@@ -40,13 +40,13 @@ def read_plant(path: Path) -> Table:
 
 def _pick(holder: Table, name: str) -> Any:
     """A workspace may hold both B and b; the capital is the matrix."""
-    value = holder.get(name, holder.get(name.lower()))
+    value: Any = holder.get(name, holder.get(name.lower()))
     return value.toarray() if hasattr(value, "toarray") else value
 
 
 def _clock(system: Table) -> Table:
     """MATLAB's Ts is 0 for a continuous plant, and -1 for a discrete one with no period."""
-    clock = {key: _scalar(system[key]) for key in ("time", "dt") if key in system}
+    clock: Table = {key: _scalar(system[key]) for key in ("time", "dt") if key in system}
     if not isinstance(clock.get("time", ""), str):
         del clock["time"]  # a workspace's time vector
     period = _scalar(system.get("ts"))
@@ -76,10 +76,10 @@ def _read_npz(path: Path) -> Table:
 def _read_mat(path: Path) -> Table:
     from scipy.io import loadmat
 
-    data = read_bytes(path)
+    file: Any = io.BytesIO(read_bytes(path))
     try:
         with warnings.catch_warnings(action="ignore"):
-            return dict(loadmat(io.BytesIO(data), simplify_cells=True))
+            return dict(loadmat(file, simplify_cells=True))
     except Exception:
         raise InputError(
             f"is not a MATLAB file that can be read (v7.3 files cannot); {_MATLAB_REMEDY}"

@@ -123,7 +123,7 @@ class Scenario:
 
     def _for_design(self) -> Self:
         """Only what the design depends on."""
-        tables = {key: self._tables[key] for key in ("plant", "control") if key in self._tables}
+        tables = {key: table for key, table in self._tables.items() if key in ("plant", "control")}
         return replace(self, _tables=tables)
 
     def _folders(self) -> list[Path]:

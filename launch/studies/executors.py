@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 from ...protocol.errors import RunError
@@ -55,8 +56,12 @@ class _Cores:
         import loky
 
         self._workers = workers or loky.cpu_count()
-        self._start = lambda: loky.ProcessPoolExecutor(
-            self._workers, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD
+        self._start = partial(
+            loky.ProcessPoolExecutor,
+            self._workers,
+            initializer=_become_worker,
+            initargs=(os.getpid(),),
+            env=ONE_THREAD,
         )
         self._executor = self._start()
 

@@ -108,7 +108,9 @@ class HeldProblem:
                 "no observer was found whose error decays fast enough to bound; "
                 "leave control.gamma out, try a longer plant.dt, or use the ellipsoid scheme"
             )
-        least = search.best(lambda *point: math.log1p(held.alpha(*point[:2], norm_C, point[2])))
+        least = search.best(
+            lambda Gamma, norm_L, gamma: math.log1p(held.alpha(Gamma, norm_L, norm_C, gamma))
+        )
         alpha = held.alpha(least.Gamma, least.norm_L, norm_C, least.gamma)
         sampling = self._sampling(alpha)
         if alpha * sampling.sigma >= 1:

@@ -105,6 +105,6 @@ def _log_rate(loop: Filter, gap: int) -> float:
             size = float(np.linalg.norm(after))
             if not 0 < size < 1e100:
                 return -1.0 if size == 0 else math.inf
-            W = np.linalg.qr(after.T / size, mode="r").T
+            W = np.linalg.qr(after.T / size)[1].T
             log_sizes.append(math.log(size))
     return float(np.mean(log_sizes[_SAMPLES // 2 :])) / gap

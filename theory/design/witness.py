@@ -6,7 +6,7 @@ and sizes for those shapes.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -129,7 +129,7 @@ class _Search:
         """A factor of F_k(P̄_j), without Aᵏ's scale, indexed by k's class, by k and by j."""
         return self.loop.correct(self._powers[:, :, None] @ W)[0]
 
-    def _fit(self, W: Matrix, gaps: Matrix, ratios: Matrix, log_omega_a: float) -> _Shapes:
+    def _fit(self, W: Matrix, gaps: Any, ratios: Matrix, log_omega_a: float) -> _Shapes:
         """The least ω₁, and sizes s, with log r_kj + s_j − s_c(k) ≤ log t_k for all k and j."""
         classes, loop = len(W), self.loop
         room = loop.log_target(gaps, 0.0, log_omega_a)[:, None] - ratios - 3 * MARGIN

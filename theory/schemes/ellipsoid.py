@@ -75,7 +75,7 @@ class Ellipsoid(Scheme[Enclosure]):
         self._output = linear_map(model.C)
         self._identity = np.eye(n)
         self._padding = (1 + self._mu) * (1 + DELTA * self._identity)
-        self._guard = 2 * n * model.rounding * self._identity
+        self._guard = 8 * n * model.rounding * self._identity
         self._w = model.disturbance * (1 + model.rounding) + model.floor
         self._v = model.noise * (1 + model.rounding) + model.floor
         self._w_rounding = model.rounding * (1 + norm(A) + norm(product(abs(model.B), abs(K))))
@@ -83,7 +83,7 @@ class Ellipsoid(Scheme[Enclosure]):
 
         self._powers = powers(A, self.tau_max)
         self._stack = np.vstack(self._powers[1:])
-        self._stack_guard = self._stack * self._stack * (2 * model.rounding)
+        self._stack_guard = self._stack * self._stack * (8 * model.rounding)
         self._gramians = np.add.accumulate([product(G, G.T) for G in self._powers[:-1]])
         ages = np.arange(1, self.tau_max + 1)
         self._spreads = self._gramians.diagonal(0, 1, 2) * (ages / self._mu)[:, None]
