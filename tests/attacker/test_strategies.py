@@ -1,0 +1,86 @@
+from random import Random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jamloop
+from jamloop.attacker.budget import assess
+from jamloop.attacker.plan import Planner
+from support.scenarios import bernoulli, reactor
+
+SAMPLED = st.lists(st.booleans(), max_size=300)
+DUTIES, KAPPAS = st.floats(0, 1), st.floats(0, 10)
+
+
+def jams(table, sampled, seed=0):
+    strategies = Planner(0.005, None).plan(table).strategies(seed)
+    return np.array([sum(s.jams(*step) for s in strategies) > 0 for step in enumerate(sampled)])
+
+
+def jammed_steps(table, steps):
+    return np.flatnonzero(jams(table, [True] * steps)).tolist()
+
+
+@given(st.sampled_from(["greedy", "hoarder"]), DUTIES, KAPPAS, SAMPLED)
+def test_a_budgeted_jammer_keeps_its_budget_on_every_prefix(kind, duty, kappa, sampled):
+    jammed = jams({"kind": kind, "duty": duty, "kappa": kappa}, sampled)
+    assert (np.cumsum(jammed) <= kappa + duty * np.arange(1, len(sampled) + 1)).all()
+    assert all(sample for sample, on in zip(sampled, jammed, strict=True) if on)
+
+
+@given(DUTIES, KAPPAS, SAMPLED)
+def test_the_greedy_jammer_takes_every_sample_that_it_can_afford(duty, kappa, sampled):
+    jammed = jams({"kind": "greedy", "duty": duty, "kappa": kappa}, sampled)
+    for step, sample in enumerate(sampled):
+        assert jammed[step] == (sample and jammed[:step].sum() + 1 <= kappa + duty * (step + 1))
+
+
+def test_the_hoarder_saves_for_a_burst():
+    assert jammed_steps({"kind": "hoarder", "nu": 8, "burst": 5}, 60) == [39, 40, 41, 42, 43]
+
+
+@given(st.lists(st.tuples(st.integers(0, 80), st.integers(0, 20)), max_size=8))
+def test_intervals_in_any_order_jam_their_union(spans):
+    table = {"intervals": [[start, start + length] for start, length in spans]}
+    union = {step for start, length in spans for step in range(start, start + length)}
+    assert jammed_steps(table, 110) == sorted(union)
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ({"kind": "periodic", "period": 5, "length": 2, "start": 1}, [1, 2, 6, 7, 11]),
+        ({"kind": "periodic", "period": 0.035, "length": 0.01, "unit": "seconds"}, [0, 1, 7, 8]),
+        ({"intervals": [[0.015, 0.035]], "unit": "seconds"}, [3, 4, 5, 6]),
+        ({"kind": "trace", "flags": "00101"}, [2, 4]),
+        ({"kind": "trace", "flags": [0, 0, 1, 0, 1], "loop": True}, [2, 4, 7, 9]),
+        ({"parts": [{"intervals": [[1, 3]]}, {"flags": "00110"}]}, [1, 2, 3]),
+    ],
+)
+def test_fixed_patterns(table, expected):
+    assert jammed_steps(table, 12) == expected
+
+
+def test_random_jammers_have_their_statistics_and_follow_the_seed():
+    always = [True] * 50_000
+    coin = jams(bernoulli(0.3), always)
+    assert coin.mean() == pytest.approx(0.3, abs=0.01)
+    assert (coin == jams(bernoulli(0.3), always)).all()
+    assert (coin != jams(bernoulli(0.3), always, seed=1)).any()
+    assert jams({"parts": [bernoulli(0.5)] * 2}, always).mean() == pytest.approx(0.75, abs=0.01)
+    bursts = jams({"kind": "gilbert-elliott", "to_bad": 0.05, "to_good": 0.2}, always)
+    assert bursts.mean() == pytest.approx(0.05 / 0.25, abs=0.02)
+    assert bursts.sum() / (bursts[1:] & ~bursts[:-1]).sum() == pytest.approx(1 / 0.2, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_kappa_is_the_least_that_covers_every_prefix(seed):
+    rng, certificate = Random(seed), jamloop.design(reactor()).certificate
+    flags = "".join(rng.choices("01", [3 ** (seed % 6), 1], k=500))
+    found = assess(np.flatnonzero([flag == "1" for flag in flags]), 500, certificate)
+    kappa = max(flags[:s].count("1") - s * certificate.max_duty for s in range(501))
+    assert found.kappa == pytest.approx(kappa)
+    assert found.cost == pytest.approx((certificate.omega_a / certificate.omega_1) ** kappa)
+    assert found.longest_burst == max(map(len, flags.split("0")))

@@ -1,0 +1,58 @@
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jamloop
+from support import DATA
+from support.commands import cli, deploy, sets, summary, trace_bytes, wait_for, wait_for_steps
+
+SCENARIO = DATA / "own_code.toml"
+
+
+def stops():
+    return Path("stops.log").read_text().count("stopped")
+
+
+def test_a_users_plant_scheme_and_strategy_run_on_four_processes(processes):
+    cli("run", SCENARIO, "--out", "run")
+    trace = jamloop.load_record("run").trace
+    assert np.isnan(trace.x).all() and abs(trace.y[-1, 0]) < 1e-20
+    assert trace.lost[trace.sampled].tolist()[:10] == ([False] * 4 + [True]) * 2
+    assert stops() == 1
+    again = processes.jamloop("run", "run", "--in-process", "--no-plot", "--out", "again")
+    assert again.finish()[0] == 0, "the record should hold the user's code"
+    assert trace_bytes("again") == trace_bytes("run")
+
+
+def test_bundles_bring_the_users_code_along(processes):
+    deploy(SCENARIO)
+    nodes = [processes.node(role) for role in ("plant", "controller", "trigger", "jammer")]
+    assert [node.finish()[0] for node in nodes] == [0] * 4
+    assert summary("record")["lost"] > 0 and Path("record/own_code.py").exists()
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("raise", "the sensor is unplugged"), ("garble", "finite numbers")]
+)
+def test_a_failing_plant_is_stopped_and_its_steps_are_saved(fault, words):
+    arguments = ("--set", f"plant.options.fault={fault}", "--in-process", "--out", "run")
+    assert words in cli("run", SCENARIO, *arguments, status=1).stderr
+    assert (stops(), summary("run")["status"], summary("run")["steps"]) == (1, "failed", 50)
+
+
+def test_a_plant_that_is_stuck_still_gets_its_safe_stop(processes):
+    run = processes.jamloop("run", SCENARIO, "--set", "plant.options.fault=stick", "--out", "run")
+    wait_for(Path("stops.stuck").exists)
+    run.send_signal(signal.SIGINT)
+    assert run.finish()[0] == 130
+    assert (stops(), summary("run")["steps"]) == (1, 50)
+
+
+def test_the_plant_is_stopped_when_another_node_dies(processes):
+    run = processes.jamloop("run", SCENARIO, *sets({"steps": 10**8}), "--realtime", "--out", "run")
+    wait_for_steps("run")
+    run.nodes()["controller"].kill()
+    assert run.finish()[0] == 1
+    assert stops() == 1

@@ -1,0 +1,92 @@
+from typing import get_args
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from jamloop.protocol import messages as m
+from jamloop.protocol.errors import ProtocolError
+from jamloop.protocol.frames import MAX_FRAME_BYTES, pack, unpack
+
+# Version 1 of the protocol, as another implementation of msgpack sees it.
+WIRE = [
+    (m.Hello(1, "a", "b"), ["hello", 1, "a", "b"]),
+    (m.Ready(), ["ready"]),
+    (m.Heartbeat(), ["heartbeat"]),
+    (m.Index(7, 4, 3, b"\x0e\x91"), ["index", 7, 4, 3, b"\x0e\x91"]),
+    (m.Ack(7), ["ack", 7]),
+    (m.Clock(7), ["clock", 7]),
+    (m.NextSample(7, 9), ["nextsample", 7, 9]),
+    (m.Inputs(7, [0.5, -1.0], 7, 2), ["inputs", 7, [0.5, -1.0], 7, 2]),
+    (m.Tick(7), ["tick", 7]),
+    (
+        m.Verdict(8, 7, 1, [m.Index(7, 4, 3, b"1")]),
+        ["verdict", 8, 7, 1, [["index", 7, 4, 3, b"1"]]],
+    ),
+    (m.Stop("completed", "", 9), ["stop", "completed", "", 9]),
+    (m.Report("log", b"\x01", True), ["report", "log", b"\x01", True]),
+    (m.Inject(None, 5), ["inject", None, 5]),
+    (m.Release(), ["release"]),
+    (m.Answer(7, ""), ["answer", 7, ""]),
+]
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.binary(),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(), inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@st.composite
+def damaged_frames(draw):
+    message, fields = draw(st.sampled_from(WIRE))
+    frame, fields = bytearray(pack(message)), list(fields)
+    if draw(st.booleans()):
+        place = draw(st.integers(0, len(fields)))
+        fields[place : place + 1] = [draw(VALUES)]
+        return msgpack.packb(fields)
+    place = draw(st.integers(0, len(frame)))
+    frame[place : place + draw(st.integers(0, 3))] = draw(st.binary(max_size=3))
+    return bytes(frame)
+
+
+def test_every_message_has_its_documented_form():
+    assert {type(message) for message, _ in WIRE} == set(get_args(m.Message))
+    for message, fields in WIRE:
+        assert msgpack.unpackb(pack(message)) == fields
+        assert unpack(msgpack.packb(fields)) == message
+
+
+@settings(max_examples=1500)
+@given(st.binary(max_size=60) | damaged_frames())
+def test_any_bytes_give_a_message_or_a_protocol_error(frame):
+    try:
+        message = unpack(frame)
+    except ProtocolError as error:
+        assert "malformed" in str(error)
+    else:
+        assert pack(unpack(pack(message))) == pack(message)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        msgpack.packb(["ack", -1]),
+        msgpack.packb(["ack", 2**40]),
+        msgpack.packb(["ack", 1.5]),
+        msgpack.packb(["ack", 1, 2]),
+        msgpack.packb(["index", 0, -1, 0, b""]),
+        msgpack.packb(["stop", "bored"]),
+        b"\xdd\xff\xff\xff\xff",
+        b"\x95\xa5hello\x01\xa0\xa0" + b"\x91" * 100_000,
+        bytes(MAX_FRAME_BYTES + 1),
+    ],
+    ids=lambda frame: frame[:12].hex(),
+)
+def test_out_of_range_and_oversized_frames_are_refused(frame):
+    with pytest.raises(ProtocolError):
+        unpack(frame)
+
+
+def test_the_hello_of_a_later_version_can_be_read():
+    assert unpack(msgpack.packb(["hello", 2, "", "", {"new": 1}])).version == 2

@@ -1,0 +1,52 @@
+"""The four nodes in memory, where a test can reach into them."""
+
+import io
+
+import numpy as np
+from msgspec import structs
+
+from jamloop.attacker.jammer import Jammer
+from jamloop.launch.experiment import prepare
+from jamloop.nodes import journal
+from jamloop.nodes.controller import LockstepController, RealtimeController
+from jamloop.nodes.in_memory import run_in_memory
+from jamloop.nodes.plant import LockstepPlant
+from jamloop.nodes.realtime_plant import RealtimePlant
+from jamloop.nodes.trigger import LockstepTrigger, RealtimeTrigger
+
+LOCKSTEP = (LockstepPlant, LockstepController, LockstepTrigger)
+REALTIME = (RealtimePlant, RealtimeController, RealtimeTrigger)
+
+
+class Loop:
+    """``schemes`` gives some roles a scheme of their own."""
+
+    def __init__(self, experiment, seed=0, **schemes):
+        timing, scheme, self._entries = experiment.timing, experiment.scheme, []
+        plant, controller, trigger = REALTIME if timing.network.realtime else LOCKSTEP
+        setup = structs.replace(experiment.plant.setup, seed=seed)
+        self.nodes = {
+            "plant": plant(timing, schemes.get("plant", scheme), setup, self._entries.append),
+            "controller": controller(timing, schemes.get("controller", scheme)),
+            "trigger": trigger(timing, schemes.get("trigger", scheme)),
+            "jammer": Jammer(timing, experiment.attack, seed, scheme.acks, io.BytesIO()),
+        }
+        self._states = scheme.model.states
+
+    def run(self, faults=None):
+        self.ending = run_in_memory(self.nodes, faults=faults)
+        batches = [entry for entry in self._entries if isinstance(entry, journal.Batch)]
+        self.flags = np.array([flag for batch in batches for flag in batch.flags], dtype=int)
+        self.indices = [index for batch in batches for index in batch.indices]
+        if batches:
+            rows = np.vstack([np.reshape(b.numbers, (len(b.flags), -1)) for b in batches])
+            self.x, estimate = rows[:, : self._states], rows[:, self._states : 2 * self._states]
+            self.error, self.bound = np.abs(self.x - estimate).max(axis=1), rows[:, -1]
+        return self
+
+    def steps(self, flag):
+        return np.flatnonzero(self.flags & flag).tolist()
+
+
+def in_real_time(scenario, steps):
+    return prepare(scenario.set({"network.realtime": True, "steps": steps}))

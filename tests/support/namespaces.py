@@ -1,0 +1,64 @@
+"""Four hosts and a switch, each in a network namespace of its own."""
+
+import os
+import shutil
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+
+from jamloop.protocol.messages import NODES
+
+
+def _run(*command, text=None):
+    subprocess.run(command, input=text, text=True, check=True, capture_output=True)
+
+
+class Lab(ExitStack):
+    hosts = {role: f"10.77.0.{i}:5601" for i, role in enumerate(NODES, start=1)}  # noqa: RUF012
+
+    def build(self):
+        if not shutil.which("ip"):
+            pytest.skip("network namespaces need iproute2")
+        try:
+            switch = self._add("switch")
+            _run("ip", "-n", switch, "link", "add", "hub", "up", "type", "bridge")
+        except subprocess.CalledProcessError as error:
+            pytest.skip(f"network namespaces are not allowed here: {error.stderr.strip()}")
+        for role, address in self.hosts.items():
+            host = self._add(role)
+            cable = ("type", "veth", "peer", "name", "eth0", "netns", host)
+            _run("ip", "-n", switch, "link", "add", role, *cable)
+            _run("ip", "-n", switch, "link", "set", role, "master", "hub", "up")
+            _run("ip", "-n", host, "address", "add", f"{address.split(':')[0]}/24", "dev", "eth0")
+            _run("ip", "-n", host, "link", "set", "eth0", "up")
+
+    def start(self, processes):
+        return {role: processes.node(role, prefix=self._inside(role)) for role in NODES}
+
+    def plug(self, role, state):
+        """At the switch, so that the host just hears nothing."""
+        _run("ip", "-n", self._name("switch"), "link", "set", role, state)
+
+    def lose_packets(self, role, percent):
+        if not shutil.which("nft"):
+            pytest.skip("packet loss needs nftables")
+        rules = f"""table inet loss {{ chain input {{
+            type filter hook input priority 0; numgen random mod 100 < {percent} counter drop
+        }}; }}"""
+        _run(*self._inside(role), "nft", "-f", "-", text=rules)
+
+    def packets_lost(self, role):
+        rules = subprocess.check_output([*self._inside(role), "nft", "list", "ruleset"], text=True)
+        return int(rules.partition("packets ")[2].split()[0])
+
+    def _name(self, role):
+        return f"jamloop-{os.getpid()}-{role}"
+
+    def _inside(self, role):
+        return "ip", "netns", "exec", self._name(role)
+
+    def _add(self, role):
+        _run("ip", "netns", "add", self._name(role))
+        self.callback(_run, "ip", "netns", "delete", self._name(role))
+        return self._name(role)
