@@ -18,7 +18,8 @@ TRUTH |= {"vrai": 1.0, "faux": 0.0}
 _LOOKS_NUMERIC = re.compile(rf"[-+−]?[.,]?\d[\d.,eE+\- ']*|nan|-?inf|{'|'.join(TRUTH)}", re.I)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
-_COMMENT = ("#", "%")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a bad value and no comment.
+_COMMENT = re.compile(r"\s*(%|#(?!N/[AV]\b|NV\b|[A-Z]+(/0)?[!?]|#{2,}\s*[,;\t]))")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def read_sheet(text: str, is_header: Callable[[list[str]], bool]) -> Sheet:
     above: list[str] = []
     for number, line in lines:
         delimiter = _delimiter(line)
-        if not line.lstrip().startswith(_COMMENT):
+        if not _COMMENT.match(line):
             cells = _cut(line, delimiter)
             if _is_data(cells) or (
                 above
@@ -81,7 +82,7 @@ def _sheet(
     title = (known or above or [""])[-1]
     if known and title is not above[-1]:
         between = above[above.index(title) + 1 :]
-        if stray := next((line for line in between if not line.lstrip().startswith(_COMMENT)), ""):
+        if stray := next((line for line in between if not _COMMENT.match(line)), ""):
             raise InputError(f"the row {stray.strip()!r} under the header holds no times")
     # A header settles what the first row cannot: whether "1,0" is one number or two.
     if known and delimiter == "," and len(_names(title, _delimiter(title))) == 1:
@@ -96,7 +97,7 @@ def _sheet(
 
 def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     for number, line in lines:
-        if not line.lstrip().startswith(_COMMENT):
+        if not _COMMENT.match(line):
             yield number, _cut(line, delimiter)
 
 
@@ -106,7 +107,7 @@ def _is_data(cells: list[str]) -> bool:
     if not cells[0] and filled == [str(column) for column in range(len(filled))]:
         return False  # pandas numbers the columns that have no name
     numeric = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in filled)
-    slips = sum(bool(re.fullmatch(r"[-+]?\d\w{0,6}", cell)) for cell in filled)
+    slips = sum(bool(re.fullmatch(r"[-+]?\d[\w.]{0,8}|#\S+", cell)) for cell in filled)
     return bool(filled) and (numeric == len(filled) or slips == len(filled))
 
 

@@ -19,6 +19,8 @@ def read_attack(path: Path) -> Table:
         data = (
             read_toml(path) if suffix == ".toml" else read_json(path) if suffix == ".json" else None
         )
+        if data == {}:
+            raise InputError('is empty; for no attack, write kind = "none"')
         if isinstance(data, dict):
             table = data["attack"] if isinstance(data.get("attack"), dict) else data
             if suffix == ".toml" or {"kind", "intervals", "flags", "parts", "file"} & table.keys():
