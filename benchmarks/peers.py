@@ -84,7 +84,9 @@ def helics(steps: int) -> float:
     """Four federates in a ring on the ZeroMQ core: one value and one time request each, a step."""
     import helics as h
 
-    broker = h.helicsCreateBroker("zmq", "", "-f 4 --local_interface=tcp://127.0.0.1")
+    broker = h.helicsCreateBroker(
+        "zmq", "", "-f 4 --loglevel=error --local_interface=tcp://127.0.0.1"
+    )
     try:
         return _on_four_processes(_federate, steps, False, h.helicsBrokerGetAddress(broker))
     finally:

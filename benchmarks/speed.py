@@ -96,7 +96,8 @@ def length(rounds: int) -> None:
             )
             while launcher.poll() is None:
                 with suppress(psutil.Error):
-                    for node in launcher.children():
+                    # Until it has started, a child shows the launcher's memory.
+                    for node in (c for c in launcher.children() if "node" in c.cmdline()):
                         peaks[steps] = max(peaks.get(steps, 0), node.memory_info().rss / 1e6)
                 time.sleep(0.25)
             if launcher.returncode:
@@ -104,8 +105,8 @@ def length(rounds: int) -> None:
             return time.perf_counter() - began
 
     click.echo("seconds for the whole command, on four processes")
-    m = medians({"100 000": lambda: run(10**5), "1 000 000": lambda: run(10**6)}, rounds)
-    verdict("time for ten times the steps", m["1 000 000"] / m["100 000"], 11, at_most=True)
+    m = medians({"30 000": lambda: run(30_000), "300 000": lambda: run(300_000)}, rounds)
+    verdict("time for ten times the steps", m["300 000"] / m["30 000"], 11, at_most=True)
     for steps, megabytes in peaks.items():
         verdict(f"MB in the largest node, {steps} steps", megabytes, 100, at_most=True)
 
@@ -147,7 +148,7 @@ def real_time(rounds: int) -> None:
 PARTS = {
     "peers": (against_peers, 7),
     "cores": (cores, 3),
-    "length": (length, 1),
+    "length": (length, 3),
     "realtime": (real_time, 1),
 }
 

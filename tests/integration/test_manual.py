@@ -1,0 +1,53 @@
+"""The examples in docs/ run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import jamloop
+from support import ROOT
+from support.commands import cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def test_the_python_examples(processes):
+    """A block that begins with a file's name is that file. The rest make one unguarded script."""
+    script = ["import multiprocessing; multiprocessing.set_start_method('spawn')"]
+    for block in (block for page in PAGES for block in blocks(page, "python")):
+        if name := re.match(r"# (\w+\.py)\n", block):
+            Path(name[1]).write_text(block, encoding="utf-8")
+        else:
+            script.append(block)
+    Path("examples.py").write_text("\n".join(script), encoding="utf-8")
+    status, output = processes.python("examples.py").finish()
+    assert status == 0 and "motor off" in output
+
+
+@pytest.mark.parametrize("page", ["scenarios.md", "attacks.md", "api.md"])
+def test_the_shell_examples(page):
+    (block,) = blocks(ROOT / "docs" / page, "sh")
+    for line in block.replace("\\\n", "").splitlines():
+        assert cli(*shlex.split(line, comments=True)[1:]).stdout
+
+
+def test_the_example_attack():
+    Path("attack.toml").write_text(blocks(ROOT / "docs" / "attacks.md", "toml")[0])
+    scenario = jamloop.Scenario.load().with_attack("attack.toml").set({"steps": 300})
+    assert jamloop.run(scenario).trace.jammed[200:210].all()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]

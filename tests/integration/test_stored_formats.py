@@ -1,0 +1,55 @@
+"""Files as users have stored them must open in every later release. Never regenerate these."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+import jamloop
+from jamloop.protocol.messages import NODES
+from support import DATA
+from support.commands import cli, free_addresses
+
+STORED = DATA / "format-1"
+
+
+def assert_is_the_stored_run(record):
+    stored = jamloop.load_record(STORED / "record").trace
+    assert record.trace.index == stored.index
+    assert (record.trace.jammed == stored.jammed).all()
+    np.testing.assert_allclose(record.trace.x, stored.x, atol=1e-9)
+
+
+def test_the_scenario_and_its_schedule():
+    assert_is_the_stored_run(jamloop.run(STORED / "scenario.toml"))
+
+
+def test_the_record():
+    record = jamloop.load_record(STORED / "record")
+    assert record.summary == json.loads((STORED / "record" / "summary.json").read_text())
+    assert record.trace.x.shape == (60, 2) and record.trace.jammed[10:16].all()
+    assert len(record.figure().axes) == 4
+    again = jamloop.run(record.scenario.with_attack(STORED / "record" / "attack.csv"))
+    assert_is_the_stored_run(again)
+    assert again.summary["certificate"]["max_duty"] == record.summary["certificate"]["max_duty"]
+
+
+def test_the_bundles(processes):
+    """They are stored with no keys, and get throwaway ones and free ports here."""
+    shutil.copytree(STORED / "bundles", "lab")
+    pairs = {role: [key.decode() for key in zmq.curve_keypair()] for role in [*NODES, "operator"]}
+    ports = {role: int(address.split(":")[1]) for role, address in free_addresses().items()}
+    for path in Path("lab").glob("*/*.json"):
+        text = path.read_text()
+        for old, role in enumerate(NODES, start=5601):
+            text = text.replace(f'"port":{old}}}', f'"port":{ports[role]}}}')
+        stored = json.loads(text)
+        stored["keys"]["public"] = {role: pair[0] for role, pair in pairs.items()}
+        stored["keys"]["secret"] = pairs[stored.get("role", "operator")][1]
+        path.write_text(json.dumps(stored))
+    assert "no running jammer" in cli("attack", "inject", "lab", "--wait", 0, status=1).stderr
+    nodes = [processes.node(role) for role in NODES]
+    assert [node.finish()[0] for node in nodes] == [0] * 4
+    assert_is_the_stored_run(jamloop.load_record("record"))
