@@ -14,7 +14,7 @@ from ..schemes.ellipsoid import Ellipsoid
 from ..settings import Table
 from .sampling import LONGEST_DEFAULT_WAIT
 
-LAMBDAS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4)
+LAMBDAS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5)
 _LEVELS = (101, 1023, 16383, 262143)
 _WAITS = (LONGEST_DEFAULT_WAIT, 10, 5, 2, 1)
 _MUS = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)

@@ -5,10 +5,12 @@ that the gaps of its class can make of all the P̄. A linear programme then find
 and sizes for those shapes.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 from scipy.optimize import linprog
 
 from ..arithmetic import Matrix
@@ -17,29 +19,46 @@ from ..certificates.gaps import Filter, inverse, row_lengths, stretch, transpose
 from ..certificates.witness import MARGIN, MAX_HORIZON, Witness, class_of, log_ratios
 from .joins import join, join_tightly
 
+_SMALL = 10  # states; beyond that the search is thinned out, to stay within seconds
 _GAPS_IN_A_CLASS = 4
 # How far log ω_a lies above the plant's own growth. Repeated eigenvalues need the larger ones.
 _MARGINS = (3e-4, 2e-3, 1e-2, 4e-2, 0.15)
 
 
 def find_witness(loops: list[Filter]) -> tuple[Filter, Witness] | None:
-    """A rough search for each filter and each ω_a, then a long one for the best of them."""
-    small = len(loops[0].A) <= 10
-    rough = []
+    """From a ball or, failing that, from a shape that the plant itself keeps.
+
+    A ball leads to the better rates. But in a large or badly scaled plant it is too far from
+    any shape that contracts, and slow modes leave room only for the least λ, which comes last.
+    """
+    A = loops[0].A
+    count = 4 if len(A) <= _SMALL else 2
     try:
-        with np.errstate(all="ignore"):
-            for loop in loops[: 4 if small else 2]:
-                search = _Search(loop, classes=5)
-                for margin in _MARGINS if small else _MARGINS[:3]:
-                    shapes = search.improve(search.begin(margin), 20 if small else 10, join)
-                    rough.append((shapes.merit, loop, margin))
-            _, loop, margin = max(rough, key=lambda entry: entry[0])
-            search = _Search(loop, classes=14 if small else 5)
-            shapes = search.improve(search.begin(margin), 40, join)
-            tight = search.improve(shapes, 20 if small else 8, join_tightly)
-            witness = search.finish(search.round_out(max(shapes, tight, key=lambda s: s.merit)))
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return _find(loops[:count], np.eye(len(A))) or _find(loops[-count:], _kept_shape(A))
     except np.linalg.LinAlgError:
         return None
+
+
+def _kept_shape(A: Matrix) -> Matrix:
+    """A factor of a P with A P Aᵀ ≺ r²P, for an r just above the spectral radius."""
+    P = solve_discrete_lyapunov(A / (spectral_radius(A) + _MARGINS[0]), np.eye(len(A)))
+    return np.array(np.linalg.cholesky((P + P.T) / 2), dtype=float)
+
+
+def _find(loops: list[Filter], start: Matrix) -> tuple[Filter, Witness] | None:
+    """A rough search for each filter and each ω_a, then a long one for the best of them."""
+    small, rough = len(start) <= _SMALL, []
+    for loop in loops:
+        search = _Search(loop, classes=5)
+        for margin in _MARGINS if small else _MARGINS[:3]:
+            shapes = search.improve(search.begin(start, margin), 20 if small else 10, join)
+            rough.append((shapes.merit, loop, margin))
+    _, loop, margin = max(rough, key=lambda entry: entry[0])
+    search = _Search(loop, classes=14 if small else 5)
+    shapes = search.improve(search.begin(start, margin), 40, join)
+    tight = search.improve(shapes, 20 if small else 8, join_tightly)
+    witness = search.finish(search.round_out(max(shapes, tight, key=lambda s: s.merit)))
     return None if witness is None else (loop, witness)
 
 
@@ -74,8 +93,8 @@ class _Search:
         powers, log_scales = loop.powers(longest)
         self._powers, self._log_scales = powers[self._gaps], log_scales[self._gaps]
 
-    def begin(self, margin: float) -> _Shapes:
-        W = np.tile(np.eye(len(self.loop.A)), (len(self._shortest), 1, 1))
+    def begin(self, start: Matrix, margin: float) -> _Shapes:
+        W = np.tile(start, (len(self._shortest), 1, 1))
         return _Shapes(W, 0.0, self._log_radius + margin)
 
     def improve(self, shapes: _Shapes, rounds: int, cover: Callable[[Matrix], Matrix]) -> _Shapes:
