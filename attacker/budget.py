@@ -90,7 +90,7 @@ def _ultimate_bound(lost: Steps, burst: int, certificate: Certificate) -> float 
     """
     if not certificate.inflow or not len(lost):
         return certificate.ultimate_bound
-    inflow = next((b for longest, b in certificate.inflow if burst <= longest), None)
+    inflow = certificate.inflow_for(burst)
     logs = []
     for share in (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
         duty = share * certificate.max_duty

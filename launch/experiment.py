@@ -1,6 +1,5 @@
 """A scenario with everything checked and designed: all that is needed before a process starts."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,22 +7,26 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from ..attacker.plan import Attack, Planner
 from ..nodes.node import Network, Timing
 from ..protocol.frames import MAX_FRAME_BYTES
-from ..protocol.messages import MAX_STEPS
+from ..protocol.messages import JAMMER, MAX_STEPS, PLANT, Role
 from ..theory.arithmetic import peak
 from ..theory.certificates.limits import data_rate_limit
 from ..theory.errors import InputError, blaming, describe
-from ..theory.plugins import is_reference, search_in
-from ..theory.schemes import find_scheme
+from ..theory.model import Model
+from ..theory.plugins import search_in
+from ..theory.schemes import BUILT_IN, find_scheme
 from ..theory.schemes.base import Design, Levels, Scheme, Wait
 from ..theory.settings import Table, parse
 from .files import FORMAT, require_known_format
 from .scenario.plant import PlantDescription, describe_plant
-from .scenario.scenario import Scenario
+from .scenario.scenario import Scenario, plain
+
+_MOST_RECENT_DESIGNS = 64
+_recent_designs: dict[str, bytes] = {}
 
 
 class _Top(Struct):
@@ -57,9 +60,17 @@ class Experiment:
         return self.timing.dt * self.timing.periods
 
     @property
+    def limit_wait(self) -> int:
+        """τ_max; or 1, if a certificate beyond that limit shows that the trigger never waits it."""
+        certificate, tau_max = self.design.certificate, self.scheme.tau_max
+        return 1 if certificate and certificate.max_duty > self._limit(tau_max) else tau_max
+
+    @property
     def data_rate_limit(self) -> float:
-        scheme = self.scheme
-        return data_rate_limit(scheme.model, scheme.levels, scheme.tau_max, scheme.periods)
+        return self._limit(self.limit_wait)
+
+    def _limit(self, wait: int) -> float:
+        return data_rate_limit(self.scheme.model, self.scheme.levels, wait, self.scheme.periods)
 
     def tables(self) -> Table:
         """The scenario with every designed value filled in, apart from its attack."""
@@ -84,16 +95,11 @@ class Experiment:
             )
         return found
 
-    def own_modules(self, *references: str | None) -> list[Path]:
-        """The files or packages beside the scenario that these settings name."""
-        tops = {
-            name.split(":")[0].split(".")[0] for name in references if name and is_reference(name)
-        }
-        files = [
-            Path(file) for top in tops if (file := getattr(sys.modules[top], "__file__", None))
-        ]
-        places = [file.parent if file.stem == "__init__" else file for file in files]
-        return [place for place in places if place.parent in self.folders]
+    def references(self, role: Role) -> list[str | None]:
+        """The settings that may name a user's code for this role."""
+        if role == JAMMER:
+            return [part.kind for part in self.attack.parts]
+        return [self.scheme_name, self.plant.setup.model if role == PLANT else None]
 
 
 def prepare(scenario: Scenario, design: Design | None = None) -> Experiment:
@@ -125,7 +131,7 @@ def _design(
     kind, model = find_scheme(name), plant.model
     try:
         # Through JSON, so that every node is built from the same values that a bundle would hold.
-        as_json = msgspec.json.encode(design or kind.design(model, control), enc_hook=_to_list)
+        as_json = _as_json(design) if design else _find_design(name, model, control)
         design = msgspec.json.decode(as_json, type=Design)
         common = {k: v for k, v in design.control.items() if k in _EveryScheme.__struct_fields__}
         parse(common, _EveryScheme, "control")
@@ -138,6 +144,17 @@ def _design(
     if 9 * scheme.tau_max * scheme.periods * model.inputs > MAX_FRAME_BYTES - 100:
         raise InputError("the inputs between two samples do not fit a frame; lower control.tau_max")
     return design, scheme
+
+
+def _find_design(name: str, model: Model, control: Table) -> bytes:
+    """A design takes seconds, and a notebook asks for the same one again and again."""
+    key = repr((name, plain(structs.astuple(model)), control)) if name in BUILT_IN else ""
+    found = _recent_designs.get(key) or _as_json(find_scheme(name).design(model, control))
+    if key:
+        if len(_recent_designs) >= _MOST_RECENT_DESIGNS:
+            _recent_designs.clear()
+        _recent_designs[key] = found
+    return found
 
 
 def _try_one_step(name: str, scheme: Scheme[Any]) -> None:
@@ -157,8 +174,8 @@ def _try_one_step(name: str, scheme: Scheme[Any]) -> None:
             )
 
 
-def _to_list(value: Any) -> Any:
-    return value.tolist()
+def _as_json(design: Design) -> bytes:
+    return msgspec.json.encode(design, enc_hook=lambda array: array.tolist())
 
 
 @contextmanager

@@ -41,6 +41,14 @@ class Model(Struct, frozen=True, eq=False):
         return FLOOR * self.x0_bound
 
     @property
+    def noisy(self) -> bool:
+        return bool(self.disturbance or self.noise)
+
+    def padded(self, bound: float) -> float:
+        """w̄ or v̄ as the nodes count it: with its own rounding, and with the floor."""
+        return bound * (1 + self.rounding) + self.floor
+
+    @property
     def rounding(self) -> float:
         """Bounds the rounding error of one step, as a share of the magnitudes in it.
 

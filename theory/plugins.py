@@ -29,8 +29,9 @@ def load_class(reference: str, key: str, methods: tuple[str, ...]) -> Any:
     module_name, class_name = reference.split(":")
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
-        absent = isinstance(error, ModuleNotFoundError) and module_name.startswith(error.name or "")
+    except (Exception, SystemExit) as error:
+        lacking_module = error.name if isinstance(error, ModuleNotFoundError) else None
+        absent = f"{module_name}.".startswith(f"{lacking_module}.")
         problem = (
             f"there is no module {module_name}; put its file beside the scenario, or install it"
             if absent

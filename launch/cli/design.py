@@ -49,6 +49,7 @@ def _facts(experiment: Experiment) -> Table:
         "step_seconds": experiment.step_seconds,
         "sigma_range": sigma_range,
         "data_rate_limit": experiment.data_rate_limit,
+        "data_rate_limit_wait": experiment.limit_wait,
     }
 
 
@@ -71,11 +72,12 @@ def _lines(facts: Table) -> list[Line]:
         lines.append(
             ("decay", f"the bound shrinks by {certificate['omega_1']:.6f} a step, or faster")
         )
-    limit = percent(facts["data_rate_limit"])
+    limit, wait = percent(facts["data_rate_limit"]), facts["data_rate_limit_wait"]
+    waiting = f" that waits {wait} steps after each delivery" if wait > 1 else ""
     return [
         *lines,
         *certificate_lines(certificate),
-        ("rate limit", f"no scheme with this N that waits τ_max steps can bear more than {limit}"),
+        ("rate limit", f"no scheme with this N{waiting} can bear more than {limit}"),
     ]
 
 

@@ -17,6 +17,7 @@ from ...protocol.quantizer import OVERFLOW, index_bits
 from ...theory.arithmetic import Matrix, peak
 from ...theory.settings import Table
 from ..files import FORMAT
+from .envelope import Envelope
 from .layout import Shape
 from .spool import Header, Spool
 
@@ -37,18 +38,23 @@ def tally(
             continue
         first, steps = len(counts.flags), len(entry.flags)
         numbers = np.array(entry.numbers[: steps * width], dtype=float).reshape(steps, width)
-        logs.append(_log_of(entry, reported[first : first + steps]))
+        logs.append(_log_of(entry, reported[first : first + steps], header.timing.network.realtime))
         visit(first, entry, numbers, logs[-1])
         counts.add(entry, numbers)
     log = np.concatenate(logs)
     return counts.summary(outcome, log, min(len(log), len(reported))), log
 
 
-def _log_of(batch: Batch, reported: Log) -> Log:
-    """Where a dead jammer left no log, the lost samples are all that is known of the attack."""
+def _log_of(batch: Batch, reported: Log, realtime: bool) -> Log:
+    """Where a dead jammer left no log: in lockstep, and only there, a lost sample was jammed."""
     flags = np.array(batch.flags[len(reported) :], dtype=np.uint8)
-    lost = flags & (journal.SAMPLED | journal.DELIVERED | journal.UNCONFIRMED) == journal.SAMPLED
-    return np.concatenate([reported, (lost * attack_log.INDEX).astype(np.uint8)])
+    jammed = (flags & (journal.SAMPLED | journal.DELIVERED) == journal.SAMPLED) & (not realtime)
+    return np.concatenate([reported, (jammed * attack_log.INDEX).astype(np.uint8)])
+
+
+def _costs_a_loss(flags: Any) -> Any:
+    """Every unmeasured step does, but for an overflow, which voids the certificate."""
+    return flags & (journal.UNMEASURED | journal.DELIVERED) == journal.UNMEASURED
 
 
 class _Counts:
@@ -58,6 +64,8 @@ class _Counts:
         self._overflows = self._violations = 0
         self._last_norm = self._tail_norm = np.nan
         self._lateness, self._round_trips = array("f"), array("f")
+        certificate, x0_bound = header.certificate, header.scenario["plant"]["x0_bound"]
+        self._envelope = Envelope(certificate, x0_bound) if certificate else None
 
     def add(self, batch: Batch, numbers: Matrix) -> None:
         n = self._shape.states
@@ -69,6 +77,8 @@ class _Counts:
         self._violations += int((np.abs(x - estimate).max(axis=1) > bound).sum())
         self._overflows += batch.indices.count(OVERFLOW)
         self.flags += bytes(batch.flags)
+        if self._envelope:
+            self._envelope.add(bound.tolist(), map(_costs_a_loss, batch.flags))
         self._lateness.extend(lateness for lateness, _ in batch.timing)
         self._round_trips.extend(trip for _, trip in batch.timing if trip is not None)
 
@@ -76,12 +86,14 @@ class _Counts:
         header, steps = self._header, len(self.flags)
         sampled, delivered = self._where(journal.SAMPLED), self._where(journal.DELIVERED)
         lost = sampled & ~delivered
-        unmeasured = np.flatnonzero(self._where(journal.UNMEASURED) & ~delivered)
+        unmeasured = np.flatnonzero(_costs_a_loss(np.frombuffer(self.flags, dtype=np.uint8)))
+        losses = assess(unmeasured, steps, header.certificate)
         jammed = lost & (log & attack_log.INDEX > 0)
         delayed = lost & (log & attack_log.DELAYED > 0)
+        others = lost & ~jammed & ~delayed
         bits = index_bits(header.scenario["control"]["levels"], self._shape.outputs)
         final = np.abs(np.array(outcome.final_state or [self._last_norm], dtype=float)).max()
-        broken = self._broken_assumptions(outcome)
+        broken = self._broken_assumptions(outcome, losses.longest_burst)
         summary = {
             "format": FORMAT,
             "status": outcome.status,
@@ -94,7 +106,8 @@ class _Counts:
             "lost": int(lost.sum()),
             "attack_losses": int(jammed.sum()),
             "delay_losses": int(delayed.sum()),
-            "network_losses": int((lost & ~jammed & ~delayed).sum()),
+            "network_losses": int(others[:known_steps].sum()),
+            "unexplained_losses": int(others[known_steps:].sum()),
             "jammed_acks": int((delivered & (log & attack_log.ACK > 0)).sum()),
             "attack_known_until": known_steps,
             "overflows": self._overflows,
@@ -107,7 +120,7 @@ class _Counts:
             "certificate": header.certificate,
             "certificate_applies": header.certificate is not None and not broken,
             "broken_assumptions": broken,
-            "losses": assess(unmeasured, steps, header.certificate),
+            "losses": losses,
             "realtime": self._realtime() if header.timing.network.realtime else None,
         }
         return dict(msgspec.json.decode(msgspec.json.encode(summary)))
@@ -115,7 +128,7 @@ class _Counts:
     def _where(self, flag: int) -> Any:
         return np.frombuffer(self.flags, dtype=np.uint8) & flag > 0
 
-    def _broken_assumptions(self, outcome: Outcome) -> list[str]:
+    def _broken_assumptions(self, outcome: Outcome, longest_burst: int) -> list[str]:
         plant = self._header.scenario["plant"]
         late = int(self._where(journal.LATE_INPUT).sum())
         unseen = "model" in plant and bool(self.flags) and np.isnan(self._last_norm)
@@ -127,7 +140,10 @@ class _Counts:
             (outcome.strayed, "the plant left its linear model by more than disturbance or noise"),
             (unseen, "the plant's state is unknown, so its linear model could not be checked"),
         ]
-        return [text for happened, text in findings if happened]
+        broken = [text for happened, text in findings if happened]
+        if not broken and self._envelope and not self._envelope.held(longest_burst):
+            return ["rounding errors grew until the error bound left the certified envelope"]
+        return broken
 
     def _realtime(self) -> Table:
         period, late = self._header.timing.period, self._where(journal.LATE_INPUT)

@@ -18,6 +18,8 @@ class Rig(jamloop.Plant):
         self.left -= 1
         if self.left < 0 and self.fault == "raise":
             raise OSError("the sensor is unplugged")
+        if self.left < 0 and self.fault == "exit":
+            raise SystemExit("limit switch")
         if self.left < 0 and self.fault == "stick":
             self.log.with_suffix(".stuck").touch()
             time.sleep(3600)

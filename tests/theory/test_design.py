@@ -1,3 +1,5 @@
+import json
+
 import control
 import numpy as np
 import pytest
@@ -57,11 +59,13 @@ def test_deadbeat_gains_are_nilpotent_at_every_allowed_length(seed):
         assert norm(K) <= norm(fastest)
 
 
-def test_a_design_from_nothing_is_deterministic_and_skips_samples():
+def test_a_design_from_nothing_is_deterministic_and_skips_samples(processes):
     scenario = bare_reactor()
     record = jamloop.run(scenario)
     filled = record.scenario.tables["control"]
-    assert {"scheme": "standard"} | jamloop.design(scenario).control == filled
+    scenario.save("s.toml")
+    printed = processes.jamloop("design", "s.toml", "--json").finish()[1]
+    assert json.loads(printed)["control"] == filled
     assert record.summary["certificate_applies"]
     assert record.summary["samples"] < 0.6 * 400
 
@@ -97,5 +101,8 @@ def test_stabilizable_and_detectable_is_enough_except_for_deadbeat():
         jamloop.design(plant.set({"control.scheme": "deadbeat"}))
 
 
-def test_the_data_rate_limit_of_the_reactor():
+def test_the_data_rate_limit():
     assert prepare(reactor()).data_rate_limit == pytest.approx(0.978, abs=5e-4)
+    doubling = jamloop.Scenario.from_arrays(2, 1, 1, dt=1, time="discrete")
+    hasty = prepare(doubling.set({"control.levels": 64, "control.tau_max": 20}))
+    assert hasty.design.certificate.max_duty < hasty.data_rate_limit == pytest.approx(1 - 1 / 6)

@@ -8,7 +8,7 @@ import jamloop
 from jamloop.launch.experiment import prepare
 from jamloop.theory.certificates.decay import overshoot
 from support import DATA
-from support.scenarios import random_scenario, reactor
+from support.scenarios import random_scenario
 
 
 def in_forty_digits(experiment):
@@ -33,7 +33,8 @@ def in_forty_digits(experiment):
 @pytest.mark.parametrize("scheme", ["standard", "deadbeat"])
 @pytest.mark.parametrize("seed", [None, 0, 2, 4, 6, 8])
 def test_a_certificate_is_the_papers_and_rounds_to_the_safe_side(scheme, seed):
-    experiment = prepare(reactor(scheme) if seed is None else random_scenario(seed, scheme))
+    reference = jamloop.Scenario.load(DATA / "reference" / f"{scheme}.toml")
+    experiment = prepare(reference if seed is None else random_scenario(seed, scheme))
     certificate, exact = experiment.design.certificate, in_forty_digits(experiment)
     for name, value in exact.items():
         assert getattr(certificate, name) == pytest.approx(float(value), rel=1e-5)

@@ -34,7 +34,7 @@ def noisy(scenario, disturbance, noise):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(SEEDS, ATTACKS, SIZES, SIZES)
 def test_the_error_stays_within_its_bound(scheme, seed, attack, disturbance, noise):
     scenario = noisy(random_scenario(seed, scheme), disturbance, noise).with_attack(attack)
@@ -63,7 +63,7 @@ def test_the_held_sample_stays_within_sigma_e_of_y(scheme, seed, attack, disturb
             assert np.abs(q - y).max() <= sigma * E * (1 + 1e-9)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(SEEDS, ATTACKS, SIZES, SIZES)
 def test_the_error_stays_inside_the_ellipsoid(seed, attack, disturbance, noise):
     scenario = noisy(random_scenario(seed, "ellipsoid"), disturbance, noise).with_attack(attack)

@@ -4,6 +4,10 @@ import math
 
 from msgspec import Struct
 
+# The rounding allowance grows with the estimate, and the estimate with the error bound. By the
+# small-gain theorem that loop is harmless below a gain of 1; a certificate asks for this.
+MOST_ROUNDING_GAIN = 0.1
+
 
 class Certificate(Struct, frozen=True, omit_defaults=True):
     """With Φ samples lost in steps [t, s), let G(t, s) = ω₁^(s − t − Φ) ω_a^Φ. Then, at step s,
@@ -29,6 +33,11 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
     def loss_cost(self) -> float:
         """log(ω_a/ω₁): what one lost sample adds to the logarithm of the bound."""
         return math.log(self.omega_a / self.omega_1)
+
+    def inflow_for(self, longest_burst: int) -> float | None:
+        """b; None if the burst is longer than any that it is known for."""
+        known = (b for longest, b in self.inflow if longest_burst <= longest)
+        return next(known, None) if self.inflow else 0.0
 
     def rate(self, duty: float) -> float:
         """The certified decay of a step when this share of the steps loses a sample."""

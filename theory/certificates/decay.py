@@ -11,6 +11,7 @@ from ..model import Model
 
 _MOST_OPERATIONS = 10**9
 _MOST_POWERS = 300_000
+_DOUBLINGS = 64
 
 
 def spectral_radius(matrix: Matrix) -> float:
@@ -39,11 +40,25 @@ def overshoot(A: Matrix, L: Matrix, C: Matrix, gamma: float) -> float | None:
 
 
 def state_gains(model: Model, K: Matrix) -> tuple[float, float]:
-    """(a, b) with ‖x‖ ≤ a·‖x − x̂‖ + b·w̄ in the end, from x⁺ = (A + BK) x − BK (x − x̂) + w."""
-    if not (model.disturbance or model.noise):
+    """(a, b) with ‖x‖ ≤ a·‖x − x̂‖ + b in the end, from x⁺ = (A + BK) x − BK (x − x̂) + w."""
+    if not model.noisy:
         return 0.0, 0.0
-    BK = model.B @ K
-    return _steady_gain(model.A + BK, BK), _steady_gain(model.A + BK, np.eye(model.states))
+    BK, w = model.B @ K, model.padded(model.disturbance) * np.eye(model.states)
+    return _steady_gain(model.A + BK, BK), _steady_gain(model.A + BK, w)
+
+
+def reach(F: Matrix, G: Matrix) -> Matrix:
+    """Bounds each |zᵢ| in the end, for z⁺ = F z + G d and ‖d‖ ≤ 1. Coarse, but cheap for any F.
+
+    By Cauchy-Schwarz, Σₛ |aₛ| ≤ √(Σ r²ˢ) √(Σ aₛ²/r²ˢ), and the last sum is a Gramian's entry.
+    """
+    r = (1 + spectral_radius(F)) / 2
+    power, gramian = F / r, G @ G.T
+    with np.errstate(all="ignore"):
+        for _ in range(_DOUBLINGS):
+            power, gramian = power @ power, gramian + power @ gramian @ power.T
+        bounds: Matrix = np.sqrt(G.shape[1] * np.abs(gramian.diagonal()) / (1 - r * r))
+    return bounds
 
 
 def _steady_gain(F: Matrix, G: Matrix) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arithmetic import Matrix
 from ..model import Model
-from ..schemes.ellipsoid import DELTA
+from ..schemes.ellipsoid import DELTA, LEAST_CELL
 from .certificate import Certificate, max_duty
 from .decay import state_gains
 from .gaps import Filter, inverse, row_lengths, stretch, transpose
@@ -20,38 +20,40 @@ _LARGEST_LOG_GROWTH = 100.0
 _SETTLING_ROUNDS = 500
 
 
-def certify(model: Model, K: Matrix, loop: Filter, witness: Witness) -> Certificate:
+def certify(
+    model: Model, K: Matrix, loop: Filter, witness: Witness, rounding_gain: float
+) -> Certificate:
     check(loop, witness)
     W, tau = factors(witness, model.states), loop.tau_max
     log_omega_1, log_omega_a = np.log(witness.omega_1), np.log(witness.omega_a)
-    noisy = bool(model.disturbance or model.noise)
-    bursts = [burst for burst in _BURSTS if noisy and burst * log_omega_a < _LARGEST_LOG_GROWTH]
+    bursts = [b for b in _BURSTS if model.noisy and b * log_omega_a < _LARGEST_LOG_GROWTH]
     powers, log_scales = loop.powers(tau + max([witness.horizon, *bursts]))
     log_targets = loop.log_target(np.arange(0.0, len(powers)), log_omega_1, log_omega_a)
 
     # k steps after a delivery in class j, error_bound ≤ widest[k, j]·c.
     widest = np.array([row_lengths(power @ W).max(axis=(1, 2)) for power in powers])
     widest *= np.sqrt((1 + loop.mu) * (1 + DELTA))
-    # So error_bound ≤ reach·t_k·c; the witness's tail claim covers the k beyond these.
-    reach = float((widest * np.exp(log_scales - log_targets)[:, None]).max())
+    # So error_bound ≤ extent·t_k·c; the witness's tail claim covers the k beyond these.
+    extent = float((widest * np.exp(log_scales - log_targets)[:, None]).max())
     # The first delivery may come at step 0, after no gap at all.
     first = np.maximum(1.0, stretch(inverse(W) @ loop.correct(W)[0]))
-    gain = reach * float((first * stretch(inverse(W))).min() * np.sqrt(model.states))
+    gain = extent * float((first * stretch(inverse(W))).min() * np.sqrt(model.states))
 
     inflow, ultimate, state_bound = [], 0.0, 0.0
-    if noisy:
+    if model.noisy:
         count = tau + bursts[-1] + 1
-        added, widths = _injections(model, loop, witness, powers[:count], log_scales[:count])
-        gain += reach * float(added[0].max()) / model.x0_bound
+        w, v = model.padded(model.disturbance), model.padded(model.noise)
+        added, widths = _injections(loop, witness, count - 1, w, v)
+        gain += extent * float(added[0].max()) / model.x0_bound
         weights = np.array([_least_weight(k, tau, witness) for k in range(1, count)])
-        needed = np.maximum(reach * added[1:].max(axis=1), widths[1:]) / weights
+        needed = np.maximum(extent * added[1:].max(axis=1), widths[1:]) / weights
         inflow = [(burst, float(needed[: tau + burst].max())) for burst in bursts]
         ratios = np.exp(log_ratios(loop, W, witness.gaps, powers[: tau + 1], log_scales))
         sizes = _settled_sizes(witness, ratios, added[1 : tau + 1])
         spread = (widest[: tau + 1] * sizes).max(axis=1) * np.exp(log_scales[: tau + 1])
-        ultimate = float((spread + widths[: tau + 1]).max())
-        error_gain, disturbance_gain = state_gains(model, K)
-        state_bound = error_gain * ultimate + disturbance_gain * model.disturbance
+        ultimate = float((spread + widths[: tau + 1]).max()) / (1 - rounding_gain)
+        error_gain, offset = state_gains(model, K)
+        state_bound = error_gain * ultimate + offset
     return Certificate(
         omega_1=witness.omega_1,
         omega_a=witness.omega_a,
@@ -82,24 +84,26 @@ def _least_weight(gap: int, tau_max: int, witness: Witness) -> float:
 
 
 def _injections(
-    model: Model, loop: Filter, witness: Witness, powers: Matrix, log_scales: Matrix
+    loop: Filter, witness: Witness, longest: int, w: float, v: float
 ) -> tuple[Matrix, Matrix]:
     """For each gap k from 0: b_k from each class, and what disturbance alone adds to error_bound.
 
     The filter's own gain gives the least P, so the gain of the undisturbed P̄ bounds it, and with
     a fixed gain the triangle inequality splits the set into its two parts.
     """
-    W, identity = factors(witness, model.states), np.eye(model.states)
+    W, identity = factors(witness, len(loop.A)), np.eye(len(loop.A))
     whiten, D = inverse(W), np.zeros_like(identity)
     added, widths = [], []
-    for k, (power, log_scale) in enumerate(zip(powers, log_scales, strict=True)):
+    for k, (power, log_scale) in enumerate(zip(*loop.powers(longest), strict=True)):
         S = (1 + loop.mu) * (k / loop.mu) * D * (1 + DELTA * identity)
         seen = np.sqrt(np.abs(np.diag(loop.C @ S @ loop.C.T)))
-        cells = loop.cell_weight * ((seen + model.noise) / loop.levels + model.noise)
+        cells = loop.cell_weight * ((seen + v) / loop.levels + v)
+        cells += np.sqrt(LEAST_CELL / (1 - loop.lambda_)) * seen
         target, (_, M) = whiten[class_of(k, witness.gaps)] if k else whiten, loop.correct(power @ W)
         kept, measured = target @ (identity - M @ loop.C), target @ M * cells
         both = kept @ S @ transpose(kept) / (1 - loop.lambda_) + measured @ transpose(measured)
         added.append(np.sqrt(np.linalg.eigvalsh(both).max(axis=1)))
         widths.append(np.sqrt(S.diagonal().max()))
-        D = D + model.states * (model.disturbance * np.exp(log_scale)) ** 2 * power @ power.T
+        pushed = power * (w * np.exp(log_scale))
+        D = D + len(D) * pushed @ pushed.T
     return np.array(added), np.array(widths)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arithmetic import Matrix
-from ..schemes.ellipsoid import DELTA
+from ..schemes.ellipsoid import DELTA, LEAST_CELL
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Filter:
         widths = row_lengths(seen)
         widths[widths == 0] = 1.0
         seen /= widths
-        cell = self.cell_weight * np.sqrt(1 - self.lambda_) / self.levels
-        innovation = seen @ transpose(seen) + (cell * cell + 1e-15) * np.eye(len(self.C))
+        cell = np.sqrt((self.cell_weight / self.levels) ** 2 * (1 - self.lambda_) + LEAST_CELL)
+        innovation = seen @ transpose(seen) + cell * cell * np.eye(len(self.C))
         gain = transpose(np.linalg.solve(innovation, seen @ transpose(root)))
         # The Joseph form: an error in the gain can only make this set larger than the true one.
         after = np.concatenate([root - gain @ seen, gain * cell], axis=-1)

@@ -3,7 +3,7 @@
 import sys
 
 from ..schemes.held import HeldScheme
-from .certificate import Certificate, max_duty
+from .certificate import MOST_ROUNDING_GAIN, Certificate, max_duty
 
 
 def alpha(Gamma: float, norm_L: float, norm_C: float, gamma: float) -> float:
@@ -16,11 +16,13 @@ def omega_1(gamma: float, alpha_sigma: float, tau_max: int) -> float:
     return float((gamma**tau_max * (1 - alpha_sigma) + alpha_sigma) ** (1 / tau_max))
 
 
-def certify(scheme: HeldScheme, error_gain: float, disturbance_gain: float) -> Certificate | None:
+def certify(
+    scheme: HeldScheme, estimate_gain: float, state_gains: tuple[float, float]
+) -> Certificate | None:
     """The certificate of the range recursion as the nodes run it; None if it does not contract.
 
-    The rates include the part of the rounding allowance that grows with the range. The state is
-    ultimately within ``error_gain``·Eˣ + ``disturbance_gain``·w̄.
+    The rates include the part of the rounding allowance that grows with the range. In the end,
+    ‖x̂‖ ≤ ``estimate_gain``·Eˣ, and ‖x‖ ≤ a·Eˣ + b for the ``state_gains`` (a, b).
     """
     model, error, unit = scheme.model, scheme.error, scheme.model.rounding
     if scheme.decay >= 1 or scheme.sigma < 1 / scheme.levels:
@@ -30,12 +32,19 @@ def certify(scheme: HeldScheme, error_gain: float, disturbance_gain: float) -> C
     if alpha_sigma >= 1:
         return None
     rate = omega_1(scheme.decay, alpha_sigma, scheme.tau_max)
-    if not 0 < rate < 1:
-        return None
-    inflow = scheme.Gamma * ((scheme.norm_L + push) * model.noise + error.disturbance)
     # With no loss, the range settles where one held step leaves it unchanged.
-    ultimate = inflow / ((1 - scheme.decay) * (1 - alpha_sigma))
-    state_bound = error_gain * ultimate + disturbance_gain * model.disturbance if inflow else 0.0
+    settling = 1 / ((1 - scheme.decay) * (1 - alpha_sigma))
+
+    def added(disturbance: float, noise: float) -> float:
+        return scheme.Gamma * ((scheme.norm_L + push) * noise + disturbance)
+
+    slip = added(error.rounding + error.leak * scheme.norm_C, unit * scheme.norm_C)
+    rounding_gain = settling * slip * estimate_gain
+    if not (0 < rate < 1 and rounding_gain <= MOST_ROUNDING_GAIN):
+        return None
+    inflow = added(model.padded(error.disturbance), model.padded(model.noise)) * model.noisy
+    ultimate = settling * inflow / (1 - rounding_gain)
+    state_bound = state_gains[0] * ultimate + state_gains[1] if model.noisy else 0.0
     return Certificate(
         omega_1=rate,
         omega_a=scheme.growth,

@@ -1,8 +1,9 @@
 """Checks the ellipsoid scheme's witness for every length of gap. It trusts nothing in it.
 
 With c(k) the class of a gap of k steps, a witness claims F_k(P̄_j) ⪯ t_k² P̄_c(k) for every j and
-for k ≤ K + τ_max, and A^K P̄_j A^Kᵀ ⪯ ω_a^2K P̄_j. F_k is monotone and homogeneous, so the second
-claim carries the first from a gap of k ≥ τ_max to one of K + k, and so to all (docs/ellipsoid.md).
+for k ≤ K + k₀, and A^K P̄_j A^Kᵀ ⪯ ω_a^2K P̄_j. Here k₀ ≥ τ_max lies in the last class. F_k is
+monotone and homogeneous, so the second claim carries the first from a gap of k > k₀ to one of
+K + k, and so to all (docs/ellipsoid.md).
 """
 
 from typing import Annotated, Any, Final
@@ -23,12 +24,14 @@ MARGIN: Final = 1e-5
 _MOST_ELONGATED: Final = 1e7
 _CHUNK: Final = 256
 
+_Gap = Annotated[int, Meta(ge=1, le=MAX_HORIZON)]
+
 
 class Witness(Struct, frozen=True):
     omega_1: Fraction
     omega_a: Annotated[float, Meta(ge=1)]
-    horizon: Annotated[int, Meta(ge=1, le=MAX_HORIZON)]  # K
-    gaps: Annotated[list[int], Meta(min_length=1, max_length=MAX_CLASSES)]  # each class's shortest
+    horizon: _Gap  # K
+    gaps: Annotated[list[_Gap], Meta(min_length=1, max_length=MAX_CLASSES)]  # each class's shortest
     P: list[Any]  # P̄ for each class
 
 
@@ -36,7 +39,7 @@ def check(loop: Filter, witness: Witness) -> None:
     """Raise an InputError that names an inequality which does not hold."""
     W, K = factors(witness, len(loop.A)), witness.horizon
     log_omega_1, log_omega_a = np.log(witness.omega_1), np.log(witness.omega_a)
-    powers, log_scales = loop.powers(K + loop.tau_max)
+    powers, log_scales = loop.powers(K + tail_start(loop, witness.gaps))
 
     tail = np.log(stretch(inverse(W) @ powers[K] @ W)) + log_scales[K]
     if not tail.max() + MARGIN <= K * log_omega_a:
@@ -65,6 +68,11 @@ def factors(witness: Witness, states: int) -> Matrix:
     if not np.linalg.cond(W / row_lengths(W)).max() <= _MOST_ELONGATED:
         raise InputError("a matrix in P is too close to singular to be checked")
     return W
+
+
+def tail_start(loop: Filter, shortest: list[int]) -> int:
+    """k₀: every longer gap is in the last class, and each of its further steps is a loss."""
+    return max(loop.tau_max, shortest[-1])
 
 
 def class_of(gaps: Any, shortest: list[int]) -> Any:

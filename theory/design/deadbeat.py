@@ -50,7 +50,16 @@ def design_deadbeat(model: Model, given: Table) -> Design:
             "control.acks = false needs A M of full column rank, or a delivered sample could "
             "look like a lost one; give another control.M, or keep the ACKs"
         )
-    return with_certificate(design, scheme, error_gain=1.0, disturbance_gain=0.0)
+    gains = _state_gains(model, K, np.array(design.control["M"]), eta)
+    return with_certificate(design, scheme, estimate_gain=0.0, state_gains=gains)
+
+
+def _state_gains(model: Model, K: Matrix, M: Matrix, eta: int) -> tuple[float, float]:
+    """(a, b) with ‖x‖ ≤ a·Eˣ + b at every input period: within a step, x swings far beyond Eˣ."""
+    free, closed = powers(model.A, eta - 1), powers(model.A + model.B @ K, eta - 1)
+    forced = max(norm((F - G) @ M) for F, G in zip(closed, free, strict=True))
+    drift = sum(map(norm, free[:-1])) * model.disturbance
+    return max(map(norm, free)) + forced * norm(model.C), forced * model.padded(model.noise) + drift
 
 
 def _design_gain(model: Model, eta: int | None) -> tuple[Matrix, int]:

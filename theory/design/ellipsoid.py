@@ -6,9 +6,10 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
-from ..certificates.certificate import Certificate
+from ..certificates.certificate import MOST_ROUNDING_GAIN, Certificate
 from ..certificates.decay import spectral_radius
 from ..certificates.ellipsoid import certify
 from ..certificates.gaps import Filter
@@ -77,7 +78,10 @@ def design_ellipsoid(model: Model, given: Table) -> Design:
 
 
 def _certified(trials: Trials, loop: Filter, witness: Witness) -> _Certified:
-    return _Certified(loop, witness, certify(trials.model, trials.rest.control["K"], loop, witness))
+    K, rounding_gain = np.array(trials.rest.control["K"]), trials.rounding_gain(loop)
+    if not rounding_gain <= MOST_ROUNDING_GAIN:
+        raise InputError("the loop is so ill-conditioned that rounding errors could upset it")
+    return _Certified(loop, witness, certify(trials.model, K, loop, witness, rounding_gain))
 
 
 def _check(trials: Trials, loop: Filter, table: Table) -> _Certified:
@@ -116,4 +120,4 @@ def _advice(trials: Trials, settings: _Settings, loop: Filter) -> str:
         if found := _search(free, easier):
             working = ", ".join(f"control.{key} = {v}" for key, v in as_table(found.loop).items())
             return f"{failure}; there is one with {working}"
-    return f"{failure}, nor with the other N and τ_max tried; try another plant.dt"
+    return f"{failure}, nor with others that were tried; rescale the states, or change plant.dt"

@@ -171,14 +171,14 @@ class HeldProblem:
 
 
 def with_certificate(
-    design: Design, scheme: HeldScheme, error_gain: float, disturbance_gain: float
+    design: Design, scheme: HeldScheme, estimate_gain: float, state_gains: tuple[float, float]
 ) -> Design:
     certificate: Certificate | None = None
     if design.control["certified"]:
-        certificate = held.certify(scheme, error_gain, disturbance_gain)
+        certificate = held.certify(scheme, estimate_gain, state_gains)
         if certificate is None:
             raise InputError(
-                "the loop is too ill-conditioned: rounding errors use up the margin of σ < 1/α; "
-                f"lower control.sigma, try a longer plant.dt, {_UNCERTIFIED}"
+                "the loop is too ill-conditioned: rounding errors use up its margin of stability; "
+                f"rescale the states, lower control.sigma, try a longer plant.dt, {_UNCERTIFIED}"
             )
     return Design(design.control, design.constants, certificate, design.notes)

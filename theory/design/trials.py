@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec import structs
 
+from ..arithmetic import Matrix
+from ..certificates.decay import reach
 from ..certificates.gaps import Filter
 from ..model import Model
 from ..schemes.base import Design
@@ -31,10 +33,6 @@ class Trials:
     lambda_: float | None
     mu: float | None
 
-    @property
-    def noisy(self) -> bool:
-        return bool(self.model.disturbance or self.model.noise)
-
     def candidates(self, levels: int | None, tau_max: int | None) -> Iterator[Filter]:
         """The filters that contract at the gaps tried, those with fewest bits for a step first."""
         pairs = [
@@ -57,7 +55,7 @@ class Trials:
         ]
         rates = [_worst_rate(loop) for loop in loops]
         best = min(rates)
-        if not self.noisy or best >= 0:
+        if not self.model.noisy or best >= 0:
             slack = 0.1 * abs(best) if math.isfinite(best) else 0.0
             return next(loop for loop, r in zip(loops, rates, strict=True) if r <= best + slack)
         fast = [loop for loop, rate in zip(loops, rates, strict=True) if rate <= 0.6 * best]
@@ -68,22 +66,42 @@ class Trials:
 
     def tolerance(self, loop: Filter) -> float:
         """Above the bound that noise and the floor leave, or the trigger would never rest."""
-        return max(2 * self._settled_bound(loop), _LEAST_TOLERANCE * self.model.x0_bound)
+        settled, least = self._settled_bound(loop), _LEAST_TOLERANCE * self.model.x0_bound
+        return max(2 * settled, least) if math.isfinite(settled) else least
+
+    def rounding_gain(self, loop: Filter) -> float:
+        """Once round the loop in which x̂ sets the rounding allowance, that the error, and that x̂.
+
+        Each pass is a step of a power iteration, so the last ratio bounds the loop's gain.
+        """
+        model = structs.replace(self.model, x0_bound=1e-30, disturbance=0.0, noise=0.0)
+        BK, size = model.B @ np.array(self.rest.control["K"]), np.ones(model.states)
+        with np.errstate(all="ignore"):
+            for _ in range(2):
+                size = size / size.max() + 1e-30
+                error = self._settled_errors(loop, model, size)
+                size, before = reach(model.A + BK, BK * error) + error, size
+            return float((size / before).max())
 
     def _settled_bound(self, loop: Filter) -> float:
-        """Where the error bound settles under steady sampling, at the worst of a few gaps."""
         given = self.model
         w, v = max(given.disturbance, given.floor), max(given.noise, given.floor)
         model = structs.replace(given, x0_bound=min(w, v), disturbance=w, noise=v)
+        return float(self._settled_errors(loop, model, np.zeros(model.states)).max())
+
+    def _settled_errors(self, loop: Filter, model: Model, estimate: Matrix) -> Matrix:
+        """Where each √Sᵢᵢ settles, at the worse of two steady gaps, with this x̂ at each sample."""
         scheme = Ellipsoid(model, Design(self.rest.control | as_table(loop), self.rest.constants))
-        worst = 0.0
+        worst = np.zeros(model.states)
         for gap in {1, loop.tau_max}:
             state, rate = scheme.start(), gap * _log_rate(loop, gap)
-            for _ in range(int(np.clip(-5 / rate, 100, 600)) if rate < 0 else 0):
-                state = scheme.correct(state, scheme.box(state)[0])
-                for _ in range(gap):
-                    state = scheme.hold(state)
-            worst = max(worst, state.bound)
+            with np.errstate(all="ignore"):
+                for _ in range(int(np.clip(-5 / rate, 60, 600)) if rate < 0 else 0):
+                    state = structs.replace(state, estimate=estimate.tolist())
+                    state = scheme.correct(state, scheme.box(state)[0])
+                    for _ in range(gap):
+                        state = scheme.hold(state)
+                worst = np.maximum(worst, np.sqrt(scheme.matrix(state).diagonal()))
         return worst
 
 

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 from ..arithmetic import Matrix
 from ..certificates.decay import spectral_radius
 from ..certificates.gaps import Filter, inverse, row_lengths, stretch, transpose
-from ..certificates.witness import MARGIN, MAX_HORIZON, Witness, class_of, log_ratios
+from ..certificates.witness import MARGIN, MAX_HORIZON, Witness, class_of, log_ratios, tail_start
 from .joins import join, join_tightly
 
 _SMALL = 10  # states; beyond that the search is thinned out, to stay within seconds
@@ -121,14 +121,14 @@ class _Search:
 
     def finish(self, shapes: _Shapes) -> Witness | None:
         """Fit the rates to every gap up to a horizon beyond which ω_a covers the rest."""
-        W = shapes.W
-        powers, log_scales = self.loop.powers(self._horizon + self.loop.tau_max)
+        W, tail = shapes.W, tail_start(self.loop, self._shortest)
+        powers, log_scales = self.loop.powers(self._horizon + tail)
         trials = np.unique(np.geomspace(1, self._horizon, 60).astype(int))
         growth = np.log(stretch(inverse(W) @ powers[trials, None] @ W)).max(axis=1)
         needed = (growth + log_scales[trials] + 3 * MARGIN) / trials
         log_omega_a = max(shapes.log_omega_a, needed.min())
         horizon = int(trials[np.argmax(needed <= log_omega_a)])
-        count = horizon + self.loop.tau_max + 1
+        count = horizon + tail + 1
         ratios = log_ratios(self.loop, W, self._shortest, powers[:count], log_scales[:count])
         W, log_omega_1, log_omega_a = self._fit(W, np.arange(1, count), ratios, log_omega_a)
         if log_omega_1 > -1e-9:

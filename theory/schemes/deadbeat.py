@@ -98,7 +98,7 @@ def _one_step(model: Model, K: Matrix, M: Matrix, periods: int) -> tuple[Matrix,
     return np.vstack(gains), ErrorDynamics(
         A=free[periods],
         L=L,
-        disturbance=model.disturbance * spread * (1 + model.rounding),
+        disturbance=model.disturbance * spread,
         rounding=model.rounding * (1 + norm(state_magnitude)),
         leak=norm(forced + L) + model.rounding * norm(magnitude),
     )

@@ -13,7 +13,6 @@ from ..arithmetic import (
     Matrix,
     Vector,
     linear_map,
-    norm,
     peak,
     powers,
     product,
@@ -21,19 +20,22 @@ from ..arithmetic import (
     solve_definite,
 )
 from ..model import Model
+from ..rounding import Rounding
 from ..settings import Table
 from .base import Design, Scheme
 
 # S ← S + δ·diag(S) keeps S invertible.
 DELTA: Final = 1e-10
+# R ← R + this·diag(C S' Cᵀ) does the same for C S' Cᵀ + R, where outputs repeat each other.
+LEAST_CELL: Final = 1e-13
 
 
 class _Plan(Struct):
     """What a sample fixes for the next τ_max steps, so that a skipped step needs no matrix."""
 
     P: Matrix
-    weights: Matrix  # n_x w̄² after k = 1, 2, … steps, with rounding counted in w̄
-    bounds: list[float]  # and maxᵢ √Sᵢᵢ then
+    weights: Matrix  # n_x w̄² for each state, with rounding counted in w̄
+    bounds: list[float]  # maxᵢ √Sᵢᵢ after k = 1, 2, … steps
 
 
 class _Shape(Struct):
@@ -47,8 +49,8 @@ class _Outline(Struct):
     S: Matrix
     CS: Matrix
     CSC: Matrix
-    half_widths: list[float]
-    noise: float
+    half_widths: Matrix
+    noise: Matrix
 
 
 class Enclosure(Struct):
@@ -69,26 +71,22 @@ class Ellipsoid(Scheme[Enclosure]):
         self._mu: float = control["mu"]
         self._zoom = design.constants["zoom"]
         K = np.array(control["K"])
-        closed_loop = A + product(model.B, K)
         self._feedback = linear_map(K)
-        self._predict = linear_map(closed_loop)
+        self._predict = linear_map(A + product(model.B, K))
         self._output = linear_map(model.C)
         self._identity = np.eye(n)
         self._padding = (1 + self._mu) * (1 + DELTA * self._identity)
         self._guard = 8 * n * model.rounding * self._identity
-        self._w = model.disturbance * (1 + model.rounding) + model.floor
-        self._v = model.noise * (1 + model.rounding) + model.floor
-        self._w_rounding = model.rounding * (1 + norm(A) + norm(product(abs(model.B), abs(K))))
-        self._v_rounding = model.rounding * norm(model.C)
+        self._w, self._v = model.padded(model.disturbance), model.padded(model.noise)
+        self._rounding = Rounding(model, K, self.tau_max)
 
         self._powers = powers(A, self.tau_max)
         self._stack = np.vstack(self._powers[1:])
         self._stack_guard = self._stack * self._stack * (8 * model.rounding)
-        self._gramians = np.add.accumulate([product(G, G.T) for G in self._powers[:-1]])
-        ages = np.arange(1, self.tau_max + 1)
-        self._spreads = self._gramians.diagonal(0, 1, 2) * (ages / self._mu)[:, None]
-        sizes = zip(self._powers[1:], powers(closed_loop, self.tau_max)[1:], strict=True)
-        self._swell = np.maximum.accumulate([max(1.0, norm(G), norm(F)) for G, F in sizes])
+        self._reach = np.hstack(self._powers[:-1])
+        # Row (k, i) takes the weights to the kD/μ part of Sᵢᵢ after k steps.
+        squares = np.add.accumulate(np.square(self._powers[:-1]))
+        self._spreads = np.vstack([k / self._mu * rows for k, rows in enumerate(squares, start=1)])
 
     @classmethod
     def design(cls, model: Model, given: Table) -> Design:
@@ -102,21 +100,21 @@ class Ellipsoid(Scheme[Enclosure]):
         return self._enclose((0.0,) * n, shape, 0)
 
     def box(self, state: Enclosure) -> tuple[Vector, Vector]:
-        return self._output(state.estimate), self._outline(state).half_widths
+        return self._output(state.estimate), self._outline(state).half_widths.tolist()
 
     def correct(self, state: Enclosure, q: Vector) -> Enclosure:
         outline, C = self._outline(state), self.model.C
         # S' = S/(1 − λ) and R share a factor here; it cancels in M, and P gets it back below.
         weight = len(C) * (1 - self._lambda) / self._lambda
-        cells = [width / self.levels + outline.noise for width in outline.half_widths]
-        R = np.array([weight * cell * cell for cell in cells])
+        cells = outline.half_widths / self.levels + outline.noise
+        R = weight * cells * cells + LEAST_CELL * outline.CSC.diagonal()
         M = solve_definite(outline.CSC + np.diag(R), outline.CS).T
-        innovation = np.subtract(q, self._output(state.estimate))
-        estimate = (state.estimate + row_sums(M * innovation)).tolist()
+        pulls = M * np.subtract(q, self._output(state.estimate))
+        estimate = (state.estimate + row_sums(pulls)).tolist()
         # The Joseph form holds the error for any M, however inexactly that was solved for.
         P = self._congruence(self._identity - product(M, C), outline.S) + product(M * R, M.T)
         P /= 1 - self._lambda
-        size = peak(estimate) + peak(state.estimate) + state.bound
+        size = _size(state.estimate, P) + row_sums(abs(pulls))
         return Enclosure(estimate, math.sqrt(P.diagonal().max()), 0, self._plan(P, size))
 
     def wait(self, state: Enclosure) -> int:
@@ -138,7 +136,7 @@ class Ellipsoid(Scheme[Enclosure]):
 
     def coast(self, state: Enclosure) -> Enclosure:
         A, shape = self.model.A, self._shape(state)
-        w = self._w + self._w_rounding * (peak(state.estimate) + state.bound)
+        w = self._w + self._rounding.of_step(_size(state.estimate, self._set(shape, state.age)))
         D = self._congruence(A, shape.D) + len(A) * w * w * self._identity
         after = _Shape(self._congruence(A, shape.P), D)
         return self._enclose(self._predict(state.estimate), after, state.age + 1)
@@ -152,18 +150,19 @@ class Ellipsoid(Scheme[Enclosure]):
         """S, before this step's sample."""
         return self._outline(state).S
 
-    def _plan(self, P: Matrix, size: float) -> _Plan:
-        w = self._w + self._w_rounding * size * self._swell
+    def _plan(self, P: Matrix, size: Matrix) -> _Plan:
+        w = self._w + self._rounding.of_each_waiting_step(size)
         weights = len(P) * w * w
         terms = product(self._stack, P) * self._stack + self._stack_guard * P.diagonal()
-        diagonals = row_sums(terms).reshape(self._spreads.shape) + self._spreads * weights[:, None]
+        diagonals = row_sums(terms + self._spreads * weights).reshape(-1, len(P))
         return _Plan(P, weights, np.sqrt(diagonals.max(axis=1) * self._padding[0, 0]).tolist())
 
     def _shape(self, state: Enclosure) -> _Shape:
         source, age = state.source, state.age
         if isinstance(source, _Shape):
             return source
-        D = source.weights[age - 1] * self._gramians[age - 1]
+        reach = self._reach[:, : age * len(source.P)]
+        D = product((reach.reshape(-1, len(reach)) * source.weights).reshape(reach.shape), reach.T)
         return _Shape(self._congruence(self._powers[age], source.P), D)
 
     def _set(self, shape: _Shape, age: int) -> Matrix:
@@ -179,9 +178,8 @@ class Ellipsoid(Scheme[Enclosure]):
             S = self._set(self._shape(state), state.age)
             CS = product(self.model.C, S)
             CSC = product(CS, self.model.C.T)
-            noise = self._v + self._v_rounding * (peak(state.estimate) + state.bound)
-            half_widths = [math.sqrt(square) + noise for square in CSC.diagonal().tolist()]
-            state.outline = _Outline(S, CS, CSC, half_widths, noise)
+            noise = self._v + self._rounding.of_output(_size(state.estimate, S))
+            state.outline = _Outline(S, CS, CSC, np.sqrt(CSC.diagonal()) + noise, noise)
         return state.outline
 
     def _congruence(self, G: Matrix, P: Matrix) -> Matrix:
@@ -189,3 +187,8 @@ class Ellipsoid(Scheme[Enclosure]):
         slack = row_sums(G * G * P.diagonal())
         covered: Matrix = product(product(G, P), G.T) + self._guard * slack
         return covered
+
+
+def _size(estimate: Vector, S: Matrix) -> Matrix:
+    size: Matrix = np.abs(estimate) + np.sqrt(S.diagonal())
+    return size

@@ -55,8 +55,7 @@ class HeldScheme(Scheme[Held]):
         self._slip = self.Gamma * error.rounding
         self.decay = self.gamma + self._slip
         self.growth = max(1.0, self.Gamma * norm(error.A)) + self._slip
-        self._w = error.disturbance + model.floor
-        self._v = model.noise * (1 + model.rounding) + model.floor
+        self._w, self._v = model.padded(error.disturbance), model.padded(model.noise)
         self._v_rounding = model.rounding * self.norm_C
         self._output = linear_map(model.C)
         self._outputs = model.outputs
