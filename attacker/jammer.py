@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from random import Random
 from typing import BinaryIO, Final
@@ -79,7 +80,8 @@ class Jammer(Node):
     def finish(self, ending: Stop) -> Sends:
         # In lockstep the plant cannot be further on than one wait after its last sample.
         furthest = self._decided + MAX_WAIT if self._lockstep else self._decided
-        self._decide(min(self.timing.steps, furthest if ending.steps is None else ending.steps))
+        with suppress(Exception, SystemExit):  # a failing strategy leaves a shorter log
+            self._decide(min(self.timing.steps, furthest if ending.steps is None else ending.steps))
         self.flush()
         return self._reports()
 

@@ -39,6 +39,12 @@ class Part(Struct, frozen=True):
             return float(self.settings["flags"].index("1"))
         return float(self.settings.get("start", 0)) if self.kind == "periodic" else None
 
+    def goes_past(self, steps: int) -> bool:
+        """Whether a schedule that has an end jams any step after a run of this length."""
+        if self.kind == "intervals":
+            return any(end > steps for _, end in self.settings["intervals"][-1:])
+        return self.kind == "trace" and "1" in self.settings["flags"][steps:]
+
     def as_table(self) -> Table:
         direction = {} if self.direction == "index" else {"direction": self.direction}
         return {"kind": self.kind} | direction | self.settings

@@ -22,7 +22,8 @@ _MEANINGS: Final = {
     "step": "step steps k slot",
     "time": "time t timestamp",
     "direction": "direction",
-    "success": "delivered received success ok ack rx",
+    "success": "delivered received success ok ack rx up alive connected available",
+    "unit": "unit units",
 }
 _MEANING_OF: Final = {word: key for key, words in _MEANINGS.items() for word in words.split()}
 _UNIT_OF: Final[dict[str, Unit]] = {
@@ -52,6 +53,8 @@ def interpret(sheet: Sheet, unit: Unit | None, step_seconds: float) -> Schedule:
     columns: dict[str, list[int]] = defaultdict(list)
     for column, name in enumerate(sheet.header or ()):
         columns[_meaning(name)].append(column)
+    if "unit" in columns:
+        raise InputError('a column of units is not read; put the unit in the names: "start (s)"')
     if "start" in columns and ("end" in columns or "duration" in columns):
         return _intervals(
             sheet, _once(sheet, columns, "start", "end", "duration"), unit, step_seconds
@@ -221,6 +224,8 @@ def _is_short(name: str) -> bool:
 
 def _meaning(name: str) -> str:
     found = {_MEANING_OF.get(word) for word in _words(name)}
+    if "flag" in found and {"not", "no", "non", "free"}.intersection(_words(name)):
+        return "success"
     return next((meaning for meaning in _MEANINGS if meaning in found), "")
 
 

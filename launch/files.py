@@ -1,7 +1,6 @@
 """Makes files and folders without ever overwriting a user's results."""
 
 import os
-import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -72,14 +71,3 @@ def write_private(path: Path, data: bytes) -> None:
     with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(data)
     partial.replace(path)
-
-
-def copy_modules(modules: list[Path], folder: Path) -> None:
-    """A user's own code goes along with a bundle or a record, so that it stands alone."""
-    for module in modules:
-        if module.is_dir():
-            shutil.copytree(
-                module, folder / module.name, ignore=shutil.ignore_patterns("__pycache__")
-            )
-        else:
-            shutil.copy(module, folder)

@@ -11,8 +11,9 @@ from ..protocol.messages import JAMMER, PLANT, Stop
 from ..theory.settings import Table
 from .deployment.supervisor import supervise
 from .experiment import Experiment
-from .files import copy_modules, writing
+from .files import writing
 from .interrupts import Interrupts
+from .own_code import copy_own_code
 from .records.assemble import assemble
 from .records.spool import Spool
 from .records.tally import tally
@@ -25,8 +26,7 @@ def run_experiment(
     experiment: Experiment, folder: Path, processes: bool, progress: Progress | None = None
 ) -> Table:
     """Write the record into ``folder``, apart from its figure, and return the summary."""
-    references = [experiment.scheme_name, experiment.plant.setup.model]
-    references += [part.kind for part in experiment.attack.parts]
+    references = experiment.references(PLANT) + experiment.references(JAMMER)
     with (
         Interrupts("the launcher") as interrupts,
         Spool.create(folder, header_of(experiment), experiment.attack) as spool,
@@ -36,7 +36,7 @@ def run_experiment(
         else:
             ending = _run_here(experiment, spool, interrupts, progress)
         with writing(folder):
-            copy_modules(experiment.own_modules(*references), folder)
+            copy_own_code(references, experiment.folders, folder)
             return assemble(folder, ending)
 
 

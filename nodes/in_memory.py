@@ -38,7 +38,7 @@ def run_in_memory(
         ending = halt.ending
     except RunError as error:
         ending = Stop("failed", str(error))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         ending = Stop("failed", describe(error))
     finally:
         on_ending()

@@ -57,7 +57,7 @@ class WireDriver:
             ending = halt.ending
         except (RunError, InputError) as error:
             ending = Stop("failed", str(error)[:1000])
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             ending = Stop("failed", f"the {node.role} failed with {describe(error)}"[:1000])
         finally:
             self._on_ending()

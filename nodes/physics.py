@@ -136,7 +136,7 @@ class UserPlant(Plant):
     def _call(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
         try:
             return function(*arguments, **options)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(f"the plant {self._name} raised {describe(error)}") from error
 
     def _numbers(self, method: str, values: Any, count: int) -> Vector:

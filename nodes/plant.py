@@ -153,6 +153,8 @@ class LockstepPlant(PlantNode):
         for first in range(0, (end - self.step) * width, width):
             if first:
                 x, y, index = plant.state(), plant.measure(), None
+                if x and not peak(x) <= self._limit:
+                    return
             u = values[first : first + width]
             if width == m:
                 plant.apply(u)

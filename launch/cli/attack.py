@@ -17,7 +17,7 @@ from ...theory.errors import InputError
 from ..deployment.bundle import PASS_FILE, read_stored
 from ..files import RUNS, require_absent, write_new
 from ..records.spool import FOLDER
-from ..scenario.scenario import DEFAULT, parse_setting
+from ..scenario.scenario import DEFAULT, built_in_names, parse_setting
 from ..scenario.toml_text import to_toml
 from ..schedules import realise
 from . import options
@@ -62,6 +62,8 @@ def check(
     Example:
       jamloop attack check bursts.csv reactor-ellipsoid
     """
+    if file and not file.exists() and str(file) in built_in_names():
+        raise InputError(f"{file} is a scenario; to check its own attack, write --scenario {file}")
     experiment = options.prepare_aloud(
         options.load_scenario(scenario or named or DEFAULT, settings, file)
     )
@@ -73,6 +75,8 @@ def check(
         )
     if experiment.attack.adaptive:
         options.note("this attack may depend on the traffic; it is checked with every step sampled")
+    if any(part.goes_past(steps) for part in experiment.attack.parts):
+        options.note(f"warning: only {steps} steps are checked; for the rest, use --set steps=…")
     jammed = np.flatnonzero(realise(experiment, by_running=False) & attack_log.INDEX)
     losses = msgspec.to_builtins(assess(jammed, steps, certificate, duty))
     terms = msgspec.to_builtins(certificate)

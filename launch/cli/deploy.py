@@ -1,5 +1,6 @@
 """``jamloop deploy`` and ``jamloop node``."""
 
+import shlex
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -70,7 +71,7 @@ def deploy(
         f"Start them in any order. Each waits {network.wait:g} s for the others, and ends if one "
         f"is silent for {network.timeout:g} s."
     )
-    click.echo(f"To jam by hand: jamloop attack inject {out / JAMMER}")
+    click.echo(f"To jam by hand: jamloop attack inject {shlex.quote(str(out / JAMMER))}")
 
 
 def _by_role(option: str, entries: Iterable[str]) -> dict[Role, Address]:

@@ -41,8 +41,9 @@ def print_summary(summary: Table, folder: Path | None) -> None:
     if summary["realtime"]:
         lines += _realtime_lines(summary)
     if summary["attack_known_until"] < steps:
-        known = summary["attack_known_until"]
-        lines.append(("attack", f"no log came from step {known} on; there, jammed means lost"))
+        known, count = summary["attack_known_until"], summary["unexplained_losses"]
+        there = f"{count} losses are unexplained" if summary["realtime"] else "jammed means lost"
+        lines.append(("attack", f"no log came from step {known} on; there, {there}"))
     if folder:
         lines.append(("record", str(folder)))
     print_lines(lines)

@@ -69,7 +69,7 @@ def sweep(
 
     \b
     Example:
-      jamloop sweep reactor --set attack.kind=bernoulli \\
+      jamloop sweep reactor --set steps=20000 --set attack.kind=bernoulli \\
         --vary attack.probability=0.005,0.02,0.05 --seeds 10 --out duty
     """
     if measure not in sweeps.MEASURES:
@@ -100,6 +100,8 @@ def sweep(
     ]
     if failed := [row for row in result.rows if row["status"] == "failed"]:
         options.note(f"warning: {len(failed)} points failed; the first with: {failed[0]['reason']}")
+    if not converged and statuses["completed"]:
+        options.note("no run met --converged-below; a slow loop may need more steps")
     if not no_plot:
         from ..figures.style import save
 

@@ -15,7 +15,8 @@ from ...protocol.keys import Keyring, make_keyrings
 from ...protocol.messages import JAMMER, NODES, OPERATOR, PLANT, Role
 from ...theory.errors import InputError, blaming
 from ..experiment import Experiment
-from ..files import FORMAT, copy_modules, require_known_format, write_private, writing
+from ..files import FORMAT, require_known_format, write_private, writing
+from ..own_code import copy_own_code
 from ..roles import Brief, brief_roles
 
 NODE_FILE = "node.json"
@@ -42,16 +43,13 @@ def write_bundles(
 ) -> Pass:
     """Write ``folder``/ROLE for each role. Returns the operator's pass, kept in the jammer's."""
     keys = make_keyrings()
-    modules = {role: [experiment.scheme_name] for role in NODES}
-    modules[PLANT] += filter(None, [experiment.plant.setup.model])
-    modules[JAMMER] = [part.kind for part in experiment.attack.parts]
     with writing(folder):
         for role, brief in brief_roles(experiment).items():
             bind = binds.get(role, addresses[role])
             bundle = Bundle(FORMAT, experiment.name, role, bind, dict(addresses), keys[role], brief)
             (folder / role).mkdir(mode=0o700)
             write_json(folder / role / NODE_FILE, bundle)
-            copy_modules(experiment.own_modules(*modules[role]), folder / role)
+            copy_own_code(experiment.references(role), experiment.folders, folder / role)
             for path in (folder / role).rglob("*"):
                 path.chmod(0o700 if path.is_dir() else 0o600)
         holder = Pass(addresses[JAMMER], keys[OPERATOR], experiment.step_seconds)

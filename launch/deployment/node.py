@@ -16,8 +16,9 @@ from ...protocol.messages import Role, Stop
 from ...theory.errors import InputError, describe
 from ...theory.plugins import search_in
 from ...theory.settings import Table
-from ..files import copy_modules, new_folder
+from ..files import new_folder
 from ..interrupts import Interrupts
+from ..own_code import copy_own_code
 from ..records.assemble import assemble
 from ..records.spool import Spool
 from ..roles import PlantBrief, build_node, hello_of
@@ -38,6 +39,7 @@ def run_deployed(
         if isinstance(bundle.brief, PlantBrief):
             record = new_folder(out, bundle.name)
             spool = Spool.create(record, bundle.brief.header)
+            references = [bundle.brief.coder.scheme, bundle.brief.setup.model]
         else:
             record, spool = None, Spool(Path(stack.enter_context(tempfile.TemporaryDirectory())))
         ending, started = _serve(bundle, spool, interrupts, lambda _: bundle.addresses, say, show)
@@ -47,8 +49,7 @@ def run_deployed(
             spool.discard()
             return ending, None
         summary = assemble(record, ending)
-        own = [path for path in folder.iterdir() if path.suffix == ".py" or _is_package(path)]
-        copy_modules(own, record)
+        copy_own_code(references, [folder], record)
         return ending, (record, summary)
 
 
@@ -67,10 +68,6 @@ def run_supervised(folder: Path, spool: Path) -> Stop:
         )
         lifeline.tell(News(ending=ending))
     return ending
-
-
-def _is_package(path: Path) -> bool:
-    return (path / "__init__.py").is_file()
 
 
 def _open(folder: Path) -> Bundle:

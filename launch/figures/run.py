@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..records.record import Record
 from . import panels
-from .style import COLOURS, legend_beside, new_figure, thin
+from .style import COLOURS, legend_beside, new_figure, thin, verbatim
 
 
 def draw_run(record: Record) -> Figure:
@@ -36,7 +36,7 @@ def draw_overlay(records: Sequence[Record]) -> Figure:
             panels.draw_log(error, record, trace.error_bound, color=colour)
             panels.draw_log(error, record, trace.error, color=colour, lw=0.6, alpha=0.6)
             counts = np.cumsum(trace.sampled).astype(float)
-            samples.plot(*thin(trace.time, counts), color=colour, label=record.name)
+            samples.plot(*thin(trace.time, counts), color=colour, label=verbatim(record.name))
             lost = np.flatnonzero(trace.lost)
             lost = lost[:: len(lost) // 200 + 1]
             samples.plot(trace.time[lost], counts[lost], "x", color=colour, ms=4, mew=0.8)

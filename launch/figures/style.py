@@ -63,6 +63,11 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(path, dpi=160)
 
 
+def verbatim(name: str) -> str:
+    """Matplotlib reads $…$ as mathematics, and hides a label that begins with an underscore."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
 def legend_beside(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.6)

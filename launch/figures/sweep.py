@@ -10,7 +10,7 @@ from scipy import stats
 
 from ...theory.errors import InputError
 from ...theory.settings import Table, suggest
-from .style import COLOURS, new_figure
+from .style import COLOURS, new_figure, verbatim
 
 _DUTY_KEYS = ("attack.probability", "attack.duty")
 _DUTY_TICKS = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
@@ -22,6 +22,8 @@ def draw_sweep(rows: list[Table], keys: list[str], measure: str, converged_below
     *others, across = ["scenario", *keys]
     others = [key for key in others if len({str(row[key]) for row in rows}) > 1] or others[:1]
     numeric = all(isinstance(row[across], int | float) for row in rows)
+    by_duty = numeric and across in _DUTY_KEYS and measure != "lost_duty"
+    duties: list[float] = []
     curves: dict[str, dict[Any, list[Table]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         if isinstance(row[measure], int | float) and row["status"] != "failed":
@@ -33,18 +35,20 @@ def draw_sweep(rows: list[Table], keys: list[str], measure: str, converged_below
             colour, places = COLOURS[number % len(COLOURS)], sorted(cells) if numeric else [*cells]
             estimates = [estimate([row[measure] for row in cells[place]]) for place in places]
             mean, low, high = np.array(estimates).T
-            axes.plot(
-                places, mean, "o-" if numeric else "o", ms=3, color=colour, label=label or None
-            )
+            if by_duty:
+                _mark_limits(axes, cells[places[0]][0], colour)
+                # A jammed step with no sample costs nothing, so the limits are in lost samples.
+                places = [np.mean([row["lost_duty"] for row in cells[place]]) for place in places]
+                duties += places
+            line = "o-" if numeric else "o"
+            axes.plot(places, mean, line, ms=3, color=colour, label=verbatim(label) or None)
             if numeric:
                 axes.fill_between(places, low, high, color=colour, alpha=0.15, lw=0)
             else:
                 axes.vlines(places, low, high, color=colour)
-            if across in _DUTY_KEYS:
-                _mark_limits(axes, cells[places[0]][0], colour)
         axes.set(xlabel=across, ylabel=f"mean {measure} (95 % interval)")
-        if across in _DUTY_KEYS:
-            _as_duty_axis(axes, [row[across] for row in rows] if numeric else [0])
+        if duties:
+            _as_duty_axis(axes, duties)
         if measure == "converged":
             axes.set(ylim=(-0.03, 1.03), ylabel="share of runs that converge (95 % interval)")
             meaning = f"‖x‖ ≤ {converged_below:g} ‖x₀‖ throughout the last tenth of the run"
@@ -73,12 +77,12 @@ def _mark_limits(axes: Axes, row: Table, colour: str) -> None:
 def _as_duty_axis(axes: Axes, duties: list[float]) -> None:
     axes.plot([], [], "k--", lw=1, label="certified duty")
     axes.plot([], [], "k:", lw=1, label="data-rate limit")
-    axes.set_xlabel("jamming duty")
+    axes.set_xlabel("jamming duty: the share of steps that lose a sample")
     if min(duties) > 0 and max(duties) < 1:
         # Certificates lie near 0 and near 1, and only this scale spreads out both ends.
         axes.set_xscale("logit")
         low, high = axes.get_xlim()
         ticks = [tick for tick in _DUTY_TICKS if low <= tick <= high]
         ticks = ticks if len(ticks) > 2 else sorted(set(duties))
-        axes.set_xticks(ticks, [f"{100 * tick:g} %" for tick in ticks])
+        axes.set_xticks(ticks, [f"{100 * tick:.3g} %" for tick in ticks])
         axes.set_xticks([], minor=True)

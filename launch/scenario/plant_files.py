@@ -17,7 +17,7 @@ _MATLAB_REMEDY = "in MATLAB, run [A,B,C,D] = ssdata(sys); save('plant.mat','A','
 
 
 def read_plant(path: Path) -> Table:
-    """Whichever of A, B, C, D, time and dt the file holds."""
+    """Whichever of A, B, C, D, x0, time and dt the file holds."""
     with blaming(path):
         readers = {".json": read_json, ".npz": _read_npz, ".mat": _read_mat}
         if path.suffix.lower() not in readers:
@@ -33,7 +33,7 @@ def read_plant(path: Path) -> Table:
             remedy = f"; {_MATLAB_REMEDY}" if path.suffix.lower() == ".mat" else ""
             raise InputError(f"must hold one plant, with matrices named A, B and C{remedy}")
         (system,) = systems
-        matrices = {name: _pick(system, name) for name in "ABCD"}
+        matrices = {name: _pick(system, name) for name in (*"ABCD", "x0")}
         clock = _clock({key.lower(): value for key, value in system.items()})
         return {name: value for name, value in matrices.items() if value is not None} | clock
 

@@ -112,6 +112,8 @@ class Scenario:
         """Replace ``[attack]`` by a table, or by a file as ``--attack`` does."""
         if isinstance(attack, Mapping):
             return replace(self.set({"attack": dict(attack)}), _attack_source=None)
+        if not isinstance(attack, str | os.PathLike):
+            raise InputError('an attack is a file, or a dict such as {"intervals": [[10, 20]]}')
         path = Path(attack)
         table = _anchored(read_attack(path), path.parent)
         source = None if table.get("file") == str(path.absolute()) else path

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +27,8 @@ def make_cells(
     scenarios: Sequence[Scenario], vary: Mapping[str, Iterable[Any]], seeds: int
 ) -> list[Cell]:
     axes = {key: _values(key, values) for key, values in vary.items()}
-    if "seed" in axes:
-        raise InputError("seed is not varied as a key; give the number of seeds (--seeds)")
+    if "seed" in axes or not isinstance(seeds, Integral):
+        raise InputError("seeds are not listed; give their number (--seeds)")
     if not 1 <= len(scenarios) * math.prod(map(len, axes.values())) * seeds <= MAX_POINTS:
         raise InputError(
             f"a sweep must have from 1 to {MAX_POINTS} points; change the grid or seeds"
@@ -62,9 +63,8 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
         except ValueError:
             raise InputError(f"{values!r} is not FIRST:LAST:COUNT") from None
         spaced = [float(f"{value:.12g}") for value in spaced]
-        return key, [int(value) for value in spaced] if all(
-            v.is_integer() for v in spaced
-        ) else spaced
+        whole = all(value.is_integer() for value in spaced)
+        return key, [int(value) if whole else value for value in spaced]
     if values.startswith("["):
         return key, list(parse_value(values))
     return key, [parse_value(value) for value in values.split(",")]

@@ -32,7 +32,7 @@ RESULTS = "results.csv"
 CONVERGED_BELOW = 1e-3
 
 _FROM_SUMMARY = (
-    *("scheme", "steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
+    *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
     *("final_norm", "tail_norm", "certificate_applies"),
 )
 MEASURES = ("converged", *_FROM_SUMMARY, "lost_duty", "kappa", "max_duty", "data_rate_limit")
@@ -78,6 +78,9 @@ def sweep(
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory()))
         ledger = stack.enter_context(open_ledger(folder, fingerprint))
+        table = folder / RESULTS
+        if table.exists() and ledger.entries.get(RESULTS) != _content_digest(table):
+            raise InputError(f"{table} has been edited; move it away, and it is written afresh")
         pool = stack.enter_context(open_pool(workers, scheduler))
         ready = _prepare_cells(cells, pool, ledger)
         points = {
@@ -99,7 +102,8 @@ def sweep(
             if progress:
                 progress(len(results), len(points))
         rows = [_row(cells[number], seed, results[key]) for key, (number, seed) in points.items()]
-        _write(rows, folder / RESULTS)
+        _write(rows, table)
+        ledger.add(RESULTS, _content_digest(table))
     return Sweep(rows, list(vary), converged_below)
 
 
@@ -160,7 +164,7 @@ def _run_point(scenario: Scenario, design: Design, seed: int, converged_below: f
     return {
         "status": summary["status"],
         "converged": summary["status"] == "completed" and settled,
-        **{name: summary[name] for name in _FROM_SUMMARY},
+        **{name: summary[name] for name in ("scheme", *_FROM_SUMMARY)},
         "lost_duty": summary["losses"]["duty"],
         "kappa": summary["losses"]["kappa"],
         "max_duty": certificate and certificate.max_duty,
@@ -176,7 +180,8 @@ def _first_seed(cell: Cell) -> int:
 
 def _row(cell: Cell, seed: int, result: Table | Failure) -> Table:
     if isinstance(result, Failure):
-        result = {"status": "failed", **dict.fromkeys(MEASURES), "reason": str(result)}
+        blank = dict.fromkeys(("converged", "scheme", *MEASURES))
+        result = {"status": "failed", **blank, "reason": str(result)}
     # A varied key such as "steps" keeps the value that was asked for.
     return cell.labels | {"seed": seed} | result | cell.labels
 
@@ -192,8 +197,12 @@ def _digest(*values: Any) -> str:
     """Of the values, and of every file that they name."""
     digest = hashlib.sha256(msgspec.json.encode(values, order="sorted"))
     for path in sorted(set(_files(values))):
-        digest.update(path.read_bytes() if path.is_file() else b"")
+        digest.update(_content_digest(path).encode())
     return digest.hexdigest()
+
+
+def _content_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes() if path.is_file() else b"").hexdigest()
 
 
 def _files(value: Any) -> Iterable[Path]:

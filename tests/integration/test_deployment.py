@@ -120,6 +120,16 @@ def test_ctrl_c_at_one_node_ends_them_all(processes):
     assert summary("record")["attack_known_until"] == summary("record")["steps"] > 0
 
 
+def test_losses_after_the_jammer_died_are_not_put_down_to_an_attack(processes):
+    deploy("reactor", "--realtime", *sets({"attack.kind": "none", "network.timeout": 2}))
+    nodes = {role: processes.node(role) for role in NODES}
+    wait_for_steps("record")
+    nodes["jammer"].kill()
+    assert nodes["plant"].finish()[0] == 1
+    assert summary("record")["unexplained_losses"] == summary("record")["lost"] > 0
+    assert summary("record")["attack_losses"] == 0
+
+
 @pytest.mark.parametrize(
     ("hosts", "words"),
     [

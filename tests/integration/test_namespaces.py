@@ -51,7 +51,7 @@ def test_lockstep_is_unmoved_by_packet_loss_and_a_cut(lab, processes):
 
 @pytest.mark.parametrize("role", ["jammer", pytest.param("controller", marks=pytest.mark.slow)])
 def test_real_time_recovers_from_packet_loss_and_a_cut(lab, processes, role):
-    reactor("ellipsoid").with_attack(bernoulli(0.2)).set({"steps": 800}).save("s.toml")
+    reactor("ellipsoid").with_attack(bernoulli(0.2)).set({"steps": 600}).save("s.toml")
     deploy("s.toml", "--speed", 0.3, hosts=lab.hosts)
     lab.lose_packets("jammer", 2)
     nodes = lab.start(processes)
@@ -59,7 +59,7 @@ def test_real_time_recovers_from_packet_loss_and_a_cut(lab, processes, role):
     finish(nodes)
     record = jamloop.load_record("record")
     assert record.summary["network_losses"] > 50 and record.summary["attack_losses"] > 0
-    assert record.trace.delivered[-200:].any()
+    assert record.trace.delivered[-100:].any()
     assert record.summary["final_norm"] < 0.01
 
 

@@ -34,12 +34,27 @@ def test_bundles_bring_the_users_code_along(processes):
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"), [("raise", "the sensor is unplugged"), ("garble", "finite numbers")]
+    ("fault", "words"),
+    [("raise", "the sensor is unplugged"), ("garble", "finite numbers"), ("exit", "limit switch")],
 )
 def test_a_failing_plant_is_stopped_and_its_steps_are_saved(fault, words):
     arguments = ("--set", f"plant.options.fault={fault}", "--in-process", "--out", "run")
     assert words in cli("run", SCENARIO, *arguments, status=1).stderr
     assert (stops(), summary("run")["status"], summary("run")["steps"]) == (1, "failed", 50)
+
+
+def test_a_failing_strategy_is_named_and_the_modules_that_it_imports_come_along():
+    Path("fuse.py").write_text("LAST = 30")
+    Path("faulty.py").write_text(
+        "from fuse import LAST\n"
+        "class Jammer:\n"
+        "    def __init__(self, rng): pass\n"
+        "    def jams(self, step, sampled): return 1 / (step - LAST) > 9\n"
+    )
+    failure = cli("run", "--set", "attack.kind=faulty:Jammer", "--out", "run", status=1).stderr
+    assert "ZeroDivisionError" in failure and "faulty.py, line 4" in failure
+    assert summary("run")["attack_known_until"] == 30
+    assert Path("run/fuse.py").exists()
 
 
 def test_a_plant_that_is_stuck_still_gets_its_safe_stop(processes):

@@ -47,19 +47,21 @@ def test_a_point_that_kills_its_worker_costs_only_itself():
 
 
 def test_an_interrupted_sweep_resumes_to_the_same_table(processes):
-    command = ("sweep", *GRID, "--set", "steps=2500", "--seeds", 15, "--no-plot", "--workers", 1)
+    command = ("sweep", *GRID, "--set", "steps=2000", "--seeds", 10, "--no-plot", "--workers", 1)
     first = processes.jamloop(*command, "--out", "resumed")
     wait_for(lambda: "point" in ledger("resumed"))
     workers = first.children(recursive=True)
     first.send_signal(signal.SIGINT)
     assert first.finish()[0] == 130
     wait_for(lambda: all(map(is_gone, workers)))
-    assert ledger("resumed").count("point") < 30
+    assert ledger("resumed").count("point") < 20
     assert "a different sweep" in refusal(*command, "--set", "seed=1", "--out", "resumed")
     cli(*command, "--out", "resumed")
-    assert ledger("resumed").count("point") == 30
+    assert ledger("resumed").count("point") == 20
     cli(*command, "--out", "whole")
     assert Path("resumed/results.csv").read_bytes() == Path("whole/results.csv").read_bytes()
+    Path("whole/results.csv").write_text("my notes")
+    assert "has been edited" in refusal(*command, "--out", "whole")
 
 
 def test_a_dask_cluster_gives_the_table_of_the_local_cores(processes):

@@ -67,8 +67,8 @@ def test_results_are_never_overwritten():
 )
 def test_plot_overlays_runs_in_each_format(name, mark):
     run("a")
-    run("b", "reactor-deadbeat")
-    cli("plot", "a", "b", "--out", name)
+    run("_$5_$6", "reactor-deadbeat")
+    cli("plot", "a", "_$5_$6", "--out", name)
     assert mark in Path(name).read_bytes()[:400]
 
 
@@ -103,6 +103,12 @@ def test_check_gives_the_kappa_of_a_schedule_and_its_price():
     assert (found["duty"], found["longest_burst"]) == (10 / 5000, 10)
     assert found["kappa"] == pytest.approx(10 - 110 * terms["max_duty"])
     assert found["cost"] == pytest.approx((terms["omega_a"] / terms["omega_1"]) ** found["kappa"])
+
+
+def test_check_says_when_it_leaves_some_of_a_schedule_out():
+    Path("a.csv").write_text("start,end\n100,110\n6000,9000\n")
+    assert "only 5000 steps" in cli("attack", "check", "a.csv").stderr
+    assert not cli("attack", "check", "a.csv", "--set", "steps=9000").stderr
 
 
 def test_an_attack_past_the_end_draws_a_warning():

@@ -20,6 +20,13 @@ def test_without_friction_energy_is_conserved():
     assert energy(pendulum.state()) == pytest.approx(before, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*above plant.x0_bound")
+def test_a_fallen_pendulum_has_diverged_and_not_failed():
+    changes = {"plant.x0": [0, 0, 1.5, 0], "control.certified": False}
+    record = jamloop.run(jamloop.Scenario.load("pendulum-nonlinear").set(changes))
+    assert record.summary["status"] == "diverged"
+
+
 @pytest.mark.parametrize("name", ["pendulum", "pendulum-nonlinear"])
 def test_the_built_in_matrices_are_its_linearization(name):
     plant = jamloop.Scenario.load(name).tables["plant"]
