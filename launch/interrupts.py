@@ -30,6 +30,7 @@ class Interrupts:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.disarm()
         if signal.SIGALRM in self._previous:
             signal.setitimer(signal.ITIMER_REAL, 0)
         for number, handler in self._previous.items():
@@ -46,7 +47,7 @@ class Interrupts:
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         cause = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
         self.stop = self.stop or Stop("interrupted", f"{self._who} got {cause}")
-        if signal.SIGALRM not in self._previous:
+        if not self._noticed and signal.SIGALRM not in self._previous:
             self._previous[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._on_alarm)
             signal.setitimer(signal.ITIMER_REAL, _STUCK_SECONDS)
 
