@@ -16,6 +16,7 @@ from ..protocol.messages import (
     Role,
     Stop,
 )
+from ..protocol.spinner import Spinner
 from ..theory.errors import InputError, describe
 from .in_memory import Watcher
 from .meeting import meet
@@ -70,7 +71,10 @@ class WireDriver:
         heard = self._heard = dict.fromkeys(self._links.peers, now)
         chores_due, overdue = now, 0
         self._send(node.start(now))
+        spinner = None if node.timing.network.realtime else Spinner(self._links.has_mail)
         while node.ending is None:
+            if spinner:
+                spinner.spin()
             wait = node.deadline - clock()
             arrived = receive(_CHORE_INTERVAL if wait > _CHORE_INTERVAL else max(wait, 0.0))
             now = clock()

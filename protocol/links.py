@@ -25,7 +25,10 @@ _HANDSHAKE_FAILED: Final = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
+# As plain integers, because an enum costs a microsecond each time.
 _NOBLOCK: Final = int(zmq.NOBLOCK)
+_EVENTS: Final = int(zmq.EVENTS)
+_POLLIN: Final = int(zmq.POLLIN)
 
 
 class Links:
@@ -132,6 +135,9 @@ class Links:
                 return None
             self._sessions[sender] = session
         return sender, message
+
+    def has_mail(self) -> bool:
+        return bool(self._inbox.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
     def handshakes(self) -> dict[Role, bool]:
         """Whether each peer's latest new handshake succeeded. Our own role stands for callers."""
