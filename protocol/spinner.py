@@ -2,27 +2,30 @@
 
 import os
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Final
 
 _SPIN_SECONDS: Final = 0.001
-# Several long turns in a moment mean that another program wants the core. Yielding only feeds it.
-_LONG_TURNS, _MOMENT_SECONDS, _REST_SECONDS = 6, 0.05, 2.0
+_REST_SECONDS: Final = 2.0
+# A spin in vain costs this many credits, and a useful one earns one.
+_PENALTY: Final = 6
+_MOST_CREDIT: Final = 100
 
 
 class Spinner:
+    """It rests where it does not pay: on a slow link, with slow peers, or on a busy machine."""
+
     def __init__(self, ready: Callable[[], bool]) -> None:
-        self._ready, self._resting_until = ready, 0.0
-        self._long_turns = deque([-_REST_SECONDS] * _LONG_TURNS, _LONG_TURNS)
+        self._ready, self._credit, self._resting_until = ready, _MOST_CREDIT, 0.0
 
     def spin(self) -> None:
         now = time.monotonic()
+        if now < self._resting_until:
+            return
         end = now + _SPIN_SECONDS
-        while self._resting_until <= now < end and not self._ready():
+        while now < end and not self._ready():
             os.sched_yield()
-            before, now = now, time.monotonic()
-            if now - before > _SPIN_SECONDS:
-                self._long_turns.append(now)
-                if now - self._long_turns[0] < _MOMENT_SECONDS:
-                    self._resting_until = now + _REST_SECONDS
+            now = time.monotonic()
+        self._credit = min(self._credit + 1, _MOST_CREDIT) if now < end else self._credit - _PENALTY
+        if self._credit < 0:
+            self._credit, self._resting_until = _MOST_CREDIT, now + _REST_SECONDS
