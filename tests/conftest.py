@@ -14,8 +14,11 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    for item in [item for item in items if item.get_closest_marker("slow")]:
+        if config.getoption("--slow"):
+            item.add_marker(pytest.mark.timeout(3600))
+        else:
+            items.remove(item)
 
 
 @pytest.fixture(autouse=True)

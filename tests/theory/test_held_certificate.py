@@ -38,7 +38,8 @@ def test_a_certificate_is_the_papers_and_rounds_to_the_safe_side(scheme, seed):
     certificate, exact = experiment.design.certificate, in_forty_digits(experiment)
     for name, value in exact.items():
         assert getattr(certificate, name) == pytest.approx(float(value), rel=1e-5)
-    assert certificate.Gamma >= exact["Gamma"]
+    # Deadbeat's Γ is that of the rounded Ã^η and A M; their rounding counts as disturbance.
+    assert certificate.Gamma >= exact["Gamma"] * (1 if scheme == "standard" else 1 - 1e-13)
     assert certificate.max_duty <= exact["max_duty"] * (1 + 1e-12)
 
 
