@@ -37,7 +37,9 @@ def print_summary(summary: Table, folder: Path | None) -> None:
         label = "void" if summary["certificate"] else "broken"
         lead = "the certificate does not apply, as its assumptions were broken:\n"
         lines.append((label, (lead if summary["certificate"] else "") + "\n".join(broken)))
-    lines += loss_lines("losses", summary["losses"], promised=summary["certificate_applies"])
+    # In real time a refused sample may be a spare one, and a step may go unmeasured without any.
+    label = "unmeasured" if summary["realtime"] else "losses"
+    lines += loss_lines(label, summary["losses"], promised=summary["certificate_applies"])
     if summary["realtime"]:
         lines += _realtime_lines(summary)
     if summary["attack_known_until"] < steps:
