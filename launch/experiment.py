@@ -60,6 +60,11 @@ class Experiment:
         return self.timing.dt * self.timing.periods
 
     @property
+    def running_control(self) -> Table:
+        """The designed values that a run needs: the witness is bulky, and only for the checker."""
+        return {key: value for key, value in self.design.control.items() if key != "witness"}
+
+    @property
     def limit_wait(self) -> int:
         """τ_max; or 1, if a certificate beyond that limit shows that the trigger never waits it."""
         certificate, tau_max = self.design.certificate, self.scheme.tau_max

@@ -66,7 +66,7 @@ Brief = PlantBrief | ControllerBrief | TriggerBrief | JammerBrief
 def brief_roles(experiment: Experiment) -> dict[Role, Brief]:
     (model, setup, _), design, timing = experiment.plant, experiment.design, experiment.timing
     matrices = {name: getattr(model, name).tolist() for name in "ABC"}
-    control = {key: value for key, value in design.control.items() if key != "witness"}
+    control = experiment.running_control
     coder = CoderBrief(
         experiment.scheme_name, structs.asdict(model) | matrices, Design(control, design.constants)
     )

@@ -86,9 +86,12 @@ class PlantNode(Node):
             "losing": self.step - self._last_loss <= 20,
         }
 
+    def _past_limit(self, x: Vector | None) -> bool:
+        return x is not None and not peak(x) <= self._limit
+
     def _diverged(self, x: Vector | None, state: CoderState) -> Stop | None:
         self._size = peak(x) if x else math.nan
-        if x and not self._size <= self._limit:
+        if self._past_limit(x):
             return Stop("diverged", f"‖x‖ passed {self._limit:.3g} at step {self.step}")
         if not state.bound <= BOUND_LIMIT:
             return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {self.step}")
@@ -153,7 +156,7 @@ class LockstepPlant(PlantNode):
         for first in range(0, (end - self.step) * width, width):
             if first:
                 x, y, index = plant.state(), plant.measure(), None
-                if x and not peak(x) <= self._limit:
+                if self._past_limit(x):
                     return
             u = values[first : first + width]
             if width == m:

@@ -51,6 +51,10 @@ def draw_log(axes: Axes, record: Record, values: Matrix, **style: Any) -> None:
         axes.set_yscale("log")
 
 
+def draw_state_norm(axes: Axes, record: Record, **style: Any) -> None:
+    draw_log(axes, record, np.abs(record.trace.x).max(axis=1), **style)
+
+
 def draw_error(axes: Axes, record: Record) -> None:
     trace = record.trace
     draw_log(axes, record, trace.error_bound, color="black", label="bound", zorder=3)

@@ -30,7 +30,7 @@ def _draw_pairs(study: Study, settings: Callable[[str], list[Setting]]) -> Figur
             ):
                 record, style = study.record(setting), {"color": colour, "ls": dashes}
                 trace = record.trace
-                panels.draw_log(state, record, np.abs(trace.x).max(axis=1), **style)
+                panels.draw_state_norm(state, record, **style)
                 panels.draw_log(bound, record, trace.error_bound, **style)
                 samples.plot(trace.time, np.cumsum(trace.sampled), label=setting.label, **style)
             state.set_title(scheme, loc="left")

@@ -32,7 +32,7 @@ def draw_overlay(records: Sequence[Record]) -> Figure:
         state, error, samples = figure.subplots(3, sharex=True)
         for number, record in enumerate(records):
             trace, colour = record.trace, COLOURS[number % len(COLOURS)]
-            panels.draw_log(state, record, np.abs(trace.x).max(axis=1), color=colour)
+            panels.draw_state_norm(state, record, color=colour)
             panels.draw_log(error, record, trace.error_bound, color=colour)
             panels.draw_log(error, record, trace.error, color=colour, lw=0.6, alpha=0.6)
             counts = np.cumsum(trace.sampled).astype(float)
@@ -59,7 +59,7 @@ def draw_side_by_side(records: Sequence[Record], titles: Sequence[str]) -> Figur
             3, len(records), sharex=True, squeeze=False, height_ratios=(3, 3, 1.8)
         )
         for column, record, title in zip(grid.T, records, titles, strict=True):
-            panels.draw_log(column[0], record, np.abs(record.trace.x).max(axis=1), color=COLOURS[2])
+            panels.draw_state_norm(column[0], record, color=COLOURS[2])
             column[0].set_ylabel(r"state $\|x\|_\infty$")
             panels.draw_error(column[1], record)
             panels.draw_gaps(column[2], record)

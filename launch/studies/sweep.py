@@ -149,7 +149,7 @@ def _self_contained(scenario: Scenario, design: Design) -> tuple[Scenario, Desig
         experiment = prepare(scenario, design)
     except InputError as error:
         return Failure(error)
-    control = {key: value for key, value in design.control.items() if key != "witness"}
+    control = experiment.running_control
     tables = experiment.tables() | {"attack": experiment.attack.as_table()}
     tables["control"] = {"scheme": experiment.scheme_name}
     return replace(scenario, _tables=tables), msgspec.structs.replace(design, control=control)

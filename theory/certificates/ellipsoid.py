@@ -42,8 +42,7 @@ def certify(
     inflow, ultimate, state_bound = [], 0.0, 0.0
     if model.noisy:
         count = tau + bursts[-1] + 1
-        w, v = model.padded(model.disturbance), model.padded(model.noise)
-        added, widths = _injections(loop, witness, count - 1, w, v)
+        added, widths = _injections(model, loop, witness, powers[:count], log_scales[:count])
         gain += extent * float(added[0].max()) / model.x0_bound
         weights = np.array([_least_weight(k, tau, witness) for k in range(1, count)])
         needed = np.maximum(extent * added[1:].max(axis=1), widths[1:]) / weights
@@ -84,17 +83,18 @@ def _least_weight(gap: int, tau_max: int, witness: Witness) -> float:
 
 
 def _injections(
-    loop: Filter, witness: Witness, longest: int, w: float, v: float
+    model: Model, loop: Filter, witness: Witness, powers: Matrix, log_scales: Matrix
 ) -> tuple[Matrix, Matrix]:
     """For each gap k from 0: b_k from each class, and what disturbance alone adds to error_bound.
 
     The filter's own gain gives the least P, so the gain of the undisturbed P̄ bounds it, and with
     a fixed gain the triangle inequality splits the set into its two parts.
     """
-    W, identity = factors(witness, len(loop.A)), np.eye(len(loop.A))
+    w, v = model.padded(model.disturbance), model.padded(model.noise)
+    W, identity = factors(witness, model.states), np.eye(model.states)
     whiten, D = inverse(W), np.zeros_like(identity)
     added, widths = [], []
-    for k, (power, log_scale) in enumerate(zip(*loop.powers(longest), strict=True)):
+    for k, (power, log_scale) in enumerate(zip(powers, log_scales, strict=True)):
         S = (1 + loop.mu) * (k / loop.mu) * D * (1 + DELTA * identity)
         seen = np.sqrt(np.abs(np.diag(loop.C @ S @ loop.C.T)))
         cells = loop.cell_weight * ((seen + v) / loop.levels + v)
