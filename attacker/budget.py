@@ -4,11 +4,13 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from ..theory.certificates.certificate import Certificate
+from ..theory.certificates.certificate import STATE_LIMIT, Certificate
+from ..theory.certificates.envelope import peak_bound
 
 Steps: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
+Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
 
 _LARGEST_LOG = 700.0
 
@@ -35,8 +37,8 @@ class Budget:
 class Assessment(Struct, frozen=True):
     """A pattern of losses against a certificate. With no certificate, only the first three.
 
-    Any finite attack fits the budget for some κ, so the verdict is κ and its price: the error
-    bound stays below ``cost`` · gain · x0_bound · ``rate``^s.
+    Any finite attack fits the budget for some κ, at the price ``cost`` in the bound. But κ counts
+    credit that was saved while the bound rested on its floor, so the verdict is ``peak_bound``.
     """
 
     count: int
@@ -48,33 +50,47 @@ class Assessment(Struct, frozen=True):
     cost: float | None = None  # (ω_a/ω₁)^κ; None if it overflows
     log10_cost: float | None = None
     rate: float | None = None
-    ultimate_bound: float | None = None
+    ultimate_bound: float | None = None  # where the error ends up, if such losses go on
+    peak_bound: float | None = None  # the most that error_bound can reach
+
+    def without_promises(self) -> "Assessment":
+        return structs.replace(self, ultimate_bound=None, peak_bound=None)
 
 
 def assess(
-    lost: Steps, steps: int, certificate: Certificate | None, duty: float | None = None
+    lost: Flags, certificate: Certificate | None, x0_bound: float, duty: float | None = None
 ) -> Assessment:
-    """Hold the sorted ``lost`` steps against a budget of this ``duty``, or the certified one."""
-    ends = np.flatnonzero(np.diff(lost, prepend=-2, append=-2) != 1)
+    """Hold a flag for each step against a budget of this ``duty``, or the certified one."""
+    steps = np.flatnonzero(lost)
+    ends = np.flatnonzero(np.diff(steps, prepend=-2, append=-2) != 1)
     burst = int(np.diff(ends).max(initial=0))
-    share = len(lost) / steps if steps else 0.0
+    share = len(steps) / max(1, len(lost))
     if certificate is None:
-        return Assessment(len(lost), share, burst)
+        return Assessment(len(steps), share, burst)
     duty = certificate.max_duty if duty is None else duty
-    kappa = float(_overdraft(lost, duty).max(initial=0.0))
+    kappa = float(_overdraft(steps, duty).max(initial=0.0))
     log_cost = kappa * certificate.loss_cost
+    peak = peak_bound(certificate, x0_bound, lost.data, burst)
+    within_duty = share < certificate.max_duty or certificate.max_duty == 1
+    settles = (within_duty or bool(certificate.inflow)) and not may_diverge(peak, x0_bound)
     return Assessment(
-        count=len(lost),
+        count=len(steps),
         duty=share,
         longest_burst=burst,
-        within_duty=share < certificate.max_duty,
+        within_duty=within_duty,
         budget_duty=duty,
         kappa=kappa,
         cost=math.exp(log_cost) if log_cost < _LARGEST_LOG else None,
         log10_cost=log_cost / math.log(10),
         rate=certificate.rate(duty),
-        ultimate_bound=_ultimate_bound(lost, burst, certificate),
+        ultimate_bound=_ultimate_bound(steps, burst, certificate) if settles else None,
+        peak_bound=peak,
     )
+
+
+def may_diverge(peak: float | None, x0_bound: float) -> bool:
+    """Whether the certificate lets the error reach the size at which a run is called diverged."""
+    return peak is None or peak >= STATE_LIMIT * x0_bound
 
 
 def _overdraft(lost: Steps, duty: float) -> Any:

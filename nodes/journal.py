@@ -34,7 +34,9 @@ class Outcome(Struct, frozen=True, tag=True):
     reason: str
     seconds: float = 0.0
     final_state: list[Number] = []
-    strayed: int = 0
+    # How often a user's plant left its model, or hid its state; None if the plant left no word.
+    strayed: int | None = None
+    unseen: int | None = None
 
 
 Sink: TypeAlias = Callable[[Batch | Outcome], None]

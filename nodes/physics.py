@@ -103,6 +103,7 @@ class UserPlant(Plant):
         self._model, self._name = model, reference
         self._step, self._output = linear_map(model.A, model.B), linear_map(model.C)
         self.strayed = 0  # times that it left the model by more than w̄ or v̄
+        self.unseen = 0  # and times that this could not be checked
         self._x: Vector | None = None
         self._plant = self._call(
             find_plant(reference), dt=model.dt, x0=np.array(setup.x0), **setup.options
@@ -112,6 +113,8 @@ class UserPlant(Plant):
         y = self._numbers("measure", self._call(self._plant.measure), self._model.outputs)
         if (x := self.state()) is not None:
             self._compare(y, self._output(x), self._model.noise)
+        else:
+            self.unseen += 1
         return y
 
     def apply(self, u: Vector) -> None:
@@ -119,6 +122,8 @@ class UserPlant(Plant):
         self._call(self._plant.apply, np.array(u))
         if before is not None and (after := self.state()) is not None:
             self._compare(after, self._step(before, u), self._model.disturbance)
+        else:
+            self.unseen += 1
 
     def stop(self) -> None:
         self._call(self._plant.stop)

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import Any, Final
+from typing import Any
 
 from ..protocol.errors import RunError
 from ..protocol.messages import (
@@ -17,16 +17,13 @@ from ..protocol.messages import (
     Stop,
 )
 from ..theory.arithmetic import Vector, peak
+from ..theory.certificates.certificate import BOUND_LIMIT, STATE_LIMIT
 from ..theory.schemes.base import CoderState, Scheme
 from ..theory.settings import Table
 from .encoder import Encoder, Settled
 from .journal import BATCH_STEPS, DELIVERED, SAMPLED, UNMEASURED, Batch, Outcome, Sink
 from .node import Node, Sends, Timing
 from .physics import Plant, PlantSetup, UserPlant, make_plant
-
-# A run has diverged when ‖x‖ passes this multiple of its own scale, or the bound nears overflow.
-STATE_LIMIT: Final = 1e15
-BOUND_LIMIT: Final = 1e120
 
 
 class PlantNode(Node):
@@ -57,7 +54,7 @@ class PlantNode(Node):
         return ()
 
     def finish(self, ending: Stop) -> Sends:
-        x, strayed = None, 0
+        x, strayed, unseen = None, 0, 0
         if self._switched_on:
             with suppress(RunError):
                 x = self.plant.state()
@@ -65,11 +62,12 @@ class PlantNode(Node):
                 self.plant.stop()
             except RunError as error:
                 ending = Stop("failed", "; ".join(filter(None, [ending.reason, str(error)])))
-            strayed = self.plant.strayed if isinstance(self.plant, UserPlant) else 0
+            if isinstance(self.plant, UserPlant):
+                strayed, unseen = self.plant.strayed, self.plant.unseen
         self.ending = Stop(ending.status, ending.reason, self.step)
         self.flush()
         seconds = max(0.0, self._now - self._began)
-        self._sink(Outcome(ending.status, ending.reason, seconds, list(x or ()), strayed))
+        self._sink(Outcome(ending.status, ending.reason, seconds, list(x or ()), strayed, unseen))
         return ()
 
     def flush(self) -> None:

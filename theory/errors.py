@@ -23,4 +23,9 @@ def describe(error: BaseException) -> str:
     """An unexpected exception in one line, with the place where it was raised."""
     frames = traceback.extract_tb(error.__traceback__)
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return printable(f"{type(error).__name__}: {error}{place}")
+
+
+def printable(text: str) -> str:
+    """A file's name may hold bytes that are no characters. They cannot be stored as text."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")

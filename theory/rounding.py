@@ -19,16 +19,17 @@ class Rounding:
 
     def __init__(self, model: Model, K: Matrix, longest_wait: int) -> None:
         A, B, unit = model.A, model.B, _HEADROOM * model.rounding
-        self._step = unit * (np.eye(len(A)) + abs(A) + product(abs(B), abs(K)))
-        self._output = unit * abs(model.C)
+        self.guard = 8 * model.states * model.rounding  # g, which covers the rounding of G P Gᵀ
+        self.step = unit * (np.eye(len(A)) + abs(A) + product(abs(B), abs(K)))
+        self.output = unit * abs(model.C)
         motions = [*powers(A, longest_wait), *powers(A + product(B, K), longest_wait)]
-        self._wait = product(self._step, np.abs(motions).max(axis=0))
+        self.wait = product(self.step, np.abs(motions).max(axis=0))
 
     def of_step(self, size: Matrix) -> Matrix:
-        return row_sums(self._step * size)
+        return row_sums(self.step * size)
 
     def of_each_waiting_step(self, size_at_sample: Matrix) -> Matrix:
-        return row_sums(self._wait * size_at_sample)
+        return row_sums(self.wait * size_at_sample)
 
     def of_output(self, size: Matrix) -> Matrix:
-        return row_sums(self._output * size)
+        return row_sums(self.output * size)

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ...attacker import log as attack_log
-from ...attacker.budget import assess
+from ...attacker.budget import assess, may_diverge
 from ...attacker.inject import Pass, send_order
 from ...attacker.plan import Attack, Part
 from ...attacker.times import first_step_from
@@ -21,7 +21,14 @@ from ..scenario.scenario import DEFAULT, built_in_names, parse_setting
 from ..scenario.toml_text import to_toml
 from ..schedules import realise
 from . import options
-from .report import certificate_lines, loss_lines, percent, print_lines
+from .report import (
+    certificate_lines,
+    loss_lines,
+    percent,
+    print_lines,
+    promise_lines,
+    schedule_verdict,
+)
 
 _scenario_option = click.option(
     "--scenario", default=DEFAULT, show_default=True, help="Gives the steps, seed and period."
@@ -77,15 +84,21 @@ def check(
         options.note("this attack may depend on the traffic; it is checked with every step sampled")
     if any(part.goes_past(steps) for part in experiment.attack.parts):
         options.note(f"warning: only {steps} steps are checked; for the rest, use --set steps=…")
-    jammed = np.flatnonzero(realise(experiment, by_running=False) & attack_log.INDEX)
-    losses = msgspec.to_builtins(assess(jammed, steps, certificate, duty))
+    jammed = realise(experiment, by_running=False) & attack_log.INDEX > 0
+    x0_bound = experiment.plant.model.x0_bound
+    losses = msgspec.to_builtins(assess(jammed, certificate, x0_bound, duty))
     terms = msgspec.to_builtins(certificate)
     if as_json:
         click.echo(json.dumps({"steps": steps} | losses | {"certificate": terms}, indent=2))
-    else:
-        print_lines(
-            [("steps", str(steps)), *certificate_lines(terms), *loss_lines("jammed", losses)]
-        )
+        return
+    lines = [("verdict", schedule_verdict(losses, terms, x0_bound)), ("steps", str(steps))]
+    lines += certificate_lines(terms) + loss_lines("are jammed", losses, terms)
+    if certificate:
+        lines += promise_lines(losses)
+    if certificate and losses["count"] and not may_diverge(losses["peak_bound"], x0_bound):
+        share, ahead = percent(losses["budget_duty"]), f"κ = {losses['kappa']:.4g}"
+        lines.append(("budget", f"the losses run at most {ahead} ahead of {share} of the steps"))
+    print_lines(lines)
 
 
 @attack.command()

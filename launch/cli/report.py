@@ -1,10 +1,12 @@
 """Results in words, for standard output."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
+from ...attacker.budget import may_diverge
 from ...theory.settings import Table
 
 Line = tuple[str, str]
@@ -23,23 +25,23 @@ def print_summary(summary: Table, folder: Path | None) -> None:
     steps, rate, norm = summary["steps"], summary["steps_per_second"], summary["final_norm"]
     speed = f", at {rate:,.0f} steps/s" if rate else ""
     reason = f"\n{summary['reason']}" if summary["reason"] else ""
+    certificate, broken = summary["certificate"], summary["broken_assumptions"]
     lines = [
         (summary["status"], f"{steps} steps of the {summary['scheme']} scheme{speed}{reason}"),
+        ("verdict", _run_verdict(summary)),
         (
             "samples",
             f"{summary['samples']} sent, {summary['delivered']} delivered, {summary['lost']} lost, "
             f"{summary['overflows']} overflowed; {summary['bits']} bits",
         ),
         ("final ‖x‖", "unknown" if norm is None else f"{norm:.6g}"),
-        *certificate_lines(summary["certificate"]),
+        *certificate_lines(certificate),
     ]
-    if broken := summary["broken_assumptions"]:
-        label = "void" if summary["certificate"] else "broken"
-        lead = "the certificate does not apply, as its assumptions were broken:\n"
-        lines.append((label, (lead if summary["certificate"] else "") + "\n".join(broken)))
     # In real time a refused sample may be a spare one, and a step may go unmeasured without any.
-    label = "unmeasured" if summary["realtime"] else "losses"
-    lines += loss_lines(label, summary["losses"], promised=summary["certificate_applies"])
+    event = "went unmeasured" if summary["realtime"] else "lost a sample"
+    lines += loss_lines(event, summary["losses"], certificate)
+    if certificate and (not broken or summary["losses"]["peak_bound"]):
+        lines += promise_lines(summary["losses"])
     if summary["realtime"]:
         lines += _realtime_lines(summary)
     if summary["attack_known_until"] < steps:
@@ -49,6 +51,30 @@ def print_summary(summary: Table, folder: Path | None) -> None:
     if folder:
         lines.append(("record", str(folder)))
     print_lines(lines)
+
+
+def _run_verdict(summary: Table) -> str:
+    reasons = "".join(f"\n- {reason}" for reason in summary["broken_assumptions"])
+    if summary["certificate"] is None:
+        return f"not certified: this design has no certificate{reasons}"
+    if not summary["certificate_applies"]:
+        return f"not certified: the certificate does not apply to this run{reasons}"
+    if not summary["losses"]["within_duty"]:
+        return "not certified to converge: more steps lost a sample than the certificate allows"
+    return "certified: the run kept the certificate's assumptions, and its share of losses"
+
+
+def schedule_verdict(losses: Table, certificate: Table | None, x0_bound: float) -> str:
+    if certificate is None:
+        return "not certified: this design has no certificate"
+    covered = certificate["inflow"][-1][0] if certificate.get("inflow") else math.inf
+    if losses["longest_burst"] > covered:
+        return f"not certified: under noise, it covers bursts of at most {covered} steps"
+    if may_diverge(losses["peak_bound"], x0_bound):
+        return "not certified: under this schedule the certificate cannot rule out divergence"
+    if not losses["within_duty"]:
+        return "not certified to converge: more steps are jammed than the certificate allows"
+    return f"certified: under this schedule ‖x − x̂‖ never exceeds {losses['peak_bound']:.4g}"
 
 
 def certificate_lines(certificate: Table | None) -> list[Line]:
@@ -67,24 +93,21 @@ def certificate_lines(certificate: Table | None) -> list[Line]:
     return lines
 
 
-def loss_lines(label: str, losses: Table, promised: bool = True) -> list[Line]:
+def loss_lines(event: str, losses: Table, certificate: Table | None) -> list[Line]:
     if not losses["count"]:
-        return [(label, "none")]
-    text = (
-        f"{losses['count']} steps, a duty of {percent(losses['duty'])}; "
-        f"the longest burst is {losses['longest_burst']}"
-    )
-    if losses["kappa"] is None or not promised:
-        return [(label, text)]
-    cost = f"{losses['cost']:.4g}" if losses["cost"] else f"1e{losses['log10_cost']:.0f}"
-    side = "below" if losses["within_duty"] else "ABOVE"
-    verdict = (
-        f"{side} the certified duty; a budget of {percent(losses['budget_duty'])} needs "
-        f"κ = {losses['kappa']:.4g}, which costs a factor {cost} in the bound"
-    )
-    if losses["ultimate_bound"]:
-        verdict += f"\nunder such losses, ‖x − x̂‖ ≤ {losses['ultimate_bound']:.4g} in the end"
-    return [(label, text), ("budget", verdict)]
+        return [("losses", "none")]
+    allowed = f"; the certificate allows {percent(certificate['max_duty'])}" if certificate else ""
+    count = f"that is {losses['count']} steps, and at most {losses['longest_burst']} in a row"
+    return [("losses", f"{percent(losses['duty'])} of the steps {event}{allowed}\n{count}")]
+
+
+def promise_lines(losses: Table) -> list[Line]:
+    if losses["peak_bound"] is None:
+        return [("peak bound", "none: the certificate puts no limit on the error here")]
+    text = f"with these losses, the certificate keeps error_bound below {losses['peak_bound']:.4g}"
+    if losses["ultimate_bound"] and losses["count"]:
+        text += f"\nif they go on like this, ‖x − x̂‖ ends below {losses['ultimate_bound']:.4g}"
+    return [("peak bound", text)]
 
 
 def _realtime_lines(summary: Table) -> list[Line]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...attacker.text import read_json, read_text, read_toml
 from ...theory.arithmetic import Matrix
-from ...theory.errors import InputError, blaming
+from ...theory.errors import InputError, blaming, printable
 from ...theory.settings import Table
 from ..files import require_known_format
 from ..scenario.scenario import Scenario
@@ -63,7 +63,7 @@ class Record:
             )
             raise InputError(f"{folder} is not a run's record; {remedy}")
         self.folder: Path | None = folder
-        self.name = folder.absolute().name
+        self.name = printable(folder.absolute().name)
         self._folder = folder
         with blaming(folder / layout.SUMMARY):
             summary = read_json(folder / layout.SUMMARY)

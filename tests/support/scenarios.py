@@ -1,6 +1,7 @@
 """Scenarios that are quick to design."""
 
 from functools import cache
+from math import inf
 
 import numpy as np
 from scipy import linalg
@@ -63,8 +64,14 @@ def envelope(record):
     """The certificate's bound on error_bound at each step, straight from its definition."""
     terms, x0_bound = record.summary["certificate"], record.scenario.tables["plant"]["x0_bound"]
     burst = record.summary["losses"]["longest_burst"]
-    inflow = next((b for longest, b in terms.get("inflow", []) if burst <= longest), 0.0)
-    bounds = [terms["gain"] * x0_bound]
-    for lost in record.trace.lost[:-1]:
-        bounds.append(bounds[-1] * terms["omega_a" if lost else "omega_1"] + inflow)
+    inflow = next((b for longest, b in terms.get("inflow", [(burst, 0)]) if burst <= longest), inf)
+    floor = next(floor for floor in terms["floors"] if burst <= floor["longest_burst"])
+    bounds, X = [terms["gain"] * x0_bound], 0.0
+    for lost in record.trace.lost[:-1].tolist():
+        X = floor["memory"] * X + (0.0 if lost else bounds[-1])
+        rounding = floor["level"] + floor["feedback"] * X
+        bounds.append(
+            min(bounds[-1] * terms["omega_a" if lost else "omega_1"] + inflow + rounding, 1e150)
+        )
+        X = min(X, 1e150)
     return np.array(bounds)

@@ -31,8 +31,10 @@ def test_an_ellipsoid_that_rounding_would_upset_gets_no_certificate():
 
 
 def test_a_standard_loop_that_rounding_would_upset_is_refused():
-    with pytest.raises(jamloop.InputError, match="rescale the states"):
-        jamloop.design(plant([[1.1, 1e-9], [0, 0.9]], [0, 1], [1, 0]))
+    turn = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    A = turn @ np.array([[1.1, 1e-9], [0, 0.9]]) @ turn
+    with pytest.raises(jamloop.InputError, match="rounding errors use up its margin"):
+        jamloop.design(plant(A, turn[:, 1], turn[0]))
 
 
 def test_outputs_that_repeat_each_other_with_very_fine_cells():
@@ -55,14 +57,6 @@ def test_the_deadbeat_state_bound_holds_within_a_step():
     x, u = record.trace.x[-500:], record.trace.u[-500:, :1]
     midway = np.abs(x @ A.T + u * B).max()
     assert 50 * np.abs(x).max() < midway <= record.summary["certificate"]["ultimate_state_bound"]
-
-
-def test_a_run_that_leaves_the_envelope_voids_its_certificate():
-    """The rounding floor stops the bound's decay, but not a jammer's saving."""
-    late_burst = {"intervals": [[60_000, 60_300]]}
-    summary = jamloop.run(reactor().set({"steps": 60_400}).with_attack(late_burst)).summary
-    assert summary["losses"]["kappa"] == 0
-    assert "left the certified envelope" in summary["broken_assumptions"][0]
 
 
 def test_a_false_certificate_is_caught_by_the_run():

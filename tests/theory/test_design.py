@@ -32,7 +32,7 @@ def test_discretization_and_lqr_agree_with_python_control(seed):
     np.testing.assert_allclose(K, -expected, rtol=1e-6, atol=1e-9)
 
 
-@pytest.mark.parametrize(("scheme", "reachable"), [("standard", 0.0057), ("deadbeat", 0.0093)])
+@pytest.mark.parametrize(("scheme", "reachable"), [("standard", 0.00775), ("deadbeat", 0.01585)])
 def test_the_designed_certificate_beats_the_papers(scheme, reachable):
     design = jamloop.design(bare_reactor(scheme=scheme, **PAPER))
     assert design.certificate.max_duty > reachable

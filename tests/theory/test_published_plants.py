@@ -15,7 +15,21 @@ NO_DEADBEAT = {
     "compleib_he6": "ill-conditioned",
     "slicot_j100_jet_engine": "ill-conditioned",
 }
-NO_WITNESS = {"compleib_he6", "slicot_j100_jet_engine"}
+# The certified duties of docs/measurements.md, in percent.
+ELLIPSOID = {
+    "compleib_dis5": 88.6,
+    "compleib_he6": 0.02,
+    "compleib_rea2": 84.3,
+    "compleib_rea4": 100,
+    "ctms_ball_and_beam": 17.4,
+    "ctms_dc_motor_position": 99.8,
+    "ctms_inverted_pendulum": 59.8,
+    "etcetera_batch_reactor": 88.0,
+    "ncsbench_robot": 32.8,
+    "quadruple_tank_nmp": 100,
+    "slicot_j100_jet_engine": 83.9,
+    "slicot_laub_ex2": 30.2,
+}
 
 
 def run_within_bound(scenario):
@@ -43,4 +57,5 @@ def test_deadbeat(plant):
 def test_ellipsoid_under_jamming(plant):
     scenario = jamloop.Scenario.load(plant).set({"control.scheme": "ellipsoid"})
     summary = run_within_bound(scenario.with_attack(bernoulli(0.3)))
-    assert summary["certificate_applies"] or plant.stem in NO_WITNESS
+    assert summary["certificate_applies"]
+    assert 100 * summary["certificate"]["max_duty"] >= 0.99 * ELLIPSOID[plant.stem]

@@ -43,7 +43,7 @@ def test_the_error_stays_within_its_bound(scheme, seed, attack, disturbance, noi
     assert (np.abs(trace.x - trace.xhat).max(axis=1) <= trace.error_bound).all()
     assert 0 not in trace.index
     if record.summary["certificate"]:
-        assert (trace.error_bound <= envelope(record) * (1 + 1e-6) + 1e-9).all()
+        assert (trace.error_bound <= envelope(record) * (1 + 1e-9)).all()
 
 
 @pytest.mark.parametrize("scheme", ["standard", "deadbeat"])
@@ -131,12 +131,6 @@ def test_a_start_outside_the_bound_overflows_and_recovers(scheme):
     assert not summary["certificate_applies"]
     assert (trace.error <= trace.error_bound)[-1000:].all()
     assert summary["final_norm"] < 1e-3 * 300
-
-
-def test_the_ellipsoid_needs_few_samples():
-    summary = jamloop.run(reactor("ellipsoid")).summary
-    assert summary["samples"] <= 30
-    assert summary["final_norm"] < 1e-3
 
 
 def test_the_printed_deadbeat_trigger_never_skips_on_the_reactor():

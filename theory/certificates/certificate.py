@@ -1,22 +1,43 @@
 """The form of every certificate, whichever scheme earned it."""
 
 import math
+import sys
+from typing import Final
 
 from msgspec import Struct
 
+ANY_BURST: Final = sys.maxsize
+
+# A run has diverged when ‖x‖ passes this multiple of its own scale, or the bound nears overflow.
+STATE_LIMIT: Final = 1e15
+BOUND_LIMIT: Final = 1e120
+
 # The rounding allowance grows with the estimate, and the estimate with the error bound. By the
 # small-gain theorem that loop is harmless below a gain of 1; a certificate asks for this.
-MOST_ROUNDING_GAIN = 0.1
+MOST_ROUNDING_GAIN: Final = 0.1
+
+
+class Floor(Struct, frozen=True):
+    """What rounding adds to the error bound at each step, under bursts up to ``longest_burst``.
+
+    It is ``level`` + ``feedback``·X. The second part stands for the rounding of x̂, which is moved
+    only by delivered samples: X⁺ = ``memory``·X, plus the error bound at each step with no loss.
+    """
+
+    longest_burst: int
+    level: float
+    feedback: float
+    memory: float
 
 
 class Certificate(Struct, frozen=True, omit_defaults=True):
     """With Φ samples lost in steps [t, s), let G(t, s) = ω₁^(s − t − Φ) ω_a^Φ. Then, at step s,
 
-        error_bound ≤ gain · x0_bound · G(0, s) + b · Σ_{0<t≤s} G(t, s),
+        error_bound ≤ gain · x0_bound · G(0, s) + Σ_{0<t≤s} (b + r_t) G(t, s).
 
-    down to the rounding floor. ``inflow`` lists pairs (longest burst of losses, b); it is empty,
-    and b is 0, without disturbance and noise. The ultimate bounds, on ‖x − x̂‖ and on ‖x‖, are
-    for a run with no loss.
+    ``inflow`` lists pairs (longest burst of losses, b); it is empty, and b is 0, without
+    disturbance and noise. ``floors`` bound the rounding r_t. The ultimate bounds, on ‖x − x̂‖ and
+    on ‖x‖, are for a run with no loss.
     """
 
     omega_1: float
@@ -28,6 +49,7 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
     inflow: list[tuple[int, float]] = []
     Gamma: float | None = None
     alpha: float | None = None
+    floors: list[Floor] = []
 
     @property
     def loss_cost(self) -> float:

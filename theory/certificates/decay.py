@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..model import Model
 _MOST_OPERATIONS = 10**9
 _MOST_POWERS = 300_000
 _DOUBLINGS = 64
+_BLOCK = 128
 
 
 def spectral_radius(matrix: Matrix) -> float:
@@ -39,26 +41,55 @@ def overshoot(A: Matrix, L: Matrix, C: Matrix, gamma: float) -> float | None:
     return None
 
 
-def state_gains(model: Model, K: Matrix) -> tuple[float, float]:
-    """(a, b) with ‖x‖ ≤ a·‖x − x̂‖ + b in the end, from x⁺ = (A + BK) x − BK (x − x̂) + w."""
+def state_gains(model: Model, K: Matrix, profile: Matrix) -> tuple[float, float]:
+    """(a, b) with ‖x‖ ≤ a·E + b in the end, if each |xᵢ − x̂ᵢ| ≤ profileᵢ·E.
+
+    It follows from x⁺ = (A + BK) x − BK (x − x̂) + w.
+    """
     if not model.noisy:
         return 0.0, 0.0
     BK, w = model.B @ K, model.padded(model.disturbance) * np.eye(model.states)
-    return _steady_gain(model.A + BK, BK), _steady_gain(model.A + BK, w)
+    return _steady_gain(model.A + BK, BK * profile), _steady_gain(model.A + BK, w)
+
+
+def memory(closed_loop: Matrix, tau_max: int) -> float:
+    """A rate above that at which x̂ decays, and slow enough to keep half over any one wait."""
+    return float(max((1 + spectral_radius(closed_loop)) / 2, 0.5 ** (1 / tau_max)))
 
 
 def reach(F: Matrix, G: Matrix) -> Matrix:
-    """Bounds each |zᵢ| in the end, for z⁺ = F z + G d and ‖d‖ ≤ 1. Coarse, but cheap for any F.
+    """Bounds each |zᵢ| at every step of z⁺ = F z + G d, from z = 0 and for ‖d‖ ≤ 1.
 
-    By Cauchy-Schwarz, Σₛ |aₛ| ≤ √(Σ r²ˢ) √(Σ aₛ²/r²ˢ), and the last sum is a Gramian's entry.
+    It is coarse, but cheap for any F. By Cauchy-Schwarz, Σₛ |aₛ| ≤ √(Σ r²ˢ) √(Σ aₛ²/r²ˢ), and the
+    last sum is a Gramian's entry.
     """
     r = (1 + spectral_radius(F)) / 2
-    power, gramian = F / r, G @ G.T
+    with np.errstate(all="ignore"):
+        return np.sqrt(G.shape[1] * gramian_diagonal(F / r, G) / (1 - r * r))
+
+
+def swing(F: Matrix, kick: Matrix) -> Matrix:
+    """Bounds each entry of Fˢ z, for every s and every z within ±kick. F is stable, and kick > 0.
+
+    Once some power brings the box ±kick back inside itself, no later one takes it further out.
+    """
+    powers = np.array([np.eye(len(F)), *islice(_powers(F), _BLOCK - 1)])
+    leap, furthest = F @ powers[-1], kick
+    for _ in range(min(_MOST_POWERS, _MOST_OPERATIONS // len(F) ** 3) // _BLOCK):
+        furthest = np.maximum(furthest, (np.abs(powers) @ kick).max(axis=0))
+        powers = leap @ powers
+        if (np.abs(powers[0]) @ kick <= 0.5 * kick).all():
+            return 1.01 * furthest  # for the rounding of the powers
+    return np.sqrt(len(F) * gramian_diagonal(F, np.diag(kick)))
+
+
+def gramian_diagonal(F: Matrix, G: Matrix) -> Matrix:
+    """The diagonal of Σₛ Fˢ G Gᵀ Fˢᵀ, for a stable F."""
+    power, gramian = F, G @ G.T
     with np.errstate(all="ignore"):
         for _ in range(_DOUBLINGS):
             power, gramian = power @ power, gramian + power @ gramian @ power.T
-        bounds: Matrix = np.sqrt(G.shape[1] * np.abs(gramian.diagonal()) / (1 - r * r))
-    return bounds
+    return np.abs(gramian.diagonal())
 
 
 def _steady_gain(F: Matrix, G: Matrix) -> float:

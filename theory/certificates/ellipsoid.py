@@ -1,109 +1,192 @@
-"""Turns a checked witness into a certificate: the gain, and what disturbance and noise add.
+"""Turns a witness into a certificate: the gain, and what disturbance, noise and rounding add.
 
-After each delivery P ⪯ c² P̄_j for some j, and over a gap of k steps c⁺ ≤ t_k c + b_k.
+After each delivery P ⪯ c² P̄_j for some j, and over a gap of k steps c⁺ ≤ t_k c + b_k. This is
+equation (12) of docs/ellipsoid.md. Whatever is indexed by k here is divided by ω_a^k, so that it
+cannot overflow.
 """
 
 import sys
+from collections.abc import Callable
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arithmetic import Matrix
-from ..model import Model
-from ..schemes.ellipsoid import DELTA, LEAST_CELL
-from .certificate import Certificate, max_duty
-from .decay import state_gains
-from .gaps import Filter, inverse, row_lengths, stretch, transpose
-from .witness import Witness, check, class_of, factors, log_ratios
+from ..schemes.ellipsoid import DELTA
+from .certificate import ANY_BURST, Certificate, Floor, max_duty
+from .decay import memory, state_gains, swing
+from .gaps import Filter, factor, inverse, row_lengths, stretch
+from .witness import (
+    Gaps,
+    Witness,
+    checked_gaps,
+    class_of,
+    factors,
+    longest_gap,
+    tail_start,
+    whole_horizon,
+)
 
 _BURSTS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
+_FLOOR_BURSTS = (32, 1024, ANY_BURST)
 _LARGEST_LOG_GROWTH = 100.0
 _SETTLING_ROUNDS = 500
 
 
-def certify(
-    model: Model, K: Matrix, loop: Filter, witness: Witness, rounding_gain: float
-) -> Certificate:
-    check(loop, witness)
-    W, tau = factors(witness, model.states), loop.tau_max
-    log_omega_1, log_omega_a = np.log(witness.omega_1), np.log(witness.omega_a)
-    bursts = [b for b in _BURSTS if model.noisy and b * log_omega_a < _LARGEST_LOG_GROWTH]
-    powers, log_scales = loop.powers(tau + max([witness.horizon, *bursts]))
-    log_targets = loop.log_target(np.arange(0.0, len(powers)), log_omega_1, log_omega_a)
+class _Source:
+    """Follows what disturbance within ±w and noise within ±v add to the set over a gap.
 
-    # k steps after a delivery in class j, error_bound ≤ widest[k, j]·c.
-    widest = np.array([row_lengths(power @ W).max(axis=(1, 2)) for power in powers])
-    widest *= np.sqrt((1 + loop.mu) * (1 + DELTA))
-    # So error_bound ≤ extent·t_k·c; the witness's tail claim covers the k beyond these.
-    extent = float((widest * np.exp(log_scales - log_targets)[:, None]).max())
+    Both shrink by the factor ``fade`` at each step. The filter's own gain gives the least P, so
+    the gain of the undisturbed P̄_j bounds it. With the gain fixed, the triangle inequality splits
+    the set into its two parts.
+    """
+
+    def __init__(self, loop: Filter, witness: Witness, w: Matrix, v: Matrix, fade: float) -> None:
+        self._loop, self._v = loop, v[:, None]
+        self._longest = longest_gap(loop, witness.omega_a)
+        self._responses = loop.responses(w, fade, witness.omega_a, self._longest)
+        self._horizon = whole_horizon(loop, witness.horizon)
+        self.rate = fade / witness.omega_a
+        self.added: list[Matrix] = []  # b_k, from each class
+        self.widths: list[Matrix] = []  # √Sᵢᵢ of the source alone
+        self.at_horizon = np.zeros((len(w), len(w)))  # a factor of k̄D/μ after K steps
+
+    def follow(self, gaps: Gaps) -> None:
+        sets = np.array(list(islice(self._responses, len(gaps.k))))
+        G = factor((gaps.k / self._longest)[:, None, None] * sets)
+        v = self._v * self.rate ** gaps.k[:, None, None, None]
+        after = gaps.whiten @ self._loop.correct_guarded(G[:, None], gaps.M, v)[0]
+        # The Frobenius norm is a little above the largest singular value, and far cheaper.
+        exact = gaps.k[0] <= self._loop.tau_max
+        self.added += [*(stretch(after) if exact else np.linalg.norm(after, axis=(2, 3)))]
+        self.widths += [*_widths(self._loop, G)]
+        if self._horizon in gaps.k:
+            self.at_horizon = factor(sets[self._horizon - gaps.k[0]])
+
+
+class _Extent(NamedTuple):
+    """k steps after a delivery, √Sᵢᵢ ≤ profileᵢ·size·t_k·c. The largest entry of profile is 1."""
+
+    profile: Matrix
+    size: float
+
+
+def certify(loop: Filter, witness: Witness, rounding_gain: float) -> Certificate:
+    """Raises an InputError if the witness does not hold."""
+    model, tau, checked = loop.model, loop.tau_max, checked_gaps(loop, witness)
+    early = [next(checked)]
+    while early[-1].k[-1] < tau:
+        early.append(next(checked))
+    profile = np.max([_relative_widths(loop, witness, gaps) for gaps in early], axis=0)
+    profile = np.minimum(1.0, 4 * profile / profile.max())  # with room for the longer gaps
+
+    # The steady source is the disturbance and the noise or, where there is none, the floor.
+    w, v = model.padded(model.disturbance), model.padded(model.noise)
+    steady = _Source(loop, witness, np.full(model.states, w), np.full(model.outputs, v), 1.0)
+    rho = memory(model.A + model.B @ loop.K, tau)
+    slips = _rounding_of_estimate(loop, witness, profile, rho)
+    bursts = [b for b in _BURSTS if b * np.log(witness.omega_a) < _LARGEST_LOG_GROWTH]
+
+    size = 0.0
+    for gaps in chain(early, checked):
+        size = max(size, float((_relative_widths(loop, witness, gaps) / profile).max()))
+        slips.follow(gaps)
+        steady.follow(gaps)
+    for_steady = _inflow(loop, witness, _Extent(profile, size), steady)
+    for_slips = _inflow(loop, witness, _Extent(profile, size), slips)
+
     # The first delivery may come at step 0, after no gap at all.
-    first = np.maximum(1.0, stretch(inverse(W) @ loop.correct(W)[0]))
-    gain = extent * float((first * stretch(inverse(W))).min() * np.sqrt(model.states))
-
-    inflow, ultimate, state_bound = [], 0.0, 0.0
+    first = np.maximum(1.0, np.exp(early[0].log_ratios[0]))
+    start = (first * stretch(inverse(factors(witness, model.states)))).min() * np.sqrt(model.states)
+    ultimate = state_bound = 0.0
     if model.noisy:
-        count = tau + bursts[-1] + 1
-        added, widths = _injections(model, loop, witness, powers[:count], log_scales[:count])
-        gain += extent * float(added[0].max()) / model.x0_bound
-        weights = np.array([_least_weight(k, tau, witness) for k in range(1, count)])
-        needed = np.maximum(extent * added[1:].max(axis=1), widths[1:]) / weights
-        inflow = [(burst, float(needed[: tau + burst].max())) for burst in bursts]
-        ratios = np.exp(log_ratios(loop, W, witness.gaps, powers[: tau + 1], log_scales))
-        sizes = _settled_sizes(witness, ratios, added[1 : tau + 1])
-        spread = (widest[: tau + 1] * sizes).max(axis=1) * np.exp(log_scales[: tau + 1])
-        ultimate = float((spread + widths[: tau + 1]).max()) / (1 - rounding_gain)
-        error_gain, offset = state_gains(model, K)
+        ultimate = _ultimate_bound(loop, witness, early, steady) / (1 - rounding_gain)
+        error_gain, offset = state_gains(model, loop.K, np.ones(model.states))
         state_bound = error_gain * ultimate + offset
     return Certificate(
         omega_1=witness.omega_1,
         omega_a=witness.omega_a,
         max_duty=max_duty(witness.omega_1, witness.omega_a),
-        gain=gain,
+        gain=size * float(start + steady.added[0].max() / model.x0_bound),
         ultimate_bound=ultimate,
         ultimate_state_bound=min(state_bound, sys.float_info.max),
-        inflow=inflow,
+        inflow=[(burst, for_steady(burst)) for burst in bursts if model.noisy],
+        floors=[
+            Floor(burst, 0.0 if model.noisy else for_steady(burst), for_slips(burst), rho)
+            for burst in _FLOOR_BURSTS
+        ],
     )
 
 
-def _settled_sizes(witness: Witness, ratios: Matrix, added: Matrix) -> Matrix:
-    """Bounds the c of each class in the end, with no loss. Every round's result is a bound."""
-    classes = class_of(np.arange(1, len(ratios) + 1), witness.gaps)
+def _rounding_of_estimate(loop: Filter, witness: Witness, profile: Matrix, rho: float) -> _Source:
+    """What the nodes allow for the rounding of x̂, for each unit of a Floor's X.
+
+    x̂ moves by e⁻ − e⁺ at each delivery, and decays under A + BK in between, faster than ρ.
+    """
+    model, rounding = loop.model, loop.rounding
+    jump = (1 + 1 / np.sqrt(1 - loop.lambda_)) * profile
+    # A wait's allowance is fixed at its start, and does not fade before its end.
+    estimate = swing((model.A + model.B @ loop.K) / rho, jump) / rho**loop.tau_max
+    return _Source(loop, witness, rounding.wait @ estimate, rounding.output @ estimate, rho)
+
+
+def _widths(loop: Filter, G: Matrix) -> Matrix:
+    """√Sᵢᵢ, from a factor of P + kD/μ."""
+    widths: Matrix = row_lengths(G)[..., 0] * np.sqrt((1 + loop.mu) * (1 + DELTA))
+    return widths
+
+
+def _relative_widths(loop: Filter, witness: Witness, gaps: Gaps) -> Matrix:
+    """For each state, the most that √Sᵢᵢ/t_k reaches in these gaps."""
+    over_target = (witness.omega_a / witness.omega_1) ** np.minimum(gaps.k, loop.tau_max)
+    most: Matrix = (_widths(loop, gaps.G) * over_target[:, None, None]).max(axis=(0, 1))
+    return most
+
+
+def _inflow(
+    loop: Filter, witness: Witness, extent: _Extent, source: _Source
+) -> Callable[[int], float]:
+    """For a longest burst, the least b whose Σₜ b·fadeᵗ·G(t, s) covers what the source adds."""
+    tau, k = loop.tau_max, np.arange(1, len(source.added))
+    at_delivery = extent.size * np.max(source.added[1:], axis=1)
+    before_it = np.max(source.widths[1:] / extent.profile, axis=1)
+    needed = np.maximum(at_delivery, before_it) / _least_weights(len(k), tau, witness, source.rate)
+    # A longer gap is blocks of K steps, each of which enlarges c, and then one of the gaps above.
+    stretched = needed * np.sqrt(longest_gap(loop, witness.omega_a) / k)
+    block = stretch(inverse(factors(witness, loop.model.states)) @ source.at_horizon).max()
+    beyond = max(
+        needed.max(),
+        stretched[tail_start(loop, witness.gaps) :].max(),
+        extent.size * block * witness.omega_a,
+    )
+    return lambda burst: float(needed[: tau + burst].max() if tau + burst <= len(k) else beyond)
+
+
+def _least_weights(longest: int, tau_max: int, witness: Witness, rate: float) -> Matrix:
+    """Σₜ fadeᵗ·G(t, s)/ω_a^k over gaps of k = 1, 2, … steps: first the wait, then the losses."""
+    weights, total = [], 0.0
+    for step in range(longest):
+        if step < tau_max:
+            total *= witness.omega_1 / witness.omega_a
+        total += rate**step / witness.omega_a
+        weights.append(total)
+    return np.array(weights)
+
+
+def _ultimate_bound(loop: Filter, witness: Witness, early: list[Gaps], noise: _Source) -> float:
+    """Where error_bound ends up with no loss, when every gap is from 1 to τ_max."""
+    count = loop.tau_max + 1
+    growth = witness.omega_a ** np.arange(count)[:, None]
+    ratios = np.exp(np.concatenate([gaps.log_ratios for gaps in early])[1:count])
+    added = (noise.added[:count] * growth)[1:]
+    classes = class_of(np.arange(1, count), witness.gaps)
+    # This bounds the c of each class. So does every round's result, and more tightly.
     sizes = np.full(len(witness.gaps), (added / (1 - ratios)).max())
     for _ in range(_SETTLING_ROUNDS):
         reached = (ratios * sizes + added).max(axis=1)
         sizes = np.zeros_like(sizes)
         np.maximum.at(sizes, classes, reached)
-    return sizes
-
-
-def _least_weight(gap: int, tau_max: int, witness: Witness) -> float:
-    """The least Σₜ G(t, s) over the steps of a gap that ends at s: its losses come last."""
-    lost = max(gap - tau_max, 0)
-    waiting = witness.omega_a**lost * witness.omega_1 ** np.arange(gap - lost)
-    return float((witness.omega_a ** np.arange(lost)).sum() + waiting.sum())
-
-
-def _injections(
-    model: Model, loop: Filter, witness: Witness, powers: Matrix, log_scales: Matrix
-) -> tuple[Matrix, Matrix]:
-    """For each gap k from 0: b_k from each class, and what disturbance alone adds to error_bound.
-
-    The filter's own gain gives the least P, so the gain of the undisturbed P̄ bounds it, and with
-    a fixed gain the triangle inequality splits the set into its two parts.
-    """
-    w, v = model.padded(model.disturbance), model.padded(model.noise)
-    W, identity = factors(witness, model.states), np.eye(model.states)
-    whiten, D = inverse(W), np.zeros_like(identity)
-    added, widths = [], []
-    for k, (power, log_scale) in enumerate(zip(powers, log_scales, strict=True)):
-        S = (1 + loop.mu) * (k / loop.mu) * D * (1 + DELTA * identity)
-        seen = np.sqrt(np.abs(np.diag(loop.C @ S @ loop.C.T)))
-        cells = loop.cell_weight * ((seen + v) / loop.levels + v)
-        cells += np.sqrt(LEAST_CELL / (1 - loop.lambda_)) * seen
-        target, (_, M) = whiten[class_of(k, witness.gaps)] if k else whiten, loop.correct(power @ W)
-        kept, measured = target @ (identity - M @ loop.C), target @ M * cells
-        both = kept @ S @ transpose(kept) / (1 - loop.lambda_) + measured @ transpose(measured)
-        added.append(np.sqrt(np.linalg.eigvalsh(both).max(axis=1)))
-        widths.append(np.sqrt(S.diagonal().max()))
-        pushed = power * (w * np.exp(log_scale))
-        D = D + len(D) * pushed @ pushed.T
-    return np.array(added), np.array(widths)
+    widest = np.concatenate([_widths(loop, gaps.G) for gaps in early])[:count].max(axis=2)
+    spread = (widest * sizes).max(axis=1) + np.max(noise.widths[:count], axis=1)
+    return float((spread * growth[:, 0]).max())

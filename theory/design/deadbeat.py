@@ -6,13 +6,16 @@ import numpy as np
 from msgspec import Meta, structs
 
 from ..arithmetic import Matrix, norm, powers
+from ..certificates.held import certify
 from ..errors import InputError
 from ..model import Model
 from ..schemes.base import Design
 from ..schemes.deadbeat import Deadbeat
 from ..settings import Table, parse
+from ..units import Units
+from .balance import working_units
 from .feedback import OPPOSITE_SIGN, as_gain
-from .held import HeldProblem, HeldSettings, with_certificate
+from .held import HeldProblem, HeldSettings, in_best_units, with_certificate
 from .nilpotent import deadbeat_gain, gentlest_gain
 from .plant import name_mode, require_stabilizable, unreachable_modes
 
@@ -37,21 +40,32 @@ def design_deadbeat(model: Model, given: Table) -> Design:
             "control.acks = false needs an even control.levels, so that q is never 0; "
             f"use {settings.levels - 1} or {settings.levels + 1}"
         )
-    K, eta = _design_gain(model, settings.eta) if settings.K is None else _check(model, settings)
+    working = working_units(model)
+    if settings.K is None:
+        K, eta = _design_gain(working.model(model), settings.eta)
+        K = working.inverse().columns(K)
+    else:
+        K = as_gain(model, settings.K)
+        eta = _check(model, working, K, settings.eta)
     A = powers(model.A, eta)[-1]
-    require_stabilizable(structs.replace(model, A=A, B=np.eye(len(A)), dt=eta * model.dt))
-    problem = HeldProblem(model, A, settings, "M", settings.M, even_levels=not settings.acks)
-    design = problem.solve(
-        {"eta": eta, "trigger": settings.trigger, "acks": settings.acks, "K": K.tolist()}
-    )
-    scheme = Deadbeat(model, design)
-    if not settings.acks and np.linalg.matrix_rank(scheme.error.L) < model.outputs:
-        raise InputError(
-            "control.acks = false needs A M of full column rank, or a delivered sample could "
-            "look like a lost one; give another control.M, or keep the ACKs"
-        )
-    gains = _state_gains(model, K, np.array(design.control["M"]), eta)
-    return with_certificate(design, scheme, estimate_gain=0.0, state_gains=gains)
+    require_stabilizable(structs.replace(model, A=A, B=np.diag(working.scale), dt=eta * model.dt))
+    rest = {"eta": eta, "trigger": settings.trigger, "acks": settings.acks, "K": K.tolist()}
+
+    def design_in(units: Units) -> Design:
+        problem = HeldProblem(A, model.C, units, settings, "M", settings.M, not settings.acks)
+        design = problem.solve(rest)
+        scheme = Deadbeat(model, design)
+        if not settings.acks and np.linalg.matrix_rank(scheme.error.L) < model.outputs:
+            raise InputError(
+                "control.acks = false needs a gain A M of full column rank, or a delivered sample "
+                "could look like a lost one; give such an M, or keep the ACKs"
+            )
+        scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
+        M = units.rows(np.array(design.control["M"]))
+        gains = _state_gains(scaled, units.columns(K), M, eta)
+        return with_certificate(design, lambda: certify(scheme, None, 0.0, gains))
+
+    return in_best_units(model, settings, settings.M, design_in)
 
 
 def _state_gains(model: Model, K: Matrix, M: Matrix, eta: int) -> tuple[float, float]:
@@ -93,14 +107,16 @@ def _ill_conditioned(evidence: str) -> InputError:
     )
 
 
-def _check(model: Model, settings: _Settings) -> tuple[Matrix, int]:
-    K = as_gain(model, settings.K)
-    lengths = [settings.eta] if settings.eta else list(range(1, model.states + 1))
+def _check(model: Model, units: Units, K: Matrix, eta: int | None) -> int:
+    """The η in which the user's gain is deadbeat, in their own units or in these."""
+    lengths = [eta] if eta else list(range(1, model.states + 1))
     for sign in (1, -1):
-        residues = _residues(model, sign * K)
-        working = [eta for eta in lengths if residues[eta - 1] <= _NILPOTENT]
+        residues = np.minimum(
+            _residues(model, sign * K), _residues(units.model(model), units.columns(sign * K))
+        )
+        working = [length for length in lengths if residues[length - 1] <= _NILPOTENT]
         if working and sign == 1:
-            return K, working[0]
+            return working[0]
         if working:
             raise InputError(f"control.K is not a deadbeat gain, but {OPPOSITE_SIGN}")
     raise InputError(

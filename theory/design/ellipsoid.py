@@ -1,29 +1,35 @@
 """Designs the ellipsoid scheme: λ, μ, the tolerance, N and τ_max, and the witness."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 from msgspec import Struct
 
 from ..certificates.certificate import MOST_ROUNDING_GAIN, Certificate
 from ..certificates.decay import spectral_radius
 from ..certificates.ellipsoid import certify
 from ..certificates.gaps import Filter
-from ..certificates.witness import Witness
+from ..certificates.witness import Witness, WitnessError
 from ..errors import InputError
 from ..model import Model
 from ..schemes.base import Design, Levels, Wait
 from ..settings import Fraction, NonNegative, Table, parse
-from .feedback import state_feedback
+from ..units import Units
+from .balance import LOPSIDED, balanced_units, working_units
+from .feedback import default_weight_notes, state_feedback
 from .trials import LAMBDAS, Trials, as_table
-from .witness import find_witness
+from .witness import find_witness, holds_without_rounding
 
 _MOST_SEARCHES = 3
 _AMPLE_DUTY = 0.3
+_OUTDATED = (
+    "control.witness would hold in exact arithmetic, but not for the filter as it runs, so there "
+    "is no certificate; to search for one that does, add --set control.witness=auto"
+)
 
 
 class _Settings(Struct):
@@ -51,10 +57,13 @@ def design_ellipsoid(model: Model, given: Table) -> Design:
     K = state_feedback(model, settings.K, settings.Q, settings.R)
     growth = max(1.0, spectral_radius(model.A))
     if growth > 1e30 ** (1 / (settings.tau_max or 1)):
-        raise InputError("the plant grows beyond 1e30 in control.tau_max steps; lower tau_max")
+        remedy = "lower control.tau_max" if settings.tau_max else "use a shorter plant.dt"
+        raise InputError(f"the plant grows beyond 1e30 between two samples; {remedy}")
     rest = {"sigma": settings.sigma, "tolerance": settings.tolerance, "K": K.tolist()}
     constants = {"zoom": 4 * growth * growth}
-    trials = Trials(model, Design(rest, constants), settings.lambda_, settings.mu)
+    trials = Trials(
+        model, working_units(model), Design(rest, constants), settings.lambda_, settings.mu
+    )
 
     found = None
     if settings.certified and settings.witness is not None:
@@ -63,6 +72,8 @@ def design_ellipsoid(model: Model, given: Table) -> Design:
         found = _search(trials, trials.candidates(settings.levels, settings.tau_max))
     if found:
         loop = found.loop
+    elif settings.certified and settings.witness is not None:
+        loop = trials.tuned(settings.levels, settings.tau_max)
     else:
         first = next(trials.candidates(settings.levels, settings.tau_max), None)
         loop = first or trials.tuned(settings.levels, settings.tau_max)
@@ -70,25 +81,29 @@ def design_ellipsoid(model: Model, given: Table) -> Design:
     control = as_table(loop) | {"certified": found is not None} | rest
     if settings.tolerance is None:
         control["tolerance"] = trials.tolerance(loop)
+    notes = default_weight_notes(model, settings.K, settings.Q)
     if found:
         control["witness"] = msgspec.to_builtins(found.witness)
-        return Design(control, constants, found.certificate)
-    notes = [_advice(trials, settings, loop)] if settings.certified else []
-    return Design(control, constants, notes=notes)
+    elif settings.certified:
+        notes.append(_advice(trials, settings, loop) if settings.witness is None else _OUTDATED)
+    return Design(control, constants, found.certificate if found else None, notes)
 
 
 def _certified(trials: Trials, loop: Filter, witness: Witness) -> _Certified:
-    K, rounding_gain = np.array(trials.rest.control["K"]), trials.rounding_gain(loop)
+    rounding_gain = trials.rounding_gain(loop)
     if not rounding_gain <= MOST_ROUNDING_GAIN:
         raise InputError("the loop is so ill-conditioned that rounding errors could upset it")
-    return _Certified(loop, witness, certify(trials.model, K, loop, witness, rounding_gain))
+    return _Certified(loop, witness, certify(loop, witness, rounding_gain))
 
 
-def _check(trials: Trials, loop: Filter, table: Table) -> _Certified:
+def _check(trials: Trials, loop: Filter, table: Table) -> _Certified | None:
+    """None for a witness that fails only by rounding, as a record of format 1 may hold."""
     witness = parse(table, Witness, "control.witness")
     try:
         return _certified(trials, loop, witness)
     except InputError as error:
+        if isinstance(error, WitnessError) and holds_without_rounding(loop, witness):
+            return None
         raise InputError(
             f"control.witness is rejected: {error}. If you changed the design, have a new one "
             "found (--set control.witness=auto)"
@@ -100,16 +115,23 @@ def _search(trials: Trials, loops: Iterator[Filter]) -> _Certified | None:
     certified = []
     for loop in islice(loops, _MOST_SEARCHES):
         smaller = [value for value in LAMBDAS if value < loop.lambda_ and not trials.lambda_]
-        found = find_witness([loop, *(replace(loop, lambda_=value) for value in smaller)])
-        if found is None:
-            continue
-        try:
-            certified.append(_certified(trials, *found))
-        except InputError:
-            continue
-        if certified[-1].certificate.max_duty >= _AMPLE_DUTY:
-            break
+        filters = [loop, *(replace(loop, lambda_=value) for value in smaller)]
+        found = _certify_best(trials, filters, trials.units)
+        if found is None and trials.units.are_the_users:
+            balanced = balanced_units(trials.model)
+            found = _certify_best(trials, filters, balanced) if balanced.spread > LOPSIDED else None
+        if found is not None:
+            certified.append(found)
+            if found.certificate.max_duty >= _AMPLE_DUTY:
+                break
     return max(certified, key=lambda entry: entry.certificate.max_duty, default=None)
+
+
+def _certify_best(trials: Trials, filters: list[Filter], units: Units) -> _Certified | None:
+    found = find_witness(filters, units)
+    with suppress(InputError):
+        return found and _certified(trials, *found)
+    return None
 
 
 def _advice(trials: Trials, settings: _Settings, loop: Filter) -> str:
@@ -120,4 +142,7 @@ def _advice(trials: Trials, settings: _Settings, loop: Filter) -> str:
         if found := _search(free, easier):
             working = ", ".join(f"control.{key} = {v}" for key, v in as_table(found.loop).items())
             return f"{failure}; there is one with {working}"
-    return f"{failure}, nor with others that were tried; rescale the states, or change plant.dt"
+    return (
+        f"{failure}, nor with others that were tried. Repeated or slow poles make that hard, above "
+        "all in companion form; try a longer plant.dt, or modal coordinates"
+    )

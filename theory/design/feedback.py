@@ -11,6 +11,7 @@ from ..certificates.decay import spectral_radius
 from ..errors import InputError
 from ..model import Model
 from ..settings import as_array, as_matrix
+from .balance import working_units
 
 OPPOSITE_SIGN = (
     "it works with the opposite sign: jamloop uses u = K x̂, and MATLAB u = −K x, so negate K"
@@ -20,16 +21,7 @@ OPPOSITE_SIGN = (
 def state_feedback(model: Model, K: Any, Q: Any, R: Any) -> Matrix:
     A, B = model.A, model.B
     if K is None:
-        Q = _weight("control.Q", Q, model.states, definite=False)
-        R = _weight("control.R", R, model.inputs, definite=True)
-        X = riccati(A, B, Q, R)
-        gain = None if X is None else -np.linalg.solve(R + B.T @ X @ B, B.T @ X @ A)
-        if gain is None or spectral_radius(A + B @ gain) >= 1 - 1e-12:
-            raise InputError(
-                "LQR finds no stabilizing gain; give control.Q a weight on every state, "
-                "or give control.K"
-            )
-        return np.array(gain, dtype=float)
+        return _lqr(model, Q, R)
     if Q is not None or R is not None:
         raise InputError(
             "control.Q and control.R only serve to design K, but control.K is given; "
@@ -42,6 +34,35 @@ def state_feedback(model: Model, K: Any, Q: Any, R: Any) -> Matrix:
         remedy = OPPOSITE_SIGN if flipped else "correct control.K, or leave it out for an LQR gain"
         raise InputError(f"control.K: A + BK is unstable (spectral radius {radius:.6g}); {remedy}")
     return given
+
+
+def default_weight_notes(model: Model, K: Any, Q: Any) -> list[str]:
+    """Says so where the default Q is not the identity."""
+    units = working_units(model)
+    if K is not None or Q is not None or units.are_the_users:
+        return []
+    diagonal = ", ".join(f"{weight:.3g}" for weight in units.scale**-2)
+    return [f"the states' units are far from ordinary, so K is designed with Q = [{diagonal}]"]
+
+
+def _lqr(model: Model, Q: Any, R: Any) -> Matrix:
+    """The default Q is the identity in the working units. A given one is in the user's."""
+    units = working_units(model)
+    A, B = units.model(model).A, units.model(model).B
+    state_weight = _weight("control.Q", Q, model.states, definite=False)
+    if Q is not None:
+        state_weight = state_weight * np.outer(units.scale, units.scale)
+    input_weight = _weight("control.R", R, model.inputs, definite=True)
+    X = riccati(A, B, state_weight, input_weight)
+    gain = None if X is None else -np.linalg.solve(input_weight + B.T @ X @ B, B.T @ X @ A)
+    if gain is not None and spectral_radius(A + B @ gain) < 1 - 1e-12:
+        return units.inverse().columns(np.array(gain, dtype=float))
+    if Q is None and R is None:
+        cause = "the inputs barely reach some mode; check plant.B, try another plant.dt"
+    else:
+        given = " and ".join(f"control.{k}" for k, v in (("Q", Q), ("R", R)) if v is not None)
+        cause = f"with {given} as given, some mode has next to no weight; change or remove that"
+    raise InputError(f"LQR finds no stabilizing gain: {cause}, or give a gain of your own as K")
 
 
 def as_gain(model: Model, K: Any) -> Matrix:

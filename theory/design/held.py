@@ -1,10 +1,10 @@
 """The part of the design that the standard and the deadbeat scheme share."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from ..arithmetic import Matrix, norm
 from ..certificates import held
@@ -13,12 +13,16 @@ from ..certificates.decay import overshoot, spectral_radius
 from ..errors import InputError
 from ..model import Model
 from ..schemes.base import MAX_LEVELS, Design, Levels, Wait
-from ..schemes.held import HeldScheme
 from ..settings import Fraction, Positive, Table, as_matrix
+from ..units import Units
+from .balance import LOPSIDED, balanced_units, shrinking_units
 from .observer import Objective, Observer, ObserverSearch
 from .sampling import Sampling, choose_sampling
 
 _UNCERTIFIED = "or set control.certified = false to run without a certificate"
+# Other units are tried if their scales differ by more than this, and the user's bear less than
+# ample odds of a loss.
+_ALIKE, _AMPLE_ODDS = 4, 100
 
 
 class HeldSettings(Struct):
@@ -28,38 +32,92 @@ class HeldSettings(Struct):
     gamma: Fraction | None = None
     certified: bool = True
     K: Any = None
+    scale: Any = None
 
 
-@dataclass(frozen=True)
+def in_best_units(
+    model: Model, settings: HeldSettings, given_gain: Any, design_in: Callable[[Units], Design]
+) -> Design:
+    """The range is one number for all states, so its certificate depends on their units.
+
+    The user's own are kept, which gives the paper's formulas as they stand, unless they fail or
+    others bear far more losses.
+    """
+    if settings.scale is not None:
+        scale = as_matrix("control.scale", settings.scale, (1, model.states), "one for each state")
+        if not (scale >= 1e-100).all():
+            raise InputError("control.scale must be positive: the size of each state")
+        return design_in(Units(scale[0]).as_norm())
+    balanced, shrinking = balanced_units(model), shrinking_units(model.A)
+    others = [units.as_norm() for units in (shrinking,) if units and units.spread > 1]
+    others += [balanced.as_norm()] if balanced.spread > _ALIKE else []
+    fully_given = given_gain is not None and settings.gamma is not None
+    best: Design | None = None
+    failure = InputError()
+    for units in [Units.of_user(model), *others]:
+        try:
+            design = design_in(units)
+        except InputError as error:
+            failure = error  # the last one is not due to the units
+            continue
+        # Units that are nearly the user's own must earn the departure from the paper's norm.
+        far_more = 2 if units.spread > LOPSIDED else 20
+        if best is None or _odds(design) > far_more * _odds(best):
+            best = design
+        if fully_given or _odds(best) > _AMPLE_ODDS:
+            break
+    if best is None:
+        raise failure
+    return best
+
+
+def _odds(design: Design) -> float:
+    """Lost steps for each measured one, at the certified duty."""
+    duty = design.certificate.max_duty if design.certificate else 0.0
+    return duty / (1 - duty + 1e-12)
+
+
 class HeldProblem:
-    """The observer to be designed: L itself, or the M in L = A M, for the A of one step."""
+    """The observer to be designed: L itself, or the M in L = A M, for the A of one step.
 
-    model: Model
-    A: Matrix
-    settings: HeldSettings
-    gain_name: str
-    given_gain: Any
-    even_levels: bool = False
+    It is given and returned in the user's units, and sought in ``units``.
+    """
+
+    def __init__(
+        self,
+        A: Matrix,
+        C: Matrix,
+        units: Units,
+        settings: HeldSettings,
+        gain_name: str,
+        given_gain: Any,
+        even_levels: bool = False,
+    ) -> None:
+        self.A, self.C, self.units = units.square(A), units.columns(C), units
+        self.settings, self.even_levels = settings, even_levels
+        self.gain_name, self.given_gain = gain_name, given_gain
 
     def solve(self, rest: Table) -> Design:
         """The design so far, with no certificate yet; ``rest`` is the scheme's own part."""
-        given, C = self.settings, self.model.C
+        given, C = self.settings, self.C
         if given.certified and given.sigma and given.levels and given.sigma < 1 / given.levels:
             raise InputError(
                 f"control.sigma = {given.sigma:g} is below 1/N = {1 / given.levels:.6g}; raise it, "
                 f"raise control.levels to {math.ceil(1 / given.sigma)} or more, {_UNCERTIFIED}"
             )
-        gain, gamma = self._checked_gain(), given.gamma
+        gain, gamma, sampling = self._checked_gain(), given.gamma, None
         if gain is None or gamma is None:
             observer, sampling = self._search(gain)
             gain, gamma = observer.gain, observer.gamma
-            Gamma = self._overshoot(gain, gamma)
-        else:
-            Gamma = self._overshoot(gain, gamma)
-            sampling = self._sampling(held.alpha(Gamma, norm(self._lift(gain)), norm(C), gamma))
+        Gamma = self._overshoot(gain, gamma)
+        alpha = held.alpha(Gamma, norm(self._lift(gain)), norm(C), gamma)
+        sampling = sampling or self._sampling(alpha)
         if given.certified:
-            self._check(sampling, held.alpha(Gamma, norm(self._lift(gain)), norm(C), gamma))
-        control = sampling._asdict() | {"gamma": gamma, "certified": given.certified}
+            self._check(sampling, alpha)
+        control = sampling._asdict() | {"gamma": gamma, "certified": given.certified} | rest
+        control[self.gain_name] = self.units.inverse().rows(gain).tolist()
+        if not self.units.are_the_users:
+            control["scale"] = self.units.scale.tolist()
         notes = []
         if sampling.tau_max == 1 and given.tau_max is None:
             notes.append("no σ that was found is both certified and large enough to skip a sample")
@@ -68,9 +126,7 @@ class HeldProblem:
                 f"{self.gain_name} is 0: the plant is stable, and no gain that was found improves "
                 "this certificate, so the samples go unused; the ellipsoid scheme does use them"
             )
-        return Design(
-            control | rest | {self.gain_name: gain.tolist()}, {"Gamma": Gamma}, notes=notes
-        )
+        return Design(control, {"Gamma": Gamma}, notes=notes)
 
     def _lift(self, gain: Matrix) -> Matrix:
         return self.A @ gain if self.gain_name == "M" else gain
@@ -78,8 +134,9 @@ class HeldProblem:
     def _checked_gain(self) -> Matrix | None:
         if self.given_gain is None:
             return None
-        key, C, gamma = f"control.{self.gain_name}", self.model.C, self.settings.gamma
+        key, C, gamma = f"control.{self.gain_name}", self.C, self.settings.gamma
         gain = as_matrix(key, self.given_gain, (len(self.A), len(C)), "states × outputs")
+        gain = self.units.rows(gain)
         radius = spectral_radius(self.A - self._lift(gain) @ C)
         error_matrix = "A − LC" if self.gain_name == "L" else "A(I − MC)"
         if radius >= 1:
@@ -101,13 +158,10 @@ class HeldProblem:
 
     def _search(self, gain: Matrix | None) -> tuple[Observer, Sampling]:
         """First the least α, which says what σ can be afforded; then the best duty at that σ."""
-        C, norm_C = self.model.C, norm(self.model.C)
+        C, norm_C = self.C, norm(self.C)
         search = ObserverSearch(self.A, C, self.gain_name == "M", gain, self.settings.gamma)
         if not search.known:
-            raise InputError(
-                "no observer was found whose error decays fast enough to bound; "
-                "leave control.gamma out, try a longer plant.dt, or use the ellipsoid scheme"
-            )
+            raise self._too_slow()
         least = search.best(
             lambda Gamma, norm_L, gamma: math.log1p(held.alpha(Gamma, norm_L, norm_C, gamma))
         )
@@ -118,7 +172,7 @@ class HeldProblem:
         return search.best(self._weakness(sampling)), sampling
 
     def _weakness(self, sampling: Sampling) -> Objective:
-        norm_A, norm_C = norm(self.A), norm(self.model.C)
+        norm_A, norm_C = norm(self.A), norm(self.C)
 
         def weakness(Gamma: float, norm_L: float, gamma: float) -> float:
             alpha_sigma = held.alpha(Gamma, norm_L, norm_C, gamma) * sampling.sigma
@@ -133,24 +187,36 @@ class HeldProblem:
     def _sampling(self, alpha: float) -> Sampling:
         given = self.settings
         return choose_sampling(
-            self.A, self.model.C, alpha, self.even_levels, given.levels, given.sigma, given.tau_max
+            self.A, self.C, alpha, self.even_levels, given.levels, given.sigma, given.tau_max
         )
 
     def _overshoot(self, gain: Matrix, gamma: float) -> float:
-        Gamma = overshoot(self.A, self._lift(gain), self.model.C, gamma)
+        Gamma = overshoot(self.A, self._lift(gain), self.C, gamma)
         if Gamma is None:
-            raise InputError(
-                f"control.gamma = {gamma:.9g} is too close to the observer's spectral radius for "
-                "Γ to be computed in full; raise it, or leave it out"
-            )
+            raise self._too_slow()
         return Gamma
+
+    def _too_slow(self) -> InputError:
+        if self.settings.gamma is not None:
+            return InputError(
+                f"control.gamma = {self.settings.gamma:.9g} is too close to the observer's "
+                "spectral radius for Γ to be computed in full; raise it, or leave it out"
+            )
+        subject = "every observer found" if self.given_gain is None else f"control.{self.gain_name}"
+        return InputError(
+            f"under {subject}, the error swings too far or decays too slowly to be bounded; "
+            "try a longer plant.dt, or use the ellipsoid scheme"
+        )
 
     def _check(self, sampling: Sampling, alpha: float) -> None:
         levels, sigma, _ = sampling
-        if alpha >= MAX_LEVELS:
+        given = self.settings
+        if alpha >= MAX_LEVELS or (given.sigma is None and given.levels is None):
+            if alpha * sigma < 1 <= sigma * levels * (1 + 1e-12):
+                return
             raise InputError(
-                f"a certificate needs N > α = {alpha:.3g}, beyond the limit of 2^40 levels; "
-                f"rescale the states, use the ellipsoid scheme, {_UNCERTIFIED}"
+                f"a certificate needs N > α = {alpha:.3g}, at or beyond the limit of 2^40 levels; "
+                f"try a longer plant.dt, use the ellipsoid scheme, {_UNCERTIFIED}"
             )
         if sigma < 1 / levels:
             raise InputError(f"control.sigma = {sigma:g} is below 1/N; raise it, {_UNCERTIFIED}")
@@ -158,27 +224,25 @@ class HeldProblem:
             return
         smallest = math.floor(alpha) + 1
         smallest += self.even_levels and smallest % 2
-        if levels < smallest and self.settings.levels:
+        if given.levels and (levels < smallest or given.sigma is None):
             raise InputError(
                 f"control.levels = {levels} leaves no σ in [1/N, 1/α), as α = {alpha:.6g}; the "
                 f"smallest N that works is {smallest}, with σ = 1/N. Raise it, {_UNCERTIFIED}"
             )
-        lowest = f"{1 / levels:.6g}" if self.settings.levels else "1/N"
+        lowest = f"{1 / levels:.6g}" if given.levels else "1/N"
         raise InputError(
             f"control.sigma = {sigma:g} is outside [1/N, 1/α) = [{lowest}, {1 / alpha:.6g}); "
             f"lower it, {_UNCERTIFIED}"
         )
 
 
-def with_certificate(
-    design: Design, scheme: HeldScheme, estimate_gain: float, state_gains: tuple[float, float]
-) -> Design:
-    certificate: Certificate | None = None
-    if design.control["certified"]:
-        certificate = held.certify(scheme, estimate_gain, state_gains)
-        if certificate is None:
-            raise InputError(
-                "the loop is too ill-conditioned: rounding errors use up its margin of stability; "
-                f"rescale the states, lower control.sigma, try a longer plant.dt, {_UNCERTIFIED}"
-            )
-    return Design(design.control, design.constants, certificate, design.notes)
+def with_certificate(design: Design, certify: Callable[[], Certificate | None]) -> Design:
+    if not design.control["certified"]:
+        return design
+    certificate = certify()
+    if certificate is None:
+        raise InputError(
+            "the loop is too ill-conditioned: rounding errors use up its margin of stability; "
+            f"try a longer plant.dt, use the ellipsoid scheme, {_UNCERTIFIED}"
+        )
+    return structs.replace(design, certificate=certificate)

@@ -6,6 +6,7 @@ from scipy import linalg
 from ..arithmetic import Matrix, norm
 from ..errors import InputError
 from ..model import Model
+from .balance import working_units
 
 _MARGINAL = 1e-9
 _RANK_TOLERANCE = 1e-11
@@ -49,6 +50,7 @@ def unreachable_modes(A: Matrix, B: Matrix) -> list[complex]:
 
 
 def require_stabilizable(model: Model) -> None:
+    model = working_units(model).model(model)
     faults = [
         (unreachable_modes(model.A, model.B), "stabilizable: no input reaches", "an input", "B"),
         (unreachable_modes(model.A.T, model.C.T), "detectable: no output sees", "a sensor", "C"),

@@ -14,6 +14,7 @@ from ..model import Model
 from ..schemes.base import Design
 from ..schemes.ellipsoid import Ellipsoid
 from ..settings import Table
+from ..units import Units
 from .sampling import LONGEST_DEFAULT_WAIT
 
 LAMBDAS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5)
@@ -29,6 +30,7 @@ class Trials:
     """``lambda_`` and ``mu`` are the user's, or None; ``rest`` is what else a scheme needs."""
 
     model: Model
+    units: Units
     rest: Design
     lambda_: float | None
     mu: float | None
@@ -42,18 +44,20 @@ class Trials:
         ]
         for N, tau in sorted(pairs, key=lambda pair: math.log(pair[0]) / pair[1]):
             loop = self.tuned(N, tau)
-            if _worst_rate(loop) < 0:
+            if _worst_rate(loop, self.units) < 0:
                 yield loop
 
     def tuned(self, levels: int | None, tau_max: int | None) -> Filter:
         """The fastest filter; under noise, the one of least error among the fairly fast."""
-        A, C = self.model.A, self.model.C
+        model, K = self.model, np.array(self.rest.control["K"])
         levels, tau_max = levels or _LEVELS[-1], tau_max or _WAITS[-1]
         loops = [
-            Filter(A, C, levels, tau_max, value, self.mu or float(f"{max(value / 300, 1e-5):.0e}"))
+            Filter(
+                model, K, levels, tau_max, value, self.mu or float(f"{max(value / 300, 1e-5):.0e}")
+            )
             for value in ([self.lambda_] if self.lambda_ else LAMBDAS)
         ]
-        rates = [_worst_rate(loop) for loop in loops]
+        rates = [_worst_rate(loop, self.units) for loop in loops]
         best = min(rates)
         if not self.model.noisy or best >= 0:
             slack = 0.1 * abs(best) if math.isfinite(best) else 0.0
@@ -61,7 +65,7 @@ class Trials:
         fast = [loop for loop, rate in zip(loops, rates, strict=True) if rate <= 0.6 * best]
         loop = min(fast, key=self._settled_bound)
         others = [replace(loop, mu=mu) for mu in _MUS if self.model.disturbance and not self.mu]
-        fast = [other for other in others if _worst_rate(other) <= 0.5 * best]
+        fast = [other for other in others if _worst_rate(other, self.units) <= 0.5 * best]
         return min([loop, *fast], key=self._settled_bound)
 
     def tolerance(self, loop: Filter) -> float:
@@ -74,11 +78,12 @@ class Trials:
 
         Each pass is a step of a power iteration, so the last ratio bounds the loop's gain.
         """
-        model = structs.replace(self.model, x0_bound=1e-30, disturbance=0.0, noise=0.0)
-        BK, size = model.B @ np.array(self.rest.control["K"]), np.ones(model.states)
+        least = 1e-30 / self.units.spread
+        model = structs.replace(self.model, x0_bound=least, disturbance=0.0, noise=0.0)
+        BK, size = model.B @ np.array(self.rest.control["K"]), self.units.scale
         with np.errstate(all="ignore"):
             for _ in range(2):
-                size = size / size.max() + 1e-30
+                size = size / size.max() + 1e-30 * self.units.as_norm().scale
                 error = self._settled_errors(loop, model, size)
                 size, before = reach(model.A + BK, BK * error) + error, size
             return float((size / before).max())
@@ -94,7 +99,7 @@ class Trials:
         scheme = Ellipsoid(model, Design(self.rest.control | as_table(loop), self.rest.constants))
         worst = np.zeros(model.states)
         for gap in {1, loop.tau_max}:
-            state, rate = scheme.start(), gap * _log_rate(loop, gap)
+            state, rate = scheme.start(), gap * _log_rate(loop, gap, self.units)
             with np.errstate(all="ignore"):
                 for _ in range(int(np.clip(-5 / rate, 60, 600)) if rate < 0 else 0):
                     state = structs.replace(state, estimate=estimate.tolist())
@@ -109,20 +114,20 @@ def as_table(loop: Filter) -> Table:
     return {"levels": loop.levels, "tau_max": loop.tau_max, "lambda": loop.lambda_, "mu": loop.mu}
 
 
-def _worst_rate(loop: Filter) -> float:
-    return max(_log_rate(loop, gap) for gap in {1, loop.tau_max})
+def _worst_rate(loop: Filter, units: Units) -> float:
+    return max(_log_rate(loop, gap, units) for gap in {1, loop.tau_max})
 
 
-def _log_rate(loop: Filter, gap: int) -> float:
+def _log_rate(loop: Filter, gap: int, units: Units) -> float:
     """The logarithm of the factor by which the set changes in a step, in the long run."""
-    W, log_sizes = np.eye(len(loop.A)), []
+    W, log_sizes = np.diag(units.scale), []
     with np.errstate(all="ignore"):
-        power = np.linalg.matrix_power(loop.A, gap)
+        power = np.linalg.matrix_power(loop.model.A, gap)
         for _ in range(_SAMPLES):
             after = loop.correct(power @ W)[0]
-            size = float(np.linalg.norm(after))
-            if not 0 < size < 1e100:
-                return -1.0 if size == 0 else math.inf
+            size = float(np.linalg.norm(units.rows(after)))
+            if not 1e-100 < size < 1e100:
+                return -1.0 if size <= 1e-100 else math.inf
             W = np.linalg.qr(after.T / size)[1].T
             log_sizes.append(math.log(size))
     return float(np.mean(log_sizes[_SAMPLES // 2 :])) / gap

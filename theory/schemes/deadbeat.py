@@ -4,12 +4,13 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from msgspec import structs
 
 from ..arithmetic import Matrix, Vector, linear_map, norm, peak, powers, product
 from ..model import Model
 from ..settings import Table
 from .base import Design
-from .held import ErrorDynamics, Held, HeldScheme
+from .held import ErrorDynamics, Held, HeldScheme, units_of
 
 
 class Deadbeat(HeldScheme):
@@ -23,8 +24,10 @@ class Deadbeat(HeldScheme):
         self.periods = design.control["eta"]
         self.acks = design.control["acks"]
         self._printed = design.control["trigger"] == "printed"
-        self._M = np.array(design.control["M"])
-        gains, error = _one_step(model, np.array(design.control["K"]), self._M, self.periods)
+        units, K = units_of(model, design), np.array(design.control["K"])
+        self._M = units.rows(np.array(design.control["M"]))
+        scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
+        gains, error = _one_step(scaled, units.columns(K), self._M, self.periods)
         super().__init__(model, design, error)
         self._feedback = linear_map(gains)
         self._rest = (0.0,) * len(gains)
@@ -65,7 +68,7 @@ class Deadbeat(HeldScheme):
     @cached_property
     def _printed_horizons(self) -> list[tuple[float, float, Callable[..., Vector]]]:
         """For τ = 1, 2, …: ‖CA^τ(I − MC)‖, ‖CA^τM‖ and q ↦ (I + Σ_{0<i<τ} CAⁱM) q."""
-        C, horizons = self.model.C, []
+        C, horizons = self._C, []
         motion = np.eye(self.model.outputs)
         with np.errstate(all="ignore"):
             for power in powers(self.error.A, self.tau_max - 1)[1:]:

@@ -76,9 +76,9 @@ class Ellipsoid(Scheme[Enclosure]):
         self._output = linear_map(model.C)
         self._identity = np.eye(n)
         self._padding = (1 + self._mu) * (1 + DELTA * self._identity)
-        self._guard = 8 * n * model.rounding * self._identity
         self._w, self._v = model.padded(model.disturbance), model.padded(model.noise)
         self._rounding = Rounding(model, K, self.tau_max)
+        self._guard = self._rounding.guard * self._identity
 
         self._powers = powers(A, self.tau_max)
         self._stack = np.vstack(self._powers[1:])

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from ..arithmetic import Matrix, Vector, linear_map, norm, peak, powers, product
 from ..model import Model
+from ..units import Units
 from .base import Design, Scheme
 
 
@@ -23,7 +24,7 @@ class Held(Struct):
 
 
 class ErrorDynamics(NamedTuple):
-    """While q is held, e⁺ = (A − LC) e − L (q − C x) + w for e = x − x̂."""
+    """While q is held, e⁺ = (A − LC) e − L (q − C x) + w for e = x − x̂, in the scheme's units."""
 
     A: Matrix
     L: Matrix
@@ -41,16 +42,25 @@ class _Horizon(NamedTuple):
     swell: float  # bounds how far magnitudes, and so rounding errors, grow in τ steps
 
 
+def units_of(model: Model, design: Design) -> Units:
+    return Units(design.control.get("scale", np.ones(model.states)))
+
+
 class HeldScheme(Scheme[Held]):
-    """Eˣ⁺ = γEˣ + Γ(‖L‖(σE + v̄) + w̄) while q is held, and ω_a Eˣ + Γw̄ after a loss."""
+    """Eˣ⁺ = γEˣ + Γ(‖L‖(σE + v̄) + w̄) while q is held, and ω_a Eˣ + Γw̄ after a loss.
+
+    With ``control.scale``, the norm of a state is maxᵢ |xᵢ|/scaleᵢ. No scale is above 1, so Eˣ
+    still bounds the plain ∞-norm. Vectors stay in the user's units, and only norms change.
+    """
 
     def __init__(self, model: Model, design: Design, error: ErrorDynamics) -> None:
         super().__init__(model, design)
-        self.error = error
+        self.error, self.units = error, units_of(model, design)
+        self._C = self.units.columns(model.C)
         self.sigma: float = design.control["sigma"]
         self.gamma: float = design.control["gamma"]
         self.Gamma = design.constants["Gamma"]
-        self.norm_C, self.norm_L = norm(model.C), norm(error.L)
+        self.norm_C, self.norm_L = norm(self._C), norm(error.L)
         # Rounding counts as disturbance; the part that grows with Eˣ is folded into the rates.
         self._slip = self.Gamma * error.rounding
         self.decay = self.gamma + self._slip
@@ -59,6 +69,7 @@ class HeldScheme(Scheme[Held]):
         self._v_rounding = model.rounding * self.norm_C
         self._output = linear_map(model.C)
         self._outputs = model.outputs
+        self._size = peak if self.units.are_the_users else self.units.size
 
     @abstractmethod
     def _motion(self) -> Matrix:
@@ -66,7 +77,8 @@ class HeldScheme(Scheme[Held]):
 
     def start(self) -> Held:
         origin, no_sample = (0.0,) * self.model.states, (0.0,) * self._outputs
-        return Held(origin, 0.0, self.Gamma * self.model.x0_bound, no_sample, 0.0, 0.0)
+        bound = self.Gamma * self.model.x0_bound * self.units.spread
+        return Held(origin, 0.0, bound, no_sample, 0.0, 0.0)
 
     def box(self, state: Held) -> tuple[Vector, Vector]:
         return self._output(state.estimate), (self._width(state)[0],) * self._outputs
@@ -101,7 +113,7 @@ class HeldScheme(Scheme[Held]):
         """The state one step on, given its estimate."""
         bound = self.decay * state.bound + state.inflow if measured else self.growth * state.bound
         bound += self.Gamma * self._w + self._slip * state.size
-        return Held(estimate, peak(estimate), bound, state.q, state.width, state.inflow)
+        return Held(estimate, self._size(estimate), bound, state.q, state.width, state.inflow)
 
     def _width(self, state: Held) -> tuple[float, float]:
         """E = ‖C‖Eˣ + v̄, and the v̄ in it."""
@@ -115,7 +127,7 @@ class HeldScheme(Scheme[Held]):
 
     @cached_property
     def _horizons(self) -> list[_Horizon]:
-        n, C = self.model.states, self.model.C
+        n, C = self.model.states, self._C
         start = np.vstack([np.eye(n, n + self._outputs), np.eye(n + self._outputs)])
         rounding = self.error.rounding + self.error.leak * self.norm_C
         horizons, reach, swell = [], 0.0, 0.0
@@ -124,7 +136,7 @@ class HeldScheme(Scheme[Held]):
             for power in powers(self.error.A, self.tau_max - 1):
                 shift = product(C, moved[:n] - start[:n])
                 spread = norm(product(C, power - np.eye(n)))
-                shift_map = linear_map(shift[:, :n], shift[:, n:])
+                shift_map = linear_map(self.units.inverse().columns(shift[:, :n]), shift[:, n:])
                 horizons.append(_Horizon(spread, shift_map, reach, swell * rounding))
                 reach += norm(product(C, power))
                 swell += norm(moved) * max(1.0, self.norm_C) + norm(power)

@@ -5,8 +5,9 @@ import numpy as np
 from ..arithmetic import Matrix, Vector, linear_map, norm, product
 from ..model import Model
 from ..settings import Table
+from ..units import Units
 from .base import Design
-from .held import ErrorDynamics, Held, HeldScheme
+from .held import ErrorDynamics, Held, HeldScheme, units_of
 
 
 class Standard(HeldScheme):
@@ -15,9 +16,7 @@ class Standard(HeldScheme):
     def __init__(self, model: Model, design: Design) -> None:
         A, B, C = model.A, model.B, model.C
         K, L = np.array(design.control["K"]), np.array(design.control["L"])
-        magnitude = 1 + norm(A) + norm(product(abs(B), abs(K))) + norm(product(abs(L), abs(C)))
-        rounding, leak = model.rounding * magnitude, model.rounding * norm(L)
-        super().__init__(model, design, ErrorDynamics(A, L, model.disturbance, rounding, leak))
+        super().__init__(model, design, _error_dynamics(model, K, L, units_of(model, design)))
         self._BK = product(B, K)
         self._observer = A + self._BK - product(L, C)
         self._feedback = linear_map(K)
@@ -41,10 +40,19 @@ class Standard(HeldScheme):
 
     def _motion(self) -> Matrix:
         n, p = self.model.states, self.model.outputs
+        BK, observer = map(self.units.square, (self._BK, self._observer))
         return np.block(
             [
-                [self.model.A, self._BK, np.zeros((n, p))],
-                [np.zeros((n, n)), self._observer, self.error.L],
+                [self.error.A, BK, np.zeros((n, p))],
+                [np.zeros((n, n)), observer, self.error.L],
                 [np.zeros((p, 2 * n)), np.eye(p)],
             ]
         )
+
+
+def _error_dynamics(model: Model, K: Matrix, L: Matrix, units: Units) -> ErrorDynamics:
+    scaled, K, L = units.model(model), units.columns(K), units.rows(L)
+    A, B, C = scaled.A, scaled.B, scaled.C
+    magnitude = 1 + norm(A) + norm(product(abs(B), abs(K))) + norm(product(abs(L), abs(C)))
+    disturbance = model.disturbance * units.spread
+    return ErrorDynamics(A, L, disturbance, model.rounding * magnitude, model.rounding * norm(L))

@@ -1,0 +1,51 @@
+"""Each figure of the README that is not a time, read from the README and measured again."""
+
+import re
+
+import pytest
+
+import jamloop
+from jamloop.launch.studies.paper import DUTY
+from support import ROOT, SCHEMES
+from support.scenarios import BUILT_IN, reactor
+
+
+def row(label):
+    line = re.search(rf"^\| {label}[^|]*\|(.*)", (ROOT / "README.md").read_text("utf-8"), re.M)
+    return dict(zip(SCHEMES, re.findall(r"[\d.]+", line[1]), strict=False))
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_certified_duties(scheme):
+    """With the observer designed afresh, and not the one that the built-in scenario stores."""
+    claimed = row("that jamloop's design certifies")[scheme]
+    afresh = {f"control.{key}": None for key in ("L", "M", "gamma")}
+    for scenario in (reactor(scheme), jamloop.Scenario.load(BUILT_IN[scheme]).set(afresh)):
+        design = jamloop.design(scenario)
+        assert (design.control["levels"], design.control["tau_max"]) == (101, 20)
+        assert round(100 * design.certificate.max_duty, len(claimed.split(".")[1])) == float(
+            claimed
+        )
+
+
+def test_the_papers_duties():
+    claimed = row("share of lost steps that the paper certifies")
+    assert {scheme: float(duty) / 100 for scheme, duty in claimed.items()} == pytest.approx(DUTY)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "samples", "final_norm"),
+    [("standard", 163, 0.19), ("deadbeat", 224, 0.085), ("ellipsoid", 24, 1.5e-5)],
+)
+def test_the_samples_in_400_steps(scheme, samples, final_norm):
+    summary = jamloop.run(reactor(scheme)).summary
+    assert summary["samples"] == samples
+    assert summary["final_norm"] == pytest.approx(final_norm, rel=0.04)
+
+
+def test_only_the_ellipsoid_scheme_converges_under_the_pictured_attack():
+    attack = jamloop.Scenario.load("reactor-ellipsoid").tables["attack"]
+    runs = {s: jamloop.run(reactor(s).with_attack(attack).set({"steps": 2000})) for s in SCHEMES}
+    assert runs["ellipsoid"].trace.jammed.mean() == pytest.approx(0.8, abs=0.05)
+    assert runs["ellipsoid"].summary["final_norm"] < 1e-12
+    assert runs["standard"].summary["status"] == runs["deadbeat"].summary["status"] == "diverged"
