@@ -12,7 +12,9 @@ from msgspec import Struct
 from ..theory.errors import InputError, blaming
 from ..theory.plugins import is_reference
 from ..theory.settings import NonNegative, Table, parse, suggest
+from .clock import numeric_origin
 from .files import read_schedule
+from .reading import Reading
 from .strategies import BUILT_IN, make_strategy
 from .strategies.base import Strategy
 from .strategies.intervals import Interval, merge
@@ -95,14 +97,14 @@ class _Whole(Struct):
 class _Common(Struct):
     kind: str = ""
     direction: Direction = "index"
-    unit: Literal["", "steps", "seconds", "milliseconds"] = ""
+    unit: Literal["", Unit] = ""
 
 
 class _Combined(Struct):
     parts: list[Table]
 
 
-class _FromFile(Struct):
+class _FromFile(Reading, frozen=True, kw_only=True):
     file: str
     loop: bool = False
 
@@ -111,6 +113,7 @@ class Planner(Struct, frozen=True):
     step_seconds: float
     max_duty: float | None
     source: Path | None = None  # the file that the table came from, to find a line in
+    notes: list[str] = []  # on the files that it has read
 
     def plan(self, table: Table) -> Attack:
         table = dict(table)
@@ -130,9 +133,13 @@ class Planner(Struct, frozen=True):
             shared.pop("kind", None)
             return self._combined(parse(settings, _Combined, "attack").parts, shared)
         if kind == "file" or (kind in ("intervals", "trace") and "file" in settings):
-            return self._from_file(parse(settings, _FromFile, "attack"), common.direction, unit)
+            return self._from_file(
+                parse(settings | {"unit": unit}, _FromFile, "attack"), common.direction
+            )
         if kind == "intervals" and "intervals" in settings:
-            settings["intervals"] = self._intervals(settings["intervals"], unit or "steps")
+            settings["intervals"] = self._intervals(
+                settings["intervals"], unit or "steps", settings.pop("origin", None)
+            )
         elif kind == "trace" and "flags" in settings:
             settings["flags"] = _flags(settings["flags"])
         elif kind in BUILT_IN:
@@ -150,8 +157,11 @@ class Planner(Struct, frozen=True):
                 parts += self._parts(shared | table)
         return parts
 
-    def _from_file(self, given: _FromFile, direction: Direction, unit: Unit | None) -> list[Part]:
-        flags, intervals = read_schedule(Path(given.file), unit, self.step_seconds)
+    def _from_file(self, given: _FromFile, direction: Direction) -> list[Part]:
+        flags, intervals, notes = read_schedule(Path(given.file), given, self.step_seconds)
+        self.notes.extend(notes)
+        if direction != "index" and flags is None and "" not in intervals:
+            self.notes.append(f"{given.file}: its own directions replace attack.direction")
         if flags is not None:
             return [Part("trace", {"flags": flags, "loop": given.loop}, direction)]
         if given.loop:
@@ -159,15 +169,16 @@ class Planner(Struct, frozen=True):
         ways: dict[Any, Any] = intervals
         return [Part("intervals", {"intervals": ways[way]}, way or direction) for way in ways]
 
-    def _intervals(self, pairs: Any, unit: Unit) -> list[Interval]:
+    def _intervals(self, pairs: Any, unit: Unit, origin: Any) -> list[Interval]:
         if not isinstance(pairs, list):
             raise InputError("attack.intervals must be a list of pairs: [[start, end], ...]")
+        origin = numeric_origin(origin, [pair[0] for pair in pairs if _is_pair(pair)])
         found = []
         for number, pair in enumerate(pairs, start=1):
             try:
-                if not isinstance(pair, list | tuple) or [_is_time(t) for t in pair] != [True] * 2:
+                if not _is_pair(pair):
                     raise InputError("it must be a pair of numbers, as in [[start, end], ...]")
-                found.append(interval(pair[0], pair[1], unit, self.step_seconds))
+                found.append(interval(pair[0], pair[1], unit, self.step_seconds, origin))
             except InputError as error:
                 place = f"{self._line_of(pair)}attack.intervals, entry {number}"
                 raise InputError(f"{place}: {error}") from None
@@ -203,6 +214,10 @@ def _implied_kind(settings: Table) -> str:
     if kind is None and settings:
         raise InputError(f"attack.kind is missing; choose from {', '.join(_KINDS)}")
     return kind or "none"
+
+
+def _is_pair(pair: Any) -> bool:
+    return isinstance(pair, list | tuple) and len(pair) == 2 and all(map(_is_time, pair))
 
 
 def _is_time(value: Any) -> bool:

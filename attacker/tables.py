@@ -1,243 +1,312 @@
-"""Makes out what a table of numbers means as an attack schedule."""
+"""Makes out what a table means as an attack schedule.
+
+A row is an interval, or one step or moment with a flag, or just the number of a packet. Nothing
+is guessed from an unknown name: the refusal shows the setting that says what the column is.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Final, NamedTuple
 
 from ..theory.errors import InputError
 from ..theory.settings import suggest
 from .cells import TRUTH, Sheet
+from .clock import Clock
+from .columns import Column, Columns, ignoring
+from .flags import Schedule, flag_rows, listed_steps
+from .reading import Reading, option
 from .strategies.intervals import Interval, merge
-from .times import Unit, first_step_from, in_steps, interval
+from .times import SECONDS, FractionalStepError, ReversedIntervalError, Unit, interval, since
 
 DIRECTIONS: Final = ("index", "ack", "both")
 
-_MEANINGS: Final = {
-    "start": "start begin from onset first",
-    "end": "end stop to until finish",
-    "duration": "duration length len dur",
-    "flag": "jammed jam jamming attack attacked dos lost loss drop dropped flag flags h",
-    "step": "step steps k slot",
-    "time": "time t timestamp",
-    "direction": "direction",
-    "success": "delivered received success ok ack rx up alive connected available",
-    "unit": "unit units",
-}
-_MEANING_OF: Final = {word: key for key, words in _MEANINGS.items() for word in words.split()}
-_UNIT_OF: Final[dict[str, Unit]] = {
-    **dict.fromkeys(("step", "steps", "k"), "steps"),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "seconds"),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), "milliseconds"),
-}
-_OTHER_UNITS: Final = {"min", "mins", "minutes", "hours", "h", "us", "µs", "ns"}
 _HEADER_REMEDY: Final = 'add a header such as "start,end", "start,duration" or "jammed"'
 
 
-class Schedule(NamedTuple):
-    """Either a flag for each step, or intervals for each direction ("" where none is named)."""
-
-    flags: str | None
-    intervals: dict[str, list[Interval]]
-
-
-def is_header(names: list[str]) -> bool:
-    meanings = {_meaning(name) for name in names}
-    titled = len(names) > 1 and not meanings & {"step", "time"} and names[0] != ""
-    timed = "start" in meanings and bool(meanings & {"end", "duration"})
-    return timed or ("flag" in meanings and not titled and all(map(_is_short, names)))
+class _Table(NamedTuple):
+    sheet: Sheet
+    columns: Columns
+    reading: Reading
+    step_seconds: float
 
 
-def interpret(sheet: Sheet, unit: Unit | None, step_seconds: float) -> Schedule:
-    columns: dict[str, list[int]] = defaultdict(list)
-    for column, name in enumerate(sheet.header or ()):
-        columns[_meaning(name)].append(column)
-    if "unit" in columns:
-        raise InputError('a column of units is not read; put the unit in the names: "start (s)"')
-    if "start" in columns and ("end" in columns or "duration" in columns):
-        return _intervals(
-            sheet, _once(sheet, columns, "start", "end", "duration"), unit, step_seconds
-        )
-    if "flag" in columns:
-        found = _once(sheet, columns, "flag", "step", "time")
-        return Schedule(_named_flags(sheet, found, unit, step_seconds), {})
-    if "success" in columns:
+def interpret(sheet: Sheet, reading: Reading, step_seconds: float) -> Schedule:
+    sheet = _unpacked(sheet)
+    table = _Table(sheet, Columns(sheet, reading), reading, step_seconds)
+    roles, notes = table.columns.roles, []
+    by_shape = not roles
+    if by_shape:
+        table, notes = _assign_by_shape(table)
+        roles = table.columns.roles
+    if "start" in roles and roles.keys() & {"end", "duration"}:
+        schedule = _unnamed_intervals(table) if by_shape else _intervals(table)
+        used = roles.keys() - {"step", "time"}
+    elif table.columns.flag:
+        if not roles.keys() & {"step", "time"}:
+            _find_unnamed_clock(table)
+        clock = "step" if "step" in roles and "time" not in reading.columns else "time"
+        schedule, used = _flags(table, clock), {"lost", "delivered", "direction", clock}
+    elif "step" in roles and not _flag_like(table):
+        schedule, used = listed_steps(sheet, roles["step"], reading), {"step"}
+    else:
+        raise InputError(_ask_for_roles(table))
+    notes += _overruled_unit(table, set(used))
+    return schedule._replace(notes=notes + table.columns.notes(set(used)) + schedule.notes)
+
+
+def _unpacked(sheet: Sheet) -> Sheet:
+    """Flags may be packed with nothing between them, as in 0000000001."""
+    if len(sheet.header or "x") > 1 or not sheet.rows:
+        return sheet
+    if not all(re.fullmatch("[01]+", cell) for _, cells in sheet.rows for cell in cells):
+        return sheet
+    groups = [cell for _, cells in sheet.rows for cell in cells]
+    widths = {len(cells) for _, cells in sheet.rows}
+    # No step begins with a 0 or has ten digits. Lines of flags have one length, but for the last.
+    no_numbers = any(len(group) > 9 or (len(group) > 1 and group[0] == "0") for group in groups)
+    even = len({len(group) for group in groups[:-1]}) <= 1 and len(groups[-1]) <= len(groups[0])
+    if not (no_numbers and even):
+        return sheet
+    if widths == {2} and len(groups[0]) <= 9:
         raise InputError(
-            f"the column {_name(sheet, columns['success'][0])!r} is ambiguous, since 1 must mean "
-            'jammed and not delivered; invert it if need be, and name it "jammed"'
+            f"are these intervals, or flags in groups? For intervals, {_HEADER_REMEDY}"
         )
-    return _unnamed(sheet, unit, step_seconds)
+    rows = [(line, [flag]) for line, cells in sheet.rows for flag in "".join(cells)]
+    return replace(sheet, rows=rows)
 
 
-def _unnamed(sheet: Sheet, unit: Unit | None, step_seconds: float) -> Schedule:
-    """With no column names that we know, the shape decides."""
+def _assign_by_shape(table: _Table) -> tuple[_Table, list[str]]:
+    """With no column names, one column holds flags and two hold intervals."""
+    sheet, reading = table.sheet, table.reading
     rows, header = sheet.rows, sheet.header
     line, first = rows[0]
+    if any(re.search(r"[^\d\s]", column.name) for column in table.columns.others):
+        raise InputError(_ask_for_roles(table))
     if header is None and first == ["0", "1"] and sheet.delimiter == "," and not _counts(sheet):
         raise InputError(
             f'{sheet.place} {line}: "0,1" is ambiguous: it may be the interval [0, 1), two '
             f"flags, or the column names that pandas gives; {_HEADER_REMEDY}"
         )
     if first == ["0"] and len(rows) > 1 and rows[1][1][0].lower() in TRUTH:
-        sheet = replace(sheet, rows=(rows := rows[1:]))  # the column name that pandas gives
-    indexed = len(first) in (2, 3) and ((header and not header[0]) or _counts(sheet))
-    width = len(first) - bool(indexed)
+        sheet = replace(sheet, rows=rows[1:])  # the column name that pandas gives
+    indexed = len(first) in (2, 3) and bool((header and not header[0]) or _counts(sheet))
+    width = len(table.columns.others) - indexed
     all_flags = all(cell.lower() in TRUTH or re.match(r"[01]\b", cell) for cell in first)
-    if len(rows) == 1 and not indexed and (width != 2 or all_flags):
+    if len(rows) == 1 and not indexed and not reading.ignored and (width != 2 or all_flags):
         if width == 2:
             raise InputError(f"{sheet.place} {line}: two flags or one interval? {_HEADER_REMEDY}")
-        return Schedule(_flags(replace(sheet, rows=[(line, [cell]) for cell in first]), 0), {})
-    if width == 1:
-        return Schedule(_named_flags(sheet, {"flag": len(first) - 1}, unit, step_seconds), {})
-    if width > 2 or (header and any(re.search(r"[^\d\s]", name) for name in header)):
-        names = f"the columns {', '.join(header)}" if header else f"{len(first)} columns"
-        raise InputError(f"{sheet.place} {line}: cannot tell what {names} mean; {_HEADER_REMEDY}")
-    return _intervals(sheet, {"start": len(first) - 2, "end": len(first) - 1}, unit, step_seconds)
+        sheet, width = replace(sheet, header=None, rows=[(line, [cell]) for cell in first]), 1
+    if width not in (1, 2):
+        raise InputError(_ask_for_roles(table))
+    columns = Columns(sheet, reading)
+    roles = ["step"] * indexed + (["lost"] if width == 1 else ["start", "end"])
+    for role, column in zip(roles, list(columns.others), strict=True):
+        columns.assign(role, column)
+    if indexed and width == 2:
+        del columns.roles["step"]  # it only numbers the rows
+    reads = "flags, with 1 for a loss" if width == 1 else "start and end"
+    notes = [
+        f"{title!r} is passed over, and the numbers are read as {reads}"
+        for title in sheet.titles[-1:]
+    ]
+    return table._replace(sheet=sheet, columns=columns), notes
 
 
 def _counts(sheet: Sheet) -> bool:
     """Whether the first column numbers the rows from 0, beside intervals or flags."""
     rows = sheet.rows
-    counting = all(_is_value(sheet, cells[0], number) for number, (_, cells) in enumerate(rows))
-    if len(rows) < 3 or not counting:
+    if len(rows) < 3 or any(sheet.value(row[0]) != n for n, (_, row) in enumerate(rows)):
         return False
     # As intervals, 0,1 / 1,2 / 2,3 run forwards; flags beside their steps do not.
-    return len(rows[0][1]) == 3 or any(_is_value(sheet, rows[2][1][-1], flag) for flag in (0, 1))
+    return len(rows[0][1]) == 3 or sheet.value(rows[2][1][-1]) in (0, 1)
 
 
-def _is_value(sheet: Sheet, cell: str, value: int) -> bool:
-    try:
-        return (TRUTH[cell.lower()] if cell.lower() in TRUTH else sheet.number(cell, True)) == value
-    except InputError:
-        return False
+def _values(table: _Table, column: Column) -> list[float]:
+    """Its numbers; none if it holds anything else."""
+    sheet = table.sheet
+    cells = (row[column.index] if column.index < len(row) else "" for _, row in sheet.rows)
+    values = [sheet.value(cell) for cell in cells]
+    return [] if None in values else [value for value in values if value is not None]
 
 
-def _intervals(
-    sheet: Sheet, columns: dict[str, int], given: Unit | None, step_seconds: float
-) -> Schedule:
-    units = {_unit(sheet, column, given) for column in columns.values()} - {None}
-    if len(units) > 1:
-        raise InputError("the columns are in different units; use one for all")
-    unit = units.pop() or "steps" if units else "steps"
-    names = [_meaning(name) for name in sheet.header or ()]
-    direction = names.index("direction") if "direction" in names else None
-    found: dict[str, list[Interval]] = defaultdict(list)
-
-    def read(cells: list[str]) -> None:
-        times = {key: sheet.number(cells[i], unit == "steps") for key, i in columns.items()}
-        start = times["start"]
-        if times.get("duration", 0) < 0:
-            raise InputError("the duration is negative")
-        end = times["end"] if "end" in times else start + times["duration"]
-        if "duration" in times and abs(start + times["duration"] - end) > 1e-9 * abs(end):
-            raise InputError("start + duration is not end (which is exclusive); keep one of them")
-        way = "" if direction is None else cells[direction].lower()
-        if direction is not None and way not in DIRECTIONS:
-            raise InputError(f"the direction cannot be {way!r}; {suggest(way, DIRECTIONS)}")
-        found[way].append(interval(start, end, unit, step_seconds))
-
-    _each_row(sheet, read)
-    return Schedule(None, {way: merge(spans) for way, spans in found.items()} or {"": []})
+def _flag_like(table: _Table) -> list[Column]:
+    return [c for c in table.columns.others if set(_values(table, c)) in ({0}, {1}, {0, 1})]
 
 
-def _named_flags(
-    sheet: Sheet, columns: dict[str, int], given: Unit | None, step_seconds: float
-) -> str:
-    flags = _flags(sheet, columns["flag"])
-    indexed = bool(sheet.header) and not _name(sheet, 0)
-    clock = columns.get("step", columns.get("time", 0 if indexed else None))
-    if clock is None:
-        return flags
-    in_time = "step" not in columns and "time" in columns
-    unit = (_unit(sheet, clock, given or "seconds") if in_time else None) or "steps"
-    steps: list[int] = []
-
-    def read(cells: list[str]) -> None:
-        time = sheet.number(cells[clock], unit == "steps")
-        step = first_step_from(time, unit, step_seconds)
-        if abs(in_steps(time, unit, step_seconds) - step) > 1e-3 or (
-            steps and step != steps[-1] + 1
-        ):
-            raise InputError(
-                f"the rows are not one step ({step_seconds:g} s) apart; give a flag for every "
-                "step in order, or start and end columns"
-            )
-        steps.append(step)
-
-    _each_row(sheet, read)
-    return "0" * steps[0] + flags
+def _is_counter(values: list[float]) -> bool:
+    return bool(values) and all(map(float.is_integer, values)) and _rises(values)
 
 
-def _flags(sheet: Sheet, column: int) -> str:
-    flags: list[str] = []
-
-    def read(cells: list[str]) -> None:
-        cell = cells[column]
-        if cell not in ("0", "1"):
-            cell = next((str(flag) for flag in (0, 1) if _is_value(sheet, cell, flag)), "")
-        if not cell:
-            raise InputError(f"flag {len(flags) + 1} is {cells[column]!r}; it must be 0 or 1")
-        flags.append(cell)
-
-    _each_row(sheet, read)
-    if not flags:
-        raise InputError("holds no flags; give a 0 or 1 for each step")
-    return "".join(flags)
+def _rises(values: list[float]) -> bool:
+    return all(earlier < later for earlier, later in pairwise(values))
 
 
-def _each_row(sheet: Sheet, read: Callable[[list[str]], None]) -> None:
-    width = len(sheet.header or sheet.rows[0][1])
-    for line, cells in sheet.rows:
-        try:
-            if len(cells) > width:
-                raise InputError(
-                    f"{len(cells)} values stand where {width} belong; "
-                    "with decimal commas, separate the columns by semicolons"
-                )
-            read(cells)
-        except IndexError:
-            raise InputError(f"{sheet.place} {line}: a value is missing") from None
-        except InputError as error:
-            raise InputError(f"{sheet.place} {line}: {error}") from None
-
-
-def _once(sheet: Sheet, columns: dict[str, list[int]], *meanings: str) -> dict[str, int]:
-    for meaning in meanings:
-        if len(twins := columns.get(meaning, [])) > 1:
-            names = " and ".join(repr(_name(sheet, column)) for column in twins)
-            raise InputError(f"the columns {names} could each be the {meaning}; keep one")
-    return {meaning: columns[meaning][0] for meaning in meanings if meaning in columns}
-
-
-def _name(sheet: Sheet, column: int) -> str:
-    return sheet.header[column] if sheet.header else ""
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
-
-
-def _is_short(name: str) -> bool:
-    return len(_words(name)) <= 2
-
-
-def _meaning(name: str) -> str:
-    found = {_MEANING_OF.get(word) for word in _words(name)}
-    if "flag" in found and {"not", "no", "non", "free"}.intersection(_words(name)):
-        return "success"
-    return next((meaning for meaning in _MEANINGS if meaning in found), "")
-
-
-def _unit(sheet: Sheet, column: int, given: Unit | None) -> Unit | None:
-    name = _name(sheet, column)
-    words = _words(name)
-    named = next((_UNIT_OF[word] for word in words if word in _UNIT_OF), None)
-    if _OTHER_UNITS.intersection(words):
-        raise InputError(f"the column {name!r} must be in steps, seconds or milliseconds")
-    if named is None and given is None and {"time", "t"}.intersection(words):
-        raise InputError(
-            f"the column {name!r} is ambiguous: is it in steps or in seconds? "
-            f'Name it "{name} (s)" or "{name} (steps)", or set attack.unit'
+def _ask_for_roles(table: _Table) -> str:
+    others = table.columns.others
+    if flags := _flag_like(table):
+        choices = "; ".join(
+            f"if 1 in {flag} means a loss, add {flag.taking('lost')}, and if it means a delivery, "
+            f"{flag.taking('delivered')}"
+            for flag in flags[:3]
         )
-    return named or given
+        return f"the flag is ambiguous: {choices}"
+    names = ", ".join(
+        column.name or str(column) for column in [*table.columns.roles.values(), *others]
+    )
+    return (
+        f"cannot tell the meaning of {names}. Give each column's role by its name or position, "
+        "with --set attack.columns.ROLE=NAME: start with end or duration; lost or delivered for a "
+        "flag; or step, for the numbers of steps or packets"
+    )
+
+
+def _unnamed_intervals(table: _Table) -> Schedule:
+    """Two columns with no names may as well be a packet log, or times with flags."""
+    left, right = table.columns.roles["start"], table.columns.roles["end"]
+    starts, ends = _values(table, left), _values(table, right)
+    overlapping = any(end > start for end, start in zip(ends, starts[1:], strict=False))
+    as_intervals = f"{left.taking('start')} {right.taking('end')}"
+    forwards = all(start <= end for start, end in zip(starts, ends, strict=False))
+    if starts and len(ends) > 1 and (overlapping or not forwards) and _rises(starts):
+        if set(ends) <= {0, 1}:
+            clock = "step" if _is_counter(starts) else "time"
+            raise InputError(
+                f"{right} looks like a flag beside its {clock}. If 1 means a loss, add "
+                f"{left.taking(clock)} {right.taking('lost')}; if a delivery, "
+                f"{left.taking(clock)} {right.taking('delivered')}"
+            )
+        counters = [c for c, values in ((right, ends), (left, starts)) if _is_counter(values)]
+        if _rises(ends) and (len(counters) == 1 or (counters and not forwards)):
+            packets = min(counters, key=lambda c: _values(table, c)[-1] - _values(table, c)[0])
+            raise InputError(
+                "these look like the times and sequence numbers of the packets that arrived. If "
+                f"so, add {packets.taking('step')} {option('between', 'lost')}"
+                + (f"; if they are intervals, add {as_intervals}" if forwards else "")
+            )
+    try:
+        schedule = _intervals(table)
+    except (FractionalStepError, ReversedIntervalError) as error:
+        raise InputError(
+            f"{error}. The columns have no names, so they are read as start and end"
+        ) from None
+    note = f"the rows are read as intervals, though they overlap; confirm with {as_intervals}"
+    return schedule._replace(notes=[note] * overlapping + schedule.notes)
+
+
+def _intervals(table: _Table) -> Schedule:
+    sheet, columns, reading, step_seconds = table
+    edges = [columns.roles[role] for role in ("start", "end") if role in columns.roles]
+    clock = Clock(sheet, edges, reading, _default_unit(table))
+    starts, ends = clock.times[0], clock.times[-1]
+    if "duration" in columns.roles:
+        ends = _ends_by_duration(table, clock)
+    lost, ways = _lost(table), _directions(table)
+    found: dict[str, list[Interval]] = defaultdict(list)
+    too_short = 0
+    for row, (line, _) in enumerate(sheet.rows):
+        try:
+            span = interval(starts[row], ends[row], clock.unit, step_seconds, clock.origin)
+        except InputError as error:
+            raise type(error)(f"{sheet.place} {line}: {error}") from None
+        if lost[row]:
+            found[ways[row]].append(span)
+            too_short += span[0] == span[1] and (clock.origin or 0) <= starts[row] < ends[row]
+    note = f"{too_short} intervals jam nothing, as no step of {step_seconds:g} s begins in them"
+    spans = {way: merge(each) for way, each in found.items()} or {"": []}
+    return Schedule(None, spans, [note] if too_short else [])
+
+
+def _default_unit(table: _Table) -> Unit | None:
+    """For a start or end with no unit of its own: the duration's, or else steps."""
+    roles = table.columns.roles
+    timed = [roles[role] for role in ("start", "end", "duration") if role in roles]
+    if unit := timed[-1].unit(table.reading.unit):
+        return unit
+    return None if any(column.says_time for column in timed) else "steps"
+
+
+def _ends_by_duration(table: _Table, clock: Clock) -> list[float]:
+    sheet, column = table.sheet, table.columns.roles["duration"]
+    unit = column.unit(table.reading.unit) or (None if clock.dated else clock.unit)
+    if unit is None:
+        raise InputError(f"{column} needs a unit; give it, as in {option('unit', 'seconds')}")
+    seconds = SECONDS | {"steps": table.step_seconds}
+    factor, rows = seconds[unit] / seconds[clock.unit], iter(zip(*clock.times, strict=True))
+
+    def end_of(cell: str) -> float:
+        duration, (start, *stated) = sheet.number(cell, unit == "steps") * factor, next(rows)
+        if duration < 0:
+            raise InputError("the duration is negative")
+        if stated and abs(start + duration - stated[0]) > 1e-9 * abs(duration) + 1e-15 * abs(start):
+            raise InputError("start + duration is not end (which is exclusive); keep one of them")
+        return stated[0] if stated else since(start, -duration)
+
+    return sheet.column(column.index, end_of)
+
+
+def _find_unnamed_clock(table: _Table) -> None:
+    """Rows are steps 0, 1, 2, … unless another column says otherwise."""
+    for column in table.columns.others:
+        values = _values(table, column)
+        if column.index == 0 and table.sheet.header and not column.name:  # pandas' index
+            table.columns.assign("step", column)
+            return
+        in_order = len(values) > 1 and _rises(values) and values != list(range(len(values)))
+        if in_order and (column.index == 0 or _is_counter(values)):
+            role = "step" if _is_counter(values) else "time"
+            raise InputError(
+                f"{column} could say when each row is. If it is the {role}, add "
+                f"{column.taking(role)}; if the rows are steps 0, 1, 2, …, add {ignoring([column])}"
+            )
+
+
+def _flags(table: _Table, clock: str) -> Schedule:
+    columns = table.columns
+    lost, ways = _lost(table), _directions(table)
+    if not lost:
+        raise InputError("holds no flags; give a 0 or 1 for each step")
+    column = columns.roles.get(clock)
+    return flag_rows(
+        table.sheet, column, clock == "step", lost, ways, table.reading, table.step_seconds
+    )
+
+
+def _lost(table: _Table) -> list[bool]:
+    sheet, flag = table.sheet, table.columns.flag
+    if flag is None:
+        return [True] * len(sheet.rows)
+    loss = 1 if "lost" in table.columns.roles else 0
+
+    def is_loss(cell: str) -> bool:
+        if (value := sheet.value(cell)) not in (0, 1):
+            as_list = f"{flag.taking('step')} {option('between', 'delivered')}"
+            listing = f"; if it lists the lost steps, add {as_list}"
+            is_list = len(sheet.rows[0][1]) == 1 and _is_counter(_values(table, flag))
+            raise InputError(f"a flag is {cell!r}, and must be 0 or 1{listing * is_list}")
+        return value == loss
+
+    return sheet.column(flag.index, is_loss)
+
+
+def _directions(table: _Table) -> list[str]:
+    def direction(cell: str) -> str:
+        if cell.lower() not in DIRECTIONS:
+            raise InputError(f"the direction cannot be {cell!r}; {suggest(cell, DIRECTIONS)}")
+        return cell.lower()
+
+    column = table.columns.roles.get("direction")
+    return table.sheet.column(column.index, direction) if column else [""] * len(table.sheet.rows)
+
+
+def _overruled_unit(table: _Table, used: set[str]) -> list[str]:
+    given, roles = table.reading.unit, table.columns.roles
+    timed = [
+        roles[role] for role in ("start", "end", "duration", "time") if role in used & roles.keys()
+    ]
+    if given in (None, "steps") and not timed:
+        return []
+    if given and not any(column.unit(given) == given for column in timed):
+        return [f"attack.unit = {given!r} is not used: no column of times lacks a unit of its own"]
+    return []

@@ -18,7 +18,8 @@ def realise(experiment: Experiment, by_running: bool) -> Log:
     timing, attack = experiment.timing, experiment.attack
     if not by_running:
         log = np.zeros(timing.steps, dtype=np.uint8)
-        strategies = attack.strategies(jammer_seed(experiment.plant.setup.seed))
+        with experiment.code.imported():
+            strategies = attack.strategies(jammer_seed(experiment.plant.setup.seed))
         for strategy, part in zip(strategies, attack.parts, strict=True):
             try:
                 jams = (bool(strategy.jams(step, True)) for step in range(timing.steps))

@@ -79,7 +79,7 @@ def test_random_jammers_have_their_statistics_and_follow_the_seed():
 def test_kappa_is_the_least_that_covers_every_prefix(seed):
     rng, certificate = Random(seed), jamloop.design(reactor()).certificate
     flags = "".join(rng.choices("01", [3 ** (seed % 6), 1], k=500))
-    found = assess(np.flatnonzero([flag == "1" for flag in flags]), 500, certificate)
+    found = assess(np.array([flag == "1" for flag in flags]), certificate, 1.0)
     kappa = max(flags[:s].count("1") - s * certificate.max_duty for s in range(501))
     assert found.kappa == pytest.approx(kappa)
     assert found.cost == pytest.approx((certificate.omega_a / certificate.omega_1) ** kappa)

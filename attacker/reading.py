@@ -1,0 +1,31 @@
+"""The keys of ``[attack]`` with which a user says how a schedule file is to be read."""
+
+import shlex
+from typing import Any, Literal, TypeAlias
+
+from msgspec import Struct
+
+from .times import Unit
+
+Between: TypeAlias = Literal["lost", "delivered", "same"]
+ColumnName: TypeAlias = str | int  # a name, or a position from 1
+
+
+class Reading(Struct, frozen=True):
+    """Whatever is left out must be plain from the file itself."""
+
+    columns: dict[str, ColumnName] = {}  # by role
+    ignore: list[ColumnName] | ColumnName = []
+    unit: Unit | None = None
+    origin: Any = None  # the file's time at which the run begins, or "first"
+    between: Between | None = None  # what happens at the steps that have no row
+    date_format: str | None = None  # for strptime
+
+    @property
+    def ignored(self) -> list[ColumnName]:
+        return self.ignore if isinstance(self.ignore, list) else [self.ignore]
+
+
+def option(key: str, value: object) -> str:
+    """A remedy that can be pasted into the command line."""
+    return f"--set {shlex.quote(f'attack.{key}={value}')}"

@@ -1,0 +1,189 @@
+"""What people really log. Every column is used or named, and every remedy is followed here."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jamloop
+from jamloop.attacker.plan import Planner
+from jamloop.launch.scenario.scenario import parse_setting
+from support import DATA
+from support.commands import cli, refusal
+
+CASES = DATA / "cases" / "schedules"
+
+
+def read(source, *settings):
+    """The jammed intervals of 5 ms steps, and the warnings."""
+    if isinstance(source, str):
+        Path("log.txt").write_text(source)
+        source = Path("log.txt")
+    scenario = jamloop.Scenario.load().with_attack(source).set(dict(map(parse_setting, settings)))
+    planner = Planner(0.005, None)
+    spans = []
+    for part in planner.plan(scenario.tables["attack"]).parts:
+        flags = part.settings.get("flags", "")
+        spans += part.settings.get("intervals", [run.span() for run in re.finditer("1+", flags)])
+    return sorted(spans), " ".join(planner.notes)
+
+
+def remedies(source, *settings):
+    with pytest.raises(jamloop.InputError) as refused:
+        read(source, *settings)
+    offers = re.findall(r"(?:--set (?:'[^']*'|[^\s,;]+) ?)+", str(refused.value))
+    return [[*settings, *shlex.split(offer)[1::2]] for offer in offers]
+
+
+LINUX = """PING host (192.0.2.1) 56(84) bytes of data.
+64 bytes from 192.0.2.1: icmp_seq=2 ttl=64 time=0.04 ms
+64 bytes from 192.0.2.1: icmp_seq=2 ttl=64 time=0.05 ms (DUP!)
+From 192.0.2.9 icmp_seq=3 Destination Host Unreachable
+64 bytes from 192.0.2.1: icmp_seq=4 ttl=64 time=0.04 ms
+
+--- host ping statistics ---
+6 packets transmitted, 2 received, +1 duplicates, +1 errors, 66.6% packet loss, time 5ms
+"""
+WINDOWS = """Pinging 192.0.2.1 with 32 bytes of data:
+Reply from 192.0.2.1: bytes=32 time<1ms TTL=64
+Request timed out.
+Reply from 192.0.2.9: Destination host unreachable.
+Reply from 192.0.2.1: bytes=32 time=3ms TTL=64
+"""
+WRAPPING = "".join(f"64 bytes from h: icmp_seq={n} ttl=9 time=1 ms\n" for n in (65534, 65535, 1))
+
+
+@pytest.mark.parametrize(
+    ("source", "spans"),
+    [
+        (CASES / "windows_with_flag.csv", [(400, 600)]),
+        (CASES / "seq_lost.csv", [(3, 5), (120, 121)]),
+        (CASES / "sec_lost.csv", [(200, 600)]),
+        (CASES / "packed_one.txt", [(9, 10)]),
+        (CASES / "ping.txt", [(1, 2)]),
+        (CASES / "units_row.csv", [(100, 110), (250, 260), (1300, 1350)]),
+        (LINUX, [(1, 2), (3, 4), (5, 7)]),
+        (WINDOWS, [(1, 3)]),
+        (WRAPPING, [(65536, 65537)]),
+        ("jammed\n0011\n0100\n1\n", [(2, 4), (5, 6), (8, 9)]),
+        ("seq\n1\n2\n5\n4\n4\n7\n", [(3, 4), (6, 7)]),
+        ("start,end\nms,ms\n10,20\n", [(2, 4)]),
+        ("start (min),duration (ms)\n1,10\n", [(12000, 12002)]),
+        ("step,jammed,direction\n0,1,ack\n1,0,ack\n2,1,index\n", [(0, 1), (2, 3)]),
+    ],
+    ids=lambda value: repr(value)[-24:],
+)
+def test_logs_that_need_no_help(source, spans):
+    assert read(source)[0] == spans
+
+
+@pytest.mark.parametrize(
+    ("source", "choices", "spans"),
+    [
+        (CASES / "acked.csv", [1], [(2, 3)]),
+        (CASES / "tshark.tsv", [0], [(3, 5)]),
+        (CASES / "dates.csv", [0], [(0, 38_000), (1_174_000, 1_184_800)]),
+        (CASES / "sensors_and_flag.csv", [0], [(1, 2)]),
+        ("acked\n1\n0\n", [1], [(1, 2)]),
+        ("# received\n1\n0\n", [1], [(1, 2)]),
+        ("loss_free\n1\n0\n", [1], [(1, 2)]),
+        ("n,crc\n3,1\n4,0\n5,1\n", [1, 0], [(4, 5)]),
+        ("seq,lost\n0,0\n1,1\n4,0\n", [2], [(1, 4)]),
+        ("seq,lost\n0,0\n1,1\n4,0\n", [1], [(1, 2)]),
+        ("time (s),lost\n0,0\n0.1,1\n0.5,0\n", [0], [(20, 100)]),
+        ("time,lost\n0,0\n1,1\n2,0\n", [1], [(200, 400)]),
+        ("lost\n3\n4\n120\n", [0], [(3, 5), (120, 121)]),
+        ("3,1\n4,0\n5,1\n", [0], [(3, 4), (5, 6)]),
+        ("0 1\n35 2\n140 5\n", [0], [(3, 5)]),
+        ("1\t0.0\n2\t0.035\n5\t0.14\n", [0], [(3, 5)]),
+        ("start,end\n0.5,0.6\n", [0], [(100, 120)]),
+    ],
+    ids=lambda value: repr(value)[-24:],
+)
+def test_a_refusal_shows_the_settings_that_lead_to_the_right_result(source, choices, spans):
+    settings = []
+    for choice in choices:
+        settings = remedies(source, *settings)[choice]
+    assert read(source, *settings)[0] == spans
+
+
+def test_a_packet_log_is_not_taken_for_intervals_in_seconds():
+    assert "sequence numbers" in refusal(
+        "attack", "check", CASES / "tshark.tsv", "--set", "attack.unit=seconds"
+    )
+
+
+def test_epoch_times_draw_a_warning_whose_remedy_works():
+    warning = cli("attack", "check", CASES / "epoch.csv").stderr
+    assert "past the end of the run" in warning
+    setting = re.search(r"--set (attack\S+)", warning)[1]
+    assert read(CASES / "epoch.csv", setting)[0] == [(0, 38_000), (1_174_000, 1_184_800)]
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "spans"),
+    [
+        ("start (s),end (s)\n1625895682.005,1625895682.015\n", ["origin=1625895682"], [(1, 3)]),
+        ("start,end\n2,8\n20,30\n", ["origin=5"], [(0, 3), (15, 25)]),
+        (
+            "start,end\n2021-07-10 05:41:22,2021-07-10 05:41:23\n",
+            ["origin=2021-07-10T05:41:21"],
+            [(200, 400)],
+        ),
+        (
+            "when,bad\n04/07/16 00,0\n04/07/16 01,1\n",
+            ["columns={time=1,lost='bad'}", "date_format=%d/%m/%y %H", "origin=first"],
+            [(720_000, 1_440_000)],
+        ),
+        ("start,end,up\n0,5,1\n5,9,0\n", ["columns.delivered=up"], [(5, 9)]),
+    ],
+)
+def test_the_user_can_say_what_each_column_is(text, settings, spans):
+    assert read(text, *(f"attack.{setting}" for setting in settings)) == (spans, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("start,end,active\n0,5,0\n", "not used: active"),
+        ("link_lost\n1\n0\n", "'link_lost' is taken as the flag"),
+        ("Packets that got through\n1\n0\n", "'Packets that got through' is passed over"),
+        ("start (s),end (s)\n0.001,0.002\n", "1 intervals jam nothing"),
+        ("0,10\n5,20\n", "though they overlap"),
+    ],
+)
+def test_whatever_is_doubtful_or_left_out_is_named(text, words):
+    assert words in read(text)[1]
+
+
+def test_json_keeps_the_index_and_the_keys_of_later_records():
+    pd.DataFrame({"lost": [1, 1]}, index=[3, 120]).to_json("a.json")
+    assert read(Path("a.json"))[0] == [(3, 4), (120, 121)]
+    Path("b.json").write_text(
+        json.dumps([{"start": 1, "end": 2}, {"start": 3, "end": 4, "lost": 0}])
+    )
+    assert "entry 1" in refusal("attack", "check", "b.json")
+    Path("c.toml").write_text('unit = "seconds"\n[attack]\nintervals = [[1, 2]]')
+    assert "unit stands outside [attack]" in refusal("attack", "check", "c.toml")
+
+
+@given(st.lists(st.booleans(), min_size=10, max_size=60), st.integers(0, 5))
+def test_every_form_of_one_pattern_gives_the_same_steps(middle, form):
+    lost = [False, *middle, False]
+    rows = list(enumerate(map(int, lost)))
+    text, settings = [
+        ("".join(str(flag) for _, flag in rows), []),
+        ("seq,lost\n" + "".join(f"{n},{flag}\n" for n, flag in rows), []),
+        ("ok\n" + "".join(f"{1 - flag}\n" for _, flag in rows), ["attack.columns.delivered=1"]),
+        ("seq\n" + "".join(f"{n}\n" for n, flag in rows if not flag), ["attack.between=lost"]),
+        ("t (ms),lost\n" + "".join(f"{5 * n},{flag}\n" for n, flag in rows), []),
+        ("start,end,lost\n" + "".join(f"{n},{n + 1},{flag}\n" for n, flag in rows), []),
+    ][form]
+    steps = [step for span in read(text, *settings)[0] for step in range(*span)]
+    assert steps == np.flatnonzero(lost).tolist()
