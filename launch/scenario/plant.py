@@ -1,5 +1,6 @@
 """A scenario's ``[plant]`` table, checked and made into a model."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -12,8 +13,8 @@ from ...theory.errors import InputError, blaming
 from ...theory.model import Model
 from ...theory.settings import Table, as_array, as_matrix, parse
 from .plant_files import read_plant
-
-MAX_DIMENSION = 100
+from .plant_formats import MAX_DIMENSION
+from .toml_text import require_storable
 
 _Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
 _Bound = Annotated[float, Meta(ge=0, le=1e30)]
@@ -26,6 +27,7 @@ class _Settings(Struct):
     time: Literal["continuous", "discrete"]
     dt: _Size
     D: Any = 0.0
+    E: Any = None
     file: str | None = None
     x0: Any = None
     x0_bound: _Size | None = None
@@ -40,20 +42,20 @@ class PlantDescription(NamedTuple):
     model: Model
     setup: PlantSetup
     table: Table  # with nothing left out, and no file to read
+    notes: list[str]
 
 
 def describe_plant(table: Table, seed: int) -> PlantDescription:
     from ...theory.design.plant import discretize, require_stabilizable
 
-    given = parse(with_file(table), _Settings, "plant")
-    if "file" in table:
-        with blaming(table["file"]):
-            A, B, C = _matrices(given)
-    else:
+    merged, notes = with_file(table)
+    with blaming(table["file"]) if "file" in table else nullcontext():
+        given = parse(merged, _Settings, "plant")
         A, B, C = _matrices(given)
     x0, x0_bound = _start(given, len(A))
     if given.model:
         find_plant(given.model)
+        require_storable(given.options, "plant.options")
     elif given.options:
         raise InputError("plant.options are for a plant.model, and none is given; remove them")
     discrete = discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
@@ -65,27 +67,16 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
     if given.model:
         filled |= {"model": given.model, "options": given.options}
     setup = PlantSetup(x0, seed, given.randomness, given.model, given.options)
-    return PlantDescription(model, setup, filled)
+    return PlantDescription(model, setup, filled, notes)
 
 
-def with_file(table: Table) -> Table:
+def with_file(table: Table) -> tuple[Table, list[str]]:
+    """The table with what its ``file`` holds, and the notes on that file."""
     if not isinstance(table.get("file"), str):
-        return table
-    if twice := [key for key in "ABCD" if key in table]:
+        return table, []
+    if twice := [key for key in "ABCDE" if key in table]:
         raise InputError(f"plant.{twice[0]} and plant.file are both given; keep one")
-    stored = read_plant(Path(table["file"]))
-    if stored.get("time", table.get("time")) != table.get("time", stored.get("time")):
-        raise InputError(
-            f"plant.time is {table['time']!r}, but {table['file']} says {stored['time']!r}; "
-            "remove plant.time"
-        )
-    merged = stored | table
-    if lacking := [key for key in ("time", "dt") if key not in merged]:
-        raise InputError(
-            f"{table['file']} does not give plant.{lacking[0]}; set plant.time to "
-            '"continuous" or "discrete", and plant.dt to the period in seconds'
-        )
-    return merged
+    return read_plant(Path(table["file"]), table)
 
 
 def _matrices(given: _Settings) -> tuple[Matrix, Matrix, Matrix]:
@@ -104,7 +95,18 @@ def _matrices(given: _Settings) -> tuple[Matrix, Matrix, Matrix]:
         )
     if not C.any():
         raise InputError("plant.C is all zero, so there is nothing to measure; check it")
-    return A, B, C
+    if given.E is None or _is_empty(given.E):
+        return A, B, C
+    E = as_matrix("plant.E", given.E, (n, n), "states × states")
+    # Whether E is singular must not depend on the units of the states or of the equations.
+    even = E / np.abs(E).max(axis=1, keepdims=True, initial=1e-300)
+    even = even / np.abs(even).max(axis=0, initial=1e-300)
+    if not np.linalg.cond(even) < 1e12:
+        raise InputError(
+            "plant.E is singular, so E ẋ = A x + B u has algebraic constraints; eliminate them, "
+            "in MATLAB with ss(sys, 'explicit')"
+        )
+    return np.linalg.solve(E, A).astype(float), np.linalg.solve(E, B).astype(float), C
 
 
 def _other_side(B: Matrix, states: int) -> int:

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from ...attacker.files import read_attack
 from ...attacker.text import read_toml
-from ...theory.errors import InputError, blaming
+from ...theory.errors import InputError, blaming, printable
 from ...theory.settings import Table, suggest
 from ..files import write_new
-from .plant_files import SUFFIXES
+from .plant_formats import FORMATS_REMEDY, SUFFIXES, dense
+from .systems import plant_of_system
 from .toml_text import to_toml
 
 BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
@@ -53,12 +54,12 @@ class Scenario:
                 f"there is no file {path}, and no built-in scenario of that name; "
                 f"{suggest(source, built_in_names())}"
             )
-        name = path.absolute().stem
+        name = printable(path.absolute().stem)
         if path.suffix.lower() in SUFFIXES:
             return cls({"plant": {"file": str(path.absolute())}}, name)
         path = path / "scenario.toml" if path.is_dir() else path
         with blaming(path):
-            return cls(_anchored(read_toml(path), path.parent), name, path, path)
+            return cls(_anchored(_read_scenario(path), path.parent), name, path, path)
 
     @classmethod
     def from_arrays(
@@ -74,19 +75,15 @@ class Scenario:
         return cls({"plant": plain({"A": A, "B": B, "C": C, "dt": dt, "time": time})})
 
     @classmethod
-    def from_statespace(cls, system: Any, *, dt: float | None = None) -> Self:
-        """From a python-control or SciPy ``StateSpace``. A continuous one needs ``dt``."""
-        if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
-            raise InputError("that is not a StateSpace; convert it with control.ss(system)")
-        own = None if system.dt is True else system.dt
-        if own and dt and own != dt:
-            raise InputError(f"the system is discrete with a period of {own:g}; leave dt out")
-        period = own or dt
-        if period is None:
-            raise InputError("the system has no period of its own; give dt, in seconds")
-        time: Literal["continuous", "discrete"] = "discrete" if system.dt else "continuous"
-        plant = cls.from_arrays(system.A, system.B, system.C, dt=period, time=time)
-        return plant.set({"plant.D": system.D}) if np.any(system.D) else plant
+    def from_statespace(
+        cls,
+        system: Any,
+        *,
+        dt: float | None = None,
+        time: Literal["continuous", "discrete"] | None = None,
+    ) -> Self:
+        """From a python-control or SciPy system, in state space or as a transfer function."""
+        return cls({"plant": plain(plant_of_system(system, dt, time))})
 
     @property
     def tables(self) -> Table:
@@ -134,6 +131,18 @@ class Scenario:
         return list(dict.fromkeys(folder.absolute() for folder in [*sources, Path()]))
 
 
+def _read_scenario(path: Path) -> Table:
+    """A scenario may have any name, but one that is not called .toml is often something else."""
+    if path.suffix.lower() == ".m":
+        raise InputError(f"is a MATLAB script, which cannot be run here. {FORMATS_REMEDY}")
+    try:
+        return read_toml(path)
+    except InputError as error:
+        if path.suffix.lower() == ".toml":
+            raise
+        raise InputError(f"{error}. {FORMATS_REMEDY}") from None
+
+
 def parse_setting(text: str) -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or a bare word."""
     key, equals, value = text.partition("=")
@@ -174,7 +183,7 @@ def _stale_keys(key: str, table: Table, value: Any) -> list[str]:
         shared += ["duty", "nu", "kappa"] if value in ("greedy", "hoarder") else []
         return [name for name in table if name not in shared]
     if key == "plant.file":
-        inline = ("A", "B", "C", "D", "time", "dt") if "A" in table else ()
+        inline = ("A", "B", "C", "D", "E", "time", "dt") if "A" in table else ()
         return [name for name in table if name in inline]
     old, new = (_OWN_GAINS.get(str(name)) for name in (table.get("scheme", "standard"), value))
     if old == new or not (old and new):
@@ -200,7 +209,7 @@ def _anchored(value: Any, *folders: Path) -> Any:
 
 def plain(value: Any) -> Any:
     """Arrays, tuples and paths as the lists and text that a file would give."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value := dense(value), np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
