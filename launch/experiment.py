@@ -12,18 +12,21 @@ from msgspec import Meta, Struct, structs
 from ..attacker.plan import Attack, Planner
 from ..nodes.node import Network, Timing
 from ..protocol.frames import MAX_FRAME_BYTES
-from ..protocol.messages import JAMMER, MAX_STEPS, PLANT, Role
+from ..protocol.messages import MAX_STEPS
 from ..theory.arithmetic import peak
+from ..theory.certificates.envelope import rounding_dies_out
 from ..theory.certificates.limits import data_rate_limit
 from ..theory.errors import InputError, blaming, describe
 from ..theory.model import Model
-from ..theory.plugins import search_in
+from ..theory.plugins import is_reference, search_in
 from ..theory.schemes import BUILT_IN, find_scheme
 from ..theory.schemes.base import Design, Levels, Scheme, Wait
 from ..theory.settings import Table, parse
 from .files import FORMAT, require_known_format
+from .own_code import OwnCode
 from .scenario.plant import PlantDescription, describe_plant
 from .scenario.scenario import Scenario, plain
+from .scenario.toml_text import require_storable
 
 _MOST_RECENT_DESIGNS = 64
 _recent_designs: dict[str, bytes] = {}
@@ -54,6 +57,8 @@ class Experiment:
     timing: Timing
     attack: Attack
     folders: list[Path]
+    code: OwnCode
+    notes: list[str]  # on the files that were read
 
     @property
     def step_seconds(self) -> float:
@@ -89,28 +94,51 @@ class Experiment:
         }
 
     def warnings(self) -> list[str]:
-        found = list(self.design.notes)
+        found, certificate = self.notes + self.design.notes, self.design.certificate
+        if certificate and not rounding_dies_out(certificate):
+            found.append(
+                "that rounding stays harmless in this loop is estimated and not proved, so "
+                "peak_bound grows with the length of the run"
+            )
         if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
         if self.attack.delays and not self.timing.network.realtime:
             found.append("attack.delay and attack.jitter have no effect without --realtime")
         if self.attack.misses(self.timing.steps):
             found.append(
-                f"the attack lies wholly past the end of the run ({self.timing.steps} steps)"
+                f"the attack lies wholly past the end of the run, which has {self.timing.steps} "
+                "steps; lengthen the run, or shift a schedule to step 0 with "
+                "--set attack.origin=first"
             )
         return found
 
-    def references(self, role: Role) -> list[str | None]:
-        """The settings that may name a user's code for this role."""
-        if role == JAMMER:
-            return [part.kind for part in self.attack.parts]
-        return [self.scheme_name, self.plant.setup.model if role == PLANT else None]
 
-
-def prepare(scenario: Scenario, design: Design | None = None) -> Experiment:
+def prepare(
+    scenario: Scenario, design: Design | None = None, code: OwnCode | None = None
+) -> Experiment:
     """Raises an InputError for anything that can be known to be wrong before the run."""
     for folder in scenario._folders():
         search_in(folder)
+    code = read_own_code(scenario) if code is None else code
+    with code.imported():
+        return _prepare(scenario, design, code)
+
+
+def read_own_code(scenario: Scenario) -> OwnCode:
+    return OwnCode.read(_references(scenario._tables), scenario._folders())
+
+
+def _references(table: Table) -> Iterator[object]:
+    """The value of every key that may name a user's class, in tables not yet checked."""
+    for key, value in table.items():
+        if key in ("scheme", "model", "kind"):
+            yield value
+        elif key in ("plant", "control", "attack", "parts"):
+            for inner in value if isinstance(value, list) else [value]:
+                yield from _references(inner) if isinstance(inner, dict) else ()
+
+
+def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experiment:
     with _blaming(scenario._source):
         top = parse(scenario._tables, _Top)
         with blaming("the scenario"):
@@ -124,9 +152,12 @@ def prepare(scenario: Scenario, design: Design | None = None) -> Experiment:
     planner = Planner(plant.model.dt * scheme.periods, max_duty, scenario._attack_source)
     with _blaming(scenario._attack_source):
         attack = planner.plan(top.attack)
+        for part in attack.parts:
+            require_storable(part.settings if is_reference(part.kind) else {}, "attack")
     timing = Timing(top.steps, plant.model.dt, scheme.periods, network)
+    folders, notes = scenario._folders(), plant.notes + planner.notes
     return Experiment(
-        scenario.name, plant, name, design, scheme, timing, attack, scenario._folders()
+        scenario.name, plant, name, design, scheme, timing, attack, folders, code, notes
     )
 
 

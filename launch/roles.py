@@ -64,7 +64,8 @@ Brief = PlantBrief | ControllerBrief | TriggerBrief | JammerBrief
 
 
 def brief_roles(experiment: Experiment) -> dict[Role, Brief]:
-    (model, setup, _), design, timing = experiment.plant, experiment.design, experiment.timing
+    model, setup = experiment.plant.model, experiment.plant.setup
+    design, timing = experiment.design, experiment.timing
     matrices = {name: getattr(model, name).tolist() for name in "ABC"}
     control = experiment.running_control
     coder = CoderBrief(
@@ -98,6 +99,13 @@ def build_node(brief: Brief, spool: Spool) -> Node:
     if isinstance(brief, ControllerBrief):
         return (RealtimeController if realtime else LockstepController)(timing, scheme)
     return (RealtimeTrigger if realtime else LockstepTrigger)(timing, scheme)
+
+
+def references_of(brief: Brief) -> list[str | None]:
+    """The settings that may name a user's code."""
+    if isinstance(brief, JammerBrief):
+        return [part.kind for part in brief.attack.parts]
+    return [brief.coder.scheme, brief.setup.model if isinstance(brief, PlantBrief) else None]
 
 
 def hello_of(brief: Brief) -> Hello:

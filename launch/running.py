@@ -13,7 +13,6 @@ from .deployment.supervisor import supervise
 from .experiment import Experiment
 from .files import writing
 from .interrupts import Interrupts
-from .own_code import copy_own_code
 from .records.assemble import assemble
 from .records.spool import Spool
 from .records.tally import tally
@@ -26,17 +25,18 @@ def run_experiment(
     experiment: Experiment, folder: Path, processes: bool, progress: Progress | None = None
 ) -> Table:
     """Write the record into ``folder``, apart from its figure, and return the summary."""
-    references = experiment.references(PLANT) + experiment.references(JAMMER)
     with (
         Interrupts("the launcher") as interrupts,
         Spool.create(folder, header_of(experiment), experiment.attack) as spool,
+        experiment.code.imported(),
     ):
+        with writing(folder):
+            experiment.code.write(folder)
         if processes:
             ending = supervise(experiment, spool.folder, interrupts, progress)
         else:
             ending = _run_here(experiment, spool, interrupts, progress)
         with writing(folder):
-            copy_own_code(references, experiment.folders, folder)
             return assemble(folder, ending)
 
 
@@ -45,6 +45,7 @@ def run_unrecorded(experiment: Experiment) -> tuple[Table, Log]:
     with (
         tempfile.TemporaryDirectory() as scratch,
         Spool.create(Path(scratch), header_of(experiment)) as spool,
+        experiment.code.imported(),
     ):
         return tally(spool, run_in_memory(build_nodes(experiment, spool)))
 

@@ -1,11 +1,12 @@
 import ast
-import subprocess
-import sys
 from importlib.util import resolve_name
 
 import pytest
 
-from support import ROOT
+from jamloop.protocol.messages import NODES
+from support import ROOT, SCHEMES
+from support.commands import deploy
+from support.scenarios import reactor
 
 BELOW = {
     "protocol": set(),
@@ -31,8 +32,15 @@ def test_imports_point_one_way(package):
     assert used - {package} == BELOW[package]
 
 
-def test_a_node_imports_neither_scipy_nor_matplotlib():
-    code = "import sys, jamloop.launch.cli.deploy; print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "zmq" in modules
-    assert not {"scipy", "matplotlib"} & set(modules)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_running_node_imports_neither_scipy_nor_matplotlib(processes, scheme):
+    reactor(scheme).set({"steps": 30}).save("s.toml")
+    deploy("s.toml")
+    code = (
+        "import atexit, runpy, sys; atexit.register(lambda: print(*sys.modules));"
+        "runpy.run_module('jamloop', run_name='__main__')"
+    )
+    nodes = [processes.python("-c", code, "node", f"lab/{role}", "--no-plot") for role in NODES]
+    for status, output in [node.finish() for node in nodes]:
+        assert status == 0 and "zmq" in output.split()
+        assert not {"scipy", "matplotlib"} & set(output.split())

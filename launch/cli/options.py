@@ -1,6 +1,8 @@
 """The arguments and options that several commands share."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -61,6 +63,14 @@ def prepare_aloud(scenario: Scenario) -> Experiment:
     for warning in experiment.warnings():
         note(f"warning: {warning}")
     return experiment
+
+
+@contextmanager
+def warnings_aloud() -> Iterator[None]:
+    """Print Python's warnings as the command line's own."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        yield
 
 
 def note(text: str) -> None:

@@ -80,7 +80,7 @@ def sweep(
     loaded = [options.load_scenario(name, settings, attack) for name in scenarios or [DEFAULT]]
     folder = out or new_folder(None, "sweep")
     options.note(f"sweeping into {folder}; to resume, repeat the command with --out {folder}")
-    with Meter("point") as meter:
+    with Meter("point") as meter, options.warnings_aloud():
         result = sweeps.sweep(
             loaded,
             vary,
@@ -179,9 +179,13 @@ def compare(
 
     require_vacant(out)
     names = list(dict.fromkeys(schemes or DEFAULT_SCHEMES))
-    experiments = same_attack(options.load_scenario(scenario, settings, attack), names)
+    experiments, left_out = same_attack(options.load_scenario(scenario, settings, attack), names)
+    for name, reason in left_out.items():
+        options.note(f"warning: the {name} scheme is left out: {reason}")
+    for warning in dict.fromkeys(w for each in experiments.values() for w in each.warnings()):
+        options.note(f"warning: {warning}")
     folder, records, titles = new_folder(out, "compare"), [], []
-    for name, experiment in zip(names, experiments, strict=True):
+    for name, experiment in experiments.items():
         place = new_folder(folder / name.replace(":", "-"), name)
         summary = run_shown(experiment, place, in_process)
         options.exit_for(summary["status"], summary["reason"])

@@ -16,11 +16,11 @@ from ...protocol.messages import JAMMER, NODES, OPERATOR, PLANT, Role
 from ...theory.errors import InputError, blaming
 from ..experiment import Experiment
 from ..files import FORMAT, require_known_format, write_private, writing
-from ..own_code import copy_own_code
-from ..roles import Brief, brief_roles
+from ..roles import Brief, brief_roles, references_of
 
 NODE_FILE = "node.json"
 PASS_FILE = "inject.json"
+CODE_FILE = "code.json"  # in a local run: the user's modules, with the places that they came from
 
 S = TypeVar("S", bound=Struct)
 
@@ -49,7 +49,7 @@ def write_bundles(
             bundle = Bundle(FORMAT, experiment.name, role, bind, dict(addresses), keys[role], brief)
             (folder / role).mkdir(mode=0o700)
             write_json(folder / role / NODE_FILE, bundle)
-            copy_own_code(experiment.references(role), experiment.folders, folder / role)
+            experiment.code.needed_by(references_of(brief)).write(folder / role)
             for path in (folder / role).rglob("*"):
                 path.chmod(0o700 if path.is_dir() else 0o600)
         holder = Pass(addresses[JAMMER], keys[OPERATOR], experiment.step_seconds)

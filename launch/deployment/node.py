@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from msgspec import structs
+from msgspec import json, structs
 
 from ...nodes.node import Progress
 from ...nodes.on_wire import WireDriver
@@ -18,11 +18,11 @@ from ...theory.plugins import search_in
 from ...theory.settings import Table
 from ..files import new_folder
 from ..interrupts import Interrupts
-from ..own_code import copy_own_code
+from ..own_code import OwnCode
 from ..records.assemble import assemble
 from ..records.spool import Spool
-from ..roles import PlantBrief, build_node, hello_of
-from .bundle import NODE_FILE, Bundle, is_loopback, read_bundle
+from ..roles import PlantBrief, build_node, hello_of, references_of
+from .bundle import CODE_FILE, NODE_FILE, Bundle, is_loopback, read_bundle
 from .lifeline import Lifeline, News
 
 Exchange = Callable[[Address], dict[Role, Address]]
@@ -35,11 +35,11 @@ def run_deployed(
     bundle = _open(folder)
     bundle = structs.replace(bundle, bind=bind or bundle.bind)
     _require_reachable(bundle)
-    with Interrupts(f"the {bundle.role}") as interrupts, ExitStack() as stack:
+    code = OwnCode.read(references_of(bundle.brief), [folder.absolute()])
+    with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), ExitStack() as stack:
         if isinstance(bundle.brief, PlantBrief):
             record = new_folder(out, bundle.name)
             spool = Spool.create(record, bundle.brief.header)
-            references = [bundle.brief.coder.scheme, bundle.brief.setup.model]
         else:
             record, spool = None, Spool(Path(stack.enter_context(tempfile.TemporaryDirectory())))
         ending, started = _serve(bundle, spool, interrupts, lambda _: bundle.addresses, say, show)
@@ -48,15 +48,15 @@ def run_deployed(
         if not started:
             spool.discard()
             return ending, None
-        summary = assemble(record, ending)
-        copy_own_code(references, [folder], record)
-        return ending, (record, summary)
+        code.write(record)
+        return ending, (record, assemble(record, ending))
 
 
 def run_supervised(folder: Path, spool: Path) -> Stop:
     """As one of a local run's four processes. The launcher assembles the record."""
     bundle = _open(folder)
-    with Interrupts(f"the {bundle.role}") as interrupts:
+    code = json.decode((spool / CODE_FILE).read_bytes(), type=OwnCode)
+    with Interrupts(f"the {bundle.role}") as interrupts, code.imported():
         lifeline = Lifeline(interrupts)
         ending, _ = _serve(
             bundle,

@@ -20,7 +20,7 @@ from ...protocol.messages import JAMMER, NODES, PLANT, Role, Stop
 from ...theory.settings import Table
 from ..experiment import Experiment
 from ..interrupts import Interrupts
-from .bundle import PASS_FILE, write_bundles, write_json
+from .bundle import CODE_FILE, PASS_FILE, write_bundles, write_json
 from .lifeline import News, as_line
 
 # Seconds to wait after asking the nodes to end, after SIGTERM, and after SIGKILL.
@@ -36,6 +36,7 @@ def supervise(
     """Run to the end. No node is left when this returns, however it returns."""
     anywhere = dict.fromkeys(NODES, Address("127.0.0.1", 0))
     holder = write_bundles(experiment, spool, anywhere, {})
+    write_json(spool / CODE_FILE, experiment.code)
     crew = _Crew(spool)
     ending = Stop("failed", "the launcher failed")
     try:

@@ -3,26 +3,39 @@
 from collections.abc import Sequence
 
 from ...attacker import log as attack_log
-from ...theory.errors import blaming
-from ..experiment import Experiment, prepare
+from ...theory.errors import InputError
+from ...theory.schemes import find_scheme
+from ..experiment import Experiment, prepare, read_own_code
 from ..scenario.scenario import Scenario
 from ..schedules import realise
 
 DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
 
 
-def same_attack(scenario: Scenario, schemes: Sequence[str]) -> list[Experiment]:
-    """Each scheme runs for as many seconds, and is jammed at the same times, as the scenario."""
+def same_attack(
+    scenario: Scenario, schemes: Sequence[str]
+) -> tuple[dict[str, Experiment], dict[str, str]]:
+    """Each scheme runs for as many seconds, and is jammed at the same times, as the scenario.
+
+    The second result says why each of the other schemes cannot be designed.
+    """
     base = prepare(scenario)
-    experiments = []
+    experiments, left_out = {}, {}
     for scheme in schemes:
-        with blaming(f"the {scheme} scheme"):
-            changed = scenario.set({"control.scheme": scheme})
+        changed = scenario.set({"control.scheme": scheme})
+        with read_own_code(changed).imported():
+            find_scheme(scheme)  # a misspelt name is the user's mistake, and not the scheme's
+        try:
             own = base if scheme == base.scheme_name else prepare(changed)
-            if own.step_seconds != base.step_seconds:
-                own = prepare(_rescaled(changed, base, own.step_seconds), own.design)
-        experiments.append(own)
-    return experiments
+        except InputError as error:
+            left_out[scheme] = str(error)
+            continue
+        if own.step_seconds != base.step_seconds:
+            own = prepare(_rescaled(changed, base, own.step_seconds), own.design)
+        experiments[scheme] = own
+    if not experiments:
+        raise InputError("; ".join(f"the {name} scheme: {why}" for name, why in left_out.items()))
+    return experiments, left_out
 
 
 def _rescaled(scenario: Scenario, base: Experiment, step_seconds: float) -> Scenario:

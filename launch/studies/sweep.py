@@ -4,6 +4,7 @@ import csv
 import hashlib
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -13,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from ...theory.arithmetic import peak
-from ...theory.errors import InputError
+from ...theory.errors import InputError, printable
 from ...theory.schemes.base import Design
 from ...theory.settings import Table
-from ..experiment import prepare
+from ..experiment import prepare, read_own_code
 from ..files import writing
+from ..own_code import OwnCode
 from ..running import run_unrecorded
 from ..scenario.plant import with_file
 from ..scenario.scenario import Scenario
@@ -30,6 +32,9 @@ if TYPE_CHECKING:
 
 RESULTS = "results.csv"
 CONVERGED_BELOW = 1e-3
+
+_CODE = "code"
+_MOST_WARNINGS = 10
 
 _FROM_SUMMARY = (
     *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
@@ -81,8 +86,10 @@ def sweep(
         table = folder / RESULTS
         if table.exists() and ledger.entries.get(RESULTS) != _content_digest(table):
             raise InputError(f"{table} has been edited; move it away, and it is written afresh")
+        codes = [read_own_code(cell.scenario) for cell in cells]
+        _require_same_code(codes, ledger, folder)
         pool = stack.enter_context(open_pool(workers, scheduler))
-        ready = _prepare_cells(cells, pool, ledger)
+        ready = _prepare_cells(cells, codes, pool, ledger)
         points = {
             f"point {number} {offset}": (number, _first_seed(cell) + offset)
             for number, cell in enumerate(cells)
@@ -107,25 +114,41 @@ def sweep(
     return Sweep(rows, list(vary), converged_below)
 
 
-def _prepare_cells(cells: list[Cell], pool: Pool, ledger: Ledger) -> list[Any]:
-    """For each cell, a scenario that needs no file and its design; or else a Failure."""
+def _require_same_code(codes: list[OwnCode], ledger: Ledger, folder: Path) -> None:
+    texts = {(name, source.text) for code in codes for name, source in code.modules.items()}
+    digest = _digest(sorted(texts))
+    if ledger.entries.get(_CODE, digest) != digest:
+        raise InputError(
+            f"your own modules have changed since the sweep in {folder} began; choose another --out"
+        )
+    if texts and _CODE not in ledger.entries:
+        ledger.add(_CODE, digest)
+
+
+def _prepare_cells(
+    cells: list[Cell], codes: list[OwnCode], pool: Pool, ledger: Ledger
+) -> list[Any]:
+    """For each cell, a scenario that needs no file, its design and its code; or else a Failure."""
     keys = [f"design {_digest(cell.scenario._for_design()._tables)}" for cell in cells]
     missing = {
-        key: cell for key, cell in zip(keys, cells, strict=True) if key not in ledger.entries
+        key: (_portable(cell.scenario._for_design()), code)
+        for key, cell, code in zip(keys, cells, codes, strict=True)
+        if key not in ledger.entries
     }
     failures = {}
-    for key, result in pool.map(
-        _design, [(k, (_portable(c.scenario._for_design()),)) for k, c in missing.items()]
-    ):
+    for key, result in pool.map(_design, missing.items()):
         if isinstance(result, Failure):
             failures[key] = result
         else:
             ledger.add(key, result)
+    notes: dict[str, None] = {}
     ready = [
         failures.get(key)
-        or _self_contained(cell.scenario, msgspec.convert(ledger.entries[key], Design))
-        for key, cell in zip(keys, cells, strict=True)
+        or _self_contained(cell.scenario, msgspec.convert(ledger.entries[key], Design), code, notes)
+        for key, cell, code in zip(keys, cells, codes, strict=True)
     ]
+    for note in list(notes)[:_MOST_WARNINGS]:
+        warnings.warn(note, stacklevel=3)
     if all(isinstance(entry, Failure) for entry in ready):
         raise InputError(f"no point of the sweep can run; the first fails with: {ready[0]}")
     return ready
@@ -134,29 +157,34 @@ def _prepare_cells(cells: list[Cell], pool: Pool, ledger: Ledger) -> list[Any]:
 def _portable(scenario: Scenario) -> Scenario:
     """With its plant inline, if that can be read: a cluster need not see this machine's files."""
     try:
-        plant = with_file(scenario._tables["plant"])
+        plant, _ = with_file(scenario._tables["plant"])
     except (InputError, KeyError, AttributeError):
         return scenario
     return scenario.set({"plant": {key: value for key, value in plant.items() if key != "file"}})
 
 
-def _design(scenario: Scenario) -> Design:
-    return prepare(scenario).design
+def _design(scenario: Scenario, code: OwnCode) -> Design:
+    return prepare(scenario, code=code).design
 
 
-def _self_contained(scenario: Scenario, design: Design) -> tuple[Scenario, Design] | Failure:
+def _self_contained(
+    scenario: Scenario, design: Design, code: OwnCode, notes: dict[str, None]
+) -> tuple[Scenario, Design, OwnCode] | Failure:
     try:
-        experiment = prepare(scenario, design)
+        experiment = prepare(scenario, design, code)
     except InputError as error:
         return Failure(error)
+    notes |= dict.fromkeys(experiment.warnings())
     control = experiment.running_control
     tables = experiment.tables() | {"attack": experiment.attack.as_table()}
     tables["control"] = {"scheme": experiment.scheme_name}
-    return replace(scenario, _tables=tables), msgspec.structs.replace(design, control=control)
+    return replace(scenario, _tables=tables), msgspec.structs.replace(design, control=control), code
 
 
-def _run_point(scenario: Scenario, design: Design, seed: int, converged_below: float) -> Table:
-    experiment = prepare(scenario.set({"seed": seed}), design)
+def _run_point(
+    scenario: Scenario, design: Design, code: OwnCode, seed: int, converged_below: float
+) -> Table:
+    experiment = prepare(scenario.set({"seed": seed}), design, code)
     summary, _ = run_unrecorded(experiment)
     size = peak(experiment.plant.setup.x0) or experiment.plant.model.x0_bound
     tail, certificate = summary["tail_norm"], design.certificate
@@ -181,24 +209,39 @@ def _first_seed(cell: Cell) -> int:
 def _row(cell: Cell, seed: int, result: Table | Failure) -> Table:
     if isinstance(result, Failure):
         blank = dict.fromkeys(("converged", "scheme", *MEASURES))
-        result = {"status": "failed", **blank, "reason": str(result)}
+        result = {"status": "failed", **blank, "reason": printable(result)}
     # A varied key such as "steps" keeps the value that was asked for.
     return cell.labels | {"seed": seed} | result | cell.labels
 
 
 def _write(rows: list[Table], path: Path) -> None:
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:
-        table = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-        table.writeheader()
-        table.writerows(rows)
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(map(_as_text, rows[0]))
+        table.writerows([_as_text(row[column]) for column in rows[0]] for row in rows)
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula, unless an apostrophe leads it."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
 
 
 def _digest(*values: Any) -> str:
     """Of the values, and of every file that they name."""
-    digest = hashlib.sha256(msgspec.json.encode(values, order="sorted"))
+    digest = hashlib.sha256(msgspec.json.encode(_as_valid_text(values), order="sorted"))
     for path in sorted(set(_files(values))):
         digest.update(_content_digest(path).encode())
     return digest.hexdigest()
+
+
+def _as_valid_text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_valid_text(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_valid_text(entry) for entry in value]
+    return printable(value) if isinstance(value, str) else value
 
 
 def _content_digest(path: Path) -> str:

@@ -1,12 +1,26 @@
+import importlib
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jamloop
+from jamloop.launch.experiment import prepare
+from jamloop.launch.running import run_experiment
 from support import DATA
-from support.commands import cli, deploy, sets, summary, trace_bytes, wait_for, wait_for_steps
+from support.commands import (
+    cli,
+    deploy,
+    refusal,
+    sets,
+    summary,
+    trace_bytes,
+    wait_for,
+    wait_for_steps,
+)
+from support.scenarios import reactor
 
 SCENARIO = DATA / "own_code.toml"
 
@@ -71,3 +85,47 @@ def test_the_plant_is_stopped_when_another_node_dies(processes):
     run.nodes()["controller"].kill()
     assert run.finish()[0] == 1
     assert stops() == 1
+
+
+def jammer_of(step, folder="."):
+    """Edits within one second, to a file of one size, which Python's own cache would miss."""
+    Path(folder).mkdir(exist_ok=True)
+    Path(folder, "when.py").write_text(f"STEP = {step}\n")
+    Path(folder, "edited.py").write_text(
+        "from when import STEP\n"
+        "class Jammer:\n"
+        "    def __init__(self, rng): pass\n"
+        "    def jams(self, step, sampled): return step == STEP\n"
+    )
+    Path(folder, "s.toml").unlink(missing_ok=True)
+    reactor().with_attack({"kind": "edited:Jammer"}).set({"steps": 20}).save(Path(folder, "s.toml"))
+    return Path(folder, "s.toml")
+
+
+@pytest.mark.parametrize("on_processes", [False, True])
+def test_a_record_holds_the_code_that_ran(on_processes):
+    for step, folder in ((3, "."), (7, "."), (9, "other")):
+        record = jamloop.run(jammer_of(step, folder), processes=on_processes, out=f"run{step}")
+        assert np.flatnonzero(record.trace.jammed).tolist() == [step]
+        assert Path(f"run{step}/when.py").read_text() == f"STEP = {step}\n"
+    assert jamloop.run("run3").trace.jammed[3]
+
+
+def test_an_edit_after_the_users_own_import_or_during_the_run(monkeypatch):
+    scenario = jammer_of(3)
+    monkeypatch.syspath_prepend(Path.cwd())
+    for name in ("edited", "when"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    module = importlib.import_module("edited")
+    experiment = prepare(jamloop.Scenario.load(jammer_of(5)))
+    assert module.STEP == 5
+    jammer_of(8)
+    Path("run").mkdir()
+    run_experiment(experiment, Path("run"), processes=True)
+    assert jamloop.load_record("run").trace.jammed[5] and "5" in Path("run/when.py").read_text()
+    assert jamloop.run(scenario).trace.jammed[8]
+
+
+def test_a_sweep_is_not_resumed_with_other_code():
+    cli("sweep", jammer_of(3), "--workers", 1, "--no-plot", "--out", "out")
+    assert "modules have changed" in refusal("sweep", jammer_of(4), "--no-plot", "--out", "out")

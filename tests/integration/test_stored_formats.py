@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import zmq
 
 import jamloop
@@ -53,3 +54,13 @@ def test_the_bundles(processes):
     nodes = [processes.node(role) for role in NODES]
     assert [node.finish()[0] for node in nodes] == [0] * 4
     assert_is_the_stored_run(jamloop.load_record("record"))
+
+
+@pytest.mark.parametrize(
+    "record", [STORED / "record", *sorted(STORED.glob("records/*"))], ids=lambda p: p.name
+)
+def test_a_record_replays_byte_for_byte(record):
+    """Their plants are discrete and their gains are stored, so no digit depends on the machine."""
+    result = cli("replay", record, "--in-process")
+    assert "identical" in result.stdout
+    assert ("there is no certificate" in result.stderr) == (record.name == "rounding-beats-witness")

@@ -48,9 +48,10 @@ def test_a_run_leaves_nothing_unless_asked_and_loads_back_the_same():
 
 
 def test_a_scenario_is_not_changed_by_its_copies():
-    before = reactor().tables
-    reactor().set({"control.levels": 7, "attack.kind": "greedy"}).tables["plant"]["A"][0][0] = 9
-    assert reactor().tables == before
+    scenario = jamloop.Scenario.load("reactor")
+    scenario.set({"control.levels": 7, "attack.kind": "greedy"}).tables["plant"]["A"][0][0] = 9
+    scenario.tables["plant"]["B"][0][0] = 9
+    assert scenario.tables == jamloop.Scenario.load("reactor").tables
 
 
 def test_processes_can_be_run_from_another_thread():

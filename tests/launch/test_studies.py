@@ -8,7 +8,7 @@ import jamloop
 from jamloop.launch.figures.sweep import estimate
 from jamloop.launch.studies.grid import parse_axis
 from support import SCHEMES
-from support.commands import cli
+from support.commands import cli, refusal
 from support.scenarios import reactor
 
 
@@ -53,3 +53,36 @@ def test_the_interval_of_a_share_is_wilsons():
     half = z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n)) / (1 + z * z / n)
     expected = (share, centre - half, centre + half)
     assert estimate([True] * 15 + [False] * 5) == pytest.approx(expected)
+
+
+def test_compare_leaves_out_a_scheme_that_cannot_be_designed():
+    result = cli(
+        "compare",
+        "pendulum-nonlinear",
+        "--set",
+        "control.certified=false",
+        "--set",
+        "steps=50",
+        "--in-process",
+        "--out",
+        "out",
+    )
+    assert "the deadbeat scheme is left out: the plant is too ill-conditioned" in result.stderr
+    assert {path.name for path in Path("out").iterdir()} == {"standard", "ellipsoid", "figure.png"}
+    assert "did you mean deadbeat" in refusal("compare", "reactor", "--scheme", "deadbet")
+
+
+def test_a_name_never_becomes_a_spreadsheet_formula():
+    reactor().set({"steps": 5}).save("=1+1.toml")
+    cli(
+        "sweep",
+        "=1+1.toml",
+        "--vary",
+        "plant.x0=[[-1,0,0,0]]",
+        "--workers",
+        1,
+        "--no-plot",
+        "--out",
+        "out",
+    )
+    assert Path("out/results.csv").read_text().splitlines()[1].startswith("'=1+1,")
