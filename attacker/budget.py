@@ -70,7 +70,7 @@ def assess(
     duty = certificate.max_duty if duty is None else duty
     kappa = float(_overdraft(steps, duty).max(initial=0.0))
     log_cost = kappa * certificate.loss_cost
-    peak = peak_bound(certificate, x0_bound, lost.data, burst)
+    peak = peak_bound(certificate, x0_bound, map(bool, lost.data), burst)
     within_duty = share < certificate.max_duty or certificate.max_duty == 1
     settles = (within_duty or bool(certificate.inflow)) and not may_diverge(peak, x0_bound)
     return Assessment(

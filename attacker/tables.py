@@ -35,7 +35,8 @@ class _Table(NamedTuple):
 def interpret(sheet: Sheet, reading: Reading, step_seconds: float) -> Schedule:
     sheet = _unpacked(sheet)
     table = _Table(sheet, Columns(sheet, reading), reading, step_seconds)
-    roles, notes = table.columns.roles, []
+    roles = table.columns.roles
+    notes: list[str] = []
     by_shape = not roles
     if by_shape:
         table, notes = _assign_by_shape(table)

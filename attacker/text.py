@@ -3,6 +3,8 @@
 import codecs
 import json
 import tomllib
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from ..theory.errors import InputError
 from ..theory.settings import Table
 
 MAX_FILE_BYTES = 256 * 2**20
+_PIECE = 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +25,9 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            # In pieces, as one read would set the whole limit aside, and a pipe has no size.
+            pieces = iter(partial(file.read, _PIECE), b"")
+            data = b"".join(islice(pieces, MAX_FILE_BYTES // _PIECE + 1))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > MAX_FILE_BYTES:

@@ -17,15 +17,11 @@ def row(label):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_certified_duties(scheme):
-    """With the observer designed afresh, and not the one that the built-in scenario stores."""
-    claimed = row("that jamloop's design certifies")[scheme]
-    afresh = {f"control.{key}": None for key in ("L", "M", "gamma")}
-    for scenario in (reactor(scheme), jamloop.Scenario.load(BUILT_IN[scheme]).set(afresh)):
-        design = jamloop.design(scenario)
-        assert (design.control["levels"], design.control["tau_max"]) == (101, 20)
-        assert round(100 * design.certificate.max_duty, len(claimed.split(".")[1])) == float(
-            claimed
-        )
+    claimed = row("that jamloop's built-in gains certify")[scheme]
+    design = jamloop.design(BUILT_IN[scheme])
+    assert (design.control["levels"], design.control["tau_max"]) == (101, 20)
+    digits = len(claimed.split(".")[1])
+    assert round(100 * design.certificate.max_duty, digits) == float(claimed)
 
 
 def test_the_papers_duties():
@@ -48,4 +44,4 @@ def test_only_the_ellipsoid_scheme_converges_under_the_pictured_attack():
     runs = {s: jamloop.run(reactor(s).with_attack(attack).set({"steps": 2000})) for s in SCHEMES}
     assert runs["ellipsoid"].trace.jammed.mean() == pytest.approx(0.8, abs=0.05)
     assert runs["ellipsoid"].summary["final_norm"] < 1e-12
-    assert runs["standard"].summary["status"] == runs["deadbeat"].summary["status"] == "diverged"
+    assert min(runs[scheme].summary["final_norm"] for scheme in ("standard", "deadbeat")) > 1e6

@@ -58,7 +58,7 @@ def _run_verdict(summary: Table) -> str:
     if summary["certificate"] is None:
         return f"not certified: this design has no certificate{reasons}"
     if not summary["certificate_applies"]:
-        return f"not certified: the certificate does not apply to this run{reasons}"
+        return f"not certified: the certificate's assumptions were broken{reasons}"
     if not summary["losses"]["within_duty"]:
         return "not certified to converge: more steps lost a sample than the certificate allows"
     return "certified: the run kept the certificate's assumptions, and its share of losses"

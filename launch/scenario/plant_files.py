@@ -189,12 +189,13 @@ def _no_single_plant(variables: Table, systems: list[str]) -> str:
     if systems:
         return f"holds several plants: {_listed([s or 'A, B, C' for s in systems])}; save one alone"
     missing = [letter for letter in "ABC" if not {letter, letter.lower()} & variables.keys()]
-    unread = [f"; {name} {v.why}" for name, v in variables.items() if isinstance(v, Unread)]
-    remedy = "name the matrices A, B and C"
-    if any("MATLAB object" in text for text in unread):
-        remedy = _FROM_OBJECT
+    unread = [(name, value) for name, value in variables.items() if isinstance(value, Unread)]
     held = _listed(list(variables)) or "nothing"
-    return f"holds {held}, and lacks {_listed(missing)}{''.join(unread[:1])}; {remedy}"
+    if not unread:
+        return f"holds {held}, and lacks {_listed(missing)}; name the matrices A, B and C"
+    name, value = unread[0]
+    remedy = f"; {_FROM_OBJECT}" if value.is_object else ""
+    return f"shows no {_listed(missing)}, and {name} {value.why}{remedy}"
 
 
 def _listed(names: list[str]) -> str:

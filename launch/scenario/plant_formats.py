@@ -6,7 +6,7 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
@@ -24,7 +24,10 @@ FORMATS_REMEDY: Final = (
     f"or Octave, add the line {SAVE_LINE}"
 )
 
-_MOST_UNPACKED_BYTES: Final = 16 * 2**20  # for one variable; a plant's matrix has 80 kB at most
+_MOST_UNPACKED_BYTES: Final = 4 * 2**20  # for one variable; a plant's matrix has 80 kB at most
+_LIMIT: Final = f"a plant may have at most {MAX_DIMENSION} states, inputs and outputs"
+_TOO_LARGE: Final = f"is too large; {_LIMIT}"
+_HEADER_BYTES: Final = 128
 _COMPRESSED: Final = 15  # MATLAB's miCOMPRESSED
 
 
@@ -32,6 +35,7 @@ class Unread(NamedTuple):
     """Stands for a variable that is too large, or of a kind that is not read."""
 
     why: str
+    is_object: bool = False
 
 
 def read_variables(path: Path) -> Table:
@@ -59,7 +63,7 @@ def dense(value: Any) -> Any:
 
 def too_large(shape: tuple[int, ...]) -> Unread:
     size = "×".join(map(str, shape))
-    return Unread(f"is {size}; a plant may have at most {MAX_DIMENSION} states, inputs and outputs")
+    return Unread(f"is {size}; {_LIMIT}")
 
 
 def _read_npz(path: Path) -> Table:
@@ -105,31 +109,36 @@ def _read_mat(path: Path) -> Table:
 def _mat_variables(data: bytes) -> Table:
     from scipy.io import matlab
 
-    def file() -> Any:
-        return io.BytesIO(data)
+    def as_file(content: bytes) -> Any:
+        return io.BytesIO(content)
 
     unread = {}
-    if matlab.matfile_version(file())[0] == 1:  # the earlier version has no compression
-        for name, alone in matlab.varmats_from_mat(file()):
-            if _unpacked_bytes(alone.getvalue()) > _MOST_UNPACKED_BYTES:
-                unread[name] = Unread(
-                    f"is too large; a plant may have at most {MAX_DIMENSION} states, inputs and "
-                    "outputs"
-                )
-        names = [name for name, _ in matlab.varmats_from_mat(file()) if name not in unread]
-        variables = matlab.loadmat(file(), simplify_cells=True, variable_names=names)
-    else:
-        variables = matlab.loadmat(file(), simplify_cells=True)
+    if matlab.matfile_version(as_file(data))[0] == 1:  # the earlier version has no compression
+        header, small = data[:_HEADER_BYTES], []
+        for variable in _unpacked_variables(data):
+            if len(variable) <= _MOST_UNPACKED_BYTES:
+                small.append(variable)
+            else:
+                name, shape, kind = matlab.whosmat(as_file(header + variable[:4096]))[0]
+                unread[name] = Unread(_TOO_LARGE) if kind == "struct" else too_large(shape)
+        data = b"".join([header, *small])
+    variables = matlab.loadmat(as_file(data), simplify_cells=True)
     found: Table = {name: value for name, value in variables.items() if not name.startswith("__")}
     for name, value in found.items():
         if isinstance(value, matlab.MatlabOpaque):
-            found[name] = Unread("is a MATLAB object, which only MATLAB can read")
+            found[name] = Unread("is a MATLAB object, which only MATLAB can read", True)
     return found | unread
 
 
-def _unpacked_bytes(alone: bytes) -> int:
-    """The size of the one variable in a .mat file. A struct's shape does not tell that."""
-    kind, size = struct.unpack("<II" if alone[126:128] == b"IM" else ">II", alone[128:136])
-    if kind != _COMPRESSED:
-        return int(size)
-    return len(zlib.decompressobj().decompress(alone[136:], _MOST_UNPACKED_BYTES + 1))
+def _unpacked_variables(data: bytes) -> Iterator[bytes]:
+    """Each variable of a .mat file, unpacked no further than just past the limit."""
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
+    place = _HEADER_BYTES
+    while place < len(data):
+        kind, size = tag.unpack_from(data, place)
+        start, end = place + tag.size, place + tag.size + size
+        if kind == _COMPRESSED:
+            yield zlib.decompressobj().decompress(data[start:end], _MOST_UNPACKED_BYTES + 1)
+        else:
+            yield data[place:end]
+        place = end

@@ -125,7 +125,7 @@ def response(scenario, s):
         control.zpk([-3], [1, -2], 2),
         signal.TransferFunction([2, 6], [1, 1, -2]),
         signal.ZerosPolesGain([-3], [1, -2], 2),
-        signal.StateSpace(*signal.tf2ss([2, 6], [1, 1, -2])),
+        signal.StateSpace([[-1, 2], [1, 0]], [[1], [0]], [[2, 6]], 0),
     ],
     ids=lambda system: type(system).__name__,
 )

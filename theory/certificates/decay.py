@@ -65,7 +65,8 @@ def reach(F: Matrix, G: Matrix) -> Matrix:
     """
     r = (1 + spectral_radius(F)) / 2
     with np.errstate(all="ignore"):
-        return np.sqrt(G.shape[1] * gramian_diagonal(F / r, G) / (1 - r * r))
+        bound: Matrix = np.sqrt(G.shape[1] * gramian_diagonal(F / r, G) / (1 - r * r))
+    return bound
 
 
 def swing(F: Matrix, kick: Matrix) -> Matrix:
@@ -79,8 +80,9 @@ def swing(F: Matrix, kick: Matrix) -> Matrix:
         furthest = np.maximum(furthest, (np.abs(powers) @ kick).max(axis=0))
         powers = leap @ powers
         if (np.abs(powers[0]) @ kick <= 0.5 * kick).all():
-            return 1.01 * furthest  # for the rounding of the powers
-    return np.sqrt(len(F) * gramian_diagonal(F, np.diag(kick)))
+            return np.multiply(1.01, furthest)  # for the rounding of the powers
+    coarse: Matrix = np.sqrt(len(F) * gramian_diagonal(F, np.diag(kick)))
+    return coarse
 
 
 def gramian_diagonal(F: Matrix, G: Matrix) -> Matrix:

@@ -8,6 +8,7 @@ ellipsoid.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Filter:
         """The nodes' guard g, plus the worst rounding of G P Gᵀ, theirs and the checker's."""
         return self.rounding.guard + 2 * self.model.states**3 * EPSILON
 
-    def log_target(self, gaps: Matrix, log_omega_1: float, log_omega_a: float) -> Matrix:
+    def log_target(self, gaps: Any, log_omega_1: float, log_omega_a: float) -> Matrix:
         """log t_k, where t_k = ω₁^min(k, τ_max) · ω_a^max(k − τ_max, 0)."""
         waited = np.minimum(gaps, self.tau_max)
         target: Matrix = waited * log_omega_1 + (gaps - waited) * log_omega_a

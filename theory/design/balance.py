@@ -59,4 +59,4 @@ def shrinking_units(A: Matrix) -> Units | None:
     # Then |A| s < s/2, and rounding s to powers of two costs at most the other factor of two.
     with np.errstate(all="ignore"):
         scale = np.linalg.solve(np.eye(len(A)) / 2 - np.abs(A), np.ones(len(A)))
-    return Units(scale) if np.isfinite(scale).all() and (scale > 0).all() else None
+    return Units(scale.tolist()) if np.isfinite(scale).all() and (scale > 0).all() else None

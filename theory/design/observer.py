@@ -16,7 +16,7 @@ from ..certificates.decay import spectral_radius
 from .feedback import riccati
 from .minimise import minimise
 
-# Work is counted in operations and not in seconds, so that every machine takes the same path.
+# Work is counted in operations and not in seconds, so that the result does not depend on the load.
 _WORK_FOR_A_START = 3e9
 _WORK_FOR_A_CALL = 2e6
 _STARTS = 3
