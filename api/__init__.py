@@ -3,22 +3,23 @@
 The names in ``__all__`` are the public API (docs/api.md). Everything else may change.
 """
 
-from .attacker.strategies.base import Strategy
-from .launch.api import design, run
-from .launch.records.record import Record, Trace, load_record
-from .launch.scenario.scenario import Scenario
-from .launch.studies.sweep import Sweep, sweep
+from .attacker.strategy import Strategy
+from .base.errors import InputError, JamloopError, RunError
+from .functions import design, run
+from .lab.records.record import Record, load_record
+from .lab.results.trace import Trace
+from .lab.scenario.scenario import Scenario
+from .lab.studies.sweep import Sweep, sweep
 from .nodes.physics import Plant
-from .protocol.errors import RunError
-from .theory.certificates.certificate import Certificate
-from .theory.errors import InputError
-from .theory.model import Model
-from .theory.schemes.base import Design, Scheme
+from .theory.certificate import Certificate
+from .theory.linear.model import Model
+from .theory.scheme import Design, Scheme
 
 __all__ = [
     "Certificate",
     "Design",
     "InputError",
+    "JamloopError",
     "Model",
     "Plant",
     "Record",

@@ -1,5 +1,5 @@
 """``python -m jamloop``."""
 
-from .launch.cli import main
+from .cli.main import main
 
 main(prog_name="jamloop")

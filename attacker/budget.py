@@ -1,16 +1,14 @@
 """The paper's DoS budget, Φ(0, s) ≤ κ + s·duty, and what a pattern of losses needs of it."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, structs
 
-from ..theory.certificates.certificate import STATE_LIMIT, Certificate
-from ..theory.certificates.envelope import peak_bound
-
-Steps: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
-Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
+from ..base.arrays import Flags, Integers
+from ..theory.certificate import STATE_LIMIT, Certificate
+from ..theory.envelope import peak_bound
 
 _LARGEST_LOG = 700.0
 
@@ -93,12 +91,12 @@ def may_diverge(peak: float | None, x0_bound: float) -> bool:
     return peak is None or peak >= STATE_LIMIT * x0_bound
 
 
-def _overdraft(lost: Steps, duty: float) -> Any:
+def _overdraft(lost: Integers, duty: float) -> Any:
     """Φ(0, s) − s·duty, just after each loss."""
     return np.arange(1, len(lost) + 1) - allowance(0.0, duty, lost + 1)
 
 
-def _ultimate_bound(lost: Steps, burst: int, certificate: Certificate) -> float | None:
+def _ultimate_bound(lost: Integers, burst: int, certificate: Certificate) -> float | None:
     """b (ω_a/ω₁)^κ / (1 − rate), with a κ that holds on every window and not only from step 0.
 
     A budget counted from step 0 lets a patient jammer save up for a burst of any length, during

@@ -5,13 +5,12 @@ import time
 import zmq
 from msgspec import Struct
 
+from ..base.errors import InputError, RunError
 from ..protocol.addresses import Address
-from ..protocol.errors import RunError
 from ..protocol.frames import pack, unpack
 from ..protocol.keys import Keyring
 from ..protocol.links import dial, make_dealer
 from ..protocol.messages import JAMMER, NOT_STARTED, OPERATOR, Answer, Inject, Release
-from ..theory.errors import InputError
 
 
 class Pass(Struct, frozen=True):

@@ -9,7 +9,7 @@ from typing import BinaryIO, Final
 
 from msgspec import json
 
-from ..nodes.node import NEVER, Node, Send, Sends, Timing
+from ..nodes.node import NEVER, RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing
 from ..protocol.messages import (
     CONTROLLER,
     JAMMER,
@@ -27,8 +27,7 @@ from ..protocol.messages import (
     Role,
     Stop,
 )
-from ..theory.schemes.base import MAX_WAIT
-from ..theory.settings import Table
+from ..theory.scheme import MAX_WAIT
 from .log import ACK, BITS_OF, DELAYED, INDEX, INJECTED
 from .plan import Attack
 
@@ -91,8 +90,9 @@ class Jammer(Node):
         self._unwritten = 0
         del self._recent[:-_REMEMBERED_STEPS]
 
-    def status(self) -> Table:
-        return {"step": self._decided, "jamming": any(self._recent[-20:])}
+    def status(self) -> LiveStatus:
+        jamming = any(self._recent[-RECENT_STEPS:])
+        return LiveStatus(self._decided, self.timing.steps, jamming=jamming)
 
     def _pass_index(self, index: Index, now: float) -> Sends:
         step = index.step

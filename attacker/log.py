@@ -5,7 +5,7 @@ from typing import Any, Final, TypeAlias
 
 import numpy as np
 
-from .strategies.intervals import Interval
+from .schedules.times import Interval
 
 INDEX: Final = 1  # the index direction was jammed
 ACK: Final = 2  # the ACK direction was jammed

@@ -1,1 +1,1 @@
-"""From a scenario to a record: the command line, supervision, records, figures and studies."""
+"""Nodes as processes: their briefs and bundles, their working files, and their supervision."""

@@ -8,7 +8,8 @@ from typing import Any, Self
 from ..nodes.node import Halt
 from ..protocol.messages import Stop
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# Windows has neither of these two.
+_HANG_UP, _ALARM = getattr(signal, "SIGHUP", None), getattr(signal, "SIGALRM", None)
 # Code that is stuck, in a user's plant say, never looks at ``stop``, so it gets an exception.
 _STUCK_SECONDS = 1.0
 
@@ -24,14 +25,16 @@ class Interrupts:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:
-                    self._previous[number] = signal.signal(number, self._on_signal)
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if _HANG_UP and signal.getsignal(_HANG_UP) != signal.SIG_IGN:  # as under nohup
+                numbers.append(_HANG_UP)
+            for number in numbers:
+                self._previous[number] = signal.signal(number, self._on_signal)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.disarm()
-        if signal.SIGALRM in self._previous:
+        if _ALARM in self._previous:
             signal.setitimer(signal.ITIMER_REAL, 0)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
@@ -46,9 +49,11 @@ class Interrupts:
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         cause = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+        if _ALARM is None:  # so a second Ctrl-C stands in for the alarm
+            self._on_alarm(number, frame)
         self.stop = self.stop or Stop("interrupted", f"{self._who} got {cause}")
-        if not self._noticed and signal.SIGALRM not in self._previous:
-            self._previous[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._on_alarm)
+        if _ALARM and not self._noticed and _ALARM not in self._previous:
+            self._previous[_ALARM] = signal.signal(_ALARM, self._on_alarm)
             signal.setitimer(signal.ITIMER_REAL, _STUCK_SECONDS)
 
     def _on_alarm(self, number: int, frame: FrameType | None) -> None:

@@ -1,29 +1,62 @@
-"""One copy of the coder's state. The plant, the controller and the trigger each keep one."""
+"""One copy of the coder's state. The plant, the controller and the trigger each keep one.
 
+How it works. The scheme's state depends on nothing but the samples that the decoder accepted, and
+on the steps for which each was in force. So three numbers, a *history*, name a state:
+
+    sample   the step of the last accepted sample
+    held     for how many steps that sample was in force
+    step     the next step to take; those from sample + held on went unmeasured
+
+A copy moves forward by three transitions, and never back:
+
+    from        by                     to
+    any         accept(a cell)         holding, with sample = this step and held = 1
+    any         accept(an overflow)    coasting, with a wider box
+    holding     hold(until)            holding, for at most τ_max steps in all
+    any         coast(until)           coasting
+
+Two copies that took the same indices and have the same history hold the same bits. A message names
+a history, and ``follow`` takes a copy there or refuses, so copies can lag but cannot disagree.
+"""
+
+from collections import deque
 from typing import Any
+
+from msgspec import Struct
 
 from ..protocol import quantizer
 from ..protocol.errors import ProtocolError
 from ..protocol.messages import NO_SAMPLE, Index
-from ..theory.schemes.base import CoderState, Scheme
+from ..theory.scheme import CoderState, RunningScheme
+
+
+class Taken(Struct, gc=False):
+    """A step that a copy took."""
+
+    before: CoderState  # the state before the step's sample, if it had one
+    acting: CoderState  # the state that sets the step's inputs
+    measured: bool  # whether a sample was in force
+    delivered: bool  # whether an index arrived at this very step
 
 
 class Coder:
-    """Puts a scheme's state through the decoder's history, one step at a time."""
+    """With ``keep_steps``, each step goes into ``taken``, for the owner to use and remove."""
 
-    def __init__(self, scheme: Scheme[Any]) -> None:
+    def __init__(self, scheme: RunningScheme[Any], keep_steps: bool = False) -> None:
         self.scheme = scheme
         self.state: CoderState = scheme.start()
         self.sample: int = NO_SAMPLE
         self.held = 0
         self.step = 0
         self.corrected: CoderState | None = None  # just after the last sample, unless it overflowed
+        self.taken: deque[Taken] = deque(maxlen=None if keep_steps else 0)
 
     def copy(self) -> "Coder":
         """A scratch copy, to try out a history that is not confirmed yet."""
         other = Coder.__new__(Coder)
         other.scheme, other.state, other.corrected = self.scheme, self.state, self.corrected
         other.sample, other.held, other.step = self.sample, self.held, self.step
+        other.taken = deque(maxlen=0)
         return other
 
     @property
@@ -37,13 +70,14 @@ class Coder:
         value = quantizer.index_from_bytes(index.value)
         if value == quantizer.OVERFLOW:
             self.corrected, self.state = None, scheme.zoom_out(before)
+            self.taken.append(Taken(before, before, measured=False, delivered=True))
         else:
             q = quantizer.decode(value, scheme.box(before), scheme.levels)
             self.corrected = scheme.correct(before, q)
             self.state = scheme.hold(self.corrected)
+            self.taken.append(Taken(before, self.corrected, measured=True, delivered=True))
         self.sample, self.held = self.step, 1
         self.step += 1
-        self._took(before, self.corrected, True)
 
     def hold(self, until: int) -> None:
         """Keep the last sample in force for each step before ``until``."""
@@ -51,16 +85,16 @@ class Coder:
             return
         if not self.holding or until - self.sample > self.scheme.tau_max:
             raise ProtocolError(f"the sample of step {self.sample} cannot last until step {until}")
-        hold, took, state = self.scheme.hold, self._took, self.state
+        state = self.state
         for _ in range(self.step, until):
-            took(state, state, False)
-            state = hold(state)
+            self.taken.append(Taken(state, state, measured=True, delivered=False))
+            state = self.scheme.hold(state)
         self.state, self.held, self.step = state, until - self.sample, until
 
     def coast(self, until: int) -> None:
         """Take each step before ``until`` unmeasured."""
         while self.step < until:
-            self._took(self.state, None, False)
+            self.taken.append(Taken(self.state, self.state, measured=False, delivered=False))
             self.state = self.scheme.coast(self.state)
             self.step += 1
 
@@ -86,6 +120,3 @@ class Coder:
         """Go on to the history that ``index`` was encoded against, and accept it."""
         self.follow(index.sample, index.held, index.step)
         self.accept(index)
-
-    def _took(self, before: CoderState, measured: CoderState | None, delivered: bool) -> None:
-        """Told of each step: the state before it and, if it was measured, the one that acted."""

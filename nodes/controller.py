@@ -1,4 +1,18 @@
-"""The controller node: it decodes samples, acknowledges them, and sends the inputs."""
+"""The controller node: it decodes samples, acknowledges them, and sends the inputs.
+
+How it works. The controller owns the decoder, whose word on each step is final: the step had a
+sample, kept the last one in force, or went unmeasured. Every frame of inputs carries that word as a
+history (see ``coder.py``), so the plant learns it even if the ACK is jammed.
+
+Two things must come before the inputs up to the next sample can be sent: the index, from the
+jammer, and the step of the next sample, from the trigger. They may come in either order.
+
+In lockstep the jammer sends a ``Clock`` in place of a jammed index, so every step has an answer and
+nothing waits on a timer. In real time a jammed index is only silence. The plant sends a ``Tick``
+when it needs an input, and the controller gives the step up half a period later. An index that
+comes after that is ignored, since its step is decided. The trigger cannot see those deadlines, so
+each decision is repeated to it as a ``Verdict``, with any accepted index that it may have missed.
+"""
 
 from collections import deque
 from typing import Any
@@ -17,7 +31,7 @@ from ..protocol.messages import (
     Tick,
     Verdict,
 )
-from ..theory.schemes.base import Scheme
+from ..theory.scheme import RunningScheme
 from .decoder import Decoder
 from .node import INDEX_WINDOW, NEVER, Node, Sends, Timing
 
@@ -25,7 +39,7 @@ from .node import INDEX_WINDOW, NEVER, Node, Sends, Timing
 class _Controller(Node):
     role = CONTROLLER
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any]) -> None:
+    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
         super().__init__(timing)
         self.coder = Decoder(scheme)
         self._next = NextSample(0, 0)  # the trigger's latest word; it may overtake its index
@@ -34,7 +48,7 @@ class _Controller(Node):
 class LockstepController(_Controller):
     """One frame of inputs for each sample, and it reaches to the next one."""
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any]) -> None:
+    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
         super().__init__(timing, scheme)
         self._awaits_trigger = False
 
@@ -66,7 +80,7 @@ class LockstepController(_Controller):
 class RealtimeController(_Controller):
     """Decides each step once: by its index if that comes in time, and as lost if not."""
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any]) -> None:
+    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
         super().__init__(timing, scheme)
         self._unconfirmed: deque[Index] = deque()  # accepted, but the trigger has not answered
 

@@ -1,26 +1,23 @@
 """The plant's copy of the coder: it encodes samples, and follows the decoder's verdicts."""
 
-from collections import deque
-from typing import Any, TypeAlias
+import math
+from itertools import takewhile
+from typing import Any
 
+from ..base.arrays import Vector
 from ..protocol import quantizer
 from ..protocol.errors import ProtocolError
 from ..protocol.messages import Index, Inputs
-from ..theory.arithmetic import Vector
-from ..theory.schemes.base import CoderState, Scheme
+from ..theory.scheme import RunningScheme
 from .coder import Coder
-
-Settled: TypeAlias = tuple[CoderState, bool, bool]
-"""The state before a step, whether the step was measured, and whether it had a delivery."""
 
 
 class Encoder(Coder):
     """Its own state moves only on the decoder's word, so it can lag but never disagree."""
 
-    def __init__(self, scheme: Scheme[Any]) -> None:
-        super().__init__(scheme)
+    def __init__(self, scheme: RunningScheme[Any]) -> None:
+        super().__init__(scheme, keep_steps=True)
         self.width = scheme.periods * scheme.model.inputs  # the numbers in one step's inputs
-        self.settled: deque[Settled] = deque()
         self._unanswered: dict[int, Index] = {}
         self._guess = self.copy()
 
@@ -53,7 +50,7 @@ class Encoder(Coder):
     def read(self, inputs: Inputs) -> int:
         """Follow the verdict that comes with these inputs. Returns the step at which they end."""
         steps, extra = divmod(len(inputs.values), self.width)
-        if extra or not steps or (total := sum(inputs.values)) - total != 0:
+        if extra or not steps or not all(map(math.isfinite, inputs.values)):
             raise ProtocolError(
                 f"the controller's inputs for step {inputs.step} are not a multiple of "
                 f"{self.width} finite numbers"
@@ -65,8 +62,8 @@ class Encoder(Coder):
                 sample, held = self._infer(inputs, steps)
             self.acknowledge(sample)
             self.follow(sample, held, end)
-        while self._unanswered and (oldest := next(iter(self._unanswered))) < self.step:
-            del self._unanswered[oldest]
+        for decided in list(takewhile(lambda step: step < self.step, self._unanswered)):
+            del self._unanswered[decided]
         return end
 
     def _infer(self, inputs: Inputs, steps: int) -> tuple[int, int]:
@@ -74,6 +71,3 @@ class Encoder(Coder):
         if self.scheme.acks or inputs.step > self.step:
             raise ProtocolError(f"no verdict came for the steps up to {inputs.step}")
         return (inputs.step, steps) if any(inputs.values) else (self.sample, self.held)
-
-    def _took(self, before: CoderState, measured: CoderState | None, delivered: bool) -> None:
-        self.settled.append((before, measured is not None, delivered))

@@ -7,16 +7,12 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 from typing import Final, TypeAlias
 
-from ..protocol.errors import RunError
+from ..base.errors import RunError, describe
 from ..protocol.messages import PLANT, Message, Role, Stop
-from ..theory.errors import describe
-from .node import NEVER, Halt, Node, Sends
+from .node import NEVER, Halt, Node, Sends, Watcher
 
 Faults: TypeAlias = Callable[[Role, Role, Message], Iterable[float]]
 """The delay of each copy of a message that arrives; none if it is lost."""
-
-Watcher: TypeAlias = Callable[[], Stop | None]
-"""Called often. It may show progress, and end the run by returning a Stop."""
 
 _MESSAGES_BETWEEN_LOOKS: Final = 512
 
@@ -26,6 +22,7 @@ def run_in_memory(
     watch: Watcher = lambda: None,
     faults: Faults | None = None,
     on_ending: Callable[[], None] = lambda: None,
+    on_error: Callable[[BaseException], None] = lambda _: None,
 ) -> Stop:
     """Run to the end. With ``faults``, a real-time run takes place on a virtual clock."""
     plant, ending = nodes[PLANT], Stop("interrupted", "interrupted")
@@ -36,17 +33,16 @@ def run_in_memory(
             ending = _run_lockstep(nodes, watch)
     except Halt as halt:
         ending = halt.ending
-    except RunError as error:
-        ending = Stop("failed", str(error))
     except (Exception, SystemExit) as error:
-        ending = Stop("failed", describe(error))
+        on_error(error)
+        ending = Stop("failed", str(error) if isinstance(error, RunError) else describe(error))
     finally:
         on_ending()
-        deque(plant.finish(ending), maxlen=0)
+        plant.finish(ending)
         ending = plant.ending or ending
         for node in nodes.values():
             if node is not plant:
-                deque(node.finish(ending), maxlen=0)
+                node.finish(ending)  # its reports are in the spool already
     return ending
 
 
@@ -54,14 +50,13 @@ def _run_lockstep(nodes: Mapping[Role, Node], watch: Watcher) -> Stop:
     plant = nodes[PLANT]
     handlers = {role: node.receive for role, node in nodes.items()}
     queue = deque((plant.role, send) for send in plant.start(time.monotonic()))
-    clock, take, put = time.monotonic, queue.popleft, queue.append
     while plant.ending is None:
         for _ in range(_MESSAGES_BETWEEN_LOOKS):
             if not queue:
                 return plant.ending or Stop("failed", "every node is waiting for another")
-            sender, (receiver, message) = take()
-            for send in handlers[receiver](sender, message, clock()):
-                put((receiver, send))
+            sender, (receiver, message) = queue.popleft()
+            for send in handlers[receiver](sender, message, time.monotonic()):
+                queue.append((receiver, send))
         if ending := watch():
             return ending
     return plant.ending

@@ -1,10 +1,12 @@
 """What the plant node logs, in batches, so that its memory does not grow with the run."""
 
 from collections.abc import Callable
-from typing import Any, Final, TypeAlias
+from typing import Any, Final, NamedTuple, TypeAlias
 
+import numpy as np
 from msgspec import Struct
 
+from ..base.arrays import Matrix, Vector
 from ..protocol.messages import Status
 
 SAMPLED: Final = 1
@@ -18,13 +20,43 @@ BATCH_STEPS: Final = 1024
 Number: TypeAlias = float | None  # JSON has no NaN
 
 
+class Shape(NamedTuple):
+    """The sizes of a step's vectors."""
+
+    states: int
+    outputs: int
+    inputs: int
+    periods: int
+
+
+class Numbers(NamedTuple):
+    """A row for each step of a batch."""
+
+    x: Matrix
+    xhat: Matrix
+    y: Matrix
+    u: Matrix
+    error_bound: Matrix
+
+
 class Batch(Struct, tag=True):
-    """Consecutive steps. ``numbers`` runs through x, x̂, y, u and the error bound of each."""
+    """Consecutive steps. ``add_numbers`` and ``arrays`` alone know the order of ``numbers``."""
 
     numbers: list[Any] = []
     flags: list[int] = []
     indices: list[int] = []  # one for each sampled step
     timing: list[tuple[float, Number]] = []  # real time: how late it began, and its round trip
+
+    def add_numbers(self, x: Vector, xhat: Vector, y: Vector, u: Vector, bound: float) -> None:
+        self.numbers += (*x, *xhat, *y, *u, bound)
+
+    def arrays(self, shape: Shape) -> Numbers:
+        widths = [shape.states, shape.states, shape.outputs, shape.periods * shape.inputs, 1]
+        # An interrupt may have come between a step's numbers and its flags.
+        whole = self.numbers[: len(self.flags) * sum(widths)]
+        rows = np.array(whole, dtype=float).reshape(len(self.flags), sum(widths))
+        x, xhat, y, u, bound = np.split(rows, np.cumsum(widths[:-1]), axis=1)
+        return Numbers(x, xhat, y, u, error_bound=bound.ravel())
 
 
 class Outcome(Struct, frozen=True, tag=True):

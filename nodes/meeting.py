@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from ..protocol.errors import RunError
+from ..base.errors import RunError
 from ..protocol.links import Links
 from ..protocol.messages import NOT_STARTED, OPERATOR, PLANT, Answer, Hello, Ready, Role, Stop
-from .in_memory import Watcher
+from .node import Watcher
 
 _GREETING_INTERVAL: Final = 0.5
 # Long enough for the other deployment's node to see the refusal too.
@@ -43,7 +43,8 @@ def meet(
         if now >= give_up:
             raise RunError(f"the {links.role} gave up {news}")
         if news != said:
-            say(f"{(said := news)}, for up to {give_up - now:.0f} s")
+            said = news
+            say(f"{news}, for up to {give_up - now:.0f} s")
         match links.receive(0.05):
             case sender, Hello() as theirs:
                 _require_match(links.role, hello, sender, theirs)

@@ -4,19 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Annotated, ClassVar, Final, TypeAlias
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
-from ..protocol.errors import ProtocolError
+from ..protocol.errors import ProtocolError, UnexpectedMessageError
 from ..protocol.messages import Message, Role, Stop
-from ..theory.settings import Table
 
 Send: TypeAlias = tuple[Role, Message]
 Sends: TypeAlias = Iterable[Send]
-Progress: TypeAlias = Callable[[Table], None]  # takes a live status
 
 NEVER: Final = float("inf")
 # In real time, the share of an input period for which the decoder waits for an index.
 INDEX_WINDOW: Final = 0.5
+RECENT_STEPS: Final = 20  # for how long a live display shows an event
 
 Seconds: TypeAlias = Annotated[float, Meta(ge=0.5, le=86_400)]
 
@@ -24,8 +23,8 @@ Seconds: TypeAlias = Annotated[float, Meta(ge=0.5, le=86_400)]
 class Network(Struct, frozen=True):
     """A scenario's ``[network]`` table."""
 
-    realtime: bool = False
-    speed: Annotated[float, Meta(ge=1e-4, le=1e4)] = 1.0
+    realtime: bool = False  # False is lockstep
+    speed: Annotated[float, Meta(ge=1e-4, le=1e4)] = 1.0  # real time, this many times as fast
     timeout: Seconds = 20.0  # of a peer's silence during a run
     wait: Seconds = 120.0  # for the peers to turn up
 
@@ -37,9 +36,33 @@ class Timing(Struct, frozen=True):
     network: Network
 
     @property
+    def step_seconds(self) -> float:
+        return self.dt * self.periods
+
+    @property
     def period(self) -> float:
         """An input period on the wall clock."""
         return self.dt / self.network.speed
+
+
+class LiveStatus(Struct, frozen=True):
+    """For a display. A node leaves out what it does not know."""
+
+    step: int
+    steps: int
+    norm: float | None = None  # ‖x‖
+    bound: float | None = None
+    lost: int | None = None
+    losing: bool = False
+    jamming: bool | None = None
+
+    def with_jammers(self, jammer: "LiveStatus | None") -> "LiveStatus":
+        return structs.replace(self, jamming=jammer.jamming if jammer else None)
+
+
+Progress: TypeAlias = Callable[[LiveStatus], None]
+Watcher: TypeAlias = Callable[[], Stop | None]
+"""A driver calls it often. It may show progress, and end the run by returning a Stop."""
 
 
 class Halt(BaseException):
@@ -79,11 +102,10 @@ class Node(ABC):
     def flush(self) -> None:  # noqa: B027 (optional)
         """Hand over what has been logged so far, in case this node is killed."""
 
-    def status(self) -> Table:
-        """For a live display."""
-        return {}
+    def status(self) -> LiveStatus | None:
+        return None
 
     def unexpected(self, sender: Role, message: Message, expected: str) -> ProtocolError:
-        return ProtocolError(
+        return UnexpectedMessageError(
             f"the {sender} sent the {self.role} {str(message)[:120]}, but {expected}"
         )

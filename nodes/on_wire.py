@@ -4,33 +4,24 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from ..protocol.errors import ProtocolError, RunError
+from ..base.errors import JamloopError, RunError, describe
+from ..protocol.errors import ProtocolError, UnexpectedMessageError
 from ..protocol.links import Links
-from ..protocol.messages import (
-    JAMMER,
-    PLANT,
-    Heartbeat,
-    Hello,
-    Ready,
-    Report,
-    Role,
-    Stop,
-)
+from ..protocol.messages import JAMMER, PLANT, Heartbeat, Hello, Message, Ready, Report, Role, Stop
 from ..protocol.spinner import Spinner
-from ..theory.errors import InputError, describe
-from .in_memory import Watcher
 from .meeting import meet
-from .node import Halt, Node, Sends
+from .node import Halt, Node, Sends, Watcher
 from .plant import PlantNode
 
 _CHORE_INTERVAL: Final = 0.1
 _PARTING_SECONDS: Final = 0.7
+_LONGEST_REASON: Final = 1000
 # What is already queued at a deadline came in time; a flood must not put the deadline off.
 _MOST_OVERDUE_MESSAGES: Final = 32
 
 
 class WireDriver:
-    """``keep`` takes the jammer's reports at the plant."""
+    """``keep`` takes the jammer's reports at the plant; ``on_error`` sees what ends a run."""
 
     def __init__(
         self,
@@ -39,9 +30,10 @@ class WireDriver:
         watch: Watcher,
         keep: Callable[[Report], None],
         on_ending: Callable[[], None],
+        on_error: Callable[[BaseException], None],
     ) -> None:
         self._node, self._links, self._watch, self._keep = node, links, watch, keep
-        self._on_ending = on_ending
+        self._on_ending, self._on_error = on_ending, on_error
         self._timeout = node.timing.network.timeout
         self._heard: dict[Role, float] = {}
         self._greeted = 0.0
@@ -56,10 +48,11 @@ class WireDriver:
             ending = called_off or self._loop()
         except Halt as halt:
             ending = halt.ending
-        except (RunError, InputError) as error:
-            ending = Stop("failed", str(error)[:1000])
         except (Exception, SystemExit) as error:
-            ending = Stop("failed", f"the {node.role} failed with {describe(error)}"[:1000])
+            self._on_error(error)
+            unforeseen = f"the {node.role} failed with {describe(error)}"
+            reason = str(error) if isinstance(error, JamloopError) else unforeseen
+            ending = Stop("failed", reason[:_LONGEST_REASON])
         finally:
             self._on_ending()
             ending = self._part(ending)
@@ -86,10 +79,7 @@ class WireDriver:
                 if type(message) is Report:
                     self._keep(message)
                 elif type(message) not in (Heartbeat, Hello, Ready):
-                    try:
-                        self._send(node.receive(sender, message, now))
-                    except ProtocolError as error:
-                        raise ProtocolError(self._blame(sender, error)) from None
+                    self._deliver(sender, message, now)
             if now >= node.deadline and node.ending is None:
                 overdue += 1
                 if not arrived or overdue > _MOST_OVERDUE_MESSAGES:
@@ -105,15 +95,15 @@ class WireDriver:
         for receiver, message in sends:
             self._links.send(receiver, message)
 
-    def _blame(self, sender: Role, error: ProtocolError) -> str:
-        text = str(error)
-        return (
-            text
-            if text.startswith(f"the {sender} sent")
-            else (
-                f"the {sender} sent the {self._node.role} a frame that breaks the protocol: {text}"
-            )
-        )
+    def _deliver(self, sender: Role, message: Message, now: float) -> None:
+        try:
+            self._send(self._node.receive(sender, message, now))
+        except UnexpectedMessageError:
+            raise
+        except ProtocolError as error:
+            raise ProtocolError(
+                f"the {sender} sent the {self._node.role} a frame that breaks the protocol: {error}"
+            ) from None
 
     def _chores(self, now: float) -> Stop | None:
         node, links = self._node, self._links

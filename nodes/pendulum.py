@@ -2,7 +2,7 @@
 
 import math
 
-from ..theory.arithmetic import Vector
+from ..base.arrays import Vector
 from .physics import Plant
 
 

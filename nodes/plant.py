@@ -4,53 +4,51 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from ..protocol.errors import RunError
-from ..protocol.messages import (
-    JAMMER,
-    PLANT,
-    Ack,
-    Clock,
-    Inputs,
-    Message,
-    NextSample,
-    Role,
-    Stop,
-)
-from ..theory.arithmetic import Vector, peak
-from ..theory.certificates.certificate import BOUND_LIMIT, STATE_LIMIT
-from ..theory.schemes.base import CoderState, Scheme
-from ..theory.settings import Table
-from .encoder import Encoder, Settled
+from ..base.arrays import Vector
+from ..base.errors import RunError
+from ..protocol.messages import JAMMER, PLANT, Ack, Clock, Inputs, Message, NextSample, Role, Stop
+from ..theory.certificate import BOUND_LIMIT, STATE_LIMIT
+from ..theory.linear.arithmetic import peak
+from ..theory.scheme import CoderState, RunningScheme
+from .coder import Taken
+from .encoder import Encoder
 from .journal import BATCH_STEPS, DELIVERED, SAMPLED, UNMEASURED, Batch, Outcome, Sink
-from .node import Node, Sends, Timing
-from .physics import Plant, PlantSetup, UserPlant, make_plant
+from .linear_plant import LinearPlant
+from .node import RECENT_STEPS, LiveStatus, Node, Sends, Timing
+from .physics import Plant, PlantSetup
+from .user_plant import UserPlant
 
 
 class PlantNode(Node):
     role = PLANT
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any], setup: PlantSetup, sink: Sink) -> None:
+    def __init__(
+        self, timing: Timing, scheme: RunningScheme[Any], setup: PlantSetup, sink: Sink
+    ) -> None:
         super().__init__(timing)
         model = scheme.model
         self.coder = Encoder(scheme)
         self.step = 0
         self.plant: Plant
         self._switched_on = False
-        self._setup, self._sink, self._batch = setup, sink, Batch()
-        self._inputs = model.inputs
+        self._setup, self._sink, self.batch = setup, sink, Batch()
+        self.n_inputs = model.inputs
         self._unknown = (math.nan,) * model.states
         self._limit = STATE_LIMIT * max(
             model.x0_bound, peak(setup.x0), model.disturbance, model.noise
         )
-        self._began = self._now = 0.0
+        self.began = self.now = 0.0
         self._size = math.nan
         self._lost, self._last_loss = 0, -math.inf
 
     def start(self, now: float) -> Sends:
         """Only now is the plant switched on, so that hardware never waits for a peer."""
-        self.plant = make_plant(self.coder.scheme.model, self._setup)
+        model, setup = self.coder.scheme.model, self._setup
+        self.plant = (
+            UserPlant(model, setup, setup.model) if setup.model else LinearPlant(model, setup)
+        )
         self._switched_on = True
-        self._began = self._now = now
+        self.began = self.now = now
         return ()
 
     def finish(self, ending: Stop) -> Sends:
@@ -66,28 +64,29 @@ class PlantNode(Node):
                 strayed, unseen = self.plant.strayed, self.plant.unseen
         self.ending = Stop(ending.status, ending.reason, self.step)
         self.flush()
-        seconds = max(0.0, self._now - self._began)
+        seconds = max(0.0, self.now - self.began)
         self._sink(Outcome(ending.status, ending.reason, seconds, list(x or ()), strayed, unseen))
         return ()
 
     def flush(self) -> None:
-        if self._batch.flags:
-            self._sink(self._batch)
-            self._batch = Batch()
+        if self.batch.flags:
+            self._sink(self.batch)
+            self.batch = Batch()
 
-    def status(self) -> Table:
-        return {
-            "step": self.step,
-            "norm": float(self._size),
-            "bound": float(self.coder.guess(self.step).state.bound),
-            "lost": self._lost,
-            "losing": self.step - self._last_loss <= 20,
-        }
+    def status(self) -> LiveStatus:
+        return LiveStatus(
+            step=self.step,
+            steps=self.timing.steps,
+            norm=float(self._size),
+            bound=float(self.coder.guess(self.step).state.bound),
+            lost=self._lost,
+            losing=self.step - self._last_loss <= RECENT_STEPS,
+        )
 
     def _past_limit(self, x: Vector | None) -> bool:
         return x is not None and not peak(x) <= self._limit
 
-    def _diverged(self, x: Vector | None, state: CoderState) -> Stop | None:
+    def diverged(self, x: Vector | None, state: CoderState) -> Stop | None:
         self._size = peak(x) if x else math.nan
         if self._past_limit(x):
             return Stop("diverged", f"‖x‖ passed {self._limit:.3g} at step {self.step}")
@@ -95,17 +94,17 @@ class PlantNode(Node):
             return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {self.step}")
         return None
 
-    def _log(
-        self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Settled, flags: int
+    def log(
+        self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Taken, flags: int
     ) -> None:
-        batch, (state, measured, delivered) = self._batch, step
-        batch.numbers += (*(x or self._unknown), *state.estimate, *y, *u, state.bound)
+        batch, state, delivered = self.batch, step.before, step.delivered
+        batch.add_numbers(x or self._unknown, state.estimate, y, u, state.bound)
         if index is not None:
             batch.indices.append(index)
             flags |= SAMPLED | DELIVERED if delivered else SAMPLED
             if not delivered:
                 self._lost, self._last_loss = self._lost + 1, self.step
-        batch.flags.append(flags if measured else flags | UNMEASURED)
+        batch.flags.append(flags if step.measured else flags | UNMEASURED)
         if len(batch.flags) >= BATCH_STEPS:
             self.flush()
 
@@ -113,7 +112,9 @@ class PlantNode(Node):
 class LockstepPlant(PlantNode):
     """Samples, waits for everything that the sample brings about, and runs on to the next."""
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any], setup: PlantSetup, sink: Sink) -> None:
+    def __init__(
+        self, timing: Timing, scheme: RunningScheme[Any], setup: PlantSetup, sink: Sink
+    ) -> None:
         super().__init__(timing, scheme, setup, sink)
         self._sample: tuple[Vector | None, Vector, int | None] = (None, (), None)
         self._slot_open = False
@@ -145,11 +146,11 @@ class LockstepPlant(PlantNode):
         if due != coder.step:
             raise self.unexpected(sender, message, f"the next sample is due at step {due}")
         self._run_until(min(due, self.timing.steps), self._frame.values)
-        self._now, self._frame, self._next = now, None, None
+        self.now, self._frame, self._next = now, None, None
         return self._take_sample()
 
     def _run_until(self, end: int, values: list[float]) -> None:
-        plant, settled, width, m = self.plant, self.coder.settled, self.coder.width, self._inputs
+        plant, settled, width, m = self.plant, self.coder.taken, self.coder.width, self.n_inputs
         x, y, index = self._sample
         for first in range(0, (end - self.step) * width, width):
             if first:
@@ -162,12 +163,12 @@ class LockstepPlant(PlantNode):
             else:
                 for period in range(0, width, m):
                     plant.apply(u[period : period + m])
-            self._log(x, y, u, index, settled.popleft(), 0)
+            self.log(x, y, u, index, settled.popleft(), 0)
             self.step += 1
 
     def _take_sample(self) -> Sends:
         x = self.plant.state()
-        self.ending = self._diverged(x, self.coder.state)
+        self.ending = self.diverged(x, self.coder.state)
         if self.ending is None and self.step == self.timing.steps:
             self.ending = Stop("completed")
         if self.ending is not None:

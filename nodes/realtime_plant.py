@@ -1,9 +1,23 @@
-"""The plant node in real time. It owns the clock, and waits for nobody past a deadline."""
+"""The plant node in real time. It owns the clock, and waits for nobody past a deadline.
+
+How it works. A step goes through three stages.
+
+1. *It begins* when the clock says so, and y is measured. If its input is already here, the trigger
+   has skipped it. If not, the plant asks for one with a ``Tick``, and sends a sample unless the
+   trigger has told it to wait.
+2. *It is applied* as soon as its input arrives. If a period passes first, the last input is held.
+3. *It is logged* once the decoder's verdict on it is known, which may be many steps later.
+
+The encoder moves only on those verdicts. To encode while some are outstanding, it guesses that all
+such steps went unmeasured. If that is wrong, the index names a history that did not happen, and
+the decoder ignores it: a wrong guess costs one sample, and never splits the copies.
+"""
 
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+from ..base.arrays import Vector
 from ..protocol.messages import (
     CONTROLLER,
     JAMMER,
@@ -15,8 +29,7 @@ from ..protocol.messages import (
     Stop,
     Tick,
 )
-from ..theory.arithmetic import Vector
-from ..theory.schemes.base import Scheme
+from ..theory.scheme import RunningScheme
 from .journal import LATE_INPUT, UNCONFIRMED, Sink
 from .node import NEVER, Sends, Timing
 from .physics import PlantSetup
@@ -43,18 +56,20 @@ class _Step:
 class RealtimePlant(PlantNode):
     """Input period k of step s is due at start + (s·η + k)·period, so the clock cannot drift."""
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any], setup: PlantSetup, sink: Sink) -> None:
+    def __init__(
+        self, timing: Timing, scheme: RunningScheme[Any], setup: PlantSetup, sink: Sink
+    ) -> None:
         super().__init__(timing, scheme, setup, sink)
         self._current: _Step | None = None
         self._applied = 0  # input periods of the current step
         self._unlogged: deque[_Step] = deque()
         self._waiting_inputs: dict[int, Vector] = {}
-        self._last_input: list[float] = [0.0] * self._inputs
+        self._last_input: list[float] = [0.0] * self.n_inputs
         self._next = NextSample(0, 0)
 
     def start(self, now: float) -> Sends:
         super().start(now)
-        self._began = NEVER  # the clock starts once the plant has been switched on
+        self.began = NEVER  # the clock starts once the plant has been switched on
         self.deadline = now
         return ()
 
@@ -79,13 +94,13 @@ class RealtimePlant(PlantNode):
         return ()
 
     def wake(self, now: float) -> Sends:
-        self._began, self._now = min(self._began, now), now
+        self.began, self.now = min(self.began, now), now
         if self._current:
             self._apply(self._current)
             self._log_settled()
             return ()
         x = self.plant.state()
-        self.ending = self._diverged(x, self.coder.guess(self.step).state)
+        self.ending = self.diverged(x, self.coder.guess(self.step).state)
         if self.ending is None and self.step == self.timing.steps:
             self._await_last_verdicts(now)
         elif self.ending is None:
@@ -102,7 +117,7 @@ class RealtimePlant(PlantNode):
 
     def _due(self) -> float:
         timing = self.timing
-        return self._began + (self.step * timing.periods + self._applied) * timing.period
+        return self.began + (self.step * timing.periods + self._applied) * timing.period
 
     def _begin(self, step: _Step) -> Sends:
         self._current, coder = step, self.coder
@@ -120,7 +135,7 @@ class RealtimePlant(PlantNode):
 
     def _apply(self, step: _Step) -> None:
         """Apply the next input period's u; if it has not come, the zero-order hold's."""
-        m = self._inputs
+        m = self.n_inputs
         if not self._applied:
             step.u = self._waiting_inputs.pop(self.step, ())
             if not step.u:
@@ -149,8 +164,8 @@ class RealtimePlant(PlantNode):
                 step.round_trip = now - step.began
 
     def _log_settled(self) -> None:
-        settled = self.coder.settled
+        settled = self.coder.taken
         while self._unlogged and settled:
             step = self._unlogged.popleft()
-            self._batch.timing.append((step.lateness, step.round_trip))
-            self._log(step.x, step.y, step.u, step.index, settled.popleft(), step.flags)
+            self.batch.timing.append((step.lateness, step.round_trip))
+            self.log(step.x, step.y, step.u, step.index, settled.popleft(), step.flags)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..protocol.errors import RunError
+from ..base.errors import RunError
 from ..protocol.messages import (
     CONTROLLER,
     NO_SAMPLE,
@@ -15,7 +15,7 @@ from ..protocol.messages import (
     Role,
     Verdict,
 )
-from ..theory.schemes.base import Scheme
+from ..theory.scheme import RunningScheme
 from .coder import Coder
 from .node import Node, Sends, Timing
 
@@ -23,7 +23,7 @@ from .node import Node, Sends, Timing
 class _Trigger(Node):
     role = TRIGGER
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any]) -> None:
+    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
         super().__init__(timing)
         self.coder = Coder(scheme)
 
@@ -56,7 +56,7 @@ class LockstepTrigger(_Trigger):
 class RealtimeTrigger(_Trigger):
     """Answers an index at once on a scratch copy. Its own copy follows the decoder's verdicts."""
 
-    def __init__(self, timing: Timing, scheme: Scheme[Any]) -> None:
+    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
         super().__init__(timing, scheme)
         self._answered: int = NO_SAMPLE
 

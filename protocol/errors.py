@@ -1,9 +1,11 @@
 """What can go wrong between nodes."""
 
-
-class RunError(Exception):
-    """A node or a link failed."""
+from ..base.errors import RunError
 
 
 class ProtocolError(RunError):
     """A peer sent something that the wire protocol does not allow."""
+
+
+class UnexpectedMessageError(ProtocolError):
+    """A ProtocolError whose message already names the sender."""

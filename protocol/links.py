@@ -10,8 +10,9 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils.monitor import recv_monitor_message
 
+from ..base.errors import RunError
 from .addresses import Address
-from .errors import ProtocolError, RunError
+from .errors import ProtocolError
 from .frames import MAX_FRAME_BYTES, pack, unpack
 from .keys import Keyring
 from .messages import JAMMER, NODES, OPERATOR, Answer, Hello, Message, Role, allowed

@@ -11,6 +11,8 @@ _REST_SECONDS: Final = 2.0
 _PENALTY: Final = 6
 _MOST_CREDIT: Final = 100
 
+_give_way: Final = getattr(os, "sched_yield", lambda: time.sleep(0))  # Windows has only the second
+
 
 class Spinner:
     """It rests where it does not pay: on a slow link, with slow peers, or on a busy machine."""
@@ -24,7 +26,7 @@ class Spinner:
             return
         end = now + _SPIN_SECONDS
         while now < end and not self._ready():
-            os.sched_yield()
+            _give_way()
             now = time.monotonic()
         self._credit = min(self._credit + 1, _MOST_CREDIT) if now < end else self._credit - _PENALTY
         if self._credit < 0:

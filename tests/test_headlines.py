@@ -5,7 +5,7 @@ import re
 import pytest
 
 import jamloop
-from jamloop.launch.studies.paper import DUTY
+from jamloop.lab.studies.paper import DUTY
 from support import ROOT, SCHEMES
 from support.scenarios import BUILT_IN, reactor
 

@@ -1,5 +1,7 @@
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 
@@ -8,28 +10,88 @@ from support import ROOT, SCHEMES
 from support.commands import deploy
 from support.scenarios import reactor
 
-BELOW = {
-    "protocol": set(),
-    "theory": set(),
-    "nodes": {"protocol", "theory"},
-    "attacker": {"nodes", "protocol", "theory"},
-    "launch": {"attacker", "nodes", "protocol", "theory"},
-}
+FOLDERS = ("base", "protocol", "theory", "nodes", "attacker", "launch", "lab", "api")
+SOURCES = [path for folder in FOLDERS for path in sorted((ROOT / folder).rglob("*.py"))]
 
 
-def imported_packages(path):
-    package = ".".join(["jamloop", *path.parent.relative_to(ROOT).parts])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        if isinstance(node, ast.ImportFrom):
-            names = [resolve_name("." * node.level + (node.module or ""), package)]
-        yield from (f"{name}.api".split(".")[1] for name in names if name.startswith("jamloop"))
+def module_of(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["jamloop", *(part for part in parts if part not in ("api", "__init__"))])
 
 
-@pytest.mark.parametrize("package", BELOW)
-def test_imports_point_one_way(package):
-    used = {name for path in (ROOT / package).rglob("*.py") for name in imported_packages(path)}
-    assert used - {package} == BELOW[package]
+PATHS = {module_of(path): path for path in SOURCES}
+
+
+def tree_of(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
+def imports_of(path):
+    """Each module and name that it takes from jamloop, inside functions too."""
+    package = module_of(path.with_name("__init__.py"))
+    for node in ast.walk(tree_of(path)):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            for name in (alias.name for alias in node.names):
+                yield PATHS.get(f"{module}.{name}") or PATHS[module], name
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            assert "jamloop" not in ast.unparse(node), f"{path} must use relative imports"
+
+
+def test_a_folder_imports_only_from_those_before_it():
+    def rank(path):
+        return FOLDERS.index(path.relative_to(ROOT).parts[0])
+
+    assert [(a, b) for a in SOURCES for b, _ in imports_of(a) if rank(b) > rank(a)] == []
+
+
+def test_there_is_no_import_circle():
+    graph = {path: {other for other, _ in imports_of(path)} for path in SOURCES}
+    assert len([*TopologicalSorter(graph).static_order()]) == len(SOURCES) > 100
+
+
+def test_no_module_uses_the_private_members_of_another():
+    def is_private(name):
+        return name.startswith("_") and not name.endswith("__") and name not in NOT_OURS
+
+    used = []
+    for path in SOURCES:
+        nodes = list(ast.walk(tree_of(path)))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
+        names = {node.attr for node in attributes} - own | {name for _, name in imports_of(path)}
+        used += [(path.name, name) for name in names if is_private(name)]
+    assert used == []
+
+
+NOT_OURS = {"_replace", "_asdict", "_exit"}  # public in Python, despite their underscores
+
+WITHOUT_POSIX = """
+import os, signal, sys
+sys.modules["fcntl"] = sys.modules["termios"] = None
+for name in ("SIGHUP", "SIGALRM", "SIGKILL", "SIGCONT", "SIGSTOP", "setitimer", "ITIMER_REAL"):
+    delattr(signal, name)
+del os.sched_yield
+"""
+
+
+def test_design_runs_sweeps_and_plots_need_nothing_that_windows_lacks(processes, monkeypatch):
+    """As sitecustomize, it reaches the sweep's workers too."""
+    Path("sitecustomize.py").write_text(WITHOUT_POSIX)
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    short = ("--set", "steps=1000")
+    assert processes.python("-c", "import fcntl").communicate()[0].endswith("sys.modules\n")
+    for command in [
+        ("design", "reactor"),
+        ("run", *short, "--in-process", "--out", "run"),
+        ("sweep", *short, "--vary", "control.levels=63,101", "--workers", 1, "--out", "sweep"),
+    ]:
+        status, output = processes.jamloop(*command).finish()
+        assert status == 0, output
+    assert Path("run/figure.png").is_file() and Path("sweep/figure.png").is_file()
+    assert Path("sweep/results.csv").read_text().count("completed") == 2
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -2,8 +2,8 @@
 
 from random import Random
 
-from ...theory.settings import Probability
-from .base import Settings, Strategy
+from ...base.settings import Probability
+from ..strategy import Kind, Strategy
 
 
 class Bernoulli(Strategy):
@@ -14,7 +14,9 @@ class Bernoulli(Strategy):
         return self._draw() < self._probability
 
 
-class BernoulliSettings(Settings):
+class BernoulliKind(Kind):
+    name = "bernoulli"
+
     probability: Probability
 
     def build(self, rng: Random) -> Strategy:

@@ -2,11 +2,13 @@
 
 from random import Random
 
-from ...theory.settings import Probability
-from .base import Settings, Strategy
+from ...base.settings import Probability
+from ..strategy import Kind, Strategy
 
 
-class GilbertElliottSettings(Settings):
+class GilbertElliottKind(Kind):
+    name = "gilbert-elliott"
+
     to_bad: Probability
     to_good: Probability
     loss_bad: Probability = 1.0
@@ -17,7 +19,7 @@ class GilbertElliottSettings(Settings):
 
 
 class GilbertElliott(Strategy):
-    def __init__(self, rng: Random, chances: GilbertElliottSettings) -> None:
+    def __init__(self, rng: Random, chances: GilbertElliottKind) -> None:
         self._draw, self._chances, self._bad = rng.random, chances, False
 
     def jams(self, step: int, sampled: bool) -> bool:

@@ -2,9 +2,13 @@
 
 from random import Random
 
-from ...theory.settings import NonNegative, Probability
+from ...base.errors import InputError
+from ...base.settings import NonNegative, Probability, Table, is_number
 from ..budget import Budget
-from .base import Settings, Strategy
+from ..strategy import Kind, Part, Request, Strategy
+
+# With no duty of its own, it takes this share of the certified one.
+_JUST_BELOW = 0.99
 
 
 class Greedy(Strategy):
@@ -15,11 +19,29 @@ class Greedy(Strategy):
         return sampled and self._budget.spend(step)
 
 
-class GreedySettings(Settings):
+class GreedyKind(Kind):
+    name = "greedy"
     adaptive = True
+    portable = ("duty", "nu", "kappa")
 
     duty: Probability
     kappa: NonNegative = 0.0
+
+    @classmethod
+    def plan(cls, settings: Table, request: Request) -> list[Part]:
+        settings = dict(settings)
+        if "nu" in settings:
+            nu = settings.pop("nu")
+            if "duty" in settings or not (is_number(nu) and nu >= 1):
+                raise InputError("give either attack.duty, or attack.nu = 1/duty of at least 1")
+            settings["duty"] = 1 / nu
+        if "duty" not in settings:
+            if request.max_duty is None:
+                raise InputError(
+                    "attack.duty is missing, and there is no certificate to take it from"
+                )
+            settings["duty"] = _JUST_BELOW * request.max_duty
+        return super().plan(settings, request)
 
     def build(self, rng: Random) -> Strategy:
         return Greedy(Budget(self.kappa, self.duty))

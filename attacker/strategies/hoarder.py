@@ -2,10 +2,10 @@
 
 from random import Random
 
-from ...theory.settings import Positive
+from ...base.settings import Positive
 from ..budget import Budget
-from .base import Strategy
-from .greedy import GreedySettings
+from ..strategy import Strategy
+from .greedy import GreedyKind
 
 
 class Hoarder(Strategy):
@@ -20,7 +20,8 @@ class Hoarder(Strategy):
         return self._spending
 
 
-class HoarderSettings(GreedySettings):
+class HoarderKind(GreedyKind):
+    name = "hoarder"
     times = ("burst",)
 
     burst: Positive = 20.0

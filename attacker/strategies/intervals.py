@@ -1,13 +1,19 @@
 """Jams given half-open intervals of steps."""
 
+import re
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from random import Random
-from typing import TypeAlias
+from typing import Any
 
-from .base import Settings, Strategy
-
-Interval: TypeAlias = tuple[int, int]
+from ...base.errors import InputError
+from ...base.reading import read_text
+from ...base.settings import Table, is_number
+from ..schedules.clock import numeric_origin
+from ..schedules.times import Interval, interval, merge
+from ..strategy import Kind, Part, Request, Strategy
+from .file import FileKind
 
 _PAST_THE_LAST: Interval = (sys.maxsize, sys.maxsize)
 
@@ -23,19 +29,60 @@ class Intervals(Strategy):
         return step >= self._start
 
 
-class IntervalsSettings(Settings):
+class IntervalsKind(Kind):
+    name = "intervals"
+    implied_by = "intervals"
+
     intervals: list[Interval]
+
+    @classmethod
+    def plan(cls, settings: Table, request: Request) -> list[Part]:
+        if "file" in settings:
+            return FileKind.plan(settings, request)
+        settings = dict(settings)
+        origin = settings.pop("origin", None)
+        if "intervals" in settings:
+            settings["intervals"] = _in_steps(settings["intervals"], origin, request)
+        return super().plan(settings, request)
+
+    def first_step(self) -> float:
+        return self.intervals[0][0] if self.intervals else 0
+
+    def goes_past(self, steps: int) -> bool:
+        return bool(self.intervals) and self.intervals[-1][1] > steps
 
     def build(self, rng: Random) -> Strategy:
         return Intervals(self.intervals)
 
 
-def merge(intervals: Iterable[Interval]) -> list[Interval]:
-    """Sorted, with no overlap and no empty interval."""
-    merged: list[Interval] = []
-    for start, end in sorted(intervals):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
-        elif start < end:
-            merged.append((start, end))
-    return merged
+def _in_steps(pairs: Any, origin: Any, request: Request) -> list[Interval]:
+    if not isinstance(pairs, list):
+        raise InputError("attack.intervals must be a list of pairs: [[start, end], ...]")
+    origin = numeric_origin(origin, [pair[0] for pair in pairs if _is_pair(pair)])
+    found, unit = [], request.unit or "steps"
+    for number, pair in enumerate(pairs, start=1):
+        try:
+            if not _is_pair(pair):
+                raise InputError("it must be a pair of numbers, as in [[start, end], ...]")
+            found.append(interval(pair[0], pair[1], unit, request.step_seconds, origin))
+        except InputError as error:
+            place = f"{_line_of(pair, request.source)}attack.intervals, entry {number}"
+            raise InputError(f"{place}: {error}") from None
+    return merge(found)
+
+
+def _line_of(pair: Any, source: Path | None) -> str:
+    """Parsers keep no line numbers, so look for the pair in the text."""
+    if source is None or not isinstance(pair, list):
+        return ""
+    text = read_text(source)
+    pattern = r"\[\s*" + r"0*\s*,\s*".join(re.escape(str(time)) for time in pair) + r"\b"
+    match = re.search(pattern, text)
+    if match is None:
+        return ""
+    line = text.count("\n", 0, match.start()) + 1
+    return f"line {line}, "
+
+
+def _is_pair(pair: Any) -> bool:
+    return isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))

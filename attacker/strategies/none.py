@@ -1,15 +1,13 @@
 """No attack."""
 
-from random import Random
-
-from .base import Settings, Strategy
-
-
-class NoAttack(Strategy):
-    def jams(self, step: int, sampled: bool) -> bool:
-        return False
+from ...base.settings import Table, parse
+from ..strategy import Kind, Part, Request
 
 
-class NoAttackSettings(Settings):
-    def build(self, rng: Random) -> Strategy:
-        return NoAttack()
+class NoAttackKind(Kind):
+    name = "none"
+
+    @classmethod
+    def plan(cls, settings: Table, request: Request) -> list[Part]:
+        parse(settings, cls, "attack")
+        return []

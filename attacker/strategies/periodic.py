@@ -2,12 +2,10 @@
 
 from random import Random
 
-from ...theory.errors import InputError
-from ...theory.settings import NonNegative, Positive
-from .base import Settings, Strategy
-
-# Times in seconds seldom divide exactly into steps.
-_ROUNDING = 1e-6
+from ...base.errors import InputError
+from ...base.settings import NonNegative, Positive
+from ..schedules.times import ROUNDING
+from ..strategy import Kind, Strategy
 
 
 class Periodic(Strategy):
@@ -15,16 +13,20 @@ class Periodic(Strategy):
         self._period, self._length, self._start = period, length, start
 
     def jams(self, step: int, sampled: bool) -> bool:
-        elapsed = step - self._start + _ROUNDING
+        elapsed = step - self._start + ROUNDING
         return elapsed >= 0 and elapsed % self._period < self._length
 
 
-class PeriodicSettings(Settings):
+class PeriodicKind(Kind):
+    name = "periodic"
     times = ("period", "length", "start")
 
     period: Positive
     length: NonNegative
     start: NonNegative = 0.0
+
+    def first_step(self) -> float:
+        return self.start
 
     def build(self, rng: Random) -> Strategy:
         if self.length > self.period:

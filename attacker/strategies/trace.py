@@ -1,8 +1,12 @@
 """Plays back a recorded pattern, one flag a step."""
 
 from random import Random
+from typing import Any
 
-from .base import Settings, Strategy
+from ...base.errors import InputError
+from ...base.settings import Table
+from ..strategy import Kind, Part, Request, Strategy
+from .file import FileKind
 
 
 class Trace(Strategy):
@@ -14,9 +18,34 @@ class Trace(Strategy):
         return self._flags[place : place + 1] == "1"
 
 
-class TraceSettings(Settings):
+class TraceKind(Kind):
+    name = "trace"
+    implied_by = "flags"
+
     flags: str
     loop: bool = False
 
+    @classmethod
+    def plan(cls, settings: Table, request: Request) -> list[Part]:
+        if "file" in settings:
+            return FileKind.plan(settings, request)
+        as_text = {"flags": _as_text(settings["flags"])} if "flags" in settings else {}
+        return super().plan(settings | as_text, request)
+
+    def first_step(self) -> float:
+        return max(0, self.flags.find("1"))
+
+    def goes_past(self, steps: int) -> bool:
+        return "1" in self.flags[steps:]
+
     def build(self, rng: Random) -> Strategy:
         return Trace(self.flags, self.loop)
+
+
+def _as_text(flags: Any) -> str:
+    if not isinstance(flags, str | list) or not flags:
+        raise InputError('attack.flags must be a list such as [0, 1, 1], or text such as "011"')
+    for number, flag in enumerate(flags, start=1):
+        if flag not in ("0", "1", 0, 1):
+            raise InputError(f"attack.flags, entry {number}: {flag!r} must be 0 or 1")
+    return flags if isinstance(flags, str) else "".join(str(int(flag)) for flag in flags)

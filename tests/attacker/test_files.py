@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jamloop import InputError
-from jamloop.attacker.files import read_attack
 from jamloop.attacker.plan import Planner
+from jamloop.attacker.schedules.files import read_attack
 
 PAIRS = [[2, 5], [8, 9]]
 FLAGS = [0, 0, 1, 1, 1, 0, 0, 0, 1, 0]

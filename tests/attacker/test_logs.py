@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import jamloop
 from jamloop.attacker.plan import Planner
-from jamloop.launch.scenario.scenario import parse_setting
+from jamloop.lab.scenario.changes import parse_setting
 from support import DATA
 from support.commands import cli, refusal
 

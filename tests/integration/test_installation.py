@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 from support.commands import summary
 
-PACKAGES = ("protocol", "theory", "nodes", "attacker", "launch")
+PACKAGES = ("base", "protocol", "theory", "nodes", "attacker", "launch", "lab")
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

@@ -10,8 +10,8 @@ from msgspec import structs
 
 import jamloop
 from jamloop.attacker.inject import Pass, send_order
-from jamloop.launch.deployment.bundle import read_bundle, read_stored
-from jamloop.launch.roles import hello_of
+from jamloop.launch.briefs import hello_of
+from jamloop.launch.bundle import read_bundle, read_stored
 from jamloop.protocol import messages as m
 from jamloop.protocol.frames import MAX_FRAME_BYTES, pack
 from jamloop.protocol.keys import make_keyrings

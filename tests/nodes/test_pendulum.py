@@ -3,7 +3,7 @@ import pytest
 
 import jamloop
 from jamloop.nodes.pendulum import CartPendulum
-from jamloop.theory.design.plant import discretize
+from jamloop.theory.linear.plant import discretize
 
 
 def energy(x):

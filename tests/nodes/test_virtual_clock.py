@@ -1,5 +1,6 @@
 """Real time on a virtual clock, with a network that does its worst."""
 
+from collections import deque
 from random import Random
 
 import numpy as np
@@ -34,13 +35,16 @@ def unreliable(seed, kinds):
 
 
 def watch_states(coder):
-    states, took = [], coder._took
+    states = []
 
-    def note(before, measured, delivered):
-        states.append((tuple(before.estimate), before.bound, measured is None, delivered))
-        took(before, measured, delivered)
+    class Watched(deque):
+        def append(self, step):
+            states.append(
+                (tuple(step.before.estimate), step.before.bound, step.measured, step.delivered)
+            )
+            super().append(step)
 
-    coder._took = note
+    coder.taken = Watched(maxlen=coder.taken.maxlen)
     return states
 
 

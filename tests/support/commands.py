@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 from click.testing import CliRunner
 
-from jamloop.launch.cli import main
+from jamloop.cli.main import main
 from jamloop.protocol.messages import NODES
 
 # How long a test waits for something that must happen. It is no measure of speed.

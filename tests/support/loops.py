@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from jamloop.attacker.jammer import Jammer
-from jamloop.launch.experiment import prepare
+from jamloop.lab.experiment import prepare
 from jamloop.nodes import journal
 from jamloop.nodes.controller import LockstepController, RealtimeController
 from jamloop.nodes.in_memory import run_in_memory

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from jamloop.launch.cli import main
+from jamloop.cli.main import main
 from jamloop.protocol import links
 
 unpack = links.unpack

@@ -6,7 +6,7 @@ from operator import add
 import numpy as np
 import pytest
 
-from jamloop.theory.arithmetic import linear_map, product, solve_definite
+from jamloop.theory.linear.arithmetic import linear_map, product, solve_definite
 
 
 def left_to_right(row, column):

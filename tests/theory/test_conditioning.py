@@ -5,8 +5,8 @@ import pytest
 from msgspec import structs
 
 import jamloop
-from jamloop.launch.experiment import prepare
-from jamloop.launch.running import run_unrecorded
+from jamloop.lab.experiment import prepare
+from jamloop.lab.running import run_unrecorded
 from support.scenarios import reactor
 
 ELLIPSOID = {"control.scheme": "ellipsoid", "control.levels": 101, "control.tau_max": 20}
@@ -63,4 +63,4 @@ def test_a_false_certificate_is_caught_by_the_run():
     design = jamloop.design(reactor())
     boast = structs.replace(design.certificate, omega_1=0.998)
     summary, _ = run_unrecorded(prepare(reactor(), structs.replace(design, certificate=boast)))
-    assert not summary["certificate_applies"]
+    assert summary.broken_assumptions == ["the error bound left the certified envelope"]

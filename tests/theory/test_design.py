@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.launch.experiment import prepare
-from jamloop.theory.design.nilpotent import deadbeat_gain, gentlest_gain
-from jamloop.theory.design.plant import discretize
+from jamloop.lab.experiment import prepare
+from jamloop.theory.deadbeat.nilpotent import deadbeat_gain, gentlest_gain
+from jamloop.theory.linear.plant import discretize
 from support.scenarios import norm, random_plant, reactor
 
 PAPER = {"levels": 101, "sigma": 0.0343, "tau_max": 20}

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.launch.experiment import prepare
-from jamloop.theory.certificates.decay import overshoot
+from jamloop.lab.experiment import prepare
+from jamloop.theory.linear.decay import overshoot
 from support import DATA
 from support.scenarios import random_scenario
 

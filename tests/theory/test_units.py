@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.theory.design.plant import discretize
+from jamloop.theory.linear.plant import discretize
 from support import DATA, SCHEMES
 from support.scenarios import bernoulli, reactor
 

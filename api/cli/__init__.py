@@ -1,0 +1,1 @@
+"""The ``jamloop`` command. ``main.py`` lists the module of each subcommand."""

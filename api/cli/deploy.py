@@ -1,0 +1,130 @@
+"""``jamloop deploy`` and ``jamloop node``."""
+
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from ..base.errors import InputError
+from ..base.settings import suggest
+from ..base.writing import new_folder, require_vacant
+from ..lab.deployed import run_deployed
+from ..launch.bundle import check_addresses, write_bundles
+from ..launch.node import run_supervised
+from ..protocol.addresses import Address
+from ..protocol.messages import JAMMER, NODES, PLANT, Role
+from . import options
+from .exits import FAILED, exit_for
+from .progress import Meter
+from .report import print_summary
+
+
+@click.command()
+@options.scenario_argument
+@click.option(
+    "--host", "hosts", multiple=True, metavar="ROLE=HOST:PORT", help="Where the others find a role."
+)
+@click.option(
+    "--bind",
+    "binds",
+    multiple=True,
+    metavar="ROLE=HOST:PORT",
+    help="Where it listens, if not there.",
+)
+@click.option(
+    "--out", type=options.PATH, required=True, metavar="DIR", help="A new or empty folder."
+)
+@options.attack_option
+@options.set_option
+@options.realtime_option
+@options.speed_option
+def deploy(
+    scenario: str,
+    hosts: tuple[str, ...],
+    binds: tuple[str, ...],
+    out: Path,
+    attack: Path | None,
+    settings: tuple[str, ...],
+    realtime: bool,
+    speed: float | None,
+) -> None:
+    """Write a bundle for each of the four machines.
+
+    \b
+    Example:
+      jamloop deploy reactor --out lab --host plant=rig:5601 --host jammer=relay:5602 \\
+        --host controller=desk:5603 --host trigger=desk:5604
+    """
+    addresses, listening = _by_role("--host", hosts), _by_role("--bind", binds)
+    check_addresses(addresses)
+    require_vacant(out)
+    loaded = options.load_scenario(scenario, settings, attack, realtime, speed)
+    experiment = options.prepare_aloud(loaded)
+    write_bundles(experiment.briefing(), new_folder(out, experiment.name), addresses, listening)
+    for role in NODES:
+        host, port = addresses[role].host, addresses[role].port
+        click.echo(f"{role}: copy {out / role} to {host}, open TCP port {port} there, and run")
+        click.echo(f"    jamloop node {role}" + (" --out record" if role == PLANT else ""))
+    network = experiment.timing.network
+    click.echo(
+        f"Start them in any order. Each waits {network.wait:g} s for the others, and ends if one "
+        f"is silent for {network.timeout:g} s."
+    )
+    click.echo(f"To jam by hand: jamloop attack inject {shlex.quote(str(out / JAMMER))}")
+
+
+def _by_role(option: str, entries: Iterable[str]) -> dict[Role, Address]:
+    found: dict[Role, Address] = {}
+    for entry in entries:
+        name, _, place = entry.partition("=")
+        role = next((role for role in NODES if role == name), None)
+        if role is None:
+            raise InputError(f"{option} {entry}: write ROLE=HOST:PORT; {suggest(name, NODES)}")
+        if role in found:
+            raise InputError(f"{option} names the {role} twice; keep one")
+        found[role] = _address(option, place)
+    return found
+
+
+def _address(option: str, text: str) -> Address:
+    try:
+        return Address.parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+@click.command()
+@click.argument("bundle", type=options.PATH)
+@options.out_option
+@click.option("--bind", metavar="HOST:PORT", help="Listen here instead of at the bundle's address.")
+@options.no_plot_option
+@click.option("--supervised", type=options.PATH, hidden=True)
+def node(
+    bundle: Path, out: Path | None, bind: str | None, no_plot: bool, supervised: Path | None
+) -> None:
+    """Run one node of a deployment. The plant's node writes the record.
+
+    \b
+    Example:
+      jamloop node lab/plant --out record
+    """
+    if supervised:
+        failed = run_supervised(bundle, supervised).status == "failed"
+        raise click.exceptions.Exit(FAILED if failed else 0)
+    address = _address("--bind", bind) if bind else None
+    with Meter("step") as meter:
+        ending, traceback, record = run_deployed(
+            bundle, out, address, options.note, meter.show_status
+        )
+    if record:
+        print_summary(record[1], record[0])
+    exit_for(ending.status, ending.reason, traceback)
+    if not record:
+        click.echo(f"{ending.status} after {ending.steps} steps")
+    elif not no_plot:
+        # In a process of its own, so that a node's memory never depends on the length of the run.
+        drawing = [sys.executable, "-P", "-m", "jamloop", "plot", str(record[0])]
+        subprocess.run(drawing, stdout=subprocess.DEVNULL, check=False)

@@ -1,0 +1,98 @@
+"""``jamloop design`` and ``jamloop init``."""
+
+import json
+from pathlib import Path
+
+import click
+import msgspec
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.settings import Table, suggest
+from ..base.writing import write_new
+from ..lab.experiment import Experiment
+from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
+from ..protocol.quantizer import index_bits
+from ..theory.certificate import Certificate
+from . import options
+from .report import Line, certificate_lines, percent, print_lines
+
+
+@click.command()
+@options.scenario_argument
+@options.set_option
+@options.json_option
+def design(scenario: str, settings: tuple[str, ...], as_json: bool) -> None:
+    """Design whatever a scenario leaves out, and print it with its certificate.
+
+    \b
+    Example:
+      jamloop design my_plant.json --set control.scheme=ellipsoid
+    """
+    experiment = options.prepare_aloud(options.load_scenario(scenario, settings))
+    facts = _facts(experiment)
+    if as_json:
+        click.echo(json.dumps(facts["control"] | facts, indent=2))
+    else:
+        print_lines(_lines(facts, experiment.design.certificate))
+
+
+def _facts(experiment: Experiment) -> Table:
+    model, scheme = experiment.plant.model, experiment.scheme
+    certificate = experiment.design.certificate
+    sigma_range = None
+    if certificate and certificate.alpha is not None:
+        sigma_range = [1 / scheme.levels, 1 / certificate.alpha if certificate.alpha else None]
+    return {
+        "control": experiment.tables()["control"],
+        "certificate": msgspec.to_builtins(certificate),
+        "bits_per_sample": index_bits(scheme.levels, model.outputs),
+        "step_seconds": experiment.step_seconds,
+        "sigma_range": sigma_range,
+        "data_rate_limit": experiment.data_rate_limit,
+        "data_rate_limit_wait": experiment.limit_wait,
+    }
+
+
+def _lines(facts: Table, certificate: Certificate | None) -> list[Line]:
+    lines = []
+    for key, value in facts["control"].items():
+        if key == "witness":
+            lines.append((key, f"{len(value['P'])} matrices, checked for every gap; see --json"))
+        elif isinstance(value, list):
+            lines.append((key, np.array2string(np.array(value), precision=6, max_line_width=120)))
+        elif key != "certified":
+            lines.append((key, f"{value:.6g}" if isinstance(value, float) else str(value)))
+    lines.append(
+        ("sample", f"{facts['bits_per_sample']} bits; a step is {facts['step_seconds']:g} s")
+    )
+    if facts["sigma_range"]:
+        low, high = facts["sigma_range"]
+        lines.append(("valid σ", f"[1/N, 1/α) = [{low:.6g}, {high or np.inf:.6g})"))
+    if certificate:
+        lines.append(("decay", f"the bound shrinks by {certificate.omega_1:.6f} a step, or faster"))
+    limit, wait = percent(facts["data_rate_limit"]), facts["data_rate_limit_wait"]
+    waiting = f" that waits {wait} steps after each delivery" if wait > 1 else ""
+    return [
+        *lines,
+        *certificate_lines(certificate),
+        ("rate limit", f"no scheme with this N{waiting} can bear more than {limit}"),
+    ]
+
+
+@click.command()
+@click.argument("file", type=options.PATH, default="scenario.toml")
+@click.option("--from", "origin", metavar="NAME", help="Copy this built-in scenario instead.")
+@options.force_option
+def init(file: Path, origin: str | None, force: bool) -> None:
+    """Write a commented scenario to start from.
+
+    \b
+    Example:
+      jamloop init mine.toml && jamloop run mine.toml
+    """
+    if origin is not None and origin not in built_in_names():
+        raise InputError(f"--from cannot be {origin!r}; {suggest(origin, built_in_names())}")
+    source = f"{origin}.toml" if origin else "../template.toml"
+    write_new(file, (BUILT_IN_FOLDER / source).read_text(encoding="utf-8"), force)
+    click.echo(f"wrote {file}; edit it, then: jamloop run {file}")

@@ -1,0 +1,76 @@
+"""The arguments and options that several commands share."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from ..lab.experiment import Experiment, prepare
+from ..lab.scenario.changes import parse_setting
+from ..lab.scenario.scenario import DEFAULT, Scenario
+
+PATH = click.Path(path_type=Path)
+
+scenario_argument = click.argument("scenario", default=DEFAULT)
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a dotted key. The value is TOML or a bare word; auto removes the key.",
+)
+attack_option = click.option(
+    "--attack", type=PATH, metavar="FILE", help="Replace [attack]: TOML, JSON or a table."
+)
+force_option = click.option("--force", is_flag=True, help="Replace the file if it exists.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+no_plot_option = click.option("--no-plot", is_flag=True, help="Draw no figure.")
+in_process_option = click.option(
+    "--in-process", is_flag=True, help="Run the four nodes in one process, with no sockets."
+)
+realtime_option = click.option("--realtime", is_flag=True, help="Keep the plant's own period.")
+speed_option = click.option(
+    "--speed", type=float, metavar="FACTOR", help="Real time, this many times as fast."
+)
+out_option = click.option(
+    "--out", type=PATH, metavar="DIR", help="A new or empty folder.  [default: under runs/]"
+)
+
+
+def load_scenario(
+    source: str,
+    settings: Iterable[str] = (),
+    attack: Path | None = None,
+    realtime: bool = False,
+    speed: float | None = None,
+) -> Scenario:
+    scenario = Scenario.load(source)
+    if attack is not None:
+        scenario = scenario.with_attack(attack)
+    changes = dict(map(parse_setting, settings))
+    if realtime or speed is not None:
+        changes["network.realtime"] = True
+    if speed is not None:
+        changes["network.speed"] = speed
+    return scenario.set(changes)
+
+
+def prepare_aloud(scenario: Scenario) -> Experiment:
+    experiment = prepare(scenario)
+    for warning in experiment.warnings():
+        note(f"warning: {warning}")
+    return experiment
+
+
+@contextmanager
+def warnings_aloud() -> Iterator[None]:
+    """Print Python's warnings as the command line's own."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        yield
+
+
+def note(text: str) -> None:
+    click.echo(text, err=True)

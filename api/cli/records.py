@@ -1,0 +1,96 @@
+"""``jamloop plot``, ``jamloop replay`` and ``jamloop recover``."""
+
+import tempfile
+from pathlib import Path
+
+import click
+
+from ..base.errors import InputError
+from ..base.writing import new_folder, require_absent, require_vacant
+from ..lab.records import layout
+from ..lab.records.assemble import assemble
+from ..lab.records.record import Record, result_of, traceback_in
+from ..lab.records.replay import first_difference, replay_scenario
+from ..launch.spool import FOLDER, Spool
+from ..protocol.messages import Stop
+from . import options
+from .exits import FAILED, exit_for
+from .report import print_summary
+from .run import run_shown
+
+
+@click.command()
+@click.argument("runs", nargs=-1, required=True, type=options.PATH)
+@click.option("--out", type=options.PATH, metavar="FILE", help="A .png, .pdf or .svg file.")
+@options.force_option
+def plot(runs: tuple[Path, ...], out: Path | None, force: bool) -> None:
+    """Draw one run, or overlay several.
+
+    With no --out, one run's figure.png is redrawn, and several go to overlay.png.
+
+    \b
+    Example:
+      jamloop plot runs/first runs/second --out both.pdf
+    """
+    from ..lab.figures.run import draw_overlay
+    from ..lab.figures.style import require_known_suffix, save
+
+    records = [Record(folder) for folder in runs]
+    own = out is None and len(runs) == 1
+    path = runs[0] / layout.FIGURE if own else out or Path("overlay.png")
+    require_known_suffix(path)
+    require_absent(path, force or own)
+    save(records[0].figure() if len(runs) == 1 else draw_overlay([*map(result_of, records)]), path)
+    click.echo(path)
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+@click.option("--out", type=options.PATH, metavar="DIR", help="Keep the repeat's record here.")
+@options.in_process_option
+def replay(run: Path, out: Path | None, in_process: bool) -> None:
+    """Repeat a run under its attack as it happened, and compare the traces.
+
+    The exit status is 0 if they are identical, and 1 if not.
+
+    \b
+    Example:
+      jamloop replay runs/first
+    """
+    require_vacant(out)
+    experiment = options.prepare_aloud(replay_scenario(run))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = new_folder(out or Path(scratch), experiment.name)
+        summary = run_shown(experiment, folder, in_process)
+        exit_for(summary.status, summary.reason, traceback_in(folder))
+        step = first_difference(run, folder)
+    if step is None:
+        click.echo(f"identical: all {summary.steps} steps match byte for byte")
+        return
+    original = result_of(Record(run)).summary
+    click.echo(f"different: the traces part at step {step}")
+    if clock := original.realtime:
+        accidents = original.network_losses + original.delay_losses
+        click.echo(
+            f"the run was in real time, with {accidents} samples lost to the network or to delay "
+            f"and {clock.late_inputs} late inputs; a replay repeats only the jamming"
+        )
+    raise click.exceptions.Exit(FAILED)
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+def recover(run: Path) -> None:
+    """Make a record from what a killed launcher or plant node left behind.
+
+    \b
+    Example:
+      jamloop recover runs/first
+    """
+    spool = Spool(run / FOLDER)
+    if not (spool.folder / "header").is_file():
+        raise InputError(f"{run} holds no unfinished run, so there is nothing to recover")
+    with spool:
+        if not spool.claim():
+            raise InputError(f"the run in {run} is still going; end it first")
+        print_summary(assemble(spool, Stop("failed", "the plant node was killed")), run)

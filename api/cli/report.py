@@ -1,0 +1,131 @@
+"""Results in words, for standard output."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from ..attacker.budget import Assessment, may_diverge
+from ..lab.results.summary import Realtime, Summary
+from ..theory.certificate import Certificate
+
+Line = tuple[str, str]
+
+
+def print_lines(lines: Iterable[Line]) -> None:
+    for label, text in lines:
+        click.echo(f"{label:<13}{text}".replace("\n", "\n" + " " * 13))
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.4g} %"
+
+
+def print_summary(summary: Summary, folder: Path | None) -> None:
+    steps, rate, norm = summary.steps, summary.steps_per_second, summary.final_norm
+    speed = f", at {rate:,.0f} steps/s" if rate else ""
+    reason = f"\n{summary.reason}" if summary.reason else ""
+    certificate, broken = summary.certificate, summary.broken_assumptions
+    lines = [
+        (summary.status, f"{steps} steps of the {summary.scheme} scheme{speed}{reason}"),
+        ("verdict", _run_verdict(summary)),
+        (
+            "samples",
+            f"{summary.samples} sent, {summary.delivered} delivered, {summary.lost} lost, "
+            f"{summary.overflows} overflowed; {summary.bits} bits",
+        ),
+        ("final ‖x‖", "unknown" if norm is None else f"{norm:.6g}"),
+        *certificate_lines(certificate),
+    ]
+    # In real time a refused sample may be a spare one, and a step may go unmeasured without any.
+    event = "went unmeasured" if summary.realtime else "lost a sample"
+    lines += loss_lines(event, summary.losses, certificate)
+    if certificate and (not broken or summary.losses.peak_bound):
+        lines += promise_lines(summary.losses)
+    if summary.realtime:
+        lines += _realtime_lines(summary, summary.realtime)
+    if summary.attack_known_until < steps:
+        known, count = summary.attack_known_until, summary.unexplained_losses
+        there = f"{count} losses are unexplained" if summary.realtime else "jammed means lost"
+        lines.append(("attack", f"no log came from step {known} on; there, {there}"))
+    if folder:
+        lines.append(("record", str(folder)))
+    print_lines(lines)
+
+
+def _run_verdict(summary: Summary) -> str:
+    reasons = "".join(f"\n- {reason}" for reason in summary.broken_assumptions)
+    if summary.certificate is None:
+        return f"not certified: this design has no certificate{reasons}"
+    if not summary.certificate_applies:
+        return f"not certified: the certificate's assumptions were broken{reasons}"
+    if not summary.losses.within_duty:
+        return "not certified to converge: more steps lost a sample than the certificate allows"
+    return "certified: the run kept the certificate's assumptions, and its share of losses"
+
+
+def schedule_verdict(losses: Assessment, certificate: Certificate | None, x0_bound: float) -> str:
+    if certificate is None:
+        return "not certified: this design has no certificate"
+    covered = certificate.inflow[-1][0] if certificate.inflow else math.inf
+    if losses.longest_burst > covered:
+        return f"not certified: under noise, it covers bursts of at most {covered} steps"
+    if may_diverge(losses.peak_bound, x0_bound):
+        return "not certified: under this schedule the certificate cannot rule out divergence"
+    if not losses.within_duty:
+        return "not certified to converge: more steps are jammed than the certificate allows"
+    return f"certified: under this schedule ‖x − x̂‖ never exceeds {losses.peak_bound:.4g}"
+
+
+def certificate_lines(certificate: Certificate | None) -> list[Line]:
+    if certificate is None:
+        return [("certificate", "none")]
+    lines = [
+        (
+            "certificate",
+            f"stable while under {percent(certificate.max_duty)} of the steps lose a sample "
+            f"(ω₁ = {certificate.omega_1:.6f}, ω_a = {certificate.omega_a:.6f})",
+        )
+    ]
+    if certificate.ultimate_bound:
+        error, state = certificate.ultimate_bound, certificate.ultimate_state_bound
+        lines.append(("in the end", f"‖x − x̂‖ ≤ {error:.4g} and ‖x‖ ≤ {state:.4g}, with no loss"))
+    return lines
+
+
+def loss_lines(event: str, losses: Assessment, certificate: Certificate | None) -> list[Line]:
+    if not losses.count:
+        return [("losses", "none")]
+    allowed = f"; the certificate allows {percent(certificate.max_duty)}" if certificate else ""
+    count = f"that is {losses.count} steps, and at most {losses.longest_burst} in a row"
+    return [("losses", f"{percent(losses.duty)} of the steps {event}{allowed}\n{count}")]
+
+
+def promise_lines(losses: Assessment) -> list[Line]:
+    if losses.peak_bound is None:
+        return [("peak bound", "none: the certificate puts no limit on the error here")]
+    text = f"with these losses, the certificate keeps error_bound below {losses.peak_bound:.4g}"
+    if losses.ultimate_bound and losses.count:
+        text += f"\nif they go on like this, ‖x − x̂‖ ends below {losses.ultimate_bound:.4g}"
+    return [("peak bound", text)]
+
+
+def _realtime_lines(summary: Summary, clock: Realtime) -> list[Line]:
+    lines = [
+        (
+            "lost to",
+            f"jamming {summary.attack_losses}, the jammer's delay {summary.delay_losses}, "
+            f"the network {summary.network_losses}",
+        ),
+        (
+            "deadlines",
+            f"{clock.missed_deadlines} missed ({percent(clock.missed_share)}): "
+            f"{clock.late_inputs} late inputs, {clock.late_starts} late starts",
+        ),
+    ]
+    for name, spread in (("round trip", clock.round_trip), ("jitter", clock.jitter)):
+        if spread:
+            median, p99, most = (1e3 * time for time in (spread.median, spread.p99, spread.max))
+            lines.append((name, f"median {median:.2f}, p99 {p99:.2f}, max {most:.2f} ms"))
+    return lines

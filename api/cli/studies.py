@@ -1,0 +1,202 @@
+"""``jamloop sweep``, ``jamloop paper`` and ``jamloop compare``."""
+
+import json
+from collections import Counter
+from pathlib import Path
+
+import click
+
+from ..base.errors import InputError
+from ..base.settings import suggest
+from ..base.writing import new_folder, require_vacant, write_new
+from ..lab.records.record import Record, result_of, traceback_in
+from ..lab.scenario.scenario import DEFAULT
+from ..lab.studies import sweep as sweeps
+from ..lab.studies.compare import DEFAULT_SCHEMES, same_attack
+from ..lab.studies.grid import parse_axis
+from ..lab.studies.paper import Claim, Study
+from . import options
+from .exits import exit_for
+from .progress import Meter
+from .report import percent, print_lines
+from .run import run_shown
+
+
+@click.command()
+@click.argument("scenarios", nargs=-1)
+@click.option(
+    "--vary",
+    "axes",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="Values as a,b,c, a TOML list or FIRST:LAST:COUNT. The last key is the plot's axis.",
+)
+@click.option(
+    "--seeds", type=click.IntRange(1), default=1, show_default=True, help="Runs at each point."
+)
+@options.attack_option
+@options.set_option
+@click.option("--out", type=options.PATH, metavar="DIR", help="A new folder, or a sweep to resume.")
+@click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Local processes.  [default: all cores]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option(
+    "--converged-below",
+    type=click.FloatRange(0, min_open=True),
+    default=sweeps.CONVERGED_BELOW,
+    show_default=True,
+    metavar="SHARE",
+    help="Converged: ‖x‖ stays within this share of ‖x0‖ for the last tenth of the run.",
+)
+@click.option("--measure", default="converged", show_default=True, help="The column to plot.")
+@options.no_plot_option
+def sweep(
+    scenarios: tuple[str, ...],
+    axes: tuple[str, ...],
+    seeds: int,
+    attack: Path | None,
+    settings: tuple[str, ...],
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    converged_below: float,
+    measure: str,
+    no_plot: bool,
+) -> None:
+    """Run a grid of settings, times seeds, into results.csv and a plot.
+
+    Repeat the command with the same --out to resume it.
+
+    \b
+    Example:
+      jamloop sweep reactor --set steps=20000 --set attack.kind=bernoulli \\
+        --vary attack.probability=0.005,0.02,0.05 --seeds 10 --out duty
+    """
+    if measure not in sweeps.MEASURES:
+        raise InputError(f"--measure cannot be {measure!r}; {suggest(measure, sweeps.MEASURES)}")
+    vary = dict(map(parse_axis, axes))
+    if len(vary) < len(axes):
+        raise InputError("--vary names a key twice; list all its values in one")
+    loaded = [options.load_scenario(name, settings, attack) for name in scenarios or [DEFAULT]]
+    folder = out or new_folder(None, "sweep")
+    options.note(f"sweeping into {folder}; to resume, repeat the command with --out {folder}")
+    with Meter("point") as meter, options.warnings_aloud():
+        result = sweeps.sweep(
+            loaded,
+            vary,
+            seeds=seeds,
+            out=folder,
+            workers=workers,
+            scheduler=scheduler,
+            converged_below=converged_below,
+            progress=meter.show,
+        )
+    statuses = Counter(row["status"] for row in result.rows)
+    converged = sum(bool(row["converged"]) for row in result.rows)
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+    lines = [
+        ("points", f"{counts}; {converged} converged"),
+        ("table", str(folder / sweeps.RESULTS)),
+    ]
+    if failed := [row for row in result.rows if row["status"] == "failed"]:
+        options.note(f"warning: {len(failed)} points failed; the first with: {failed[0]['reason']}")
+    if not converged and statuses["completed"]:
+        options.note("no run met --converged-below; a slow loop may need more steps")
+    if not no_plot:
+        from ..lab.figures.style import save
+
+        save(result.figure(measure), folder / "figure.png")
+        lines.append(("figure", str(folder / "figure.png")))
+    print_lines(lines)
+
+
+@click.command()
+@options.out_option
+@options.no_plot_option
+def paper(out: Path | None, no_plot: bool) -> None:
+    """Rerun the paper's four experiments, and hold each claim against our result.
+
+    \b
+    Example:
+      jamloop paper --out paper-results
+    """
+    study = Study(new_folder(out, "paper"))
+    claims = study.claims()
+    write_new(study.folder / "claims.json", json.dumps([c._asdict() for c in claims], indent=2))
+    _print_claims(claims)
+    if not no_plot:
+        from ..lab.figures.style import save
+        from ..lab.studies.paper_figures import draw_paper
+
+        for name, figure in draw_paper(study).items():
+            save(figure, study.folder / f"{name}.png")
+    click.echo(f"records and figures are in {study.folder}")
+
+
+def _print_claims(claims: list[Claim]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    note = "uncertified: it rests on a setting that breaks the paper's own condition 1/N ≤ σ"
+    table = Table("", "the paper's claim", "our result", "holds", box=box.SIMPLE_HEAD, caption=note)
+    for claim in claims:
+        verdict = ("yes" if claim.holds else "NO") + ("" if claim.certified else ", uncertified")
+        table.add_row(claim.experiment, claim.claim, claim.result, verdict)
+    console = Console(markup=False, highlight=False)
+    console.width = console.width if console.is_terminal else 200
+    console.print(table)
+
+
+@click.command()
+@click.argument("scenario", default="reactor-ellipsoid")
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    help=f"Repeat it.  [default: {', '.join(DEFAULT_SCHEMES)}]",
+)
+@options.attack_option
+@options.set_option
+@options.out_option
+@options.in_process_option
+def compare(
+    scenario: str,
+    schemes: tuple[str, ...],
+    attack: Path | None,
+    settings: tuple[str, ...],
+    out: Path | None,
+    in_process: bool,
+) -> None:
+    """Draw the schemes side by side, on one plant under the same attack.
+
+    \b
+    Example:
+      jamloop compare reactor --set attack.kind=bernoulli --set attack.probability=0.1
+    """
+    from ..lab.figures.run import draw_side_by_side
+    from ..lab.figures.style import save
+
+    require_vacant(out)
+    names = list(dict.fromkeys(schemes or DEFAULT_SCHEMES))
+    experiments, left_out = same_attack(options.load_scenario(scenario, settings, attack), names)
+    for name, reason in left_out.items():
+        options.note(f"warning: the {name} scheme is left out: {reason}")
+    for warning in dict.fromkeys(w for each in experiments.values() for w in each.warnings()):
+        options.note(f"warning: {warning}")
+    folder, results, titles = new_folder(out, "compare"), [], []
+    for name, experiment in experiments.items():
+        place = new_folder(folder / name.replace(":", "-"), name)
+        summary = run_shown(experiment, place, in_process)
+        exit_for(summary.status, summary.reason, traceback_in(place))
+        certificate, final = experiment.design.certificate, summary.final_norm
+        terms = f"certified to {percent(certificate.max_duty)}" if certificate else "uncertified"
+        counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"
+        print_lines(
+            [(f"{name} ", f"{terms}; {counts}" + (f", final ‖x‖ {final:.3g}" if final else ""))]
+        )
+        results.append(result_of(Record(place)))
+        titles.append(f"{name}, {terms}")
+    save(draw_side_by_side(results, titles), folder / "figure.png")
+    print_lines([("figure", str(folder / "figure.png"))])

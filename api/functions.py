@@ -1,0 +1,99 @@
+"""The functions of the Python API. They raise where the command line prints an error."""
+
+import os
+import tempfile
+import warnings
+from pathlib import Path
+
+from .base.errors import RunError
+from .base.writing import new_folder, require_vacant
+from .lab.experiment import Experiment, prepare
+from .lab.records.record import Record, read_whole, traceback_in
+from .lab.running import run_experiment
+from .lab.scenario.scenario import Scenario
+from .theory.scheme import Design
+
+
+def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
+    """Design whatever the scenario leaves out, and run nothing.
+
+    Parameters
+    ----------
+    scenario
+        A ``Scenario``, or anything that ``Scenario.load`` takes.
+
+    Returns
+    -------
+    Design
+        The gains and thresholds in ``control``, and their ``certificate``.
+
+    Raises
+    ------
+    InputError
+        If a key is wrong, or the plant cannot be stabilized.
+
+    Examples
+    --------
+    >>> design = jamloop.design("reactor")
+    >>> f"stable while under {design.certificate.max_duty:.2%} of the steps lose a sample"
+    'stable while under 0.78% of the steps lose a sample'
+    """
+    return _prepare(scenario).design
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    processes: bool = False,
+    out: str | os.PathLike[str] | None = None,
+) -> Record:
+    """Run a scenario. A loop that diverges is a result, and raises nothing.
+
+    Parameters
+    ----------
+    scenario
+        A ``Scenario``, or anything that ``Scenario.load`` takes.
+    processes
+        Whether to run the four nodes as four processes, over ZeroMQ. The result is the same.
+    out
+        A new or empty folder to keep the record in. By default none is kept.
+
+    Returns
+    -------
+    Record
+        Its ``summary``, its ``trace``, and the ``scenario`` that repeats it.
+
+    Raises
+    ------
+    InputError
+        If the scenario cannot be run.
+    RunError
+        If a node fails. The steps so far are saved in ``out``, as they are after Ctrl-C.
+
+    Examples
+    --------
+    >>> summary = jamloop.run("reactor").summary
+    >>> summary["status"], summary["lost"] > 0, summary["final_norm"] < 0.01
+    ('completed', True, True)
+    """
+    wanted = None if out is None else Path(out)
+    require_vacant(wanted)
+    experiment = _prepare(scenario)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = new_folder(wanted or Path(scratch), experiment.name)
+        summary = run_experiment(experiment, folder, processes)
+        if summary.status == "interrupted":
+            raise KeyboardInterrupt
+        if summary.status == "failed":
+            failure = RunError(summary.reason)
+            if traceback := traceback_in(folder):
+                failure.add_note(traceback)
+            raise failure
+        return Record(folder) if wanted else read_whole(folder, experiment.name)
+
+
+def _prepare(scenario: Scenario | str | os.PathLike[str]) -> Experiment:
+    experiment = prepare(scenario if isinstance(scenario, Scenario) else Scenario.load(scenario))
+    for warning in experiment.warnings():
+        warnings.warn(warning, stacklevel=3)
+    return experiment

@@ -1,0 +1,40 @@
+"""Jams as a schedule file says. It is read before the run, into intervals or a trace."""
+
+from pathlib import Path
+from typing import cast
+
+from ...base.errors import InputError
+from ...base.settings import Table, parse
+from ..schedules.files import read_schedule
+from ..schedules.reading import Reading
+from ..schedules.times import Direction
+from ..strategy import Kind, Part, Request
+
+
+class _Keys(Reading, frozen=True, kw_only=True):
+    file: str
+    loop: bool = False
+
+
+class FileKind(Kind):
+    name = "file"
+    implied_by = "file"
+
+    @classmethod
+    def plan(cls, settings: Table, request: Request) -> list[Part]:
+        given, direction = (
+            parse(settings | {"unit": request.unit}, _Keys, "attack"),
+            request.direction,
+        )
+        flags, intervals, notes = read_schedule(Path(given.file), given, request.step_seconds)
+        request.notes.extend(notes)
+        if flags is not None:
+            return [Part("trace", {"flags": flags, "loop": given.loop}, direction)]
+        if given.loop:
+            raise InputError(f"attack.loop needs a flag for each step; {given.file} has intervals")
+        if direction != "index" and "" not in intervals:
+            request.notes.append(f"{given.file}: its own directions replace attack.direction")
+        return [
+            Part("intervals", {"intervals": spans}, cast(Direction, way or direction))
+            for way, spans in intervals.items()
+        ]

@@ -1,0 +1,100 @@
+"""The interface of an attack strategy, and of a built-in kind of attack."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from random import Random
+from typing import ClassVar, NamedTuple
+
+from msgspec import Struct
+
+from ..base.settings import Table, parse
+from .schedules.times import Direction, Unit, in_steps
+
+
+class Strategy(ABC):
+    """Decides, step by step, whether to jam. Name a subclass in ``attack.kind``.
+
+    It is built as ``Class(rng=rng, **settings)``.
+
+    Parameters
+    ----------
+    rng
+        A ``random.Random`` that is seeded from the scenario.
+    **settings
+        The other keys of ``[attack]``.
+
+    Examples
+    --------
+    >>> class EveryTenth(jamloop.Strategy):
+    ...     def __init__(self, rng):
+    ...         pass
+    ...
+    ...     def jams(self, step, sampled):
+    ...         return step % 10 == 0
+    >>> EveryTenth(rng=None).jams(20, sampled=True)
+    True
+    """
+
+    @abstractmethod
+    def jams(self, step: int, sampled: bool) -> bool:
+        """Return whether to jam ``step``. ``sampled``: an index is passing at this step.
+
+        It is called once for each step, in order.
+        """
+
+
+class Part(Struct, frozen=True):
+    """One strategy of an attack, with its files read and its times in steps."""
+
+    kind: str
+    settings: Table
+    direction: Direction = "index"
+
+    def as_table(self) -> Table:
+        direction = {} if self.direction == "index" else {"direction": self.direction}
+        return {"kind": self.kind} | direction | self.settings
+
+
+class Request(NamedTuple):
+    """What a kind of attack may need to make sense of its keys."""
+
+    unit: Unit | None
+    direction: Direction
+    step_seconds: float
+    max_duty: float | None  # the certificate's
+    source: Path | None  # the file that the table came from, to find a line in
+    notes: list[str]  # warnings for the user
+    plan_part: Callable[[Table], list[Part]]  # for a table inside this one
+
+
+class Kind(Struct):
+    """A built-in kind of attack. A subclass's fields are its keys in ``[attack]``."""
+
+    name: ClassVar[str]  # its attack.kind
+    implied_by: ClassVar[str | None] = None  # a key that stands for this kind if none is given
+    times: ClassVar[tuple[str, ...]] = ()  # the keys that ``unit`` applies to
+    adaptive: ClassVar[bool] = False  # whether it depends on the traffic
+    portable: ClassVar[tuple[str, ...]] = ()  # keys that stay when the user changes to this kind
+
+    @classmethod
+    def plan(cls, settings: Table, request: Request) -> list[Part]:
+        """Check the user's keys, and put their times in steps."""
+        checked = parse(settings, cls, "attack")
+        if request.unit:
+            settings = settings | {
+                key: in_steps(getattr(checked, key), request.unit, request.step_seconds)
+                for key in settings.keys() & cls.times
+            }
+        return [Part(cls.name, settings, request.direction)]
+
+    def build(self, rng: Random) -> Strategy:
+        raise NotImplementedError
+
+    def first_step(self) -> float:
+        """Where a fixed schedule begins."""
+        return 0
+
+    def goes_past(self, steps: int) -> bool:
+        """Whether a schedule that has an end jams any step after a run of this length."""
+        return False

@@ -1,0 +1,46 @@
+"""The types of vectors and matrices, and how a user's numbers become them."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .errors import InputError
+
+Matrix: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
+Integers: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
+Vector: TypeAlias = Sequence[float]
+
+_LARGEST_ENTRY = 1e100
+
+
+def as_array(name: str, value: Any) -> Matrix:
+    """A number, a list or a list of rows, with real and finite entries."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths; make them equal") from None
+    if array.dtype.kind not in "iuf" or array.ndim > 2 or array.size == 0:
+        raise InputError(f"{name} must be real numbers, a list for each row: [[1, 0], [0, 1]]")
+    array = np.array(array, dtype=float)
+    sound = np.abs(np.atleast_2d(array)) <= _LARGEST_ENTRY
+    if not sound.all():
+        row, column = np.argwhere(~sound)[0]
+        raise InputError(
+            f"{name} holds {np.atleast_2d(array)[row, column]} in row {row + 1}, column "
+            f"{column + 1}; every entry must be finite, and at most {_LARGEST_ENTRY:g}"
+        )
+    return array
+
+
+def as_matrix(name: str, value: Any, shape: tuple[int, int], meaning: str) -> Matrix:
+    """A matrix of this shape. A flat list is taken as meant where it is one row or one column."""
+    array = as_array(name, value)
+    if array.ndim < 2 and 1 in shape and array.size == shape[0] * shape[1]:
+        return array.reshape(shape)
+    if array.shape != shape:
+        found = "×".join(map(str, np.atleast_2d(array).shape))
+        hint = "; is it transposed?" if array.shape == shape[::-1] else ""
+        raise InputError(f"{name} is {found} but must be {shape[0]}×{shape[1]} ({meaning}){hint}")
+    return array

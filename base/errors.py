@@ -1,0 +1,84 @@
+"""The errors that jamloop raises on purpose, and how it reports those of other code."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class JamloopError(Exception):
+    """The root of every error that jamloop raises on purpose.
+
+    Where an exception in your own class lies behind it, that is its ``__cause__``, or else its
+    traceback is attached as a note.
+
+    Examples
+    --------
+    >>> try:
+    ...     jamloop.run("no-such-scenario")
+    ... except jamloop.JamloopError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
+
+
+class InputError(JamloopError, ValueError):
+    """A scenario, file or argument cannot be used. The message says where, why and what to do.
+
+    Nothing has been started when it is raised. The command line exits with 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     jamloop.design(jamloop.Scenario.load("reactor").set({"control.level": 7}))
+    ... except jamloop.InputError as error:
+    ...     print(error)
+    unknown key control.level; did you mean levels?
+    """
+
+
+class RunError(JamloopError):
+    """A node or a link failed during a run. The command line exits with 1.
+
+    A loop that diverges is a result, and raises nothing.
+
+    Examples
+    --------
+    >>> weightless = {"plant.options": {"cart_mass": 0.0, "bob_mass": 0.0}}
+    >>> try:
+    ...     jamloop.run(jamloop.Scenario.load("pendulum-nonlinear").set(weightless))
+    ... except jamloop.RunError as error:
+    ...     print("ZeroDivisionError" in str(error))
+    True
+    """
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Prefix any InputError with the file or key that it came from, unless that is None."""
+    try:
+        yield
+    except InputError as error:
+        if source is None:
+            raise
+        raise InputError(f"{source}: {error}") from error.__cause__
+
+
+def describe(error: BaseException) -> str:
+    """An unexpected exception in one line, with the place where it was raised."""
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return printable(f"{type(error).__name__}: {error}{place}")
+
+
+def foreign_traceback(error: BaseException) -> str:
+    """The traceback of the exception behind ``error``; empty if jamloop alone raised it."""
+    cause: BaseException | None = error
+    while isinstance(cause, JamloopError):
+        cause = cause.__cause__
+    return "" if cause is None else printable("".join(traceback.format_exception(cause)))
+
+
+def printable(text: str) -> str:
+    """A file's name may hold bytes that are no characters. They cannot be stored as text."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")

@@ -1,0 +1,25 @@
+"""Locks that tell whether another process is still at work in a folder."""
+
+from pathlib import Path
+
+
+class Lock:
+    """It is released when its holder dies, so a killed run does not block its folder."""
+
+    def __init__(self, path: Path) -> None:
+        import filelock  # slow to import, and most nodes take no lock
+
+        self._lock, self._taken = filelock.FileLock(path, thread_local=False), filelock.Timeout
+
+    def acquire(self) -> bool:
+        """False if another process holds it."""
+        try:
+            self._lock.acquire(blocking=False)
+        except self._taken:
+            return False
+        except (OSError, NotImplementedError):
+            pass  # not every file system has locks
+        return True
+
+    def release(self) -> None:
+        self._lock.release(force=True)

@@ -1,0 +1,48 @@
+"""Finds the class that a ``module:Class`` setting names, in this machine's own files."""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError, describe
+
+_REFERENCE = re.compile(r"\w+(\.\w+)*:\w+")
+
+
+def is_reference(name: object) -> bool:
+    return isinstance(name, str) and ":" in name
+
+
+def search_in(folder: Path) -> None:
+    """Let references name the modules in ``folder``. Installed modules come first."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+def load_class(reference: str, key: str, methods: tuple[str, ...]) -> Any:
+    """The class that the setting ``key`` names, which must have these ``methods``."""
+    if not _REFERENCE.fullmatch(reference):
+        raise InputError(f'{key} is {reference!r}; write "module:Class", with no folder or ".py"')
+    module_name, class_name = reference.split(":")
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        lacking_module = error.name if isinstance(error, ModuleNotFoundError) else None
+        absent = f"{module_name}.".startswith(f"{lacking_module}.")
+        problem = (
+            f"there is no module {module_name}; put its file beside the scenario, or install it"
+            if absent
+            else f"importing {module_name} failed with {describe(error)}"
+        )
+        raise InputError(f"{key} is {reference!r}, but {problem}") from (None if absent else error)
+    found = getattr(module, class_name, None)
+    if not isinstance(found, type):
+        raise InputError(f"{key}: the module {module_name} has no class {class_name}")
+    lacking = [name for name in methods if not callable(getattr(found, name, None))]
+    lacking += sorted(getattr(found, "__abstractmethods__", ()))
+    if lacking:
+        raise InputError(f"{key}: {reference} must define {', '.join(lacking)}")
+    return found

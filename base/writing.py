@@ -1,0 +1,64 @@
+"""Makes files and folders without ever overwriting a user's results."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from .errors import InputError
+
+RUNS = Path("runs")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path} ({error.strerror}); choose another --out") from None
+
+
+def require_vacant(folder: Path | None) -> None:
+    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already holds something; choose another --out, or remove it")
+
+
+def new_folder(wanted: Path | None, name: str) -> Path:
+    """``wanted``, which must be empty or absent, or else a fresh folder under runs/."""
+    with writing(wanted or RUNS):
+        if wanted is not None:
+            require_vacant(wanted)
+            wanted.mkdir(parents=True, exist_ok=True)
+            return wanted
+        RUNS.mkdir(exist_ok=True)
+        stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        for attempt in count(1):
+            folder = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
+            try:
+                folder.mkdir()
+            except FileExistsError:
+                continue
+            break
+    return folder
+
+
+def require_absent(path: Path, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
+
+
+def write_new(path: Path, text: str, force: bool = False) -> None:
+    require_absent(path, force)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+
+
+def write_private(path: Path, data: bytes) -> None:
+    """A file that only its owner could ever read, and that appears whole."""
+    partial = path.with_suffix(".partial")
+    with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        file.write(data)
+    partial.replace(path)

@@ -1,0 +1,1 @@
+"""What an experimenter handles: scenarios, runs, records, figures and studies."""

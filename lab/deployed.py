@@ -1,0 +1,70 @@
+"""Runs one node of a deployment. At the plant, that leaves a record."""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec import structs
+
+from ..base.errors import InputError, RunError
+from ..base.own_code import OwnCode
+from ..base.writing import new_folder
+from ..launch.briefs import PlantBrief, references_of
+from ..launch.bundle import Bundle, is_loopback
+from ..launch.interrupts import Interrupts
+from ..launch.node import open_bundle, serve
+from ..launch.spool import Spool
+from ..nodes.node import Progress
+from ..protocol.addresses import Address
+from ..protocol.messages import Stop
+from .records.assemble import assemble
+from .results.summary import Summary
+
+
+class NodeResult(NamedTuple):
+    ending: Stop
+    traceback: str  # of an exception that ended this node
+    record: tuple[Path, Summary] | None = None
+
+
+def run_deployed(
+    folder: Path, out: Path | None, bind: Address | None, say: Callable[[str], None], show: Progress
+) -> NodeResult:
+    bundle = open_bundle(folder)
+    bundle = structs.replace(bundle, bind=bind or bundle.bind)
+    _require_reachable(bundle)
+    code = OwnCode.read(references_of(bundle.brief), [folder.absolute()])
+    with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), ExitStack() as stack:
+        if isinstance(bundle.brief, PlantBrief):
+            record = new_folder(out, bundle.name)
+            spool = Spool.create(record, bundle.brief.header)
+        else:
+            record, spool = None, Spool(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        stack.enter_context(spool)
+        ending, started = serve(bundle, spool, interrupts, lambda _: bundle.addresses, say, show)
+        result = NodeResult(ending, spool.traceback())
+        if record is None:
+            return result
+        if not started:
+            spool.discard()
+            return result
+        code.write(record)
+        return result._replace(record=(record, assemble(spool, ending)))
+
+
+def _require_reachable(bundle: Bundle) -> None:
+    """Many systems resolve their own name to 127.0.1.1, where no other machine could call."""
+    if is_loopback(bundle.bind) or not is_loopback(numeric := bundle.bind.resolve()):
+        return
+    for address in bundle.addresses.values():
+        try:
+            far = not is_loopback(address.resolve())
+        except RunError:
+            far = True
+        if far:
+            raise InputError(
+                f"on this machine {bundle.bind.host} means {numeric.host}, which no other can "
+                f"reach; give the address to listen on, such as --bind 0.0.0.0:{numeric.port}"
+            )

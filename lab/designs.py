@@ -1,0 +1,75 @@
+"""Has a scheme designed, and sees that the nodes can run it."""
+
+from typing import Any
+
+from msgspec import Struct, structs
+
+from ..base.errors import InputError, describe
+from ..base.json_text import from_json, to_json
+from ..base.settings import Table, keys_of, parse
+from ..protocol.frames import MAX_FRAME_BYTES
+from ..theory.linear.model import Model
+from ..theory.registry import BUILT_IN, design_scheme, find_scheme
+from ..theory.scheme import Design, Levels, RunningScheme, Wait
+from .scenario.changes import plain
+
+_MOST_RECENT_DESIGNS = 64
+_recent_designs: dict[str, bytes] = {}
+_BYTES_FOR_A_NUMBER = 9  # in msgpack
+_FRAME_OVERHEAD = 100
+
+
+class _EveryScheme(Struct):
+    levels: Levels
+    tau_max: Wait
+
+
+def design_and_build(
+    name: str, model: Model, control: Table, design: Design | None
+) -> tuple[Design, RunningScheme[Any]]:
+    """A ``design`` that is given stands in for the one that ``control`` asks for."""
+    kind = find_scheme(name)
+    try:
+        # Through JSON, so that every node is built from the same values that a bundle would hold.
+        as_json = to_json(design) if design else _find_design(name, model, control)
+        design = from_json(as_json, Design)
+        common = {k: v for k, v in design.control.items() if k in keys_of(_EveryScheme)}
+        parse(common, _EveryScheme, "control")
+        scheme = kind(model, design)
+        _try_one_step(name, scheme)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the scheme {name} cannot be designed: {describe(error)}") from error
+    numbers = scheme.tau_max * scheme.periods * model.inputs
+    if numbers * _BYTES_FOR_A_NUMBER + _FRAME_OVERHEAD > MAX_FRAME_BYTES:
+        raise InputError("the inputs between two samples do not fit a frame; lower control.tau_max")
+    return design, scheme
+
+
+def _find_design(name: str, model: Model, control: Table) -> bytes:
+    """A design takes seconds, and a notebook asks for the same one again and again."""
+    key = repr((name, plain(structs.astuple(model)), control)) if name in BUILT_IN else ""
+    found = _recent_designs.get(key) or to_json(design_scheme(name, model, control))
+    if key:
+        if len(_recent_designs) >= _MOST_RECENT_DESIGNS:
+            _recent_designs.clear()
+        _recent_designs[key] = found
+    return found
+
+
+def _try_one_step(name: str, scheme: RunningScheme[Any]) -> None:
+    """A slip in a user's scheme should show here, and not as a protocol error in some node."""
+    model, start = scheme.model, scheme.start()
+    centre, half_widths = scheme.box(start)
+    corrected = scheme.correct(start, centre)
+    sizes = [
+        ("box()", min(len(centre), len(half_widths)), model.outputs),
+        ("inputs()", len(scheme.inputs(corrected, True)), scheme.periods * model.inputs),
+        ("a state's estimate", len(scheme.hold(corrected).estimate), model.states),
+    ]
+    for source, found, needed in sizes:
+        if found != needed:
+            raise InputError(
+                f"in the scheme {name}, {source} must have {needed} numbers, not {found}"
+            )

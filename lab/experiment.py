@@ -1,0 +1,168 @@
+"""A scenario with everything checked and designed: all that is needed before a process starts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from msgspec import structs
+
+from ..attacker.plan import Attack, Planner, jammer_seed
+from ..base.errors import blaming
+from ..base.formats import require_known_format
+from ..base.own_code import OwnCode
+from ..base.plugins import is_reference, search_in
+from ..base.settings import Table, as_table, parse
+from ..base.toml_text import require_storable
+from ..launch.briefs import (
+    Brief,
+    Briefing,
+    CoderBrief,
+    ControllerBrief,
+    JammerBrief,
+    PlantBrief,
+    TriggerBrief,
+)
+from ..launch.spool import Header
+from ..nodes.node import Network, Timing
+from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
+from ..theory.envelope import rounding_dies_out
+from ..theory.linear.arithmetic import peak
+from ..theory.linear.data_rate import data_rate_limit
+from ..theory.registry import DEFAULT_SCHEME
+from ..theory.scheme import Design, RunningScheme
+from .designs import design_and_build
+from .scenario.keys import ScenarioKeys
+from .scenario.plant import PlantDescription, describe_plant
+from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    plant: PlantDescription
+    scheme_name: str
+    design: Design
+    scheme: RunningScheme[Any]
+    timing: Timing
+    attack: Attack
+    folders: list[Path]
+    code: OwnCode
+    notes: list[str]  # on the files that were read
+
+    @property
+    def step_seconds(self) -> float:
+        return self.timing.step_seconds
+
+    @property
+    def running_control(self) -> Table:
+        """The designed values that a run needs: the witness is bulky, and only for the checker."""
+        return {key: value for key, value in self.design.control.items() if key != "witness"}
+
+    @property
+    def limit_wait(self) -> int:
+        """τ_max; or 1, if a certificate beyond that limit shows that the trigger never waits it."""
+        certificate, tau_max = self.design.certificate, self.scheme.tau_max
+        return 1 if certificate and certificate.max_duty > self._limit(tau_max) else tau_max
+
+    @property
+    def data_rate_limit(self) -> float:
+        return self._limit(self.limit_wait)
+
+    def _limit(self, wait: int) -> float:
+        return data_rate_limit(self.scheme.model, self.scheme.levels, wait, self.scheme.periods)
+
+    def tables(self) -> Table:
+        """The scenario with every designed value filled in, apart from its attack."""
+        keys = ScenarioKeys(
+            steps=self.timing.steps,
+            seed=self.plant.setup.seed,
+            plant=as_table(self.plant.keys),
+            control={"scheme": self.scheme_name} | self.design.control,
+            network=as_table(self.timing.network),
+        )
+        return {key: value for key, value in structs.asdict(keys).items() if key != "attack"}
+
+    def header(self) -> Header:
+        return Header(self.tables(), self.timing, self.design.certificate)
+
+    def briefing(self) -> Briefing:
+        """What each node is told. None but the plant's has x₀, or the jammer's the attack."""
+        timing, setup = self.timing, self.plant.setup
+        design = Design(self.running_control, self.design.constants)
+        coder = CoderBrief(self.scheme_name, self.plant.model, design)
+        briefs: dict[Role, Brief] = {
+            PLANT: PlantBrief(timing, coder, setup, self.header()),
+            CONTROLLER: ControllerBrief(timing, coder),
+            TRIGGER: TriggerBrief(timing, coder),
+            JAMMER: JammerBrief(timing, self.attack, jammer_seed(setup.seed), self.scheme.acks),
+        }
+        return Briefing(self.name, briefs, self.code, self.folders)
+
+    def warnings(self) -> list[str]:
+        found, certificate = self.notes + self.design.notes, self.design.certificate
+        if certificate and not rounding_dies_out(certificate):
+            found.append(
+                "that rounding stays harmless in this loop is estimated and not proved, so "
+                "peak_bound grows with the length of the run"
+            )
+        if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
+            found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
+        if self.attack.delays and not self.timing.network.realtime:
+            found.append("attack.delay and attack.jitter have no effect without --realtime")
+        if self.attack.misses(self.timing.steps):
+            found.append(
+                f"the attack lies wholly past the end of the run, which has {self.timing.steps} "
+                "steps; lengthen the run, or shift a schedule to step 0 with "
+                "--set attack.origin=first"
+            )
+        return found
+
+
+def prepare(
+    scenario: Scenario, design: Design | None = None, code: OwnCode | None = None
+) -> Experiment:
+    """Raises an InputError for anything that can be known to be wrong before the run."""
+    for folder in folders_of(scenario):
+        search_in(folder)
+    code = read_own_code(scenario) if code is None else code
+    with code.imported():
+        return _prepare(scenario, design, code)
+
+
+def read_own_code(scenario: Scenario) -> OwnCode:
+    return OwnCode.read(_references(tables_of(scenario)), folders_of(scenario))
+
+
+def _references(table: Table) -> Iterator[object]:
+    """The value of every key that may name a user's class, in tables not yet checked."""
+    for key, value in table.items():
+        if key in ("scheme", "model", "kind"):
+            yield value
+        elif key in ("plant", "control", "attack", "parts"):
+            for inner in value if isinstance(value, list) else [value]:
+                yield from _references(inner) if isinstance(inner, dict) else ()
+
+
+def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experiment:
+    source, attack_source = sources_of(scenario)
+    with blaming(source):
+        top = parse(tables_of(scenario), ScenarioKeys)
+        with blaming("the scenario"):
+            require_known_format(top.format)
+        network = parse(top.network, Network, "network")
+        plant = describe_plant(top.plant, top.seed)
+        control = dict(top.control)
+        name = str(control.pop("scheme", DEFAULT_SCHEME))
+        design, scheme = design_and_build(name, plant.model, control, design)
+    max_duty = design.certificate.max_duty if design.certificate else None
+    planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
+    with blaming(attack_source):
+        attack = planner.plan(top.attack)
+        for part in attack.parts:
+            require_storable(part.settings if is_reference(part.kind) else {}, "attack")
+    timing = Timing(top.steps, plant.model.dt, scheme.periods, network)
+    folders, notes = folders_of(scenario), plant.notes + planner.notes
+    return Experiment(
+        scenario.name, plant, name, design, scheme, timing, attack, folders, code, notes
+    )

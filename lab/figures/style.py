@@ -1,0 +1,83 @@
+"""What all figures share: a look fit for a paper, and saving."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from ...base.arrays import Matrix
+from ...base.errors import InputError
+from ...base.writing import writing
+
+# Okabe and Ito's palette, which readers with any colour vision can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+LOSS = "#D55E00"
+SHADE = "#DDDDDD"
+SUFFIXES = (".png", ".pdf", ".svg")
+
+_MOST_POINTS = 4000
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "lines.linewidth": 1.2,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+
+
+class _Shown(Figure):
+    """Shows itself in a notebook without pyplot, whose global state a library should not touch."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+@contextmanager
+def new_figure(width: float, height: float) -> Iterator[Figure]:
+    with matplotlib.rc_context(_STYLE):
+        yield _Shown(figsize=(width, height), layout="constrained")
+
+
+def require_known_suffix(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path} must end in {', '.join(SUFFIXES)}")
+
+
+def save(figure: Figure, path: Path) -> None:
+    require_known_suffix(path)
+    with writing(path), matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=160)
+
+
+def verbatim(name: str) -> str:
+    """Matplotlib reads $…$ as mathematics, and hides a label that begins with an underscore."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def legend_beside(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.6)
+
+
+def thin(time: Matrix, values: Matrix) -> tuple[Matrix, Matrix]:
+    """A few thousand points that keep every peak and trough of a long run."""
+    width = len(time) // _MOST_POINTS
+    if width < 3:
+        return time, values
+    starts = np.arange(0, len(time), width)
+    extremes = np.column_stack([np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)])
+    return np.repeat(time[starts], 2), extremes.ravel()

@@ -1,0 +1,142 @@
+"""A finished run, read back."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from ...base.errors import InputError, blaming, printable
+from ...base.formats import require_known_format
+from ...base.reading import read_json, read_text, read_toml
+from ...base.settings import Table
+from ...launch.spool import FOLDER
+from ..results.result import Result
+from ..results.summary import Summary
+from ..results.trace import Trace
+from ..scenario.scenario import Scenario
+from . import layout
+from .trace_file import read_trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Record:
+    """What a run left. ``run`` and ``load_record`` return one.
+
+    Parameters
+    ----------
+    folder
+        The run's folder.
+
+    Attributes
+    ----------
+    summary
+        The result, as the dict in ``summary.json``. docs/scenarios.md lists its keys.
+    folder
+        None if the run was not asked to keep one.
+    name
+        The folder's name, or else the scenario's.
+
+    Examples
+    --------
+    >>> record = jamloop.run(jamloop.Scenario.load("reactor").set({"steps": 1000}))
+    >>> record
+    <Record reactor: completed after 1000 steps>
+    >>> record.summary["certificate_applies"], record.trace.u.shape
+    (True, (1000, 2))
+    """
+
+    def __init__(self, folder: Path) -> None:
+        if not (folder / layout.SUMMARY).is_file():
+            remedy = (
+                f"its run is still going or was killed; if killed, run `jamloop recover {folder}`"
+                if (folder / FOLDER).is_dir()
+                else f"give a folder that holds a {layout.SUMMARY}"
+            )
+            raise InputError(f"{folder} is not a run's record; {remedy}")
+        self.folder: Path | None = folder
+        self.name = printable(folder.absolute().name)
+        self._folder = folder
+        with blaming(folder / layout.SUMMARY):
+            summary = read_json(folder / layout.SUMMARY)
+            if isinstance(summary, dict) and "format" in summary:
+                require_known_format(summary["format"])
+            _typed(summary)
+        self.summary: Table = summary
+
+    def __repr__(self) -> str:
+        status, steps = self.summary["status"], self.summary["steps"]
+        return f"<Record {self.name}: {status} after {steps} steps>"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario with every designed value filled in. Running it repeats the run."""
+        return Scenario.load(self._folder)
+
+    @cached_property
+    def trace(self) -> Trace:
+        """What happened at each step."""
+        with blaming(self._folder / layout.TRACE):
+            return read_trace(self._folder / layout.TRACE)
+
+    def figure(self) -> "Figure":
+        """Return a Matplotlib figure of the state, the error, the samples and the losses."""
+        from ..figures.run import draw_run
+
+        return draw_run(result_of(self))
+
+
+def load_record(folder: str | os.PathLike[str]) -> Record:
+    """Open the folder that a run left.
+
+    Parameters
+    ----------
+    folder
+        What was given as ``out``, or a folder under ``runs/``.
+
+    Returns
+    -------
+    Record
+        Its trace is read when it is first used.
+
+    Examples
+    --------
+    >>> _ = jamloop.run(jamloop.Scenario.load("reactor").set({"steps": 1000}), out="kept")
+    >>> jamloop.load_record("kept").summary["steps"]
+    1000
+    """
+    return Record(Path(folder))
+
+
+def result_of(record: Record) -> Result:
+    return Result(record.name, record.trace, _typed(record.summary))
+
+
+def traceback_in(folder: Path) -> str:
+    """That of the exception which ended the run, if one did."""
+    path = folder / layout.TRACEBACK
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+def read_whole(folder: Path, name: str) -> Record:
+    """A record that no longer needs its folder."""
+    record, tables = Record(folder), read_toml(folder / layout.SCENARIO)
+    for part in tables["attack"].get("parts", [tables["attack"]]):
+        if part["kind"] == "intervals" and "file" in part:
+            rows = read_text(folder / part.pop("file")).split()[1:]
+            part["intervals"] = [[int(time) for time in row.split(",")] for row in rows]
+    record.scenario, record.trace = Scenario(tables, name), read_trace(folder / layout.TRACE)
+    record.folder, record.name = None, name
+    return record
+
+
+def _typed(summary: object) -> Summary:
+    try:
+        return msgspec.convert(summary, Summary)
+    except msgspec.ValidationError as error:
+        raise InputError(
+            f"is not a run's summary ({error}); restore it, or run the scenario again"
+        ) from None

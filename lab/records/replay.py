@@ -1,0 +1,28 @@
+"""Repeats a recorded run under the attack as it really happened."""
+
+from itertools import zip_longest
+from pathlib import Path
+
+from ...base.errors import InputError
+from ..scenario.scenario import Scenario
+from . import layout
+from .record import Record
+
+
+def replay_scenario(folder: Path) -> Scenario:
+    """In lockstep: a clock adds nothing to a run but accidents, which no replay can repeat."""
+    record = Record(folder)
+    if not record.summary["steps"]:
+        raise InputError(f"{folder} holds no steps to replay")
+    scenario = record.scenario.with_attack(folder / layout.ATTACK)
+    return scenario.set({"steps": record.summary["steps"], "network.realtime": False})
+
+
+def first_difference(original: Path, repeat: Path) -> int | None:
+    """The first step at which two records' traces differ in any byte."""
+    try:
+        with (original / layout.TRACE).open("rb") as a, (repeat / layout.TRACE).open("rb") as b:
+            rows = enumerate(zip_longest(a, b), start=-1)
+            return next((max(step, 0) for step, (old, new) in rows if old != new), None)
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename} ({error.strerror})") from None

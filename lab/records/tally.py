@@ -1,0 +1,135 @@
+"""Counts what happened in a run, a batch of steps at a time, and sums it up."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from ...attacker import log as attack_log
+from ...attacker.log import Log
+from ...base.formats import FORMAT
+from ...launch.spool import Header, Spool
+from ...nodes import journal
+from ...nodes.journal import Batch, Outcome, Shape
+from ...nodes.node import Timing
+from ...protocol.messages import Stop
+from ...protocol.quantizer import index_bits
+from ..results.summary import Realtime, Spread, Summary
+from ..results.trace import Logged
+from .counts import Counts, plant_keys
+from .verdict import Judgement, judge
+
+
+def tally(
+    spool: Spool, fallback: Stop, visit: Callable[[Logged], None] = lambda _: None
+) -> tuple[Summary, Log]:
+    """The summary and the attack's log. ``visit`` sees each batch of steps."""
+    header, reported = spool.header(), spool.attack_log()
+    counts, shape = Counts(header), shape_of(header)
+    outcome = Outcome(fallback.status, fallback.reason)
+    for entry in spool.journal():
+        if isinstance(entry, Outcome):
+            outcome = entry
+        else:
+            logged = _logged(entry, counts.steps, reported, header.timing, shape)
+            visit(logged)
+            counts.add(logged)
+    # The envelope to hold the bounds against depends on the longest burst, so they are read again.
+    batches = (entry for entry in spool.journal() if isinstance(entry, Batch))
+    bounds = chain.from_iterable(batch.arrays(shape).error_bound.tolist() for batch in batches)
+    verdict = judge(header, counts, outcome, bounds)
+    return _summary(header, counts, outcome, verdict, min(counts.steps, len(reported))), counts.log
+
+
+def shape_of(header: Header) -> Shape:
+    plant = plant_keys(header)
+    return Shape(len(plant.A), len(plant.C), len(plant.B[0]), header.timing.periods)
+
+
+def _logged(batch: Batch, first: int, reported: Log, timing: Timing, shape: Shape) -> Logged:
+    steps, flags = len(batch.flags), np.array(batch.flags, dtype=np.uint8)
+    attack = np.zeros(steps, dtype=np.uint8)
+    if not timing.network.realtime:
+        # A dead jammer leaves no log. In lockstep, and only there, a lost sample was jammed.
+        attack[flags & (journal.SAMPLED | journal.DELIVERED) == journal.SAMPLED] = attack_log.INDEX
+    known = reported[first : first + steps]
+    attack[: len(known)] = known
+    return Logged(
+        step=np.arange(first, first + steps),
+        step_seconds=timing.step_seconds,
+        numbers=batch.arrays(shape),
+        flags=flags,
+        attack=attack,
+        indices=batch.indices,
+        timing=np.array(batch.timing[:steps], dtype=float).reshape(-1, 2),
+    )
+
+
+def _summary(
+    header: Header, counts: Counts, outcome: Outcome, verdict: Judgement, known_steps: int
+) -> Summary:
+    log, control = counts.log, header.scenario["control"]
+    sampled, delivered = counts.flagged(journal.SAMPLED), counts.flagged(journal.DELIVERED)
+    lost = sampled & ~delivered
+    jammed, delayed = lost & (log & attack_log.INDEX > 0), lost & (log & attack_log.DELAYED > 0)
+    others = lost & ~jammed & ~delayed
+    bits = index_bits(control["levels"], shape_of(header).outputs)
+    final = np.abs(np.array(outcome.final_state or [counts.last_norm], dtype=float)).max()
+    return Summary(
+        format=FORMAT,
+        status=outcome.status,
+        reason=outcome.reason,
+        scheme=control["scheme"],
+        steps=counts.steps,
+        step_seconds=header.timing.step_seconds,
+        samples=int(sampled.sum()),
+        delivered=int(delivered.sum()),
+        lost=int(lost.sum()),
+        attack_losses=int(jammed.sum()),
+        delay_losses=int(delayed.sum()),
+        network_losses=int(others[:known_steps].sum()),
+        unexplained_losses=int(others[known_steps:].sum()),
+        jammed_acks=int((delivered & (log & attack_log.ACK > 0)).sum()),
+        attack_known_until=known_steps,
+        overflows=counts.overflows,
+        bound_violations=counts.violations,
+        bits=bits * int(sampled.sum()),
+        bits_per_sample=bits,
+        final_norm=_if_finite(final),
+        tail_norm=_if_finite(counts.tail_norm),
+        steps_per_second=counts.steps / outcome.seconds if outcome.seconds else None,
+        certificate=header.certificate,
+        certificate_applies=header.certificate is not None and not verdict.broken_assumptions,
+        broken_assumptions=verdict.broken_assumptions,
+        losses=verdict.losses,
+        realtime=_realtime(counts, header.timing.period)
+        if header.timing.network.realtime
+        else None,
+    )
+
+
+def _realtime(counts: Counts, period: float) -> Realtime:
+    late, overran = counts.flagged(journal.LATE_INPUT), np.array(counts.lateness) > period
+    missed = int((late | overran).sum())
+    return Realtime(
+        period=period,
+        missed_deadlines=missed,
+        missed_share=missed / max(1, counts.steps),
+        late_inputs=int(late.sum()),
+        late_starts=int(overran.sum()),
+        unconfirmed_steps=int(counts.flagged(journal.UNCONFIRMED).sum()),
+        round_trip=_spread(counts.round_trips),
+        jitter=_spread(counts.lateness),
+    )
+
+
+def _spread(seconds: Sequence[float]) -> Spread | None:
+    if not seconds:
+        return None
+    median, p99, most = np.percentile(seconds, [50, 99, 100]).tolist()
+    return Spread(median, p99, most, float(np.std(seconds)))
+
+
+def _if_finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,78 @@
+"""Writes and reads ``trace.csv`` and ``timing.csv``. The step comes first, and the index last."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any, Final
+
+import msgspec
+import numpy as np
+
+from ...base.arrays import Matrix
+from ...base.errors import InputError
+from ...nodes import journal
+from ...nodes.journal import Shape
+from ..results.trace import COLUMNS, Column, Logged, Trace
+
+TIMING_HEADER: Final = b"step,lateness,round_trip,late_input,unmeasured\n"
+
+# The shortest digits that read back as the same float, and ten times as fast as repr.
+_digits: Final = msgspec.json.Encoder().encode
+
+
+def trace_header(shape: Shape) -> bytes:
+    names = [
+        name + suffix
+        for name, column in COLUMNS.items()
+        for suffix in (column.suffixes(shape) if column.suffixes else [""])
+    ]
+    return ",".join(["step", *names, "index"]).encode() + b"\n"
+
+
+def trace_rows(logged: Logged) -> bytes:
+    columns = [_cells(logged.step)]
+    for column in COLUMNS.values():
+        columns += map(_cells, np.atleast_2d(column.values(logged).T))
+    indices = iter(logged.indices)
+    sampled = logged.flagged(journal.SAMPLED).tolist()
+    return _rows([*columns, [b"%d" % next(indices) if sent else b"" for sent in sampled]])
+
+
+def timing_rows(logged: Logged) -> bytes:
+    late, unmeasured = logged.flagged(journal.LATE_INPUT), logged.flagged(journal.UNMEASURED)
+    return _rows([_cells(values) for values in (logged.step, *logged.timing.T, late, unmeasured)])
+
+
+def read_trace(path: Path) -> Trace:
+    try:
+        with path.open(encoding="utf-8-sig") as file, warnings.catch_warnings(action="ignore"):
+            *names, _ = file.readline().strip().split(",")
+            body = file.tell()
+            table = np.loadtxt(file, delimiter=",", usecols=range(len(names)), ndmin=2)
+            file.seek(body)
+            cells = (line.rpartition(",")[2].strip() for line in file if line.strip())
+            indices = [int(cell) if cell else None for cell in cells]
+        table = table.reshape(-1, len(names))
+        fields = {name: _field(name, column, names, table) for name, column in COLUMNS.items()}
+    except (OSError, ValueError) as error:
+        raise InputError(f"is missing or damaged ({error}); run its scenario again") from None
+    return Trace(index=indices, **fields)
+
+
+def _field(name: str, column: Column, names: list[str], table: Matrix) -> Any:
+    if column.suffixes:
+        return table[:, [bool(re.fullmatch(rf"{name}[\d_]+", other)) for other in names]]
+    values = table[:, names.index(name)]
+    return values > 0 if column.is_flag else values
+
+
+def _cells(values: Any) -> list[bytes]:
+    numbers = values.astype(int) if values.dtype == bool else values
+    cells = list(map(_digits, numbers.tolist()))
+    for row in np.flatnonzero(~np.isfinite(numbers)):
+        cells[row] = b"nan"
+    return cells
+
+
+def _rows(columns: list[list[bytes]]) -> bytes:
+    return b"".join(b",".join(row) + b"\n" for row in zip(*columns, strict=True))

@@ -1,0 +1,1 @@
+"""What a run gives, as typed values: its trace and its summary."""

@@ -1,0 +1,68 @@
+"""A run's summary. ``summary.json`` holds these fields under these names, with null for None."""
+
+from msgspec import Struct
+
+from ...attacker.budget import Assessment
+from ...base.json_text import from_json, to_json
+from ...base.settings import Table
+from ...protocol.messages import Status
+from ...theory.certificate import Certificate
+
+
+class Spread(Struct, frozen=True):
+    """Of some times, in seconds."""
+
+    median: float
+    p99: float
+    max: float
+    std: float
+
+
+class Realtime(Struct, frozen=True):
+    """How well a real-time run kept its clock."""
+
+    period: float  # an input period on the wall clock
+    missed_deadlines: int  # steps with a late input or a late start
+    missed_share: float
+    late_inputs: int
+    late_starts: int  # steps that began over a period late
+    unconfirmed_steps: int  # the run ended before the decoder's verdict on them came
+    round_trip: Spread | None  # from a sample to the news that it was accepted
+    jitter: Spread | None  # how late steps began
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    format: int
+    status: Status
+    reason: str  # why it did not complete
+    scheme: str
+    steps: int
+    step_seconds: float
+
+    samples: int
+    delivered: int
+    lost: int
+    attack_losses: int  # these four add up to ``lost``
+    delay_losses: int
+    network_losses: int
+    unexplained_losses: int
+    jammed_acks: int
+    attack_known_until: int  # below ``steps`` if the jammer died before it sent its log
+    overflows: int
+    bound_violations: int  # steps at which the error was above ``error_bound``
+    bits: int
+    bits_per_sample: int
+
+    final_norm: float | None  # ‖x‖ after the last step; None where the state is unknown
+    tail_norm: float | None  # its peak over the last tenth of the run
+    steps_per_second: float | None
+
+    certificate: Certificate | None
+    certificate_applies: bool
+    broken_assumptions: list[str]
+    losses: Assessment  # the unmeasured steps, held against the certificate
+    realtime: Realtime | None
+
+    def as_dict(self) -> Table:
+        """As ``summary.json`` holds it."""
+        return from_json(to_json(self), dict)

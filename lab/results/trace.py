@@ -1,0 +1,107 @@
+"""A run's trace. Each field of ``Trace`` declares its columns in ``trace.csv``."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Final, NamedTuple, get_args
+
+import numpy as np
+
+from ...attacker import log as attack_log
+from ...attacker.log import Log
+from ...base.arrays import Flags, Integers, Matrix
+from ...nodes import journal
+from ...nodes.journal import Numbers, Shape
+
+
+class Logged(NamedTuple):
+    """Consecutive steps, as the plant and the jammer logged them."""
+
+    step: Integers
+    step_seconds: float
+    numbers: Numbers
+    flags: Log  # the journal's
+    attack: Log
+    indices: list[int]  # one for each sampled step
+    timing: Matrix  # in real time: how late each step began, and its round trip
+
+    def flagged(self, flag: int) -> Flags:
+        return self.flags & flag > 0
+
+
+class Column(NamedTuple):
+    """Where a field's values come from. A vector has a column for each of its ``suffixes``."""
+
+    values: Callable[[Logged], Any]
+    suffixes: Callable[[Shape], list[str]] | None = None
+    is_flag: bool = False
+
+
+def _numbered(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]
+
+
+def _input_suffixes(shape: Shape) -> list[str]:
+    """u2 is the second input in a step's first period, and u2_3 the same in its third."""
+    first = _numbered(shape.inputs)
+    return first + [f"{i}_{period}" for period in _numbered(shape.periods)[1:] for i in first]
+
+
+def _flag(values: Callable[[Logged], Flags]) -> Column:
+    return Column(values, is_flag=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What happened at each step of a run, as NumPy arrays with a row for each step.
+
+    Parameters
+    ----------
+    time
+        When the step began, in the plant's seconds.
+    x, y
+        The state and the measured output at that time. ``x`` is NaN where it is unknown.
+    xhat, error_bound
+        The controller's estimate before the step's sample, and its bound on ‖x − x̂‖∞.
+    u
+        The input that was applied. A deadbeat row holds its η inputs one after another.
+    sampled, jammed, delivered
+        Whether a sample was sent, whether the attack was on, and whether a sample arrived.
+    index
+        A list with each sample's index, 0 for an overflow, and None where there was no sample.
+
+    Examples
+    --------
+    >>> trace = jamloop.run(jamloop.Scenario.load("reactor").set({"steps": 1000})).trace
+    >>> trace.x.shape, bool((trace.error <= trace.error_bound).all())
+    ((1000, 4), True)
+    """
+
+    time: Annotated[Matrix, Column(lambda log: log.step * log.step_seconds)]
+    x: Annotated[Matrix, Column(lambda log: log.numbers.x, lambda n: _numbered(n.states))]
+    xhat: Annotated[Matrix, Column(lambda log: log.numbers.xhat, lambda n: _numbered(n.states))]
+    y: Annotated[Matrix, Column(lambda log: log.numbers.y, lambda n: _numbered(n.outputs))]
+    u: Annotated[Matrix, Column(lambda log: log.numbers.u, _input_suffixes)]
+    error_bound: Annotated[Matrix, Column(lambda log: log.numbers.error_bound)]
+    sampled: Annotated[Flags, _flag(lambda log: log.flagged(journal.SAMPLED))]
+    jammed: Annotated[Flags, _flag(lambda log: log.attack & attack_log.BITS_OF["both"] > 0)]
+    delivered: Annotated[Flags, _flag(lambda log: log.flagged(journal.DELIVERED))]
+    index: list[int | None]  # no array, since an index can be wider than 64 bits
+
+    @property
+    def error(self) -> Matrix:
+        """‖x − x̂‖∞ at each step."""
+        error: Matrix = np.abs(self.x - self.xhat).max(axis=1)
+        return error
+
+    @property
+    def lost(self) -> Flags:
+        """Whether a sample was sent and did not arrive, at each step."""
+        return self.sampled & ~self.delivered
+
+
+COLUMNS: Final[dict[str, Column]] = {
+    name: argument
+    for name, hint in Trace.__annotations__.items()
+    for argument in get_args(hint)
+    if isinstance(argument, Column)
+}

@@ -1,0 +1,47 @@
+"""The keys of a scenario, and of its ``[plant]`` table.
+
+Each other table is declared where it is used: ``[control]`` in each scheme's ``keys.py``,
+``[attack]`` in ``attacker/``, and ``[network]`` in ``nodes/node.py``.
+"""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from ...base.formats import FORMAT
+from ...base.settings import Table
+from ...nodes.physics import Randomness
+from ...protocol.messages import MAX_STEPS
+
+_Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
+_Bound = Annotated[float, Meta(ge=0, le=1e30)]
+
+
+class ScenarioKeys(Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    steps: Annotated[int, Meta(ge=1, le=MAX_STEPS)] = 2000
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    plant: Table
+    control: Table = {}
+    attack: Table = {}
+    network: Table = {}
+
+
+class PlantKeys(Struct, frozen=True, kw_only=True):
+    """A record keeps every key that is not None here."""
+
+    time: Literal["continuous", "discrete"]
+    dt: _Size  # seconds between inputs
+    A: Any
+    B: Any
+    C: Any
+    D: Any = None  # must be zero
+    E: Any = None  # for E ẋ = A x + B u
+    file: str | None = None  # that holds the keys above
+    x0: Any = None
+    x0_bound: _Size | None = None  # all that the controller knows of x0
+    disturbance: _Bound = 0.0  # bounds w,
+    noise: _Bound = 0.0  # and v
+    randomness: Randomness = "uniform"  # how w and v are drawn within their bounds
+    model: str | None = None  # a user's class, in place of the simulation
+    options: Table | None = None  # its keyword arguments

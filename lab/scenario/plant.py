@@ -1,0 +1,113 @@
+"""A scenario's ``[plant]`` table, checked and made into a model."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from ...base.arrays import Matrix, as_array, as_matrix
+from ...base.errors import InputError, blaming
+from ...base.settings import Table, parse
+from ...base.toml_text import require_storable
+from ...nodes.physics import PlantSetup
+from ...nodes.user_plant import find_plant
+from ...theory.linear.arithmetic import peak
+from ...theory.linear.model import Model
+from .keys import PlantKeys
+from .plant_files import read_plant
+from .plant_formats import MAX_DIMENSION
+
+
+class PlantDescription(NamedTuple):
+    model: Model
+    setup: PlantSetup
+    keys: PlantKeys  # with nothing left out, and no file to read
+    notes: list[str]
+
+
+def describe_plant(table: Table, seed: int) -> PlantDescription:
+    from ...theory.linear.plant import discretize, require_stabilizable
+
+    merged, notes = with_file(table)
+    with blaming(table.get("file")):
+        given = parse(merged, PlantKeys, "plant")
+        A, B, C = _matrices(given)
+    x0, x0_bound = _start(given, len(A))
+    if given.model:
+        find_plant(given.model)
+        require_storable(given.options or {}, "plant.options")
+    elif given.options:
+        raise InputError("plant.options are for a plant.model, and none is given; remove them")
+    discrete = discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
+    model = Model(*discrete, C, given.dt, x0_bound, given.disturbance, given.noise)
+    require_stabilizable(model)
+    filled = structs.replace(
+        given, A=A, B=B, C=C, D=None, E=None, file=None, x0=x0, x0_bound=x0_bound
+    )
+    setup = PlantSetup(x0, seed, given.randomness, given.model, given.options or {})
+    return PlantDescription(model, setup, filled, notes)
+
+
+def with_file(table: Table) -> tuple[Table, list[str]]:
+    """The table with what its ``file`` holds, and the notes on that file."""
+    if not isinstance(table.get("file"), str):
+        return table, []
+    if twice := [key for key in "ABCDE" if key in table]:
+        raise InputError(f"plant.{twice[0]} and plant.file are both given; keep one")
+    return read_plant(Path(table["file"]), table)
+
+
+def _matrices(given: PlantKeys) -> tuple[Matrix, Matrix, Matrix]:
+    A, B, C = (as_array(f"plant.{name}", getattr(given, name)) for name in "ABC")
+    n = len(np.atleast_2d(A))
+    m, p = _other_side(B, n), _other_side(C.T, n)
+    if max(n, m, p) > MAX_DIMENSION:
+        raise InputError(f"a plant may have at most {MAX_DIMENSION} states, inputs and outputs")
+    A = as_matrix("plant.A", A, (n, n), "states × states")
+    B = as_matrix("plant.B", B, (n, m), "states × inputs")
+    C = as_matrix("plant.C", C, (p, n), "outputs × states")
+    if not _is_empty(given.D) and as_array("plant.D", given.D).any():
+        raise InputError(
+            "plant.D is not zero, and the schemes assume y = C x; have the sensor subtract D u and "
+            "remove D, or add the inputs to the state"
+        )
+    if not C.any():
+        raise InputError("plant.C is all zero, so there is nothing to measure; check it")
+    if _is_empty(given.E):
+        return A, B, C
+    E = as_matrix("plant.E", given.E, (n, n), "states × states")
+    # Whether E is singular must not depend on the units of the states or of the equations.
+    even = E / np.abs(E).max(axis=1, keepdims=True, initial=1e-300)
+    even = even / np.abs(even).max(axis=0, initial=1e-300)
+    if not np.linalg.cond(even) < 1e12:
+        raise InputError(
+            "plant.E is singular, so E ẋ = A x + B u has algebraic constraints; eliminate them, "
+            "in MATLAB with ss(sys, 'explicit')"
+        )
+    return np.linalg.solve(E, A).astype(float), np.linalg.solve(E, B).astype(float), C
+
+
+def _other_side(B: Matrix, states: int) -> int:
+    """The inputs that B was meant to have, be it flat or transposed."""
+    if B.ndim < 2:
+        return B.size if states == 1 else 1
+    rows, columns = B.shape
+    return int(rows if columns == states != rows else columns)
+
+
+def _is_empty(value: Any) -> bool:
+    return value.size == 0 if isinstance(value, np.ndarray) else value in (None, [])
+
+
+def _start(given: PlantKeys, states: int) -> tuple[list[float], float]:
+    if given.x0 is None:
+        bound = given.x0_bound or 1.0
+        return [bound * (-1) ** i for i in range(states)], bound
+    flat = as_array("plant.x0", given.x0).ravel()
+    if len(flat) != states:
+        raise InputError(f"plant.x0 has {len(flat)} entries but the plant has {states} states")
+    x0: list[float] = flat.tolist()
+    if peak(x0) > 1e30:
+        raise InputError("plant.x0 must be at most 1e30; rescale the states")
+    return x0, given.x0_bound or max(peak(x0) or 1.0, 1e-30)

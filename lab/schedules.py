@@ -1,0 +1,40 @@
+"""The steps that an experiment's attack would jam."""
+
+from dataclasses import replace
+
+import numpy as np
+from msgspec import structs
+
+from ..attacker.log import BITS_OF, Log
+from ..attacker.plan import jammer_seed
+from ..base.errors import InputError, RunError, describe
+from .experiment import Experiment
+from .running import run_unrecorded
+
+
+def realise(experiment: Experiment, by_running: bool) -> Log:
+    """Either by running the loop in memory, or as if every step were sampled."""
+    timing, attack = experiment.timing, experiment.attack
+    if not by_running:
+        log = np.zeros(timing.steps, dtype=np.uint8)
+        with experiment.code.imported():
+            strategies = attack.strategies(jammer_seed(experiment.plant.setup.seed))
+        for strategy, part in zip(strategies, attack.parts, strict=True):
+            try:
+                jams = (bool(strategy.jams(step, True)) for step in range(timing.steps))
+                log[np.fromiter(jams, dtype=bool, count=timing.steps)] |= BITS_OF[part.direction]
+            except Exception as error:
+                raise InputError(f"the attack {part.kind} raised {describe(error)}") from error
+        return log
+    # On the linear model and in lockstep: making a schedule must never move real hardware.
+    setup = structs.replace(experiment.plant.setup, model=None)
+    network = structs.replace(timing.network, realtime=False)
+    dry = replace(
+        experiment,
+        plant=experiment.plant._replace(setup=setup),
+        timing=structs.replace(timing, network=network),
+    )
+    summary, log = run_unrecorded(dry)
+    if summary.status == "failed":
+        raise RunError(summary.reason)
+    return log

@@ -1,0 +1,51 @@
+"""One plant under several schemes and the same attack."""
+
+from collections.abc import Sequence
+
+from ...attacker import log as attack_log
+from ...base.errors import InputError
+from ...theory.registry import find_scheme
+from ..experiment import Experiment, prepare, read_own_code
+from ..scenario.scenario import Scenario
+from ..schedules import realise
+
+DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
+
+
+def same_attack(
+    scenario: Scenario, schemes: Sequence[str]
+) -> tuple[dict[str, Experiment], dict[str, str]]:
+    """Each scheme runs for as many seconds, and is jammed at the same times, as the scenario.
+
+    The second result says why each of the other schemes cannot be designed.
+    """
+    base = prepare(scenario)
+    experiments, left_out = {}, {}
+    for scheme in schemes:
+        changed = scenario.set({"control.scheme": scheme})
+        with read_own_code(changed).imported():
+            find_scheme(scheme)  # a misspelt name is the user's mistake, and not the scheme's
+        try:
+            own = base if scheme == base.scheme_name else prepare(changed)
+        except InputError as error:
+            left_out[scheme] = str(error)
+            continue
+        if own.step_seconds != base.step_seconds:
+            own = prepare(_rescaled(changed, base, own.step_seconds), own.design)
+        experiments[scheme] = own
+    if not experiments:
+        raise InputError("; ".join(f"the {name} scheme: {why}" for name, why in left_out.items()))
+    return experiments, left_out
+
+
+def _rescaled(scenario: Scenario, base: Experiment, step_seconds: float) -> Scenario:
+    steps = max(1, round(base.timing.steps * base.step_seconds / step_seconds))
+    if base.attack.adaptive:  # it has no times of its own: it reacts to each scheme's traffic
+        return scenario.set({"steps": steps})
+    log = realise(base, by_running=False)
+    parts = [
+        {"direction": way, "intervals": [[t * base.step_seconds for t in span] for span in spans]}
+        for way in ("index", "ack")
+        if (spans := attack_log.spans(log, attack_log.BITS_OF[way]))
+    ]
+    return scenario.with_attack({"unit": "seconds", "parts": parts}).set({"steps": steps})

@@ -1,0 +1,22 @@
+"""Writes a table of results as CSV."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from ...base.settings import Table
+from ...base.writing import writing
+
+
+def write_rows(rows: list[Table], path: Path) -> None:
+    with writing(path), path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(map(_as_text, rows[0]))
+        table.writerows([_as_text(row[column]) for column in rows[0]] for row in rows)
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula, unless an apostrophe leads it."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell

@@ -1,0 +1,165 @@
+"""Runs many independent jobs, on this machine's cores or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Protocol, TypeAlias
+
+from ...base.errors import InputError, JamloopError, RunError, describe
+from ...launch.supervisor import ONE_THREAD
+
+Job: TypeAlias = tuple[str, tuple[Any, ...]]
+"""A key, and the function's arguments."""
+
+_CLUSTER_PATIENCE = 15
+_JOBS_FOR_A_WORKER = 3
+
+
+class Failure(str):
+    """Stands for the result of a job that raised, or that took its worker down."""
+
+
+class Pool(Protocol):
+    def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
+        """Each job's key and result, as they finish."""
+
+
+@contextmanager
+def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
+    pool = _Cluster(scheduler) if scheduler else _Cores(workers)
+    try:
+        yield pool
+    finally:
+        pool.close()
+
+
+def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except JamloopError as error:
+        return Failure(error)
+    except Exception as error:
+        return Failure(describe(error))
+
+
+class _Cores:
+    """Loky's workers, unlike multiprocessing's, need no ``__main__`` guard in the caller."""
+
+    def __init__(self, workers: int | None) -> None:
+        import loky
+
+        self._workers = workers or loky.cpu_count()
+        self._start = partial(
+            loky.ProcessPoolExecutor,
+            self._workers,
+            initializer=_become_worker,
+            initargs=(os.getpid(),),
+            env=ONE_THREAD,
+        )
+        self._executor, self._busy = self._start(), False
+
+    def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
+        waiting, self._busy = deque(jobs), True
+        while waiting:
+            suspects: deque[Job] = deque()
+            yield from self._until_broken(
+                function, waiting, suspects, _JOBS_FOR_A_WORKER * self._workers
+            )
+            # A dead worker breaks every job in flight. Alone, only the culprit breaks again.
+            while suspects:
+                culprits: deque[Job] = deque()
+                yield from self._until_broken(function, suspects, culprits, 1)
+                yield from ((key, Failure("its worker process died")) for key, _ in culprits)
+        self._busy = False
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=self._busy)
+
+    def _until_broken(
+        self, function: Callable[..., Any], waiting: deque[Job], broken: deque[Job], window: int
+    ) -> Iterator[tuple[str, Any]]:
+        running: dict[Future[Any], Job] = {}
+        while running or (waiting and not broken):
+            while waiting and not broken and len(running) < window:
+                job = waiting.popleft()
+                try:
+                    running[self._executor.submit(_guarded, function, *job[1])] = job
+                except BrokenExecutor:
+                    broken.append(job)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job = running.pop(future)
+                try:
+                    yield job[0], future.result()
+                except BrokenExecutor:
+                    broken.append(job)
+        if broken:
+            self.close()
+            self._executor = self._start()
+
+
+def _become_worker(parent: int) -> None:
+    """Ctrl-C is for the parent to handle, and a worker must not outlive a killed parent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class _Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask; install jamloop with the extra [dask]"
+            ) from None
+        self._dask, self._address = distributed, address
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CLUSTER_PATIENCE, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise RunError(f"no Dask scheduler answers at {address} ({error})") from None
+
+    def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
+        submit = self._client.submit
+        running = {submit(_guarded, function, *job[1], pure=False): job[0] for job in jobs}
+        finished, staffed = (
+            self._dask.as_completed(list(running), loop=self._client.loop),
+            time.monotonic(),
+        )
+        while running:
+            for future in finished.next_batch(block=False):
+                yield running.pop(future), self._result(future)
+            time.sleep(0.05)
+            if self._has_workers():
+                staffed = time.monotonic()
+            elif time.monotonic() > staffed + _CLUSTER_PATIENCE:
+                raise RunError(f"the Dask scheduler at {self._address} is gone, or has no workers")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _has_workers(self) -> bool:
+        try:
+            return self._client.status == "running" and bool(self._client.nthreads())
+        except OSError:
+            return False
+
+    def _result(self, future: Any) -> Any:
+        if future.cancelled():
+            raise RunError(f"the Dask scheduler at {self._address} is gone; run again to resume")
+        try:
+            return future.result()
+        except Exception as error:
+            return Failure(describe(error))

@@ -1,0 +1,63 @@
+"""The figures of the paper's four experiments."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..figures import panels
+from ..figures.run import draw_side_by_side
+from ..figures.style import COLOURS, new_figure
+from .paper import DUTY, SCHEMES, SIGMA, Setting, Study, by_levels, by_sigma
+
+
+def draw_paper(study: Study) -> dict[str, Figure]:
+    attacked = [study.result(Setting(scheme, attacked=True)) for scheme in SCHEMES]
+    return {
+        "levels": _draw_pairs(study, by_levels),
+        "sigma": _draw_pairs(study, by_sigma),
+        "dos": draw_side_by_side(attacked, list(SCHEMES)),
+        "duty": _draw_duties(study),
+    }
+
+
+def _draw_pairs(study: Study, settings: Callable[[str], list[Setting]]) -> Figure:
+    with new_figure(7.2, 5.8) as figure:
+        grid = figure.subplots(3, 2, sharex="col", sharey="row")
+        for (state, bound, samples), scheme in zip(grid.T, SCHEMES, strict=True):
+            for setting, colour, dashes in zip(
+                settings(scheme), COLOURS, ("-", "--"), strict=False
+            ):
+                result, style = study.result(setting), {"color": colour, "ls": dashes}
+                trace = result.trace
+                panels.draw_state_norm(state, result, **style)
+                panels.draw_log(bound, result, trace.error_bound, **style)
+                samples.plot(trace.time, np.cumsum(trace.sampled), label=setting.label, **style)
+            state.set_title(scheme, loc="left")
+            samples.set(xlabel="time (s)", ylim=(0, 560))
+            samples.legend(loc="upper left")
+        for axes, label in zip(
+            grid[:, 0], (r"$\|x\|_\infty$", "range $E^x$", "samples"), strict=True
+        ):
+            axes.set_ylabel(label)
+        figure.align_ylabels()
+    return figure
+
+
+def _draw_duties(study: Study) -> Figure:
+    with new_figure(7.2, 3.0) as figure:
+        left, right = figure.subplots(1, 2, sharey=True)
+        for scheme, colour in zip(SCHEMES, COLOURS, strict=False):
+            for axes, duties in ((left, study.duty_by_sigma), (right, study.duty_by_wait)):
+                axes.plot(
+                    *zip(*duties[scheme].items(), strict=True),
+                    "o-",
+                    ms=3,
+                    color=colour,
+                    label=scheme,
+                )
+            left.plot(SIGMA, DUTY[scheme], "*", ms=8, color=colour, label=f"{scheme}, as published")
+        left.set(xlabel=r"$\sigma$, at $\tau_\max$ = 20", ylabel="certified duty", ylim=(0, None))
+        right.set(xlabel=rf"$\tau_\max$, at $\sigma$ = {SIGMA}")
+        left.legend()
+    return figure

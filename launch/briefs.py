@@ -1,0 +1,107 @@
+"""What each role may know, and the node that is built from it. Both drivers start here."""
+
+import hashlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from ..attacker.jammer import Jammer
+from ..attacker.plan import Attack
+from ..base.json_text import to_json
+from ..base.own_code import OwnCode
+from ..nodes.controller import LockstepController, RealtimeController
+from ..nodes.node import Node, Timing
+from ..nodes.physics import PlantSetup
+from ..nodes.plant import LockstepPlant
+from ..nodes.realtime_plant import RealtimePlant
+from ..nodes.trigger import LockstepTrigger, RealtimeTrigger
+from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, VERSION, Hello, Role
+from ..theory.linear.model import Model
+from ..theory.registry import find_scheme
+from ..theory.scheme import Design, RunningScheme
+from .spool import Header, Spool
+
+
+class CoderBrief(Struct, frozen=True):
+    """What the three copies of the coder are built from."""
+
+    scheme: str
+    model: Model
+    design: Design
+
+    def build(self) -> RunningScheme[Any]:
+        return find_scheme(self.scheme)(self.model, self.design)
+
+
+class PlantBrief(Struct, frozen=True, tag=PLANT, tag_field="role"):
+    timing: Timing
+    coder: CoderBrief
+    setup: PlantSetup
+    header: Header  # for the record, which the plant's node writes
+
+
+class ControllerBrief(Struct, frozen=True, tag=CONTROLLER, tag_field="role"):
+    timing: Timing
+    coder: CoderBrief
+
+
+class TriggerBrief(Struct, frozen=True, tag=TRIGGER, tag_field="role"):
+    timing: Timing
+    coder: CoderBrief
+
+
+class JammerBrief(Struct, frozen=True, tag=JAMMER, tag_field="role"):
+    timing: Timing
+    attack: Attack
+    seed: int  # its own, and not the one behind the disturbance
+    acks: bool  # whether the scheme sends any
+
+
+Brief = PlantBrief | ControllerBrief | TriggerBrief | JammerBrief
+
+
+class Briefing(NamedTuple):
+    """All that it takes to start the four nodes."""
+
+    name: str
+    briefs: dict[Role, Brief]
+    code: OwnCode
+    folders: list[Path]  # where the user's modules are looked for
+
+    @property
+    def timing(self) -> Timing:
+        return self.briefs[PLANT].timing
+
+
+def build_node(brief: Brief, spool: Spool) -> Node:
+    timing, realtime = brief.timing, brief.timing.network.realtime
+    if isinstance(brief, JammerBrief):
+        return Jammer(timing, brief.attack, brief.seed, brief.acks, spool.open_attack_log())
+    scheme = brief.coder.build()
+    if isinstance(brief, PlantBrief):
+        plant = RealtimePlant if realtime else LockstepPlant
+        return plant(timing, scheme, brief.setup, spool.open_journal())
+    if isinstance(brief, ControllerBrief):
+        return (RealtimeController if realtime else LockstepController)(timing, scheme)
+    return (RealtimeTrigger if realtime else LockstepTrigger)(timing, scheme)
+
+
+def role_of(brief: Brief) -> str:
+    return str(brief.__struct_config__.tag)
+
+
+def references_of(brief: Brief) -> list[str | None]:
+    """The settings that may name a user's code."""
+    if isinstance(brief, JammerBrief):
+        return [part.kind for part in brief.attack.parts]
+    return [brief.coder.scheme, brief.setup.model if isinstance(brief, PlantBrief) else None]
+
+
+def hello_of(brief: Brief) -> Hello:
+    coder = "" if isinstance(brief, JammerBrief) else _digest(brief.coder)
+    return Hello(VERSION, _digest(brief.timing), coder)
+
+
+def _digest(value: Struct) -> str:
+    return hashlib.sha256(to_json(value, sort_keys=True)).hexdigest()

@@ -1,1 +1,0 @@
-"""Nodes as processes: bundles, the node command, and the supervisor of a local run."""

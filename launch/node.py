@@ -1,0 +1,78 @@
+"""Runs the node of one bundle."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from msgspec import json
+
+from ..base.errors import JamloopError, describe
+from ..base.own_code import OwnCode
+from ..base.plugins import search_in
+from ..nodes.node import Progress
+from ..nodes.on_wire import WireDriver
+from ..protocol.addresses import Address
+from ..protocol.links import Links
+from ..protocol.messages import Role, Stop
+from .briefs import build_node, hello_of
+from .bundle import CODE_FILE, NODE_FILE, Bundle, read_bundle
+from .interrupts import Interrupts
+from .lifeline import Lifeline, News
+from .spool import Spool
+
+Exchange = Callable[[Address], dict[Role, Address]]
+
+
+def run_supervised(folder: Path, spool: Path) -> Stop:
+    """As one of a local run's four processes. The launcher assembles the record."""
+    bundle = open_bundle(folder)
+    code = json.decode((spool / CODE_FILE).read_bytes(), type=OwnCode)
+    with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), Spool(spool) as files:
+        lifeline = Lifeline(interrupts)
+        ending, _ = serve(
+            bundle,
+            files,
+            interrupts,
+            lifeline.exchange,
+            say=lambda _: None,
+            show=lambda status: lifeline.tell(News(status=status)),
+        )
+        lifeline.tell(News(ending=ending))
+    return ending
+
+
+def open_bundle(folder: Path) -> Bundle:
+    bundle = read_bundle(folder)
+    search_in(folder.absolute())
+    return bundle
+
+
+def serve(
+    bundle: Bundle,
+    spool: Spool,
+    interrupts: Interrupts,
+    exchange: Exchange,
+    say: Callable[[str], None],
+    show: Progress,
+) -> tuple[Stop, bool]:
+    """How the run ended, and whether it had begun. ``exchange`` trades our address for all four."""
+    links = None
+    try:
+        node = build_node(bundle.brief, spool)
+        links = Links(bundle.role, bundle.keys)
+        addresses = exchange(links.listen(bundle.bind))
+    except Exception as error:
+        if links:
+            links.close({})
+        spool.keep_traceback(error)
+        unfit = f"the {bundle.role} cannot be built from its {NODE_FILE}: {describe(error)}"
+        return Stop("failed", str(error) if isinstance(error, JamloopError) else unfit), False
+    for peer in links.peers:
+        links.add_peer(peer, addresses[peer])
+
+    def watch() -> Stop | None:
+        if driver.started and (status := node.status()):
+            show(status)
+        return interrupts.look()
+
+    driver = WireDriver(node, links, watch, spool.keep, interrupts.disarm, spool.keep_traceback)
+    return driver.run(hello_of(bundle.brief), say), driver.started

@@ -1,0 +1,129 @@
+"""The working files of a run. They reach the disk as it goes, so a killed node loses little."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from ..attacker.log import Log
+from ..attacker.plan import Attack
+from ..base.errors import InputError, foreign_traceback
+from ..base.locks import Lock
+from ..base.settings import Table
+from ..nodes.journal import Batch, Outcome, Sink
+from ..nodes.node import Timing
+from ..protocol.messages import Report
+from ..theory.certificate import Certificate
+
+FOLDER = ".live"
+
+
+class Header(Struct, frozen=True):
+    """What the record needs to know of the experiment, apart from the attack."""
+
+    scenario: Table  # with every designed value filled in
+    timing: Timing
+    certificate: Certificate | None
+
+
+class Spool:
+    """The folder holds a ``header``, the plant's ``journal``, and the jammer's ``log`` and
+    ``settings``. Whoever creates it holds its ``lock`` until the record is made.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._files = ExitStack()
+
+    @classmethod
+    def create(cls, record: Path, header: Header, attack: Attack | None = None) -> Self:
+        """Making the folder is what claims ``record``, should two runs be aimed at it."""
+        spool = cls(record / FOLDER)
+        try:
+            spool.folder.mkdir(mode=0o700)
+        except OSError as error:
+            reason = "another run is using it" if spool.folder.exists() else error.strerror
+            raise InputError(f"cannot write in {record} ({reason}); choose another --out") from None
+        (spool.folder / "header").write_bytes(msgspec.json.encode(header))
+        spool.claim()
+        if attack is not None:
+            (spool.folder / "settings").write_bytes(msgspec.json.encode(attack))
+        return spool
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+
+    def claim(self) -> bool:
+        """False if the process that created this spool is still running in it."""
+        lock = Lock(self.folder / "lock")
+        self._files.callback(lock.release)
+        return lock.acquire()
+
+    def remove(self) -> None:
+        self._files.close()  # Windows deletes no open file
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def discard(self) -> None:
+        """For a run that never began: leave the folder free for another try."""
+        self.remove()
+        with suppress(OSError):
+            self.folder.parent.rmdir()
+
+    def keep_traceback(self, error: BaseException) -> None:
+        """Of an exception in a user's class, or in ours, for which one line is not enough."""
+        with suppress(OSError), (self.folder / "traceback").open("ab") as file:
+            file.write(foreign_traceback(error).encode())
+
+    def traceback(self) -> str:
+        return self._read("traceback").decode(errors="replace")
+
+    def open_journal(self) -> Sink:
+        file = self._files.enter_context((self.folder / "journal").open("wb"))
+
+        def write(entry: Batch | Outcome) -> None:
+            file.write(msgspec.json.encode(entry, enc_hook=float) + b"\n")
+            file.flush()
+
+        return write
+
+    def open_attack_log(self) -> BinaryIO:
+        return self._files.enter_context((self.folder / "log").open("w+b"))
+
+    def keep(self, report: Report) -> None:
+        """In a local run the jammer's own file is here too, so only a whole one replaces it."""
+        partial = self.folder / f"{report.name}.received"
+        with partial.open("ab") as file:
+            file.write(report.data)
+        if report.last:
+            partial.replace(self.folder / report.name)
+
+    def header(self) -> Header:
+        return msgspec.json.decode(self._read("header"), type=Header)
+
+    def attack(self) -> Attack | None:
+        try:
+            return msgspec.json.decode(self._read("settings"), type=Attack)
+        except msgspec.DecodeError:
+            return None
+
+    def attack_log(self) -> Log:
+        return np.frombuffer(self._read("log"), dtype=np.uint8)
+
+    def journal(self) -> Iterator[Batch | Outcome]:
+        decoder: msgspec.json.Decoder[Batch | Outcome] = msgspec.json.Decoder(Batch | Outcome)
+        if (path := self.folder / "journal").exists():
+            with path.open("rb") as file:
+                # A node that was killed may have left half a line.
+                yield from (decoder.decode(line) for line in file if line.endswith(b"\n"))
+
+    def _read(self, name: str) -> bytes:
+        path = self.folder / name
+        return path.read_bytes() if path.exists() else b""

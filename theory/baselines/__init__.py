@@ -1,0 +1,1 @@
+"""Schemes to compare with, each in a folder."""

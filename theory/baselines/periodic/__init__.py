@@ -1,0 +1,1 @@
+"""The standard scheme's observer, sampled by the clock."""

@@ -1,1 +1,0 @@
-"""What is proved about a design. Nothing here searches: these modules check and compute."""

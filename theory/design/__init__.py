@@ -1,1 +1,0 @@
-"""Chooses whatever a scenario leaves out. Every search here is deterministic."""

@@ -1,0 +1,1 @@
+"""The ellipsoid scheme. docs/ellipsoid.md has its equations and its proof."""

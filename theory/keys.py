@@ -1,0 +1,31 @@
+"""What the ``[control]`` keys of all the built-in schemes have in common."""
+
+from typing import Any, ClassVar, TypeVar
+
+from msgspec import Struct
+
+from ..base.errors import InputError
+from .scheme import Levels, Wait
+
+T = TypeVar("T")
+
+
+class SchemeKeys(Struct, frozen=True, kw_only=True):
+    """A scheme's part of ``[control]``. A None is for design to fill in."""
+
+    # When the user changes the scheme, its keys stay if both schemes are of one family. Otherwise
+    # only those stay that both call portable.
+    family: ClassVar[str]
+    portable: ClassVar[frozenset[str]] = frozenset({"levels", "tau_max", "K", "Q", "R"})
+
+    levels: Levels | None = None  # N, the cells on each output's axis
+    tau_max: Wait | None = None  # the most steps between two samples
+    certified: bool = True  # False runs with no certificate
+    K: Any = None  # the state feedback, with u = K x̂
+
+
+def designed(value: T | None) -> T:
+    """The value of a key that design has filled in."""
+    if value is None:
+        raise InputError("the design is incomplete; deploy the scenario again")
+    return value

@@ -1,0 +1,1 @@
+"""The linear plant, and the mathematics of it that every scheme uses."""

@@ -1,0 +1,91 @@
+"""The state feedback u = K x̂: the user's, once checked, or the LQR gain."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ...base.arrays import Matrix, as_array, as_matrix
+from ...base.errors import InputError
+from .balance import working_units
+from .decay import spectral_radius
+from .model import Model
+
+OPPOSITE_SIGN = (
+    "it works with the opposite sign: jamloop uses u = K x̂, and MATLAB u = −K x, so negate K"
+)
+
+
+def state_feedback(model: Model, K: Any, Q: Any, R: Any) -> Matrix:
+    A, B = model.A, model.B
+    if K is None:
+        return _lqr(model, Q, R)
+    if Q is not None or R is not None:
+        raise InputError(
+            "control.Q and control.R only serve to design K, but control.K is given; "
+            "remove K (--set control.K=auto) or the weights"
+        )
+    given = as_gain(model, K)
+    radius = spectral_radius(A + B @ given)
+    if radius >= 1:
+        flipped = spectral_radius(A - B @ given) < 1
+        remedy = OPPOSITE_SIGN if flipped else "correct control.K, or leave it out for an LQR gain"
+        raise InputError(f"control.K: A + BK is unstable (spectral radius {radius:.6g}); {remedy}")
+    return given
+
+
+def default_weight_notes(model: Model, K: Any, Q: Any) -> list[str]:
+    """Says so where the default Q is not the identity."""
+    units = working_units(model)
+    if K is not None or Q is not None or units.are_the_users:
+        return []
+    diagonal = ", ".join(f"{weight:.3g}" for weight in units.scale**-2)
+    return [f"the states' units are far from ordinary, so K is designed with Q = [{diagonal}]"]
+
+
+def _lqr(model: Model, Q: Any, R: Any) -> Matrix:
+    """The default Q is the identity in the working units. A given one is in the user's."""
+    units = working_units(model)
+    A, B = units.model(model).A, units.model(model).B
+    state_weight = _weight("control.Q", Q, model.states, definite=False)
+    if Q is not None:
+        state_weight = state_weight * np.outer(units.scale, units.scale)
+    input_weight = _weight("control.R", R, model.inputs, definite=True)
+    X = riccati(A, B, state_weight, input_weight)
+    gain = None if X is None else -np.linalg.solve(input_weight + B.T @ X @ B, B.T @ X @ A)
+    if gain is not None and spectral_radius(A + B @ gain) < 1 - 1e-12:
+        return units.inverse().columns(np.array(gain, dtype=float))
+    if Q is None and R is None:
+        cause = "the inputs barely reach some mode; check plant.B, try another plant.dt"
+    else:
+        given = " and ".join(f"control.{k}" for k, v in (("Q", Q), ("R", R)) if v is not None)
+        cause = f"with {given} as given, some mode has next to no weight; change or remove that"
+    raise InputError(f"LQR finds no stabilizing gain: {cause}, or give a gain of your own as K")
+
+
+def as_gain(model: Model, K: Any) -> Matrix:
+    return as_matrix("control.K", K, (model.inputs, model.states), "inputs × states")
+
+
+def riccati(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Matrix | None:
+    """The stabilizing solution of the discrete Riccati equation, if one can be computed."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return np.array(linalg.solve_discrete_are(A, B, Q, R), dtype=float)
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+
+
+def _weight(name: str, value: Any, size: int, definite: bool) -> Matrix:
+    """A number stands for a multiple of I, and a flat list for a diagonal."""
+    array = as_array(name, 1.0 if value is None else value)
+    if array.size == 1 or array.shape == (size,):
+        array = np.eye(size) * array.ravel()
+    weight = as_matrix(name, array, (size, size), "or a number, or its diagonal")
+    lowest = np.linalg.eigvalsh(weight).min()
+    positive = lowest > 0 if definite else lowest >= -1e-12 * np.abs(weight).max()
+    if not (np.allclose(weight, weight.T) and positive):
+        kind = "definite" if definite else "semidefinite"
+        raise InputError(f"{name} must be symmetric and positive {kind}")
+    return (weight + weight.T) / 2

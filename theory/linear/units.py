@@ -1,0 +1,60 @@
+"""The states' units. Design works in units that suit the plant, and reports in the user's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import structs
+
+from ...base.arrays import Matrix, Vector
+from .arithmetic import peak
+from .model import Model
+
+
+class Units:
+    """The change of coordinates z = x / scale, entry by entry.
+
+    Each scale is rounded to a power of two, so the change is exact in floating point.
+    """
+
+    def __init__(self, scale: Sequence[float] | Matrix) -> None:
+        self.scale: Matrix = np.ldexp(1.0, np.rint(np.log2(scale)).astype(int))
+        self.are_the_users = bool((self.scale == 1).all())
+        self._scales: list[float] = self.scale.tolist()
+
+    @classmethod
+    def of_user(cls, model: Model) -> "Units":
+        return cls(np.ones(model.states))
+
+    @property
+    def spread(self) -> float:
+        """The largest scale over the smallest."""
+        return float(self.scale.max() / self.scale.min())
+
+    def as_norm(self) -> "Units":
+        """With the largest scale at 1, so that ‖x‖ ≤ ‖z‖ ≤ spread·‖x‖."""
+        return Units(self.scale / self.scale.max())
+
+    def size(self, x: Vector) -> float:
+        """‖z‖."""
+        return peak([value / scale for value, scale in zip(x, self._scales, strict=True)])
+
+    def model(self, model: Model) -> Model:
+        """The matrices for z. The bounds on x₀, w and v stay as the user gave them."""
+        A, B, C = self.square(model.A), self.rows(model.B), self.columns(model.C)
+        return structs.replace(model, A=A, B=B, C=C)
+
+    def square(self, matrix: Matrix) -> Matrix:
+        """A matrix from x to x, such as A, as one from z to z."""
+        return self.rows(self.columns(matrix))
+
+    def rows(self, matrix: Matrix) -> Matrix:
+        """A matrix that gives x, such as B or L, as one that gives z."""
+        return matrix / self.scale[:, None]
+
+    def columns(self, matrix: Matrix) -> Matrix:
+        """A matrix that takes x, such as C or K, as one that takes z."""
+        return matrix * self.scale
+
+    def inverse(self) -> "Units":
+        """The change from z back to x."""
+        return Units(1 / self.scale)

@@ -1,0 +1,68 @@
+"""Finds a scheme by its name in ``control.scheme``.
+
+A built-in scheme is a folder with three modules. Nodes import only the first two.
+
+    keys.py      ``Keys``, its part of ``[control]``
+    scheme.py    the ``RunningScheme`` that is named below
+    design.py    ``design(model, keys)``, which fills the keys in
+"""
+
+from importlib import import_module
+from typing import Any, Final
+
+from ..base.errors import InputError
+from ..base.plugins import is_reference, load_class
+from ..base.settings import Table, keys_of, parse, suggest
+from .keys import SchemeKeys
+from .linear.model import Model
+from .scheme import Design, RunningScheme, Scheme
+
+BUILT_IN: Final = {
+    "standard": ("standard", "Standard"),
+    "deadbeat": ("deadbeat", "Deadbeat"),
+    "ellipsoid": ("ellipsoid", "Ellipsoid"),
+    "periodic": ("baselines.periodic", "Periodic"),
+}
+DEFAULT_SCHEME: Final = "standard"
+
+
+def find_scheme(name: str) -> type[RunningScheme[Any]]:
+    """What the nodes run: a built-in scheme by its name, or a user's by ``module:Class``."""
+    if name not in BUILT_IN:
+        return _users_scheme(name)
+    built_in: type[RunningScheme[Any]] = _load(name, "scheme", BUILT_IN[name][1])
+    return built_in
+
+
+def design_scheme(name: str, model: Model, given: Table) -> Design:
+    """Complete and check the ``[control]`` table, which comes without ``scheme``."""
+    if name not in BUILT_IN:
+        return _users_scheme(name).design(model, given)
+    design: Design = _load(name, "design", "design")(model, parse(given, _keys(name), "control"))
+    return design
+
+
+def keys_that_stay(old: object, new: object) -> set[str] | None:
+    """The keys that keep their meaning when the scheme changes; None if that is not known."""
+    if str(old) not in BUILT_IN or str(new) not in BUILT_IN:
+        return None
+    before, after = _keys(str(old)), _keys(str(new))
+    return keys_of(after) if before.family == after.family else {*before.portable & after.portable}
+
+
+def _keys(name: str) -> type[SchemeKeys]:
+    keys: type[SchemeKeys] = _load(name, "keys", "Keys")
+    return keys
+
+
+def _load(name: str, module: str, member: str) -> Any:
+    return getattr(import_module(f".{BUILT_IN[name][0]}.{module}", __package__), member)
+
+
+def _users_scheme(name: str) -> type[Scheme[Any]]:
+    if not is_reference(name):
+        raise InputError(f"control.scheme cannot be {name!r}; {suggest(name, BUILT_IN)}")
+    found: type[Scheme[Any]] = load_class(name, "control.scheme", ())
+    if not issubclass(found, Scheme):
+        raise InputError(f"control.scheme: {name} must be a subclass of jamloop.Scheme")
+    return found

@@ -1,0 +1,39 @@
+"""Designs the standard scheme."""
+
+from msgspec import structs
+
+from ...base.arrays import Matrix
+from ..certificate import Certificate
+from ..held.certificate import certify
+from ..held.design import HeldProblem, in_best_units, with_certificate
+from ..linear.decay import reach, state_gains
+from ..linear.feedback import default_weight_notes, state_feedback
+from ..linear.model import Model
+from ..linear.units import Units
+from ..scheme import Design
+from .keys import Keys
+from .scheme import Standard
+
+
+def design(model: Model, keys: Keys) -> Design:
+    K = state_feedback(model, keys.K, keys.Q, keys.R)
+    with_K = structs.replace(keys, K=K, Q=None, R=None)
+
+    def design_in(units: Units) -> Design:
+        solved = HeldProblem(model.A, model.C, units, with_K, "L", keys.L).solve()
+        return with_certificate(solved, lambda: _certify(Standard(model, solved), K))
+
+    best = in_best_units(model, keys, keys.L, design_in)
+    return structs.replace(best, notes=default_weight_notes(model, keys.K, keys.Q) + best.notes)
+
+
+def _certify(scheme: Standard, K: Matrix) -> Certificate | None:
+    model, units = scheme.model, scheme.units
+    BK = units.square(model.B @ K)
+    closed_loop = scheme.error.A + BK
+    # Two bounds on x̂: it is within Eˣ of x, and it is driven by L (q − C x̂).
+    estimate_gain = min(
+        1 + reach(closed_loop, BK).max(),
+        reach(closed_loop, scheme.error.L).max() * scheme.norm_C * (1 + scheme.sigma),
+    )
+    return certify(scheme, closed_loop, float(estimate_gain), state_gains(model, K, units.scale))
