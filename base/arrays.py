@@ -44,3 +44,13 @@ def as_matrix(name: str, value: Any, shape: tuple[int, int], meaning: str) -> Ma
         hint = "; is it transposed?" if array.shape == shape[::-1] else ""
         raise InputError(f"{name} is {found} but must be {shape[0]}×{shape[1]} ({meaning}){hint}")
     return array
+
+
+def plain_array(value: Any) -> Matrix:
+    """Floats in C's order, and our own to write to: compiled code takes no other kind."""
+    return np.array(value, dtype=float, order="C")
+
+
+def as_floats(vector: Vector | Matrix) -> Vector:
+    """Python's own floats, which are far quicker to use one at a time than an array's."""
+    return vector.tolist() if isinstance(vector, np.ndarray) else vector

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from ..base.errors import InputError, describe
 from ..base.json_text import from_json, to_json
@@ -11,7 +11,6 @@ from ..protocol.frames import MAX_FRAME_BYTES
 from ..theory.linear.model import Model
 from ..theory.registry import BUILT_IN, design_scheme, find_scheme
 from ..theory.scheme import Design, Levels, RunningScheme, Wait
-from .scenario.changes import plain
 
 _MOST_RECENT_DESIGNS = 64
 _recent_designs: dict[str, bytes] = {}
@@ -49,7 +48,7 @@ def design_and_build(
 
 def _find_design(name: str, model: Model, control: Table) -> bytes:
     """A design takes seconds, and a notebook asks for the same one again and again."""
-    key = repr((name, plain(structs.astuple(model)), control)) if name in BUILT_IN else ""
+    key = repr((name, to_json(model), control)) if name in BUILT_IN else ""
     found = _recent_designs.get(key) or to_json(design_scheme(name, model, control))
     if key:
         if len(_recent_designs) >= _MOST_RECENT_DESIGNS:

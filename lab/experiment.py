@@ -29,12 +29,13 @@ from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ..theory.envelope import rounding_dies_out
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
-from ..theory.registry import DEFAULT_SCHEME
+from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from ..theory.scheme import Design, RunningScheme
 from .designs import design_and_build
 from .scenario.keys import ScenarioKeys
 from .scenario.plant import PlantDescription, describe_plant
 from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
+from .scenario.world import beyond_certificates
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,12 @@ class Experiment:
         return {key: value for key, value in structs.asdict(keys).items() if key != "attack"}
 
     def header(self) -> Header:
-        return Header(self.tables(), self.timing, self.design.certificate)
+        return Header(self.tables(), self.timing, self.design.certificate, self.design.targets)
 
     def briefing(self) -> Briefing:
         """What each node is told. None but the plant's has x₀, or the jammer's the attack."""
         timing, setup = self.timing, self.plant.setup
-        design = Design(self.running_control, self.design.constants)
+        design = Design(self.running_control, self.design.constants, targets=self.design.targets)
         coder = CoderBrief(self.scheme_name, self.plant.model, design)
         briefs: dict[Role, Brief] = {
             PLANT: PlantBrief(timing, coder, setup, self.header()),
@@ -106,6 +107,9 @@ class Experiment:
                 "that rounding stays harmless in this loop is estimated and not proved, so "
                 "peak_bound grows with the length of the run"
             )
+        found += self._unused_keys()
+        if certificate and self.plant.keys.input_limit is not None:
+            found.append("the certificate holds only for a run in which no input saturates")
         if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
         if self.attack.delays and not self.timing.network.realtime:
@@ -117,6 +121,21 @@ class Experiment:
                 "--set attack.origin=first"
             )
         return found
+
+    def _unused_keys(self) -> list[str]:
+        if self.scheme_name not in BUILT_IN:
+            return []  # a user's scheme finds them all in its model
+        model, knows = self.plant.model, keys_for(self.scheme_name).knows
+        consequences = {
+            "uncertainty": "it takes the model as exact",
+            "input_limit": "the actuator saturates without its prediction knowing",
+        }
+        return [
+            f"the {self.scheme_name} scheme cannot use plant.{key}, so {consequence}; the "
+            "ellipsoid scheme can"
+            for key, consequence in consequences.items()
+            if getattr(model, key) is not None and key not in knows
+        ]
 
 
 def prepare(
@@ -154,6 +173,8 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         plant = describe_plant(top.plant, top.seed)
         control = dict(top.control)
         name = str(control.pop("scheme", DEFAULT_SCHEME))
+        if top.format == 1 and name in BUILT_IN:
+            control = keys_for(name).format_1 | control
         design, scheme = design_and_build(name, plant.model, control, design)
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
@@ -161,6 +182,8 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         attack = planner.plan(top.attack)
         for part in attack.parts:
             require_storable(part.settings if is_reference(part.kind) else {}, "attack")
+    if beyond_certificates(plant.keys):
+        design = structs.replace(design, certificate=None)
     timing = Timing(top.steps, plant.model.dt, scheme.periods, network)
     folders, notes = folders_of(scenario), plant.notes + planner.notes
     return Experiment(

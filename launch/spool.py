@@ -19,6 +19,7 @@ from ..nodes.journal import Batch, Outcome, Sink
 from ..nodes.node import Timing
 from ..protocol.messages import Report
 from ..theory.certificate import Certificate
+from ..theory.linear.targets import Target
 
 FOLDER = ".live"
 
@@ -29,6 +30,7 @@ class Header(Struct, frozen=True):
     scenario: Table  # with every designed value filled in
     timing: Timing
     certificate: Certificate | None
+    targets: list[Target] = []
 
 
 class Spool:

@@ -14,6 +14,7 @@ DELIVERED: Final = 2
 UNMEASURED: Final = 4
 LATE_INPUT: Final = 8
 UNCONFIRMED: Final = 16  # the run ended before the decoder's verdict came
+SATURATED: Final = 32  # some input was at its limit
 
 BATCH_STEPS: Final = 1024
 

@@ -1,13 +1,14 @@
 """The simulated plant: the linear model, with seeded disturbance and noise."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, count
 
 import numpy as np
 
 from ..base.arrays import Vector
 from ..theory.linear.arithmetic import linear_map
 from ..theory.linear.model import Model
+from .draws import Draws, disturbances, noises
 from .physics import Plant, PlantSetup
 
 
@@ -16,9 +17,14 @@ class LinearPlant(Plant):
 
     def __init__(self, model: Model, setup: PlantSetup) -> None:
         self._x: Vector = setup.x0
-        self._w = _draws(setup, 0, model.disturbance, model.states)
-        self._v = _draws(setup, 1, model.noise, model.outputs)
-        self._step = linear_map(model.A, model.B)
+        self._w = _one_by_one(disturbances(model, setup))
+        self._v = _one_by_one(noises(model, setup))
+        true = (
+            (model.A, model.B)
+            if setup.true_plant is None
+            else np.hsplit(setup.true_plant, [model.states])
+        )
+        self._step = linear_map(*true)
         self._output = linear_map(model.C)
 
     def measure(self) -> Vector:
@@ -40,15 +46,5 @@ def _add(left: Vector, right: Vector) -> Vector:
     return [a + b for a, b in zip(left, right, strict=True)]
 
 
-def _draws(setup: PlantSetup, stream: int, bound: float, size: int) -> Iterator[Vector] | None:
-    if not bound:
-        return None
-    # NumPy promises the raw bits of a seed for good, but not its distributions.
-    bits = np.random.PCG64([setup.seed, stream])
-
-    def block() -> list[Vector]:
-        unit = (bits.random_raw((256, size)) >> np.uint64(11)) * 2.0**-52 - 1.0
-        values = np.where(unit < 0, -1.0, 1.0) if setup.randomness == "extreme" else unit
-        return list((bound * values).tolist())
-
-    return chain.from_iterable(iter(block, None))
+def _one_by_one(draws: Draws | None) -> Iterator[Vector] | None:
+    return draws and chain.from_iterable(draws.take(256).tolist() for _ in count())

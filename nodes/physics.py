@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from ..base.arrays import Vector
+from ..base.arrays import Matrix, Vector
 from ..base.settings import Table
 
 Randomness = Literal["uniform", "extreme"]
@@ -68,3 +68,4 @@ class PlantSetup(Struct, frozen=True):
     randomness: Randomness = "uniform"
     model: str | None = None
     options: Table = {}
+    true_plant: Matrix | None = None  # [A B] for a step, where that is not the model's

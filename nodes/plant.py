@@ -2,9 +2,10 @@
 
 import math
 from contextlib import suppress
+from itertools import cycle
 from typing import Any
 
-from ..base.arrays import Vector
+from ..base.arrays import Vector, as_floats
 from ..base.errors import RunError
 from ..protocol.messages import JAMMER, PLANT, Ack, Clock, Inputs, Message, NextSample, Role, Stop
 from ..theory.certificate import BOUND_LIMIT, STATE_LIMIT
@@ -12,7 +13,7 @@ from ..theory.linear.arithmetic import peak
 from ..theory.scheme import CoderState, RunningScheme
 from .coder import Taken
 from .encoder import Encoder
-from .journal import BATCH_STEPS, DELIVERED, SAMPLED, UNMEASURED, Batch, Outcome, Sink
+from .journal import BATCH_STEPS, DELIVERED, SAMPLED, SATURATED, UNMEASURED, Batch, Outcome, Sink
 from .linear_plant import LinearPlant
 from .node import RECENT_STEPS, LiveStatus, Node, Sends, Timing
 from .physics import Plant, PlantSetup
@@ -33,6 +34,7 @@ class PlantNode(Node):
         self._switched_on = False
         self._setup, self._sink, self.batch = setup, sink, Batch()
         self.n_inputs = model.inputs
+        self._input_limit = None if model.input_limit is None else model.input_limit.tolist()
         self._unknown = (math.nan,) * model.states
         self._limit = STATE_LIMIT * max(
             model.x0_bound, peak(setup.x0), model.disturbance, model.noise
@@ -83,6 +85,14 @@ class PlantNode(Node):
             losing=self.step - self._last_loss <= RECENT_STEPS,
         )
 
+    def limited(self, u: Vector) -> tuple[Vector, int]:
+        """What the actuator makes of a step's inputs, and the flag for that."""
+        if self._input_limit is None:
+            return u, 0
+        pairs = list(zip(u, cycle(self._input_limit), strict=False))
+        flag = SATURATED if any(abs(value) >= limit for value, limit in pairs) else 0
+        return [min(max(value, -limit), limit) for value, limit in pairs], flag
+
     def _past_limit(self, x: Vector | None) -> bool:
         return x is not None and not peak(x) <= self._limit
 
@@ -97,8 +107,9 @@ class PlantNode(Node):
     def log(
         self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Taken, flags: int
     ) -> None:
-        batch, state, delivered = self.batch, step.before, step.delivered
-        batch.add_numbers(x or self._unknown, state.estimate, y, u, state.bound)
+        batch, delivered = self.batch, step.delivered
+        state = step.acting if self.coder.scheme.records_corrected else step.before
+        batch.add_numbers(x or self._unknown, as_floats(state.estimate), y, u, state.bound)
         if index is not None:
             batch.indices.append(index)
             flags |= SAMPLED | DELIVERED if delivered else SAMPLED
@@ -157,13 +168,13 @@ class LockstepPlant(PlantNode):
                 x, y, index = plant.state(), plant.measure(), None
                 if self._past_limit(x):
                     return
-            u = values[first : first + width]
+            u, flags = self.limited(values[first : first + width])
             if width == m:
                 plant.apply(u)
             else:
                 for period in range(0, width, m):
                     plant.apply(u[period : period + m])
-            self.log(x, y, u, index, settled.popleft(), 0)
+            self.log(x, y, u, index, settled.popleft(), flags)
             self.step += 1
 
     def _take_sample(self) -> Sends:

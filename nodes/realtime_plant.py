@@ -140,6 +140,8 @@ class RealtimePlant(PlantNode):
             step.u = self._waiting_inputs.pop(self.step, ())
             if not step.u:
                 step.u, step.flags = self._last_input * self.timing.periods, LATE_INPUT
+            step.u, saturated = self.limited(step.u)
+            step.flags |= saturated
         self._last_input = list(step.u[self._applied * m : (self._applied + 1) * m])
         self.plant.apply(self._last_input)
         self._applied += 1

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Vector
+from ..base.arrays import Matrix, Vector
 from ..base.errors import RunError, describe
 from ..base.plugins import load_class
 from ..theory.linear.arithmetic import linear_map, peak
@@ -42,7 +42,7 @@ class UserPlant(Plant):
         before, self._x = self.state(), None
         self._call(self._plant.apply, np.array(u))
         if before is not None and (after := self.state()) is not None:
-            self._compare(after, self._step(before, u), self._model.disturbance)
+            self._compare(after, self._step(before, u), self._allowed_for(before, u))
         else:
             self.unseen += 1
 
@@ -55,9 +55,16 @@ class UserPlant(Plant):
             self._x = None if x is None else self._numbers("state", x, self._model.states)
         return self._x
 
-    def _compare(self, real: Vector, modelled: Vector, bound: float) -> None:
-        gap = peak([a - b for a, b in zip(real, modelled, strict=True)])
-        self.strayed += gap > bound + 1e-12 * peak(real) + self._model.floor
+    def _allowed_for(self, x: Vector, u: Vector) -> Matrix | float:
+        """How far a step may leave the model, by what the scheme was told."""
+        model = self._model
+        if model.uncertainty is None:
+            return model.disturbance
+        return model.disturbance + model.uncertainty @ np.abs([*x, *u])
+
+    def _compare(self, real: Vector, modelled: Vector, bound: Matrix | float) -> None:
+        gaps = np.abs(np.subtract(real, modelled))
+        self.strayed += bool((gaps > bound + 1e-12 * peak(real) + self._model.floor).any())
 
     def _call(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
         try:

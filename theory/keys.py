@@ -5,6 +5,7 @@ from typing import Any, ClassVar, TypeVar
 from msgspec import Struct
 
 from ..base.errors import InputError
+from ..base.settings import Table
 from .scheme import Levels, Wait
 
 T = TypeVar("T")
@@ -17,6 +18,10 @@ class SchemeKeys(Struct, frozen=True, kw_only=True):
     # only those stay that both call portable.
     family: ClassVar[str]
     portable: ClassVar[frozenset[str]] = frozenset({"levels", "tau_max", "K", "Q", "R"})
+    # Those of the plant's keys that only some schemes can use.
+    knows: ClassVar[frozenset[str]] = frozenset()
+    # What a scenario of format 1 implies for keys that it could not have.
+    format_1: ClassVar[Table] = {}
 
     levels: Levels | None = None  # N, the cells on each output's axis
     tau_max: Wait | None = None  # the most steps between two samples

@@ -38,7 +38,13 @@ def design_scheme(name: str, model: Model, given: Table) -> Design:
     """Complete and check the ``[control]`` table, which comes without ``scheme``."""
     if name not in BUILT_IN:
         return _users_scheme(name).design(model, given)
-    design: Design = _load(name, "design", "design")(model, parse(given, _keys(name), "control"))
+    for key in given.keys() - keys_of(keys_for(name)):
+        if owners := [other for other in BUILT_IN if key in keys_of(keys_for(other))]:
+            raise InputError(
+                f"the {name} scheme cannot use control.{key}; remove it, or choose a scheme that "
+                f"can: {', '.join(owners)}"
+            )
+    design: Design = _load(name, "design", "design")(model, parse(given, keys_for(name), "control"))
     return design
 
 
@@ -46,11 +52,12 @@ def keys_that_stay(old: object, new: object) -> set[str] | None:
     """The keys that keep their meaning when the scheme changes; None if that is not known."""
     if str(old) not in BUILT_IN or str(new) not in BUILT_IN:
         return None
-    before, after = _keys(str(old)), _keys(str(new))
+    before, after = keys_for(str(old)), keys_for(str(new))
     return keys_of(after) if before.family == after.family else {*before.portable & after.portable}
 
 
-def _keys(name: str) -> type[SchemeKeys]:
+def keys_for(name: str) -> type[SchemeKeys]:
+    """Those of a built-in scheme."""
     keys: type[SchemeKeys] = _load(name, "keys", "Keys")
     return keys
 

@@ -5,10 +5,11 @@ from typing import Annotated, Final, Generic, Protocol, TypeAlias, TypeVar
 
 from msgspec import Meta, Struct
 
-from ..base.arrays import Vector
+from ..base.arrays import Matrix, Vector
 from ..base.settings import Table
 from .certificate import Certificate
 from .linear.model import Model
+from .linear.targets import Target
 
 MAX_LEVELS: Final = 2**40
 MAX_WAIT: Final = 1000
@@ -31,6 +32,8 @@ class Design(Struct, frozen=True):
         What is proved of this design, or None.
     notes
         Warnings for the user.
+    targets
+        The setpoints with their steady states, if the scheme tracks any.
 
     Examples
     --------
@@ -43,11 +46,12 @@ class Design(Struct, frozen=True):
     constants: dict[str, float] = {}
     certificate: Certificate | None = None
     notes: list[str] = []
+    targets: list[Target] = []
 
 
 class CoderState(Protocol):
     @property
-    def estimate(self) -> Vector:
+    def estimate(self) -> Vector | Matrix:
         """x̂."""
 
     @property
@@ -66,6 +70,9 @@ class RunningScheme(ABC, Generic[State]):
 
     acks = True
     """False if a step's inputs are all zero exactly when it is unmeasured, and no ACK is sent."""
+
+    records_corrected = False
+    """Whether the trace shows a step's estimate after its sample, and not before it."""
 
     def __init__(self, model: Model, design: Design) -> None:
         self.model = model

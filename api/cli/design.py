@@ -12,6 +12,7 @@ from ..base.settings import Table, suggest
 from ..base.writing import write_new
 from ..lab.experiment import Experiment
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
+from ..lab.scenario.world import beyond_certificates
 from ..protocol.quantizer import index_bits
 from ..theory.certificate import Certificate
 from . import options
@@ -35,6 +36,7 @@ def design(scenario: str, settings: tuple[str, ...], as_json: bool) -> None:
         click.echo(json.dumps(facts["control"] | facts, indent=2))
     else:
         print_lines(_lines(facts, experiment.design.certificate))
+        print_lines(("why none", reason) for reason in beyond_certificates(experiment.plant.keys))
 
 
 def _facts(experiment: Experiment) -> Table:

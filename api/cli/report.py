@@ -36,6 +36,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
             f"{summary.overflows} overflowed; {summary.bits} bits",
         ),
         ("final ‖x‖", "unknown" if norm is None else f"{norm:.6g}"),
+        ("error bound", _bound_verdict(summary)),
         *certificate_lines(certificate),
     ]
     # In real time a refused sample may be a spare one, and a step may go unmeasured without any.
@@ -57,7 +58,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
 def _run_verdict(summary: Summary) -> str:
     reasons = "".join(f"\n- {reason}" for reason in summary.broken_assumptions)
     if summary.certificate is None:
-        return f"not certified: this design has no certificate{reasons}"
+        return f"not certified: there is no certificate for this run{reasons}"
     if not summary.certificate_applies:
         return f"not certified: the certificate's assumptions were broken{reasons}"
     if not summary.losses.within_duty:
@@ -65,9 +66,20 @@ def _run_verdict(summary: Summary) -> str:
     return "certified: the run kept the certificate's assumptions, and its share of losses"
 
 
+def _bound_verdict(summary: Summary) -> str:
+    if summary.bound_not_guaranteed_from is None:
+        return "a guarantee at every step"
+    text = f"no guarantee from step {summary.bound_not_guaranteed_from} on"
+    if summary.learnt_from is not None:
+        text += f", and learnt from step {summary.learnt_from} on"
+    if summary.final_norm is not None:
+        text += f"; it held at {summary.steps - summary.bound_violations} of {summary.steps} steps"
+    return text
+
+
 def schedule_verdict(losses: Assessment, certificate: Certificate | None, x0_bound: float) -> str:
     if certificate is None:
-        return "not certified: this design has no certificate"
+        return "not certified: there is no certificate for this scenario"
     covered = certificate.inflow[-1][0] if certificate.inflow else math.inf
     if losses.longest_burst > covered:
         return f"not certified: under noise, it covers bursts of at most {covered} steps"

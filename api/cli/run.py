@@ -38,7 +38,7 @@ def run(
     """Run a scenario on four processes, and leave its record.
 
     SCENARIO is a TOML file, a plant file, a run's folder, or one of reactor (the default),
-    reactor-deadbeat, reactor-ellipsoid, pendulum and pendulum-nonlinear.
+    reactor-deadbeat, reactor-ellipsoid, reactor-realistic, pendulum and pendulum-nonlinear.
 
     \b
     Example:

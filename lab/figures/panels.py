@@ -57,7 +57,13 @@ def draw_state_norm(axes: Axes, result: Result, **style: Any) -> None:
 
 def draw_error(axes: Axes, result: Result) -> None:
     trace = result.trace
-    draw_log(axes, result, trace.error_bound, color="black", label="bound", zorder=3)
+    end = result.summary.bound_not_guaranteed_from
+    guaranteed = np.arange(len(trace.time)) < (len(trace.time) if end is None else end)
+    for steps, colour, label in (
+        (guaranteed, "black", "bound"),
+        (~guaranteed, "grey", "bound, not\nguaranteed"),
+    ):
+        draw_log(axes, result, trace.error_bound * steps, color=colour, label=label, zorder=3)
     draw_log(axes, result, trace.error, color=COLOURS[0], label=r"$\|x - \hat x\|_\infty$", lw=0.9)
     axes.set_ylabel("estimation error")
 

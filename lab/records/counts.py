@@ -9,7 +9,9 @@ import numpy as np
 from ...attacker.log import Log
 from ...base.arrays import Flags
 from ...launch.spool import Header
+from ...nodes.journal import SAMPLED
 from ...protocol.quantizer import OVERFLOW
+from ...theory.linear.targets import values_at
 from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
 
@@ -21,7 +23,10 @@ def plant_keys(header: Header) -> PlantKeys:
 class Counts:
     def __init__(self, header: Header) -> None:
         self.steps = self.overflows = self.violations = 0
-        self.first_norm = self.last_norm = self.tail_norm = math.nan
+        self.first_norm = self.last_norm = self.tail_norm = self.tail_distance = math.nan
+        self.first_overflow: int | None = None
+        self.first_violation: int | None = None
+        self._targets = header.targets
         self.lateness, self.round_trips = array("f"), array("f")
         self._flags, self._attack = bytearray(), bytearray()
         self._tail_start = header.timing.steps * 9 // 10
@@ -34,8 +39,15 @@ class Counts:
         self.last_norm = norms[-1]
         in_tail = logged.step >= self._tail_start
         self.tail_norm = np.fmax.reduce(norms[in_tail], initial=self.tail_norm)
-        errors = np.abs(numbers.x - numbers.xhat).max(axis=1)
-        self.violations += int((errors > numbers.error_bound).sum())
+        distances = np.abs(numbers.x - values_at(self._targets, logged.step, "x")).max(axis=1)
+        self.tail_distance = np.fmax.reduce(distances[in_tail], initial=self.tail_distance)
+        violated = logged.step[np.abs(numbers.x - numbers.xhat).max(axis=1) > numbers.error_bound]
+        if len(violated) and not self.violations:
+            self.first_violation = int(violated[0])
+        self.violations += len(violated)
+        if OVERFLOW in logged.indices and not self.overflows:
+            sampled = logged.step[logged.flagged(SAMPLED)]
+            self.first_overflow = int(sampled[logged.indices.index(OVERFLOW)])
         self.overflows += logged.indices.count(OVERFLOW)
         lateness, round_trips = logged.timing.T
         self.lateness.extend(lateness.tolist())

@@ -18,7 +18,7 @@ from ...protocol.quantizer import index_bits
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
 from .counts import Counts, plant_keys
-from .verdict import Judgement, judge
+from .verdict import Judgement, end_of_guarantee, judge, start_of_learning
 
 
 def tally(
@@ -94,10 +94,14 @@ def _summary(
         attack_known_until=known_steps,
         overflows=counts.overflows,
         bound_violations=counts.violations,
+        bound_not_guaranteed_from=end_of_guarantee(header, counts, outcome),
+        learnt_from=start_of_learning(header, counts),
+        saturated_steps=int(counts.flagged(journal.SATURATED).sum()),
         bits=bits * int(sampled.sum()),
         bits_per_sample=bits,
         final_norm=_if_finite(final),
         tail_norm=_if_finite(counts.tail_norm),
+        tail_distance=_if_finite(counts.tail_distance),
         steps_per_second=counts.steps / outcome.seconds if outcome.seconds else None,
         certificate=header.certificate,
         certificate_applies=header.certificate is not None and not verdict.broken_assumptions,

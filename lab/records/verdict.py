@@ -6,6 +6,7 @@ It is judged from what was recorded, and what is unknown counts as not shown.
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 from msgspec import structs
 
 from ...attacker.budget import Assessment, assess
@@ -14,6 +15,8 @@ from ...nodes import journal
 from ...nodes.journal import Outcome
 from ...theory.envelope import stays_within
 from ...theory.keys import designed
+from ...theory.registry import BUILT_IN, keys_for
+from ..scenario.world import beyond_certificates, covers_mismatch, is_gaussian
 from .counts import Counts, plant_keys
 
 
@@ -44,6 +47,7 @@ def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[flo
 def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst: int) -> list[str]:
     plant, certificate = plant_keys(header), header.certificate
     late = int(counts.flagged(journal.LATE_INPUT).sum())
+    saturated = int(counts.flagged(journal.SATURATED).sum())
     unseen = plant.model and outcome.unseen != 0
     uncovered = certificate and certificate.inflow_for(burst) is None
     findings = [
@@ -52,8 +56,34 @@ def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst:
         (counts.overflows, f"the quantizer overflowed on {counts.overflows} samples"),
         (counts.violations, f"the error was outside its bound on {counts.violations} steps"),
         (late, f"the input came late on {late} steps, and the previous one was held"),
+        (saturated, f"an input was at its limit on {saturated} steps"),
         (outcome.strayed, "the plant left its linear model by more than disturbance or noise"),
         (unseen, "the plant's state is unknown, so its linear model could not be checked"),
         (uncovered, f"a burst of {burst} losses is longer than it covers under noise"),
     ]
-    return [text for happened, text in findings if happened]
+    return beyond_certificates(plant) + [text for happened, text in findings if happened]
+
+
+def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | None:
+    """The step from which ``error_bound`` is no guarantee; None if it is one throughout.
+
+    That needs no certificate: only a plant, noise and inputs that are as the scheme was told.
+    """
+    plant, scheme = plant_keys(header), header.scenario["control"]["scheme"]
+    knows = keys_for(scheme).knows if scheme in BUILT_IN else frozenset()
+    as_told = covers_mismatch(plant) if "uncertainty" in knows else not plant.mismatch
+    if plant.model and (outcome.strayed or outcome.unseen != 0):
+        as_told = False
+    if is_gaussian(plant) or not as_told or counts.first_norm > designed(plant.x0_bound):
+        return 0
+    surprising = journal.LATE_INPUT | (0 if "input_limit" in knows else journal.SATURATED)
+    wrong_inputs = np.flatnonzero(counts.flagged(surprising))[:1] + 1
+    ends = [counts.first_overflow, counts.first_violation, *wrong_inputs.tolist()]
+    return min((step for step in ends if step is not None), default=None)
+
+
+def start_of_learning(header: Header, counts: Counts) -> int | None:
+    """The step of the first overflow that reached a scheme which learns from them."""
+    overflowed = counts.flagged(journal.DELIVERED) & counts.flagged(journal.UNMEASURED)
+    learns = header.scenario["control"].get("adapt") and overflowed.any()
+    return int(overflowed.argmax()) if learns else None

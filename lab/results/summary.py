@@ -50,11 +50,15 @@ class Summary(Struct, frozen=True, kw_only=True):
     attack_known_until: int  # below ``steps`` if the jammer died before it sent its log
     overflows: int
     bound_violations: int  # steps at which the error was above ``error_bound``
+    bound_not_guaranteed_from: int | None = None  # None if ``error_bound`` is, at every step
+    learnt_from: int | None = None  # the step from which the scheme learnt its bound
+    saturated_steps: int = 0
     bits: int
     bits_per_sample: int
 
     final_norm: float | None  # ‖x‖ after the last step; None where the state is unknown
     tail_norm: float | None  # its peak over the last tenth of the run
+    tail_distance: float | None = None  # the same for ‖x − x_r‖, where x_r holds the setpoint
     steps_per_second: float | None
 
     certificate: Certificate | None

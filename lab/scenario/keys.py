@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from ...base.formats import FORMAT
-from ...base.settings import Table
+from ...base.settings import Probability, Table
 from ...nodes.physics import Randomness
 from ...protocol.messages import MAX_STEPS
 
@@ -43,5 +43,10 @@ class PlantKeys(Struct, frozen=True, kw_only=True):
     disturbance: _Bound = 0.0  # bounds w,
     noise: _Bound = 0.0  # and v
     randomness: Randomness = "uniform"  # how w and v are drawn within their bounds
+    disturbance_std: Any = None  # a Gaussian part of w,
+    noise_std: Any = None  # and of v: one deviation, or one for each entry
+    mismatch: Probability | None = None  # the share by which the simulated A and B are off
+    uncertainty: Any = None  # what the controller is told of that: a share, or {A, B}
+    input_limit: Any = None  # where the actuator saturates: one size, or one for each input
     model: str | None = None  # a user's class, in place of the simulation
     options: Table | None = None  # its keyword arguments

@@ -17,6 +17,10 @@ from ...theory.linear.model import Model
 from .keys import PlantKeys
 from .plant_files import read_plant
 from .plant_formats import MAX_DIMENSION
+from .world import mismatched, sizes, stated_errors
+
+_SMALL_SHARE = 0.01  # at which a mismatch's effect is still nearly in proportion to it
+_HUGE = 1e30
 
 
 class PlantDescription(NamedTuple):
@@ -27,7 +31,7 @@ class PlantDescription(NamedTuple):
 
 
 def describe_plant(table: Table, seed: int) -> PlantDescription:
-    from ...theory.linear.plant import discretize, require_stabilizable
+    from ...theory.linear.plant import require_stabilizable
 
     merged, notes = with_file(table)
     with blaming(table.get("file")):
@@ -39,14 +43,51 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
         require_storable(given.options or {}, "plant.options")
     elif given.options:
         raise InputError("plant.options are for a plant.model, and none is given; remove them")
-    discrete = discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
-    model = Model(*discrete, C, given.dt, x0_bound, given.disturbance, given.noise)
+    if given.model and given.mismatch:
+        raise InputError(
+            "plant.mismatch changes the simulated A and B, and plant.model replaces that "
+            "simulation; change the model's own plant.options instead"
+        )
+    model = _model(given, A, B, C, x0_bound)
     require_stabilizable(model)
     filled = structs.replace(
         given, A=A, B=B, C=C, D=None, E=None, file=None, x0=x0, x0_bound=x0_bound
     )
-    setup = PlantSetup(x0, seed, given.randomness, given.model, given.options or {})
+    true_plant = None
+    if given.mismatch:
+        true_plant = np.hstack(_per_step(given, *mismatched(A, B, given.mismatch, seed)))
+    setup = PlantSetup(x0, seed, given.randomness, given.model, given.options or {}, true_plant)
     return PlantDescription(model, setup, filled, notes)
+
+
+def _model(given: PlantKeys, A: Matrix, B: Matrix, C: Matrix, x0_bound: float) -> Model:
+    """What the scheme is told."""
+    from ...theory.linear.plant import error_bounds
+
+    def per_step(errors: Matrix) -> Matrix:
+        bounds = error_bounds(A, B, errors, given.dt) if given.time == "continuous" else errors
+        return np.minimum(np.nan_to_num(bounds, nan=_HUGE), _HUGE)
+
+    stated = stated_errors(given.uncertainty, A, B)
+    return Model(
+        *_per_step(given, A, B),
+        C,
+        given.dt,
+        x0_bound,
+        given.disturbance,
+        given.noise,
+        disturbance_std=sizes("disturbance_std", given.disturbance_std, len(A)),
+        noise_std=sizes("noise_std", given.noise_std, len(C)),
+        uncertainty=per_step(stated) if stated.any() else None,
+        sensitivity=per_step(stated_errors(_SMALL_SHARE, A, B)) / _SMALL_SHARE,
+        input_limit=sizes("input_limit", given.input_limit, B.shape[1], least=1e-30),
+    )
+
+
+def _per_step(given: PlantKeys, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+    from ...theory.linear.plant import discretize
+
+    return discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
 
 
 def with_file(table: Table) -> tuple[Table, list[str]]:

@@ -199,8 +199,11 @@ def _prepare_cells(
 
 def _for_design(scenario: Scenario) -> Scenario:
     """Only what the design depends on."""
-    tables = tables_of(scenario)
-    return with_tables(scenario, {key: tables[key] for key in tables.keys() & {"plant", "control"}})
+    needed = {"format", "plant", "control"}
+    tables = {key: value for key, value in tables_of(scenario).items() if key in needed}
+    if isinstance(tables.get("plant"), dict):
+        tables["plant"] = {k: v for k, v in tables["plant"].items() if k != "mismatch"}
+    return with_tables(scenario, tables)
 
 
 def _portable(scenario: Scenario) -> Scenario:
@@ -236,7 +239,8 @@ def _run_point(
     experiment = prepare(scenario.set({"seed": seed}), design, code)
     summary, _ = run_unrecorded(experiment)
     size = peak(experiment.plant.setup.x0) or experiment.plant.model.x0_bound
-    tail, certificate = summary.tail_norm, design.certificate
+    size = max([size, *(peak(target.x) for target in design.targets)])
+    tail, certificate = summary.tail_distance, summary.certificate
     settled = None if tail is None else tail <= converged_below * size
     return {
         "status": summary.status,

@@ -8,6 +8,7 @@ import pytest
 from scipy import linalg
 
 import jamloop
+from jamloop.theory.envelope import rounding_dies_out
 from support import DATA, SCHEMES
 from support.commands import cli, sets
 from support.scenarios import bernoulli, envelope, reactor, with_design
@@ -68,7 +69,8 @@ def test_the_running_scheme_keeps_to_its_envelope(scheme, seed):
         summary, bounds = record.summary, record.trace.error_bound
         assert (record.trace.error <= bounds).all() and summary["overflows"] == 0
         assert (bounds <= envelope(record) * (1 + 1e-9)).all()
-        assert not any("envelope" in reason for reason in summary["broken_assumptions"])
+        if rounding_dies_out(jamloop.design(scenario).certificate):  # else it is held to less
+            assert not any("envelope" in reason for reason in summary["broken_assumptions"])
         assert bounds.max() <= (summary["losses"]["peak_bound"] or np.inf)
 
 

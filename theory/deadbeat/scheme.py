@@ -11,7 +11,7 @@ from ...base.arrays import Matrix, Vector
 from ..held.scheme import ErrorDynamics, Held, HeldScheme, units_of
 from ..keys import designed
 from ..linear.arithmetic import linear_map, norm, peak, powers, product
-from ..linear.model import Model
+from ..linear.model import Model, with_likely_bounds
 from ..scheme import Design
 from .keys import Keys
 
@@ -24,6 +24,7 @@ class Deadbeat(HeldScheme):
     """
 
     def __init__(self, model: Model, design: Design) -> None:
+        model = with_likely_bounds(model)
         keys = msgspec.convert(design.control, Keys)
         self.periods, self.acks = designed(keys.eta), keys.acks
         self._printed = keys.trigger == "printed"

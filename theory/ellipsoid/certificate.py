@@ -6,17 +6,21 @@ cannot overflow.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from ...base.arrays import Matrix
 from ..certificate import ANY_BURST, Certificate, Floor, max_duty
-from ..linear.decay import memory, state_gains, swing
+from ..linear.control_law import control_law
+from ..linear.decay import memory, reach, state_gains, swing
+from ..linear.targets import Target
 from .gaps import Filter, factor, inverse, row_lengths, stretch
-from .scheme import DELTA
+from .rounding import setpoint_rounding
+from .sets import DELTA
 from .witness import (
     Gaps,
     Witness,
@@ -72,7 +76,9 @@ class _Extent(NamedTuple):
     size: float
 
 
-def certify(loop: Filter, witness: Witness, rounding_gain: float) -> Certificate:
+def certify(
+    loop: Filter, witness: Witness, rounding_gain: float, targets: Sequence[Target]
+) -> Certificate:
     """Raises an InputError if the witness does not hold."""
     model, tau, checked = loop.model, loop.tau_max, checked_gaps(loop, witness)
     early = [next(checked)]
@@ -82,8 +88,9 @@ def certify(loop: Filter, witness: Witness, rounding_gain: float) -> Certificate
     profile = np.minimum(1.0, 4 * profile / profile.max())  # with room for the longer gaps
 
     # The steady source is the disturbance and the noise or, where there is none, the floor.
-    w, v = model.padded(model.disturbance), model.padded(model.noise)
-    steady = _Source(loop, witness, np.full(model.states, w), np.full(model.outputs, v), 1.0)
+    w, v = _rounding_of_setpoints(loop, targets)
+    w, v = w + model.padded(model.disturbance), v + model.padded(model.noise)
+    steady = _Source(loop, witness, w, v, 1.0)
     rho = memory(model.A + model.B @ loop.K, tau)
     slips = _rounding_of_estimate(loop, witness, profile, rho)
     bursts = [b for b in _BURSTS if b * np.log(witness.omega_a) < _LARGEST_LOG_GROWTH]
@@ -119,6 +126,32 @@ def certify(loop: Filter, witness: Witness, rounding_gain: float) -> Certificate
     )
 
 
+def doubled(certificate: Certificate) -> Certificate:
+    """For an estimate that lies anywhere in the set: (17). It also jumps twice as far."""
+    return structs.replace(
+        certificate,
+        gain=2 * certificate.gain,
+        ultimate_bound=2 * certificate.ultimate_bound,
+        ultimate_state_bound=min(2 * certificate.ultimate_state_bound, sys.float_info.max),
+        inflow=[(burst, 2 * b) for burst, b in certificate.inflow],
+        floors=[
+            structs.replace(floor, level=2 * floor.level, feedback=2 * floor.feedback)
+            for floor in certificate.floors
+        ],
+    )
+
+
+def _rounding_of_setpoints(loop: Filter, targets: Sequence[Target]) -> tuple[Matrix, Matrix]:
+    """What the nodes allow for the steady states, and for the part of x̂ that moves to them."""
+    model, rounding = loop.model, loop.rounding
+    w, v = setpoint_rounding(model, rounding, targets)
+    if not targets:
+        return w, v
+    offsets = np.abs(control_law(model, loop.K, targets).offsets).max(axis=0)
+    estimate = reach(model.A + model.B @ loop.K, model.B * offsets)
+    return w + rounding.waiting @ estimate, v + rounding.output @ estimate
+
+
 def _rounding_of_estimate(loop: Filter, witness: Witness, profile: Matrix, rho: float) -> _Source:
     """What the nodes allow for the rounding of x̂, for each unit of a Floor's X.
 
@@ -128,7 +161,7 @@ def _rounding_of_estimate(loop: Filter, witness: Witness, profile: Matrix, rho: 
     jump = (1 + 1 / np.sqrt(1 - loop.lambda_)) * profile
     # A wait's allowance is fixed at its start, and does not fade before its end.
     estimate = swing((model.A + model.B @ loop.K) / rho, jump) / rho**loop.tau_max
-    return _Source(loop, witness, rounding.wait @ estimate, rounding.output @ estimate, rho)
+    return _Source(loop, witness, rounding.waiting @ estimate, rounding.output @ estimate, rho)
 
 
 def _widths(loop: Filter, G: Matrix) -> Matrix:

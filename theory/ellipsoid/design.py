@@ -4,20 +4,21 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import structs
 
 from ...base.errors import InputError
 from ...base.settings import Table, as_table, parse
 from ..certificate import MOST_ROUNDING_GAIN, Certificate
-from ..linear.balance import LOPSIDED, balanced_units, working_units
+from ..linear.balance import LOPSIDED, balanced_units, visible_scale, working_units
 from ..linear.decay import spectral_radius
 from ..linear.feedback import default_weight_notes, state_feedback
-from ..linear.model import Model
-from ..linear.units import Units
+from ..linear.model import Model, with_likely_bounds
+from ..linear.setpoints import find_targets
+from ..linear.units import Units, as_scale
 from ..scheme import Design
-from .certificate import certify
+from .certificate import certify, doubled
 from .gaps import Filter
 from .keys import Keys
 from .search import find_witness, holds_without_rounding
@@ -39,45 +40,77 @@ class _Certified(NamedTuple):
 
 
 def design(model: Model, keys: Keys) -> Design:
-    K = state_feedback(model, keys.K, keys.Q, keys.R)
     growth = max(1.0, spectral_radius(model.A))
     if growth > 1e30 ** (1 / (keys.tau_max or 1)):
         remedy = "lower control.tau_max" if keys.tau_max else "use a shorter plant.dt"
         raise InputError(f"the plant grows beyond 1e30 between two samples; {remedy}")
-    constants = {"zoom": 4 * growth * growth}
-    with_K = structs.replace(keys, K=K, Q=None, R=None, witness=None)
-    trials = Trials(model, working_units(model), with_K, constants)
-
+    notes, targets = (
+        default_weight_notes(model, keys.K, keys.Q),
+        find_targets(model, keys.setpoints),
+    )
+    known = structs.replace(
+        keys,
+        K=state_feedback(model, keys.K, keys.Q, keys.R),
+        Q=None,
+        R=None,
+        witness=None,
+        adapt=keys.adapt is not False,
+        estimator=keys.estimator or ("kalman" if model.noisy else "set"),
+        scale=_scale(model, keys.scale),
+    )
+    # Filters are tried, and certified, on the exact model with bounded noise.
+    plain = structs.replace(with_likely_bounds(model), uncertainty=None, input_limit=None)
+    trials = Trials(plain, working_units(model), known, {"zoom": 4 * growth * growth}, targets)
     found = None
-    if keys.certified and keys.witness is not None:
-        found = _check(trials, trials.tuned(keys.levels, keys.tau_max), keys.witness)
-    elif keys.certified:
-        found = _search(trials, trials.candidates(keys.levels, keys.tau_max))
-    if found:
-        loop = found.loop
-    elif keys.certified and keys.witness is not None:
+    if model.uncertainty is not None:
+        loop = _for_uncertainty(trials, model, notes)
+    elif model.gaussian or not keys.certified:
+        loop = trials.first(keys.levels, keys.tau_max)
+    elif keys.witness is not None:
         loop = trials.tuned(keys.levels, keys.tau_max)
+        found = _check(trials, loop, keys.witness)
+        notes += [] if found else [_OUTDATED]
     else:
-        first = next(trials.candidates(keys.levels, keys.tau_max), None)
-        loop = first or trials.tuned(keys.levels, keys.tau_max)
-
+        found = _search(trials, trials.candidates(keys.levels, keys.tau_max))
+        loop = found.loop if found else trials.first(keys.levels, keys.tau_max)
+        notes += [] if found else [_advice(trials, keys, loop)]
     filled = structs.replace(
-        with_filter(with_K, loop),
+        with_filter(known, loop),
         certified=found is not None,
         tolerance=trials.tolerance(loop) if keys.tolerance is None else keys.tolerance,
         witness=as_table(found.witness) if found else None,
     )
-    notes = default_weight_notes(model, keys.K, keys.Q)
-    if keys.certified and not found:
-        notes.append(_advice(trials, keys, loop) if keys.witness is None else _OUTDATED)
-    return Design(as_table(filled), constants, found.certificate if found else None, notes)
+    certificate = found.certificate if found else None
+    return Design(as_table(filled), trials.constants, certificate, notes, targets)
+
+
+def _scale(model: Model, given: Any) -> list[float]:
+    if given is None:
+        return [float(f"{size:.3g}") for size in visible_scale(model)]
+    scale: list[float] = as_scale(model, given).tolist()
+    return scale
+
+
+def _for_uncertainty(trials: Trials, model: Model, notes: list[str]) -> Filter:
+    """The filter with the fewest bits whose set still shrinks under the stated uncertainty."""
+    levels, tau_max = trials.keys.levels, trials.keys.tau_max
+    for loop in trials.candidates(levels, tau_max):
+        if trials.shrinks_despite(model.uncertainty, loop):
+            return loop
+    notes.append(
+        "under plant.uncertainty the set grows even if every step is sampled, so the run will "
+        "diverge; state less, or leave it out and have the mismatch learnt"
+    )
+    return trials.first(levels, tau_max)
 
 
 def _certified(trials: Trials, loop: Filter, witness: Witness) -> _Certified:
     rounding_gain = trials.rounding_gain(loop)
     if not rounding_gain <= MOST_ROUNDING_GAIN:
         raise InputError("the loop is so ill-conditioned that rounding errors could upset it")
-    return _Certified(loop, witness, certify(loop, witness, rounding_gain))
+    certificate = certify(loop, witness, rounding_gain, trials.targets)
+    uses_kalman = trials.keys.estimator == "kalman"
+    return _Certified(loop, witness, doubled(certificate) if uses_kalman else certificate)
 
 
 def _check(trials: Trials, loop: Filter, table: Table) -> _Certified | None:

@@ -14,9 +14,10 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from ..linear.arithmetic import EPSILON
+from ..linear.kalman import LEAST_SHARE
 from ..linear.model import Model
-from .rounding import Rounding
-from .scheme import DELTA, LEAST_CELL
+from .rounding import Rounding, rounding_of
+from .sets import DELTA
 
 # Added to every diagonal, so that a set which dies out keeps a Cholesky factor.
 _TINY = 1e-250
@@ -33,7 +34,7 @@ class Filter:
 
     @cached_property
     def rounding(self) -> Rounding:
-        return Rounding(self.model, self.K, self.tau_max)
+        return rounding_of(self.model, self.K, self.tau_max)
 
     @property
     def guard(self) -> float:
@@ -59,7 +60,7 @@ class Filter:
         S_root = np.sqrt(1 + self.mu) * np.concatenate([G, padding], axis=-1)
         widths = row_lengths(C @ S_root)
         cells = (widths + v) / self.levels + v
-        R_root = np.sqrt(len(C) / share * cells**2 + LEAST_CELL / (1 - share) * widths**2)
+        R_root = np.sqrt(len(C) / share * cells**2 + LEAST_SHARE / (1 - share) * widths**2)
         S_root = S_root / np.sqrt(1 - share)
         if M is None:
             M = _best_gain(S_root, C @ S_root, R_root)
@@ -84,11 +85,11 @@ class Filter:
         """
         A, sizes = self.model.A, np.sqrt(P.diagonal(0, -2, -1))
         # Σⱼ |Mᵢⱼ| Eⱼ ≤ jump·√Pᵢᵢ, because P ⪰ M R Mᵀ and R has a share of each Eⱼ².
-        finest = min(self.levels * np.sqrt(self.lambda_), np.sqrt(len(self.model.C) / LEAST_CELL))
+        finest = min(self.levels * np.sqrt(self.lambda_), np.sqrt(len(self.model.C) / LEAST_SHARE))
         jump = finest + np.sqrt(self.lambda_)
         # The nodes leap over a wait with a rounded A^τ. That errs by far less than they allow for
         # its steps, so twice their allowance covers both.
-        waiting = 2 * (1 + jump) * sizes @ self.rounding.wait.T
+        waiting = 2 * (1 + jump) * sizes @ self.rounding.waiting.T
         sets, w = np.stack([P, np.zeros_like(P)]), np.stack([0 * waiting, waiting])
         power = np.eye(len(A))
         for _ in range(self.tau_max):
@@ -126,7 +127,7 @@ def _best_gain(S_root: Matrix, seen: Matrix, R_root: Matrix) -> Matrix:
     """S′Cᵀ(CS′Cᵀ + R)⁻¹, whatever the units of the outputs."""
     widths = np.hypot(row_lengths(seen), R_root)
     widths[widths == 0] = 1.0
-    seen, cells = seen / widths, np.maximum((R_root / widths) ** 2, LEAST_CELL / 2)
+    seen, cells = seen / widths, np.maximum((R_root / widths) ** 2, LEAST_SHARE / 2)
     innovation = seen @ transpose(seen) + cells * np.eye(seen.shape[-2])
     gain: Matrix = transpose(np.linalg.solve(innovation, seen @ transpose(S_root)) / widths)
     return gain

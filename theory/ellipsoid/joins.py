@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from .gaps import inverse, stretch, transpose
-from .scheme import DELTA
+from .sets import DELTA
 
 _TIGHTENING_ROUNDS = 40
 

@@ -12,6 +12,7 @@ from ...base.settings import as_table
 from ..held.sampling import LONGEST_DEFAULT_WAIT
 from ..linear.decay import reach
 from ..linear.model import Model
+from ..linear.targets import Target
 from ..linear.units import Units
 from ..scheme import Design
 from .gaps import Filter
@@ -24,6 +25,7 @@ _WAITS = (LONGEST_DEFAULT_WAIT, 10, 5, 2, 1)
 _MUS = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)
 _LEAST_TOLERANCE = 1e-12
 _SAMPLES = 80
+_ROBUST_SAMPLES = 400
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Trials:
     units: Units
     keys: Keys
     constants: dict[str, float]
+    targets: list[Target]
 
     def candidates(self, levels: int | None, tau_max: int | None) -> Iterator[Filter]:
         """The filters that contract at the gaps tried, those with fewest bits for a step first."""
@@ -46,6 +49,20 @@ class Trials:
             loop = self.tuned(N, tau)
             if _worst_rate(loop, self.units) < 0:
                 yield loop
+
+    def first(self, levels: int | None, tau_max: int | None) -> Filter:
+        """The first candidate or, if there is none, the finest filter."""
+        return next(self.candidates(levels, tau_max), None) or self.tuned(levels, tau_max)
+
+    def shrinks_despite(self, uncertainty: Matrix | None, loop: Filter) -> bool:
+        """Whether the robust set contracts when every step is sampled, with x̂ at rest."""
+        model = structs.replace(self.model, uncertainty=uncertainty, disturbance=0.0, noise=0.0)
+        scheme = self._scheme(model, loop)
+        states = [scheme.start()]
+        with np.errstate(all="ignore"):
+            for _ in range(_ROBUST_SAMPLES):
+                states.append(scheme.hold(scheme.correct(states[-1], scheme.box(states[-1])[0])))
+        return states[-1].bound < max(states[_ROBUST_SAMPLES // 2].bound, 1e-6 * model.x0_bound)
 
     def tuned(self, levels: int | None, tau_max: int | None) -> Filter:
         """The largest λ whose rate of decay is within 10 % of the best.
@@ -93,6 +110,10 @@ class Trials:
                 size, before = reach(model.A + BK, BK * error) + error, size
             return float((size / before).max())
 
+    def _scheme(self, model: Model, loop: Filter) -> Ellipsoid:
+        keys = structs.replace(with_filter(self.keys, loop), tolerance=0.0, estimator="set")
+        return Ellipsoid(model, Design(as_table(keys), self.constants))
+
     def _settled_bound(self, loop: Filter) -> float:
         given = self.model
         w, v = max(given.disturbance, given.floor), max(given.noise, given.floor)
@@ -101,14 +122,13 @@ class Trials:
 
     def _settled_errors(self, loop: Filter, model: Model, estimate: Matrix) -> Matrix:
         """Where each √Sᵢᵢ settles, at the worse of two steady gaps, with this x̂ at each sample."""
-        keys = structs.replace(with_filter(self.keys, loop), tolerance=0.0)
-        scheme = Ellipsoid(model, Design(as_table(keys), self.constants))
+        scheme = self._scheme(model, loop)
         worst = np.zeros(model.states)
         for gap in {1, loop.tau_max}:
             state, rate = scheme.start(), gap * _log_rate(loop, gap, self.units)
             with np.errstate(all="ignore"):
                 for _ in range(int(np.clip(-5 / rate, 60, 600)) if rate < 0 else 0):
-                    state = structs.replace(state, estimate=estimate.tolist())
+                    state = state._replace(estimate=estimate, centre=estimate)
                     state = scheme.correct(state, scheme.box(state)[0])
                     for _ in range(gap):
                         state = scheme.hold(state)

@@ -14,7 +14,7 @@ from ..linear.arithmetic import norm
 from ..linear.balance import LOPSIDED, balanced_units, shrinking_units
 from ..linear.decay import overshoot, spectral_radius
 from ..linear.model import Model
-from ..linear.units import Units
+from ..linear.units import Units, as_scale
 from ..scheme import MAX_LEVELS, Design
 from . import certificate as held
 from .keys import HeldKeys
@@ -36,10 +36,7 @@ def in_best_units(
     others bear far more losses.
     """
     if keys.scale is not None:
-        scale = as_matrix("control.scale", keys.scale, (1, model.states), "one for each state")
-        if not (scale >= 1e-100).all():
-            raise InputError("control.scale must be positive: the size of each state")
-        return design_in(Units(scale[0]).as_norm())
+        return design_in(Units(as_scale(model, keys.scale)).as_norm())
     balanced, shrinking = balanced_units(model), shrinking_units(model.A)
     others = [units.as_norm() for units in (shrinking,) if units and units.spread > 1]
     others += [balanced.as_norm()] if balanced.spread > _ALIKE else []

@@ -13,6 +13,7 @@ from typing import Any, Final
 import numpy as np
 
 from ...base.arrays import Matrix, Vector
+from ...base.kernels import compiled_from, kernel
 
 EPSILON: Final = sys.float_info.epsilon
 
@@ -51,18 +52,152 @@ def _unrolled(matrix: Matrix, widths: list[int]) -> Callable[..., Vector]:
     return apply
 
 
+def _row_sums_by_loops(matrix: Matrix) -> Matrix:
+    sums = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        total = matrix[i, 0]
+        for j in range(1, matrix.shape[1]):
+            total += matrix[i, j]
+        sums[i] = total
+    return sums
+
+
+@compiled_from(_row_sums_by_loops)
 def row_sums(matrix: Matrix) -> Matrix:
     """Unlike ``sum``, ``accumulate`` promises its order."""
-    return np.add.accumulate(matrix, axis=-1)[..., -1]
+    return np.add.accumulate(matrix, axis=1)[:, -1].copy()
 
 
+def _product_by_loops(left: Matrix, right: Matrix) -> Matrix:
+    result = np.empty((len(left), right.shape[1]))
+    for i in range(len(left)):
+        for j in range(right.shape[1]):
+            total = left[i, 0] * right[0, j]
+            for k in range(1, len(right)):
+                total += left[i, k] * right[k, j]
+            result[i, j] = total
+    return result
+
+
+@compiled_from(_product_by_loops)
 def product(left: Matrix, right: Matrix) -> Matrix:
     if left.size * right.shape[1] <= _MOST_BROADCAST_TERMS:
-        return np.add.accumulate(left[:, None, :] * right.T, axis=2)[:, :, -1]
-    total: Matrix = left[:, :1] * right[0]
+        return np.add.accumulate(left[:, None, :] * right.T, axis=2)[:, :, -1].copy()
+    total: Matrix = np.ascontiguousarray(left[:, :1] * right[0])
     for k in range(1, len(right)):
         total += left[:, k : k + 1] * right[k]
     return total
+
+
+def _times_by_loops(matrix: Matrix, vector: Matrix) -> Matrix:
+    result = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        total = matrix[i, 0] * vector[0]
+        for j in range(1, len(vector)):
+            total += matrix[i, j] * vector[j]
+        result[i] = total
+    return result
+
+
+@compiled_from(_times_by_loops)
+def times(matrix: Matrix, vector: Matrix) -> Matrix:
+    """M v."""
+    return row_sums(matrix * vector)
+
+
+@kernel
+def apply(matrix: Matrix, vector: Matrix) -> Matrix:
+    """M v, for a vector that reaches the record, where 0.0 and -0.0 are different bytes.
+
+    The sign of a zero is that of a sum which leaves out the zero entries of a small M.
+    """
+    result = times(matrix, vector)
+    for i in range(len(result)):
+        if result[i] == 0 and _count_nonzero(matrix) <= _MOST_UNROLLED_TERMS:
+            total, terms = -0.0, 0
+            for j in range(len(vector)):
+                if matrix[i, j] != 0:
+                    total, terms = total + matrix[i, j] * vector[j], terms + 1
+            result[i] = total if terms else 0.0
+    return result
+
+
+def _count_by_loops(matrix: Matrix) -> int:
+    count = 0
+    for entry in matrix.flat:
+        count += entry != 0
+    return count
+
+
+@compiled_from(_count_by_loops)
+def _count_nonzero(matrix: Matrix) -> int:
+    return int(np.count_nonzero(matrix))
+
+
+def _scale_columns_by_loops(matrix: Matrix, factors: Matrix) -> Matrix:
+    result = np.empty(matrix.shape)
+    for i in range(len(matrix)):
+        for j in range(len(factors)):
+            result[i, j] = matrix[i, j] * factors[j]
+    return result
+
+
+@compiled_from(_scale_columns_by_loops)
+def scale_columns(matrix: Matrix, factors: Matrix) -> Matrix:
+    """M · diag(factors)."""
+    return matrix * factors
+
+
+def _diagonal_by_loops(matrix: Matrix) -> Matrix:
+    entries = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        entries[i] = matrix[i, i]
+    return entries
+
+
+@compiled_from(_diagonal_by_loops)
+def diagonal(matrix: Matrix) -> Matrix:
+    return matrix.diagonal().copy()
+
+
+@kernel
+def plus_diagonal(matrix: Matrix, entries: Matrix) -> Matrix:
+    """M + diag(entries)."""
+    result = matrix + 0.0  # as a sum of whole matrices would, this turns -0.0 into 0.0
+    for i in range(len(entries)):
+        result[i, i] += entries[i]
+    return result
+
+
+@kernel
+def joined(first: Matrix, second: Matrix) -> Matrix:
+    """As ``np.concatenate``, which is slow to compile."""
+    both = np.empty(len(first) + len(second))
+    for i in range(len(both)):
+        both[i] = first[i] if i < len(first) else second[i - len(first)]
+    return both
+
+
+@kernel
+def total(vector: Matrix) -> float:
+    result: float = vector[0]
+    for i in range(1, len(vector)):
+        result += vector[i]
+    return result
+
+
+def _largest_by_loops(vector: Matrix) -> float:
+    most: float = abs(vector[0])
+    for entry in vector:
+        if abs(entry) > most or entry != entry:
+            most = abs(entry)
+    return most
+
+
+@compiled_from(_largest_by_loops)
+def largest(vector: Matrix) -> float:
+    """The ∞-norm of an array; NaN if any entry is."""
+    return float(np.abs(vector).max())
 
 
 def powers(matrix: Matrix, highest: int) -> list[Matrix]:
@@ -73,6 +208,23 @@ def powers(matrix: Matrix, highest: int) -> list[Matrix]:
     return found
 
 
+def _solve_by_loops(matrix: Matrix, right: Matrix) -> Matrix:
+    matrix, right, size = matrix.copy(), right.copy(), len(matrix)
+    for k in range(size):
+        for j in range(k + 1, size):
+            matrix[k, j] /= matrix[k, k]
+        for j in range(right.shape[1]):
+            right[k, j] /= matrix[k, k]
+        for i in range(size):
+            if i != k:
+                for j in range(k + 1, size):
+                    matrix[i, j] -= matrix[i, k] * matrix[k, j]
+                for j in range(right.shape[1]):
+                    right[i, j] -= matrix[i, k] * right[k, j]
+    return right
+
+
+@compiled_from(_solve_by_loops)
 def solve_definite(matrix: Matrix, right: Matrix) -> Matrix:
     """M⁻¹R for a positive definite M, by Gauss-Jordan elimination, which then needs no pivoting."""
     rows = np.concatenate((matrix, right), axis=1)
@@ -80,7 +232,7 @@ def solve_definite(matrix: Matrix, right: Matrix) -> Matrix:
         pivot_row = rows[k] / rows[k, k]
         rows -= rows[:, k : k + 1] * pivot_row
         rows[k] = pivot_row
-    return rows[:, len(matrix) :]
+    return rows[:, len(matrix) :].copy()
 
 
 def norm(matrix: Matrix) -> float:

@@ -60,3 +60,12 @@ def shrinking_units(A: Matrix) -> Units | None:
     with np.errstate(all="ignore"):
         scale = np.linalg.solve(np.eye(len(A)) / 2 - np.abs(A), np.ones(len(A)))
     return Units(scale.tolist()) if np.isfinite(scale).all() and (scale > 0).all() else None
+
+
+def visible_scale(model: Model) -> Matrix:
+    """For each state, the size that shows in the outputs as 1, within some twenty steps."""
+    A = model.A / (1.05 * max(1.0, spectral_radius(model.A)))
+    seen, balanced = np.sqrt(gramian_diagonal(A.T, model.C.T)), balanced_units(model).scale
+    # A state that the outputs barely show takes a size from the balanced units.
+    scale: Matrix = 1 / np.maximum(seen, 1e-3 * (seen * balanced).max() / balanced)
+    return scale

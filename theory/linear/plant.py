@@ -72,3 +72,20 @@ def name_mode(z: complex, dt: float) -> str:
         return f"{round(value.real, 9) + 0.0:.6g} ± {abs(value.imag):.6g}j"
 
     return f"z = {short(z)} (s = {short(np.log(z) / dt)})"
+
+
+def error_bounds(A: Matrix, B: Matrix, errors: Matrix, dt: float) -> Matrix:
+    """Bounds each entry of the discretized [ΔA ΔB], if ``errors`` bound those of [A B].
+
+    With F = [A B; 0 0], let F̄ be |F| with F's own diagonal. Every term of the Dyson series of
+    e^((F + Δ) dt) − e^(F dt) is bounded by the same term for F̄ and the bound on Δ.
+    """
+    n, m = B.shape
+    F = np.block([[A, B], [np.zeros((m, n + m))]])
+    F_bar, Delta = np.abs(F), np.vstack([errors, np.zeros((m, n + m))])
+    np.fill_diagonal(F_bar, F.diagonal())
+    # The corner of this exponential is that difference, with no digits lost to a subtraction.
+    with np.errstate(all="ignore"):
+        whole = linalg.expm(np.block([[F_bar + Delta, Delta], [0 * F, F_bar]]) * dt)
+    bounds: Matrix = (1 + 1e-6) * np.abs(whole[:n, n + m :])
+    return bounds

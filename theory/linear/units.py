@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import structs
 
-from ...base.arrays import Matrix, Vector
+from ...base.arrays import Matrix, Vector, as_matrix
+from ...base.errors import InputError
 from .arithmetic import peak
 from .model import Model
 
@@ -58,3 +59,10 @@ class Units:
     def inverse(self) -> "Units":
         """The change from z back to x."""
         return Units(1 / self.scale)
+
+
+def as_scale(model: Model, given: object) -> Matrix:
+    scale: Matrix = as_matrix("control.scale", given, (1, model.states), "one for each state")[0]
+    if not (scale >= 1e-100).all():
+        raise InputError("control.scale must be positive: the size of each state")
+    return scale

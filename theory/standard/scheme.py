@@ -6,7 +6,7 @@ import numpy as np
 from ...base.arrays import Matrix, Vector
 from ..held.scheme import ErrorDynamics, Held, HeldScheme, units_of
 from ..linear.arithmetic import linear_map, norm, product
-from ..linear.model import Model
+from ..linear.model import Model, with_likely_bounds
 from ..linear.units import Units
 from ..scheme import Design
 from .keys import Keys
@@ -16,6 +16,7 @@ class Standard(HeldScheme):
     """u = K x̂ and x̂⁺ = A x̂ + B u + L (q − C x̂), without the last term after a loss."""
 
     def __init__(self, model: Model, design: Design) -> None:
+        model = with_likely_bounds(model)
         A, B, C = model.A, model.B, model.C
         keys = msgspec.convert(design.control, Keys)
         K, L = np.array(keys.K), np.array(keys.L)

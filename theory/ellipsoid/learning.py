@@ -1,0 +1,59 @@
+"""Learns from overflows how far the plant is from what the scheme was told.
+
+An overflow says only that something is wrong, so it raises the doubt in every cause: the model's
+entries, the actuator and, once overflows keep coming back, noise. Samples that land near the
+centre of their box lower it again. Every node sees the same indices, so all learn the same.
+
+The constants were tuned on the reactor, and tried on the published plants in the measurements.
+"""
+
+from typing import Final, NamedTuple
+
+from ...base.arrays import Matrix
+from ...base.kernels import kernel
+from ..linear.arithmetic import largest
+
+# The share starts here, triples at each overflow, and stops before the set could no longer shrink.
+_FIRST_SHARE, _SHARE_GROWTH, _MOST_SHARE = 0.01, 3.0, 0.08
+# A sample within this part of its box's half-widths is no surprise, and these factors then apply.
+_NEAR_CENTRE, _SHARE_FADE, _ACTUATOR_FADE = 0.3, 0.98, 0.8
+# A mismatch is learnt within fewer runs of overflows than this. What goes on after that is noise.
+_RUNS_BEFORE_NOISE = 5
+_FIRST_NOISE = 0.1  # of the box that overflowed
+# The learnt noise fades ever faster while the samples stay below this part of it.
+_CALM, _NOISE_FADE, _FASTEST_NOISE_FADE = 0.25, 0.002, 0.25
+
+
+class Learnt(NamedTuple):
+    share: float  # ε, by which each entry of A and B may be off
+    actuator: float  # the share of each input that may not have been applied
+    noise: float  # the level of unstated noise
+    runs: int  # of overflows in a row, so far
+    overflows: int  # in the present run
+    calm: int  # samples in a row that stayed far below the learnt noise
+
+
+NOTHING_LEARNT: Final = Learnt(0.0, 0.0, 0.0, 0, 0, 0)
+
+
+@kernel
+def after_overflow(learnt: Learnt, half_width: float) -> Learnt:
+    noise, runs = learnt.noise, learnt.runs
+    if learnt.overflows == 0:
+        runs += 1
+        if runs >= _RUNS_BEFORE_NOISE:
+            noise = max(2 * noise, _FIRST_NOISE * half_width)
+    share = min(max(_SHARE_GROWTH * learnt.share, _FIRST_SHARE), _MOST_SHARE)
+    return Learnt(share, 1.0, noise, runs, learnt.overflows + 1, 0)
+
+
+@kernel
+def after_sample(learnt: Learnt, surprise: Matrix, half_widths: Matrix) -> Learnt:
+    """``surprise`` is the sample less the centre of its box."""
+    share, actuator, noise, calm = learnt.share, learnt.actuator, learnt.noise, 0
+    if largest(surprise / half_widths) < _NEAR_CENTRE:
+        share, actuator = _SHARE_FADE * share, _ACTUATOR_FADE * actuator
+    if largest(surprise) < _CALM * noise:
+        calm = learnt.calm + 1
+        noise *= max(_FASTEST_NOISE_FADE, 1 - _NOISE_FADE * calm * calm)
+    return Learnt(share, actuator, noise, learnt.runs, 0, calm)

@@ -1,0 +1,88 @@
+"""A scheme whose rules are a kernel, so that the nodes and a compiled sweep run the same code."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from ..base.arrays import Matrix, Vector
+from ..base.compiler import compiled
+from .linear.model import Model
+from .scheme import Design, RunningScheme, State
+
+# These are what Numba compiles: it cannot start from a method.
+
+
+def _box(rules: Any, state: Any) -> Any:
+    return rules.box(state)
+
+
+def _correct(rules: Any, state: Any, q: Matrix) -> Any:
+    return rules.correct(state, q)
+
+
+def _wait(rules: Any, state: Any) -> Any:
+    return rules.wait(state)
+
+
+def _inputs(rules: Any, state: Any, measured: bool) -> Any:
+    return rules.inputs(state, measured)
+
+
+def _hold(rules: Any, state: Any) -> Any:
+    return rules.hold(state)
+
+
+def _coast(rules: Any, state: Any) -> Any:
+    return rules.coast(state)
+
+
+def _zoom_out(rules: Any, state: Any) -> Any:
+    return rules.zoom_out(state)
+
+
+class KernelScheme(RunningScheme[State]):
+    """``rules`` has the methods of a scheme, but takes and gives arrays."""
+
+    def __init__(self, model: Model, design: Design, rules: Any, first: State) -> None:
+        super().__init__(model, design)
+        self.rules, self._first = rules, first
+        self._bind(lambda function, *_: function)
+
+    def compile(self) -> None:
+        """From now on, run as machine code. The results stay the same to the last bit."""
+        self._bind(compiled)
+
+    def _bind(self, make: Callable[..., Callable[..., Any]]) -> None:
+        def bound(function: Callable[..., Any], *more: Any) -> Callable[..., Any]:
+            return partial(make(function, self.rules, self._first, *more), self.rules)
+
+        self._box, self._correct = bound(_box), bound(_correct, np.zeros(self.model.outputs))
+        self._wait, self._inputs = bound(_wait), bound(_inputs, True)
+        self._hold, self._coast, self._zoom_out = bound(_hold), bound(_coast), bound(_zoom_out)
+
+    def start(self) -> State:
+        return self._first
+
+    def box(self, state: State) -> tuple[Vector, Vector]:
+        centre, half_widths = self._box(state)
+        return centre.tolist(), half_widths.tolist()
+
+    def correct(self, state: State, q: Vector) -> State:
+        return cast(State, self._correct(state, np.array(q, dtype=float)))
+
+    def wait(self, state: State) -> int:
+        return int(self._wait(state))
+
+    def inputs(self, state: State, measured: bool) -> Vector:
+        return cast(Vector, self._inputs(state, measured).tolist())
+
+    def hold(self, state: State) -> State:
+        return cast(State, self._hold(state))
+
+    def coast(self, state: State) -> State:
+        return cast(State, self._coast(state))
+
+    def zoom_out(self, state: State) -> State:
+        return cast(State, self._zoom_out(state))

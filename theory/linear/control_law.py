@@ -1,0 +1,69 @@
+"""The input that an estimate calls for, and where the model says that it leads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Integers, Matrix, plain_array
+from ...base.kernels import kernel
+from .arithmetic import apply, product, times
+from .model import Model
+from .targets import Target
+
+
+@kernel
+class ControlLaw(NamedTuple):
+    """u = u_r + K (x̂ − x_r), cut off at the limit. (x_r, u_r) is the setpoint's steady state."""
+
+    K: Matrix
+    A: Matrix
+    B: Matrix
+    closed_loop: Matrix  # A + BK
+    limit: Matrix  # for each input; infinite if there is none
+    starts: Integers  # the step from which each setpoint holds
+    offsets: Matrix  # u_r − K x_r, a row for each setpoint
+    is_linear: bool  # with no limit and no setpoint
+
+    def input_for(self, estimate: Matrix, step: int) -> Matrix:
+        u = apply(self.K, estimate)
+        if self.is_linear:
+            return u
+        begun = _count_up_to(self.starts, step)
+        for i in range(len(u)):
+            wanted = u[i] + self.offsets[begun - 1, i] if begun else u[i]
+            u[i] = min(max(wanted, -self.limit[i]), self.limit[i])
+        return u
+
+    def moved(self, estimate: Matrix, u: Matrix) -> Matrix:
+        """A x̂ + B u."""
+        return times(self.A, estimate) + times(self.B, u)
+
+    def steered(self, estimate: Matrix, u: Matrix) -> Matrix:
+        """The same, where u is the input that this estimate calls for."""
+        return apply(self.closed_loop, estimate) if self.is_linear else self.moved(estimate, u)
+
+
+@kernel
+def _count_up_to(rising: Integers, value: int) -> int:
+    """How many entries are at most ``value``, by bisection."""
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rising[middle] <= value else (low, middle)
+    return low
+
+
+def control_law(model: Model, K: Matrix, targets: Sequence[Target] = ()) -> ControlLaw:
+    offsets = [np.array(target.u) - times(K, np.array(target.x)) for target in targets]
+    limit = np.full(model.inputs, np.inf) if model.input_limit is None else model.input_limit
+    return ControlLaw(
+        K=plain_array(K),
+        A=plain_array(model.A),
+        B=plain_array(model.B),
+        closed_loop=plain_array(model.A + product(model.B, K)),
+        limit=plain_array(limit),
+        starts=np.array([target.step for target in targets], dtype=np.int64),
+        offsets=plain_array(offsets).reshape(len(targets), model.inputs),
+        is_linear=not targets and model.input_limit is None,
+    )
