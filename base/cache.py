@@ -1,8 +1,12 @@
 """Where results that are slow to make, and safe to lose, are kept between runs."""
 
+import atexit
 import hashlib
 import os
+import shutil
 import sys
+import tempfile
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -15,12 +19,30 @@ _PACKAGE: Final = __name__.partition(".")[0]
 
 
 def cache_folder(name: str, sources: tuple[str, ...]) -> Path:
-    """A folder for ``name`` that changes whenever the code in the packages ``sources`` does.
+    """A folder for ``name``, which changes whenever the code in the packages ``sources`` does."""
+    folder = _root() / f"{name}-{_digest_of(sources)}"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    return folder
 
-    It is under JAMLOOP_CACHE if that is set, and otherwise in the user's cache.
-    """
-    root = os.environ.get("JAMLOOP_CACHE") or platformdirs.user_cache_dir(_PACKAGE)
-    return Path(root, f"{name}-{_digest_of(sources)}")
+
+def _root() -> Path:
+    """JAMLOOP_CACHE, or beside this installation's bytecode, or else the user's own cache."""
+    beside = Path(__file__).parent / "__pycache__"
+    for place in (os.environ.get("JAMLOOP_CACHE"), beside, platformdirs.user_cache_dir(_PACKAGE)):
+        with suppress(OSError):
+            if place:
+                Path(place).mkdir(parents=True, exist_ok=True)
+                if os.access(place, os.W_OK):
+                    return Path(place)
+    return _last_resort()
+
+
+@cache
+def _last_resort() -> Path:
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 @cache

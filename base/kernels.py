@@ -5,16 +5,25 @@ arrays, numbers, tuples and other kernels. Marking one costs nothing. ``compiler
 and only when a run is long enough to gain from it.
 
 Numba looks a method up by its name alone, so no field of any kernel may be named like a method.
+Kernels live in ``theory/``, since a change there is what has them compiled afresh.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Final, TypeVar
+
+from .cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Each kernel function, and the function that is compiled in its place: mostly itself.
 FUNCTIONS: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
 CLASSES: Final[list[type]] = []
+
+
+def machine_code_folder() -> Path:
+    """Numba notices a change only in the file of the outermost function, hence one of our own."""
+    return cache_folder("kernels", ("theory",))
 
 
 def kernel(marked: F) -> F:

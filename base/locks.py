@@ -1,5 +1,7 @@
 """Locks that tell whether another process is still at work in a folder."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -20,6 +22,15 @@ class Lock:
         except (OSError, NotImplementedError):
             pass  # not every file system has locks
         return True
+
+    @contextmanager
+    def waited_for(self) -> Iterator[None]:
+        with suppress(OSError, NotImplementedError):
+            self._lock.acquire(poll_interval=0.1)
+        try:
+            yield
+        finally:
+            self.release()
 
     def release(self) -> None:
         self._lock.release(force=True)

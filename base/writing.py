@@ -58,7 +58,7 @@ def write_new(path: Path, text: str, force: bool = False) -> None:
 
 def write_private(path: Path, data: bytes) -> None:
     """A file that only its owner could ever read, and that appears whole."""
-    partial = path.with_suffix(".partial")
+    partial = path.with_suffix(f".{os.getpid()}.partial")
     with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(data)
     partial.replace(path)

@@ -1,12 +1,18 @@
 """Has a scheme designed, and sees that the nodes can run it."""
 
+import hashlib
+import time
+from contextlib import suppress
 from typing import Any
 
-from msgspec import Struct
+import msgspec
+from msgspec import Struct, structs
 
+from ..base.cache import cache_folder
 from ..base.errors import InputError, describe
 from ..base.json_text import from_json, to_json
 from ..base.settings import Table, keys_of, parse
+from ..base.writing import write_private
 from ..protocol.frames import MAX_FRAME_BYTES
 from ..theory.linear.model import Model
 from ..theory.registry import BUILT_IN, design_scheme, find_scheme
@@ -14,8 +20,14 @@ from ..theory.scheme import Design, Levels, RunningScheme, Wait
 
 _MOST_RECENT_DESIGNS = 64
 _recent_designs: dict[str, bytes] = {}
+_SECONDS_WORTH_KEEPING = 0.5
 _BYTES_FOR_A_NUMBER = 9  # in msgpack
 _FRAME_OVERHEAD = 100
+
+
+class _Found(Struct):
+    control: Table
+    notes: list[str]
 
 
 class _EveryScheme(Struct):
@@ -47,14 +59,31 @@ def design_and_build(
 
 
 def _find_design(name: str, model: Model, control: Table) -> bytes:
-    """A design takes seconds, and a notebook asks for the same one again and again."""
-    key = repr((name, to_json(model), control)) if name in BUILT_IN else ""
-    found = _recent_designs.get(key) or to_json(design_scheme(name, model, control))
-    if key:
+    """A search takes seconds, so one whose inputs have not changed is not repeated."""
+    if name not in BUILT_IN:
+        return to_json(design_scheme(name, model, control))
+    key = hashlib.sha256(repr((name, to_json(model), sorted(control.items()))).encode()).hexdigest()
+    if key not in _recent_designs:
         if len(_recent_designs) >= _MOST_RECENT_DESIGNS:
             _recent_designs.clear()
-        _recent_designs[key] = found
-    return found
+        _recent_designs[key] = to_json(_from_disk_or_afresh(name, model, control, key))
+    return _recent_designs[key]
+
+
+def _from_disk_or_afresh(name: str, model: Model, control: Table, key: str) -> Design:
+    """The disk keeps only a search's outcome. It is checked as a user's own values would be."""
+    path = cache_folder("designs", ("theory",)) / f"{key}.json"
+    with suppress(OSError, msgspec.DecodeError, InputError):
+        found = from_json(path.read_bytes(), _Found)
+        checked = design_scheme(name, model, found.control)
+        if checked.certificate or not found.control["certified"]:
+            return structs.replace(checked, notes=found.notes)
+    began = time.monotonic()
+    design = design_scheme(name, model, control)
+    if time.monotonic() - began > _SECONDS_WORTH_KEEPING:
+        with suppress(OSError):
+            write_private(path, to_json(_Found(design.control, design.notes)))
+    return design
 
 
 def _try_one_step(name: str, scheme: RunningScheme[Any]) -> None:

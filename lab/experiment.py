@@ -1,6 +1,6 @@
 """A scenario with everything checked and designed: all that is needed before a process starts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from ..launch.spool import Header
 from ..nodes.node import Network, Timing
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ..theory.envelope import rounding_dies_out
+from ..theory.kernel_scheme import KernelScheme
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
@@ -99,6 +100,17 @@ class Experiment:
             JAMMER: JammerBrief(timing, self.attack, jammer_seed(setup.seed), self.scheme.acks),
         }
         return Briefing(self.name, briefs, self.code, self.folders)
+
+    def compile(self, say: Callable[[str], None] = lambda _: None) -> None:
+        """Have the machine code ready, if the nodes will want it, so that none of them waits."""
+        scheme, steps, realtime = self.scheme, self.timing.steps, self.timing.network.realtime
+        if not isinstance(scheme, KernelScheme) or scheme.was_compiled():
+            return
+        if scheme.gains_from_compiling(steps, realtime):
+            say(
+                f"compiling the {self.scheme_name} scheme; that takes up to a minute, and only once"
+            )
+            scheme.compile()
 
     def warnings(self) -> list[str]:
         found, certificate = self.notes + self.design.notes, self.design.certificate

@@ -25,6 +25,7 @@ def run_experiment(
     experiment: Experiment, folder: Path, processes: bool, progress: Progress | None = None
 ) -> Summary:
     """Write the record into ``folder``, apart from its figure, and return the summary."""
+    experiment.compile()
     with (
         Interrupts("the launcher") as interrupts,
         Spool.create(folder, experiment.header(), experiment.attack) as spool,

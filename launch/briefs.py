@@ -1,6 +1,9 @@
 """What each role may know, and the node that is built from it. Both drivers start here."""
 
 import hashlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +20,7 @@ from ..nodes.plant import LockstepPlant
 from ..nodes.realtime_plant import RealtimePlant
 from ..nodes.trigger import LockstepTrigger, RealtimeTrigger
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, VERSION, Hello, Role
+from ..theory.kernel_scheme import KernelScheme
 from ..theory.linear.model import Model
 from ..theory.registry import find_scheme
 from ..theory.scheme import Design, RunningScheme
@@ -79,12 +83,28 @@ def build_node(brief: Brief, spool: Spool) -> Node:
     if isinstance(brief, JammerBrief):
         return Jammer(timing, brief.attack, brief.seed, brief.acks, spool.open_attack_log())
     scheme = brief.coder.build()
+    if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(timing.steps, realtime):
+        with _without_scipy():
+            scheme.compile()
     if isinstance(brief, PlantBrief):
         plant = RealtimePlant if realtime else LockstepPlant
         return plant(timing, scheme, brief.setup, spool.open_journal())
     if isinstance(brief, ControllerBrief):
         return (RealtimeController if realtime else LockstepController)(timing, scheme)
     return (RealtimeTrigger if realtime else LockstepTrigger)(timing, scheme)
+
+
+@contextmanager
+def _without_scipy() -> Iterator[None]:
+    """Numba imports SciPy if it can, for linear algebra that no kernel uses."""
+    if "scipy" in sys.modules:
+        yield
+        return
+    sys.modules["scipy"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules["scipy"]
 
 
 def role_of(brief: Brief) -> str:

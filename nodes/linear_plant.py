@@ -47,4 +47,6 @@ def _add(left: Vector, right: Vector) -> Vector:
 
 
 def _one_by_one(draws: Draws | None) -> Iterator[Vector] | None:
-    return draws and chain.from_iterable(draws.take(256).tolist() for _ in count())
+    if draws is None:
+        return None
+    return chain.from_iterable(draws.take(256).tolist() for _ in count())

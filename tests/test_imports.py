@@ -66,7 +66,12 @@ def test_no_module_uses_the_private_members_of_another():
     assert used == []
 
 
-NOT_OURS = {"_replace", "_asdict", "_exit"}  # public in Python, despite their underscores
+NOT_OURS = {
+    "_replace",
+    "_asdict",
+    "_fields",
+    "_exit",
+}  # public in Python, despite their underscores
 
 WITHOUT_POSIX = """
 import os, signal, sys

@@ -1,15 +1,21 @@
 """A scheme whose rules are a kernel, so that the nodes and a compiled sweep run the same code."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import Any, cast
+from pathlib import Path
+from typing import Any, Final, cast
 
 import numpy as np
 
 from ..base.arrays import Matrix, Vector
-from ..base.compiler import compiled
+from ..base.kernels import machine_code_folder
 from .linear.model import Model
 from .scheme import Design, RunningScheme, State
+
+# Loading machine code takes a process about a second, and making it up to a minute.
+_STEPS_WORTH_LOADING: Final = 4000
+_STEPS_WORTH_COMPILING: Final = 100_000
 
 # These are what Numba compiles: it cannot start from a method.
 
@@ -48,15 +54,32 @@ class KernelScheme(RunningScheme[State]):
     def __init__(self, model: Model, design: Design, rules: Any, first: State) -> None:
         super().__init__(model, design)
         self.rules, self._first = rules, first
-        self._bind(lambda function, *_: function)
+        self._bind(rules, lambda function, *_: function)
+
+    @property
+    def _mark(self) -> Path:
+        kind = type(self.rules)
+        return machine_code_folder() / f"{kind.__module__}.{kind.__name__}.compiled"
+
+    def was_compiled(self) -> bool:
+        """Whether the machine code is on the disk. One serves for every plant."""
+        return self._mark.exists()
+
+    def gains_from_compiling(self, steps: int, realtime: bool) -> bool:
+        worth_it = _STEPS_WORTH_LOADING if self.was_compiled() else _STEPS_WORTH_COMPILING
+        return realtime or steps >= worth_it
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""
-        self._bind(compiled)
+        from ..base.compiler import compiled, handle_to
 
-    def _bind(self, make: Callable[..., Callable[..., Any]]) -> None:
+        self._bind(handle_to(self.rules), compiled)
+        with suppress(OSError):
+            self._mark.touch()
+
+    def _bind(self, rules: Any, make: Callable[..., Callable[..., Any]]) -> None:
         def bound(function: Callable[..., Any], *more: Any) -> Callable[..., Any]:
-            return partial(make(function, self.rules, self._first, *more), self.rules)
+            return partial(make(function, rules, self._first, *more), rules)
 
         self._box, self._correct = bound(_box), bound(_correct, np.zeros(self.model.outputs))
         self._wait, self._inputs = bound(_wait), bound(_inputs, True)

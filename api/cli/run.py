@@ -47,6 +47,7 @@ def run(
     require_vacant(out)
     loaded = options.load_scenario(scenario, settings, attack, realtime, speed)
     experiment = options.prepare_aloud(loaded)
+    experiment.compile(options.note)
     folder = new_folder(out, experiment.name)
     options.note(f"running {experiment.name} into {folder}")
     summary = run_shown(experiment, folder, in_process)

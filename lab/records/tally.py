@@ -93,6 +93,7 @@ def _summary(
         jammed_acks=int((delivered & (log & attack_log.ACK > 0)).sum()),
         attack_known_until=known_steps,
         overflows=counts.overflows,
+        zoom_outs=int((delivered & counts.flagged(journal.UNMEASURED)).sum()),
         bound_violations=counts.violations,
         bound_not_guaranteed_from=end_of_guarantee(header, counts, outcome),
         learnt_from=start_of_learning(header, counts),

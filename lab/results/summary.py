@@ -48,7 +48,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     unexplained_losses: int
     jammed_acks: int
     attack_known_until: int  # below ``steps`` if the jammer died before it sent its log
-    overflows: int
+    overflows: int  # samples that lay outside their box, be they delivered or not
+    zoom_outs: int | None = None  # those that were delivered
     bound_violations: int  # steps at which the error was above ``error_bound``
     bound_not_guaranteed_from: int | None = None  # None if ``error_bound`` is, at every step
     learnt_from: int | None = None  # the step from which the scheme learnt its bound

@@ -12,7 +12,7 @@ def write_rows(rows: list[Table], path: Path) -> None:
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(map(_as_text, rows[0]))
-        table.writerows([_as_text(row[column]) for column in rows[0]] for row in rows)
+        table.writerows([_as_text(row.get(column)) for column in rows[0]] for row in rows)
 
 
 def _as_text(cell: Any) -> Any:

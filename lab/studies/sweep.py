@@ -37,7 +37,7 @@ _MOST_WARNINGS = 10
 
 _FROM_SUMMARY = (
     *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
-    *("final_norm", "tail_norm", "certificate_applies"),
+    *("final_norm", "tail_norm", "certificate_applies", "zoom_outs"),
 )
 MEASURES = ("converged", *_FROM_SUMMARY, "lost_duty", "kappa", "max_duty", "data_rate_limit")
 

@@ -69,7 +69,7 @@ def test_the_nonlinear_pendulum_is_balanced_under_jamming():
     record = jamloop.run("pendulum-nonlinear", processes=True)
     assert record.trace.jammed.mean() == pytest.approx(0.3, abs=0.03)
     assert np.abs(record.trace.x[-300:]).max() < 0.01
-    assert record.summary["certificate_applies"]
+    assert "left its linear model" in record.summary["broken_assumptions"][-1]
 
 
 def test_real_time_tells_attack_losses_from_the_networks():

@@ -24,13 +24,13 @@ class Deadbeat(HeldScheme):
     """
 
     def __init__(self, model: Model, design: Design) -> None:
-        model = with_likely_bounds(model)
         keys = msgspec.convert(design.control, Keys)
         self.periods, self.acks = designed(keys.eta), keys.acks
         self._printed = keys.trigger == "printed"
         units, K = units_of(model, keys), np.array(keys.K)
         self._M = units.rows(np.array(keys.M))
-        scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
+        disturbance = with_likely_bounds(model).disturbance * units.spread
+        scaled = structs.replace(units.model(model), disturbance=disturbance)
         gains, error = _one_step(scaled, units.columns(K), self._M, self.periods)
         super().__init__(model, design, error)
         self._feedback = linear_map(gains)

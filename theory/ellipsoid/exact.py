@@ -96,6 +96,6 @@ def exact_sets(model: Model, w: Matrix, mu: float, rounding: Rounding, tau_max: 
         padding=(1 + mu) * (1 + DELTA * np.eye(model.states)),
         powers=plain_array(np.vstack(of_A)),
         reach=plain_array(np.hstack(of_A[:-1])),
-        spreads=np.vstack([k / mu * rows for k, rows in enumerate(squares, start=1)]),
+        spreads=plain_array(np.vstack([k / mu * rows for k, rows in enumerate(squares, start=1)])),
         power_guard=8 * model.rounding,
     )

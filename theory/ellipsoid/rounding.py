@@ -36,7 +36,7 @@ def rounding_of(model: Model, K: Matrix, longest_wait: int) -> Rounding:
     motions = [*powers(A, longest_wait), *powers(A + product(B, K), longest_wait)]
     wait = product(step, np.abs(motions).max(axis=0))
     guard = 8 * model.states * model.rounding
-    return Rounding(guard, plain_array(step), wait, plain_array(unit * abs(model.C)))
+    return Rounding(guard, plain_array(step), plain_array(wait), plain_array(unit * abs(model.C)))
 
 
 def setpoint_rounding(

@@ -43,8 +43,10 @@ def _rules(model: Model, keys: Keys, design: Design) -> Rules:
     rounding = rounding_of(model, K, tau_max)
     w, v = setpoint_rounding(model, rounding, design.targets)
     likely_w, likely_v = _likely_bounds(model)
-    w += model.padded(model.disturbance) + likely_w
-    v += model.padded(model.noise) + likely_v
+    w, v = (
+        w + (model.padded(model.disturbance) + likely_w),
+        v + (model.padded(model.noise) + likely_v),
+    )
     scale = plain_array(keys.scale or np.ones(model.states))
     return Rules(
         C=plain_array(model.C),

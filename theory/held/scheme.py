@@ -12,7 +12,7 @@ from msgspec import Struct
 from ...base.arrays import Matrix, Vector
 from ..keys import designed
 from ..linear.arithmetic import linear_map, norm, peak, powers, product
-from ..linear.model import Model
+from ..linear.model import Model, with_likely_bounds
 from ..linear.units import Units
 from ..scheme import Design, RunningScheme
 from .keys import HeldKeys
@@ -69,7 +69,8 @@ class HeldScheme(RunningScheme[Held]):
         self._slip = self.Gamma * error.rounding
         self.decay = self.gamma + self._slip
         self.growth = max(1.0, self.Gamma * norm(error.A)) + self._slip
-        self._w, self._v = model.padded(error.disturbance), model.padded(model.noise)
+        self._w = model.padded(error.disturbance)
+        self._v = model.padded(with_likely_bounds(model).noise)
         self._v_rounding = model.rounding * self.norm_C
         self._output = linear_map(model.C)
         self._outputs = model.outputs

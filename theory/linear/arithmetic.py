@@ -65,7 +65,7 @@ def _row_sums_by_loops(matrix: Matrix) -> Matrix:
 @compiled_from(_row_sums_by_loops)
 def row_sums(matrix: Matrix) -> Matrix:
     """Unlike ``sum``, ``accumulate`` promises its order."""
-    return np.add.accumulate(matrix, axis=1)[:, -1].copy()
+    return np.add.accumulate(matrix, axis=1)[:, -1]
 
 
 def _product_by_loops(left: Matrix, right: Matrix) -> Matrix:
@@ -82,8 +82,8 @@ def _product_by_loops(left: Matrix, right: Matrix) -> Matrix:
 @compiled_from(_product_by_loops)
 def product(left: Matrix, right: Matrix) -> Matrix:
     if left.size * right.shape[1] <= _MOST_BROADCAST_TERMS:
-        return np.add.accumulate(left[:, None, :] * right.T, axis=2)[:, :, -1].copy()
-    total: Matrix = np.ascontiguousarray(left[:, :1] * right[0])
+        return np.add.accumulate(left[:, None, :] * right.T, axis=2)[:, :, -1]
+    total: Matrix = left[:, :1] * right[0]
     for k in range(1, len(right)):
         total += left[:, k : k + 1] * right[k]
     return total
@@ -102,7 +102,7 @@ def _times_by_loops(matrix: Matrix, vector: Matrix) -> Matrix:
 @compiled_from(_times_by_loops)
 def times(matrix: Matrix, vector: Matrix) -> Matrix:
     """M v."""
-    return row_sums(matrix * vector)
+    return np.add.accumulate(matrix * vector, axis=1)[:, -1]
 
 
 @kernel
@@ -157,7 +157,7 @@ def _diagonal_by_loops(matrix: Matrix) -> Matrix:
 
 @compiled_from(_diagonal_by_loops)
 def diagonal(matrix: Matrix) -> Matrix:
-    return matrix.diagonal().copy()
+    return matrix.diagonal()
 
 
 @kernel
@@ -197,7 +197,7 @@ def _largest_by_loops(vector: Matrix) -> float:
 @compiled_from(_largest_by_loops)
 def largest(vector: Matrix) -> float:
     """The ∞-norm of an array; NaN if any entry is."""
-    return float(np.abs(vector).max())
+    return float(np.maximum.reduce(np.abs(vector)))
 
 
 def powers(matrix: Matrix, highest: int) -> list[Matrix]:
@@ -232,7 +232,7 @@ def solve_definite(matrix: Matrix, right: Matrix) -> Matrix:
         pivot_row = rows[k] / rows[k, k]
         rows -= rows[:, k : k + 1] * pivot_row
         rows[k] = pivot_row
-    return rows[:, len(matrix) :].copy()
+    return rows[:, len(matrix) :]
 
 
 def norm(matrix: Matrix) -> float:

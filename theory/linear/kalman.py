@@ -44,4 +44,5 @@ def kalman_correct(C: Matrix, z: Matrix, Z: Matrix, q: Matrix, R: Matrix) -> tup
 
 def variances(bound: float, std: Matrix | None, size: int) -> Matrix:
     """Of a Gaussian part, plus a part that is taken as uniform within its bound."""
-    return np.full(size, bound * bound / 3) + (0.0 if std is None else std * std)
+    uniform: Matrix = np.full(size, bound * bound / 3)
+    return uniform if std is None else uniform + std * std

@@ -16,7 +16,6 @@ class Standard(HeldScheme):
     """u = K x̂ and x̂⁺ = A x̂ + B u + L (q − C x̂), without the last term after a loss."""
 
     def __init__(self, model: Model, design: Design) -> None:
-        model = with_likely_bounds(model)
         A, B, C = model.A, model.B, model.C
         keys = msgspec.convert(design.control, Keys)
         K, L = np.array(keys.K), np.array(keys.L)
@@ -52,5 +51,5 @@ def _error_dynamics(model: Model, K: Matrix, L: Matrix, units: Units) -> ErrorDy
     scaled, K, L = units.model(model), units.columns(K), units.rows(L)
     A, B, C = scaled.A, scaled.B, scaled.C
     magnitude = 1 + norm(A) + norm(product(abs(B), abs(K))) + norm(product(abs(L), abs(C)))
-    disturbance = model.disturbance * units.spread
+    disturbance = with_likely_bounds(model).disturbance * units.spread
     return ErrorDynamics(A, L, disturbance, model.rounding * magnitude, model.rounding * norm(L))
