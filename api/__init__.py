@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public API (docs/api.md). Everything else may change.
 """
 
+from .attacker.effect import Effect
 from .attacker.strategy import Strategy
 from .base.errors import InputError, JamloopError, RunError
 from .functions import design, run
@@ -18,6 +19,7 @@ from .theory.scheme import Design, Scheme
 __all__ = [
     "Certificate",
     "Design",
+    "Effect",
     "InputError",
     "JamloopError",
     "Model",

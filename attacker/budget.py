@@ -108,9 +108,37 @@ def _ultimate_bound(lost: Integers, burst: int, certificate: Certificate) -> flo
     logs = []
     for share in (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
         duty = share * certificate.max_duty
-        after = _overdraft(lost, duty)
-        kappa = float((after - np.minimum.accumulate(after - (1 - duty))).max())
+        kappa = _worst_window(lost, duty)
         logs.append(kappa * certificate.loss_cost - math.log1p(-certificate.rate(duty)))
     if inflow is None or min(logs) + math.log(inflow) > _LARGEST_LOG:
         return None
     return inflow * math.exp(min(logs))
+
+
+class FrequencyAndDuration(Struct, frozen=True):
+    """In any window of t steps, at most η + t/τ_D bursts begin and κ + t/T steps are jammed.
+
+    τ_D and T are the pattern's averages, and None if it is empty. η and κ are the least for them.
+    """
+
+    eta: float
+    tau_d: float | None
+    kappa: float
+    T: float | None
+
+
+def frequency_and_duration(jammed: Flags) -> FrequencyAndDuration:
+    steps = np.flatnonzero(jammed)
+    if not len(steps):
+        return FrequencyAndDuration(0.0, None, 0.0, None)
+    starts = steps[np.diff(steps, prepend=-2) > 1]
+    tau_d, T = len(jammed) / len(starts), len(jammed) / len(steps)
+    # A burst begins in an instant, so the window around one has no length of its own.
+    eta = _worst_window(starts, 1 / tau_d) + 1 / tau_d
+    return FrequencyAndDuration(eta, tau_d, _worst_window(steps, 1 / T), T)
+
+
+def _worst_window(steps: Integers, rate: float) -> float:
+    """The most by which the count of these steps in a window exceeds rate × its length."""
+    after = _overdraft(steps, rate)
+    return float((after - np.minimum.accumulate(after - (1 - rate))).max())

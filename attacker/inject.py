@@ -9,8 +9,8 @@ from ..base.errors import InputError, RunError
 from ..protocol.addresses import Address
 from ..protocol.frames import pack, unpack
 from ..protocol.keys import Keyring
-from ..protocol.links import dial, make_dealer
 from ..protocol.messages import JAMMER, NOT_STARTED, OPERATOR, Answer, Inject, Release
+from ..protocol.sockets import dial, make_dealer
 
 
 class Pass(Struct, frozen=True):
@@ -29,7 +29,7 @@ def send_order(holder: Pass, order: Inject | Release, patience: float) -> int:
         dial(socket, holder.address)
         socket.send(pack(order))
         while (left := give_up - time.monotonic()) > 0 and socket.poll(int(1000 * left)):
-            answer = unpack(socket.recv())
+            _, answer = unpack(socket.recv())
             if not isinstance(answer, Answer):
                 break
             if not answer.refusal:

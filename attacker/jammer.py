@@ -1,14 +1,17 @@
-"""The jammer node. It is the sensor-to-controller channel, and it alone knows the attack."""
+"""The jammer node. It is the channel between plant and controller, and alone knows the attack."""
 
 import heapq
+import operator
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from random import Random
 from typing import BinaryIO, Final
 
-from msgspec import json
+from msgspec import json, structs
 
+from ..base.errors import RunError
+from ..base.writing import write_whole
 from ..nodes.node import NEVER, RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing
 from ..protocol.messages import (
     CONTROLLER,
@@ -21,15 +24,18 @@ from ..protocol.messages import (
     Clock,
     Index,
     Inject,
+    Inputs,
     Message,
     Release,
     Report,
     Role,
     Stop,
 )
+from ..protocol.quantizer import Grid, index_from_bytes, index_to_bytes
 from ..theory.scheme import MAX_WAIT
-from .log import ACK, BITS_OF, DELAYED, INDEX, INJECTED
-from .plan import Attack
+from .effect import Effect
+from .log import ACK, BITS_OF, DELAYED, FORGED, FORGING, INDEX, INJECTED, INPUT
+from .plan import Attack, bits_of
 
 _REPORT_BYTES: Final = 2**18
 _REMEMBERED_STEPS: Final = 4096
@@ -41,16 +47,28 @@ class Jammer(Node):
     role = JAMMER
 
     def __init__(
-        self, timing: Timing, attack: Attack, seed: int, acks: bool, log: BinaryIO
+        self,
+        timing: Timing,
+        attack: Attack,
+        seed: int | str,
+        acks: bool,
+        grid: Grid | None,
+        log: BinaryIO,
     ) -> None:
         super().__init__(timing)
         self._attack, self._acks, self._file = attack, acks, log
         self._lockstep = not timing.network.realtime
         self._delaying = attack.delays and not self._lockstep
-        parts = zip(attack.strategies(seed), attack.parts, strict=True)
-        self._strategies = [(strategy.jams, BITS_OF[part.direction]) for strategy, part in parts]
+        self._grid, effects = grid, attack.effects(seed, grid)
+        self._effects = [effect for effect in effects if effect and hasattr(effect, "see")]
+        parts = zip(attack.strategies(seed), attack.parts, effects, strict=True)
+        self._strategies = [
+            (strategy.jams, bits_of(part), effect) for strategy, part, effect in parts
+        ]
+        self._forger: Effect | None = None  # of the step that was decided last
+        self._latest: tuple[int, Index | None] = -1, None  # index's step, and what was left of it
         self._jitter = Random(f"{seed}/jitter")
-        self._injected: list[tuple[int, int]] = []
+        self._injected: list[tuple[int, int, int]] = []  # start, end and the log's bits
         self._decided = 0  # steps
         self._recent = bytearray()  # the end of the log
         self._unwritten = 0
@@ -61,9 +79,12 @@ class Jammer(Node):
         if type(message) is Index:
             return self._pass_index(message, now)
         if type(message) is Ack and message.step < self._decided:
-            if not self._bits(message.step) & ACK:
-                return self._forward(((PLANT, message),), now)
-            return ((PLANT, Clock(message.step)),) if self._lockstep else ()
+            return self._pass_back(message, ACK, now)
+        if type(message) is Clock and message.step < self._decided and self._lockstep:
+            return ((PLANT, message),)
+        if type(message) is Inputs and self.timing.inputs_via_jammer and self._is_due(message.step):
+            self._decide(message.step + 1)
+            return self._pass_back(message, INPUT, now)
         if type(message) is Inject:
             return ((OPERATOR, self._inject(message)),)
         if type(message) is Release:
@@ -81,30 +102,45 @@ class Jammer(Node):
         furthest = self._decided + MAX_WAIT if self._lockstep else self._decided
         with suppress(Exception, SystemExit):  # a failing strategy leaves a shorter log
             self._decide(min(self.timing.steps, furthest if ending.steps is None else ending.steps))
-        self.flush()
+        with suppress(RunError):  # and so does a full disk
+            self.flush()
         return self._reports()
 
     def flush(self) -> None:
-        self._file.write(self._recent[len(self._recent) - self._unwritten :])
-        self._file.flush()
-        self._unwritten = 0
+        unwritten, self._unwritten = self._recent[len(self._recent) - self._unwritten :], 0
+        write_whole(self._file, bytes(unwritten))
         del self._recent[:-_REMEMBERED_STEPS]
 
     def status(self) -> LiveStatus:
         jamming = any(self._recent[-RECENT_STEPS:])
         return LiveStatus(self._decided, self.timing.steps, jamming=jamming)
 
+    def _is_due(self, step: int) -> bool:
+        return step < self.timing.steps and not (
+            self._lockstep and step >= self._decided + MAX_WAIT
+        )
+
+    def _pass_back(self, message: Ack | Inputs, channel: int, now: float) -> Sends:
+        if not self._bits(message.step) & channel:
+            return self._forward(((PLANT, message),), now)
+        return ((PLANT, Clock(message.step)),) if self._lockstep else ()
+
     def _pass_index(self, index: Index, now: float) -> Sends:
         step = index.step
-        if step >= self.timing.steps or (
-            self._lockstep and not 0 <= step - self._decided < MAX_WAIT
-        ):
+        if not self._is_due(step) or (self._lockstep and step < self._decided):
             raise self.unexpected(PLANT, index, f"step {self._decided} or one soon after is due")
         self._decide(step + 1, sampled=step)
-        if not self._bits(step) & INDEX:
+        if step > self._latest[0]:
+            self._latest = step, self._attacked(index)
+        # A repeat gets the same forgery, or the controller and the trigger could take two.
+        if step == self._latest[0]:
+            passing = self._latest[1]
+        else:
+            passing = None if self._bits(step) & (INDEX | FORGING) else index
+        if passing:
             if self._delaying and step + 1 == self._decided:
                 self._recent[-1] |= DELAYED
-            return self._forward(((TRIGGER, index), (CONTROLLER, index)), now)
+            return self._forward(((TRIGGER, passing), (CONTROLLER, passing)), now)
         if not self._lockstep:
             return ()
         # Nothing in lockstep waits on a timer, so an empty frame has to stand for the silence.
@@ -112,16 +148,38 @@ class Jammer(Node):
         closed: list[Role] = [CONTROLLER, TRIGGER, PLANT] if self._acks else [CONTROLLER, TRIGGER]
         return [(receiver, clock) for receiver in closed]
 
+    def _attacked(self, index: Index) -> Index | None:
+        """What is left of an index, the first time that it passes."""
+        bits = self._bits(index.step)
+        passing = None if bits & INDEX else self._forged(index) if bits & FORGING else index
+        for effect in self._effects:
+            effect.see(index.step, index_from_bytes(index.value))
+        return passing
+
+    def _forged(self, index: Index) -> Index | None:
+        """None if it is dropped instead, as is one that came too late to be forged."""
+        if index.step + 1 < self._decided or self._forger is None or self._grid is None:
+            return None
+        forged = self._forger.forge(index.step, index_from_bytes(index.value))
+        if forged is None or not self._grid.holds(operator.index(forged)):
+            self._recent[-1] |= INDEX
+            return None
+        self._recent[-1] |= FORGED
+        # Without the key, one tag is as good a guess as another.
+        return structs.replace(index, value=index_to_bytes(int(forged)), tag=bytes(len(index.tag)))
+
     def _decide(self, until: int, sampled: int | None = None) -> None:
         if self._unwritten > _REMEMBERED_STEPS:
             self.flush()
         for step in range(self._decided, until):
-            bits = 0
-            for jams, direction in self._strategies:
+            bits, self._forger = 0, None
+            for jams, attacked, effect in self._strategies:
                 if jams(step, step == sampled):
-                    bits |= direction
-            if self._injected and any(start <= step < end for start, end in self._injected):
-                bits |= INDEX | INJECTED
+                    bits |= attacked
+                    self._forger = self._forger or effect
+            for start, end, attacked in self._injected:
+                if start <= step < end:
+                    bits |= attacked | INJECTED
             self._recent.append(bits)
             self._unwritten += 1
             self._decided = step + 1
@@ -129,7 +187,7 @@ class Jammer(Node):
     def _bits(self, step: int) -> int:
         """A frame too old to be remembered is too old to matter, and counts as jammed."""
         back = self._decided - step
-        return self._recent[-back] if back <= len(self._recent) else INDEX | ACK
+        return self._recent[-back] if back <= len(self._recent) else BITS_OF["all"]
 
     def _forward(self, sends: tuple[Send, ...], now: float) -> Sends:
         if not self._delaying:
@@ -148,8 +206,13 @@ class Jammer(Node):
             return Answer(now, f"step {start} has passed; the run is at step {now}")
         if start >= steps:
             return Answer(now, f"step {start} is past the end of the run, which has {steps} steps")
+        bits = BITS_OF[request.direction]
+        if bits & INPUT and not self.timing.inputs_via_jammer:
+            remedy = "start it with --set attack.direction=all, be attack.kind none or not"
+            return Answer(now, f"the inputs of this run do not pass the jammer; {remedy}")
         self._injected = [span for span in self._injected if span[1] > now]
-        self._injected.append((start, steps if request.length is None else start + request.length))
+        end = steps if request.length is None else start + request.length
+        self._injected.append((start, end, bits))
         return Answer(start)
 
     def _reports(self) -> Iterator[Send]:

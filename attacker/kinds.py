@@ -1,29 +1,37 @@
-"""Finds a kind of attack by its name: a file in ``strategies/``, or a user's ``module:Class``."""
+"""Finds a strategy or an effect by its name: a built-in's file, or a user's ``module:Class``."""
 
 import inspect
 import pkgutil
 from importlib import import_module
 from random import Random
-from typing import Final
+from types import ModuleType
+from typing import Final, TypeVar
+
+from msgspec import Struct
 
 from ..base.errors import InputError, describe
-from ..base.plugins import load_class
-from ..base.settings import parse
-from . import strategies
+from ..base.plugins import is_reference, load_class
+from ..base.settings import Table, keys_of, parse, suggest
+from ..protocol.quantizer import Grid
+from . import effects, strategies
+from .effect import Effect, EffectKind
 from .strategy import Kind, Part, Strategy
 
+K = TypeVar("K", Kind, EffectKind)
 
-def _discover() -> dict[str, type[Kind]]:
+
+def _discover(package: ModuleType, base: type[K]) -> dict[str, type[K]]:
     found = {}
-    for file in pkgutil.iter_modules(strategies.__path__):
-        module = import_module(f"{strategies.__name__}.{file.name}")
+    for file in pkgutil.iter_modules(package.__path__):
+        module = import_module(f"{package.__name__}.{file.name}")
         for _, member in inspect.getmembers(module, inspect.isclass):
-            if issubclass(member, Kind) and member.__module__ == module.__name__:
+            if issubclass(member, base) and member.__module__ == module.__name__:
                 found[member.name] = member
     return found
 
 
-KINDS: Final = _discover()
+KINDS: Final = _discover(strategies, Kind)
+EFFECTS: Final = _discover(effects, EffectKind)
 
 
 def built_in(part: Part) -> Kind | None:
@@ -43,3 +51,32 @@ def make_strategy(part: Part, rng: Random) -> Strategy:
             f"and that raised {describe(error)}"
         ) from error
     return strategy
+
+
+class _OwnEffectKeys(Struct):
+    effect_options: Table = {}
+
+
+def effect_keys(name: object) -> set[str]:
+    """The keys of ``[attack]`` that belong to this effect."""
+    if is_reference(name):
+        return {"effect", *keys_of(_OwnEffectKeys)}
+    if str(name) not in EFFECTS:
+        raise InputError(f"attack.effect cannot be {name!r}; {suggest(name, EFFECTS)}")
+    return {"effect", *keys_of(EFFECTS[str(name)])}
+
+
+def make_effect(part: Part, grid: Grid, rng: Random) -> Effect:
+    name, settings = part.effect_name, {k: v for k, v in part.effect.items() if k != "effect"}
+    if name in EFFECTS:
+        return parse(settings, EFFECTS[name], "attack").build(grid)
+    plug_in = load_class(name, "attack.effect", ("forge",))
+    options = parse(settings, _OwnEffectKeys, "attack").effect_options
+    try:
+        effect: Effect = plug_in(rng=rng, levels=grid.levels, outputs=grid.outputs, **options)
+    except Exception as error:
+        raise InputError(
+            f"attack.effect: {name} is built as Class(rng=rng, levels=levels, outputs=outputs, "
+            f"**effect_options), and that raised {describe(error)}"
+        ) from error
+    return effect

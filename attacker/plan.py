@@ -4,20 +4,24 @@ import hashlib
 from pathlib import Path
 from random import Random
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from ..base.errors import InputError
 from ..base.plugins import is_reference
 from ..base.settings import NonNegative, Table, keys_of, parse, suggest
-from .kinds import KINDS, built_in, make_strategy
-from .schedules.times import Direction, Unit
+from ..protocol.messages import Direction
+from ..protocol.quantizer import Grid
+from .effect import Effect
+from .kinds import EFFECTS, KINDS, built_in, effect_keys, make_effect, make_strategy
+from .log import BITS_OF, FORGING, INDEX, INPUT
+from .schedules.times import Unit
 from .strategy import Part, Request, Strategy
 
 
-class Attack(Struct, frozen=True):
+class Attack(Struct, frozen=True, forbid_unknown_fields=True):
     """A step is jammed when any part jams it. ``delay`` and ``jitter`` are in seconds."""
 
-    parts: list[Part] = []
+    parts: list[Part]
     delay: NonNegative = 0.0
     jitter: NonNegative = 0.0
 
@@ -25,6 +29,14 @@ class Attack(Struct, frozen=True):
     def adaptive(self) -> bool:
         """Whether it may depend on the traffic, and so is known only by running it."""
         return any(part.kind not in KINDS or KINDS[part.kind].adaptive for part in self.parts)
+
+    @property
+    def reaches_inputs(self) -> bool:
+        return any(BITS_OF[part.direction] & INPUT for part in self.parts)
+
+    @property
+    def forges(self) -> bool:
+        return any(part.effect for part in self.parts)
 
     def misses(self, steps: int) -> bool:
         """Whether some part would begin only after a run of this length."""
@@ -34,9 +46,18 @@ class Attack(Struct, frozen=True):
         """Whether some schedule jams a step after a run of this length."""
         return any(kind and kind.goes_past(steps) for kind in map(built_in, self.parts))
 
-    def strategies(self, seed: int) -> list[Strategy]:
+    def strategies(self, seed: int | str) -> list[Strategy]:
         return [
             make_strategy(part, Random(f"{seed}/{number}"))
+            for number, part in enumerate(self.parts)
+        ]
+
+    def effects(self, seed: int | str, grid: Grid | None) -> list[Effect | None]:
+        """For each part; None where it only drops."""
+        return [
+            make_effect(part, grid, Random(f"{seed}/{number}/effect"))
+            if part.effect and grid
+            else None
             for number, part in enumerate(self.parts)
         ]
 
@@ -86,6 +107,16 @@ class Planner(Struct, frozen=True):
         return attack
 
     def _parts(self, table: Table) -> list[Part]:
+        """An effect that is given for a whole table holds for each part that has none."""
+        effect, rest = _split(table, effect_keys(table.get("effect", "drop")))
+        parts = self._strategies(rest)
+        if effect.get("effect", "drop") == "drop":
+            return parts
+        if parts and not any(BITS_OF[part.direction] & INDEX for part in parts):
+            raise InputError('attack.effect forges indices, so it needs the direction "index"')
+        return [structs.replace(part, effect=part.effect or effect) for part in parts]
+
+    def _strategies(self, table: Table) -> list[Part]:
         own, settings = _split(table, keys_of(_PartKeys))
         keys = parse(own, _PartKeys, "attack")
         name = keys.kind or _implied_kind(settings)
@@ -109,7 +140,8 @@ class Planner(Struct, frozen=True):
 def attack_keys_that_stay(new_kind: object) -> set[str]:
     """The keys that keep their meaning when the user changes ``attack.kind``."""
     portable = KINDS[str(new_kind)].portable if str(new_kind) in KINDS else ()
-    return {"direction", *keys_of(_WholeKeys), *portable}
+    of_effects = {key for name in [*EFFECTS, "own:Effect"] for key in effect_keys(name)}
+    return {"direction", *keys_of(_WholeKeys), *of_effects, *portable}
 
 
 def _split(table: Table, keys: set[str]) -> tuple[Table, Table]:
@@ -123,3 +155,16 @@ def _implied_kind(settings: Table) -> str:
     if name is None and settings:
         raise InputError(f"attack.kind is missing; choose from {', '.join(KINDS)}")
     return name or "none"
+
+
+def bits_of(part: Part) -> int:
+    """What a step that this part picks leaves in the log."""
+    bits = BITS_OF[part.direction]
+    return bits & ~INDEX | FORGING if part.effect and bits & INDEX else bits
+
+
+def logged_attack(file: str, inputs_via_jammer: bool) -> Table:
+    """The table for an ``attack.csv``, with the inputs on the route that they took."""
+    logged = {"kind": "file", "file": file}
+    route = {"kind": "none", "direction": "input"}
+    return {"kind": "combined", "parts": [logged, route]} if inputs_via_jammer else logged

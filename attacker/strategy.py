@@ -9,7 +9,8 @@ from typing import ClassVar, NamedTuple
 from msgspec import Struct
 
 from ..base.settings import Table, parse
-from .schedules.times import Direction, Unit, in_steps
+from ..protocol.messages import Direction
+from .schedules.times import Unit, in_steps
 
 
 class Strategy(ABC):
@@ -44,16 +45,21 @@ class Strategy(ABC):
         """
 
 
-class Part(Struct, frozen=True):
+class Part(Struct, frozen=True, forbid_unknown_fields=True):
     """One strategy of an attack, with its files read and its times in steps."""
 
     kind: str
     settings: Table
     direction: Direction = "index"
+    effect: Table = {}  # the key ``effect`` and that effect's own; empty if the index is dropped
+
+    @property
+    def effect_name(self) -> str:
+        return str(self.effect.get("effect", "drop"))
 
     def as_table(self) -> Table:
         direction = {} if self.direction == "index" else {"direction": self.direction}
-        return {"kind": self.kind} | direction | self.settings
+        return {"kind": self.kind} | direction | self.settings | self.effect
 
 
 class Request(NamedTuple):

@@ -1,13 +1,16 @@
 """Makes files and folders without ever overwriting a user's results."""
 
+import errno
 import os
+import platform
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
-from .errors import InputError
+from .errors import InputError, RunError
 
 RUNS = Path("runs")
 
@@ -62,3 +65,23 @@ def write_private(path: Path, data: bytes) -> None:
     with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(data)
     partial.replace(path)
+
+
+def write_whole(file: BinaryIO, data: bytes) -> None:
+    """During a run, to a file that has no buffer, and so may take only a part at a time."""
+    with on_disk(Path(str(getattr(file, "name", "")))):
+        while data:
+            data = data[file.write(data) :]
+
+
+@contextmanager
+def on_disk(path: Path) -> Iterator[None]:
+    """A failure to write, once a run has begun, ends it with the name of the disk."""
+    try:
+        yield
+    except OSError as error:
+        disk = next(folder for folder in path.absolute().parents if os.path.ismount(folder))
+        problem = "is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "cannot be written"
+        raise RunError(
+            f"the disk at {disk} on {platform.node()} {problem} ({error.strerror}, in {path})"
+        ) from None

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +50,8 @@ def run_deployed(
         if not started:
             spool.discard()
             return result
-        code.write(record)
+        with suppress(OSError):  # on a full disk, assembling says what to do
+            code.write(record)
         return result._replace(record=(record, assemble(spool, ending)))
 
 

@@ -22,7 +22,7 @@ _MOST_RECENT_DESIGNS = 64
 _recent_designs: dict[str, bytes] = {}
 _SECONDS_WORTH_KEEPING = 0.5
 _BYTES_FOR_A_NUMBER = 9  # in msgpack
-_FRAME_OVERHEAD = 100
+_FRAME_OVERHEAD = 2000
 
 
 class _Found(Struct):
@@ -52,10 +52,14 @@ def design_and_build(
         raise
     except Exception as error:
         raise InputError(f"the scheme {name} cannot be designed: {describe(error)}") from error
-    numbers = scheme.tau_max * scheme.periods * model.inputs
-    if numbers * _BYTES_FOR_A_NUMBER + _FRAME_OVERHEAD > MAX_FRAME_BYTES:
-        raise InputError("the inputs between two samples do not fit a frame; lower control.tau_max")
     return design, scheme
+
+
+def require_frames_fit(scheme: RunningScheme[Any], horizon: int) -> None:
+    numbers = (scheme.tau_max + horizon) * scheme.periods * scheme.model.inputs
+    if numbers * _BYTES_FOR_A_NUMBER + _FRAME_OVERHEAD > MAX_FRAME_BYTES:
+        key = "horizon" if horizon else "tau_max"
+        raise InputError(f"the inputs after one sample do not fit a frame; lower control.{key}")
 
 
 def _find_design(name: str, model: Model, control: Table) -> bytes:

@@ -1,5 +1,6 @@
 """A scenario with everything checked and designed: all that is needed before a process starts."""
 
+import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +9,11 @@ from typing import Any
 from msgspec import structs
 
 from ..attacker.plan import Attack, Planner, jammer_seed
-from ..base.errors import blaming
+from ..base.errors import InputError, blaming
 from ..base.formats import require_known_format
 from ..base.own_code import OwnCode
 from ..base.plugins import is_reference, search_in
-from ..base.settings import Table, as_table, parse
+from ..base.settings import Table, as_table, keys_of, parse
 from ..base.toml_text import require_storable
 from ..launch.briefs import (
     Brief,
@@ -26,14 +27,15 @@ from ..launch.briefs import (
 from ..launch.spool import Header
 from ..nodes.node import Network, Timing
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
+from ..protocol.quantizer import Grid
 from ..theory.envelope import rounding_dies_out
 from ..theory.kernel_scheme import KernelScheme
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from ..theory.scheme import Design, RunningScheme
-from .designs import design_and_build
-from .scenario.keys import ScenarioKeys
+from .designs import design_and_build, require_frames_fit
+from .scenario.keys import LoopKeys, ScenarioKeys
 from .scenario.plant import PlantDescription, describe_plant
 from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
 from .scenario.world import beyond_certificates
@@ -48,6 +50,7 @@ class Experiment:
     scheme: RunningScheme[Any]
     timing: Timing
     attack: Attack
+    loop: LoopKeys
     folders: list[Path]
     code: OwnCode
     notes: list[str]  # on the files that were read
@@ -55,6 +58,10 @@ class Experiment:
     @property
     def step_seconds(self) -> float:
         return self.timing.step_seconds
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.scheme.levels, self.plant.model.outputs)
 
     @property
     def running_control(self) -> Table:
@@ -80,7 +87,7 @@ class Experiment:
             steps=self.timing.steps,
             seed=self.plant.setup.seed,
             plant=as_table(self.plant.keys),
-            control={"scheme": self.scheme_name} | self.design.control,
+            control={"scheme": self.scheme_name} | self.design.control | as_table(self.loop),
             network=as_table(self.timing.network),
         )
         return {key: value for key, value in structs.asdict(keys).items() if key != "attack"}
@@ -93,11 +100,13 @@ class Experiment:
         timing, setup = self.timing, self.plant.setup
         design = Design(self.running_control, self.design.constants, targets=self.design.targets)
         coder = CoderBrief(self.scheme_name, self.plant.model, design)
+        key = secrets.token_bytes(32) if self.loop.authenticate else None
+        seed = str(jammer_seed(setup.seed))
         briefs: dict[Role, Brief] = {
-            PLANT: PlantBrief(timing, coder, setup, self.header()),
-            CONTROLLER: ControllerBrief(timing, coder),
-            TRIGGER: TriggerBrief(timing, coder),
-            JAMMER: JammerBrief(timing, self.attack, jammer_seed(setup.seed), self.scheme.acks),
+            PLANT: PlantBrief(timing, coder, setup, self.header(), key),
+            CONTROLLER: ControllerBrief(timing, coder, key),
+            TRIGGER: TriggerBrief(timing, coder, key),
+            JAMMER: JammerBrief(timing, self.attack, seed, self.scheme.acks, self.grid),
         }
         return Briefing(self.name, briefs, self.code, self.folders)
 
@@ -126,6 +135,14 @@ class Experiment:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
         if self.attack.delays and not self.timing.network.realtime:
             found.append("attack.delay and attack.jitter have no effect without --realtime")
+        if (
+            self.timing.inputs_via_jammer
+            and type(self.scheme).coast_with is RunningScheme.coast_with
+        ):
+            found.append(
+                f"the scheme {self.scheme_name} has no coast_with, so its estimate will not "
+                "follow an actuator that falls back"
+            )
         if self.attack.misses(self.timing.steps):
             found.append(
                 f"the attack lies wholly past the end of the run, which has {self.timing.steps} "
@@ -168,7 +185,7 @@ def read_own_code(scenario: Scenario) -> OwnCode:
 def _references(table: Table) -> Iterator[object]:
     """The value of every key that may name a user's class, in tables not yet checked."""
     for key, value in table.items():
-        if key in ("scheme", "model", "kind"):
+        if key in ("scheme", "model", "kind", "effect"):
             yield value
         elif key in ("plant", "control", "attack", "parts"):
             for inner in value if isinstance(value, list) else [value]:
@@ -185,19 +202,44 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         plant = describe_plant(top.plant, top.seed)
         control = dict(top.control)
         name = str(control.pop("scheme", DEFAULT_SCHEME))
+        loop = _take_loop_keys(control, name)
         if top.format == 1 and name in BUILT_IN:
             control = keys_for(name).format_1 | control
         design, scheme = design_and_build(name, plant.model, control, design)
+        require_frames_fit(scheme, loop.horizon)
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
     with blaming(attack_source):
         attack = planner.plan(top.attack)
         for part in attack.parts:
             require_storable(part.settings if is_reference(part.kind) else {}, "attack")
+            require_storable(part.effect, "attack")
+        attack.effects(seed=0, grid=Grid(scheme.levels, plant.model.outputs))
+        if attack.forges and not (scheme.acks or loop.authenticate):
+            raise InputError(
+                "without ACKs the sensor cannot learn which index the decoder took, so a forged "
+                "one would split them; keep control.acks, or set control.authenticate = true"
+            )
     if beyond_certificates(plant.keys):
         design = structs.replace(design, certificate=None)
-    timing = Timing(top.steps, plant.model.dt, scheme.periods, network)
+    timing = Timing(
+        steps=top.steps,
+        dt=plant.model.dt,
+        periods=scheme.periods,
+        network=network,
+        inputs_via_jammer=attack.reaches_inputs,
+        horizon=loop.horizon,
+        fallback=plant.keys.fallback or "hold",
+    )
     folders, notes = folders_of(scenario), plant.notes + planner.notes
     return Experiment(
-        scenario.name, plant, name, design, scheme, timing, attack, folders, code, notes
+        scenario.name, plant, name, design, scheme, timing, attack, loop, folders, code, notes
     )
+
+
+def _take_loop_keys(control: Table, scheme: str) -> LoopKeys:
+    """A user's scheme still sees them, as it may have had a key of such a name all along."""
+    given = {key: control[key] for key in control.keys() & keys_of(LoopKeys)}
+    for key in given if scheme in BUILT_IN else ():
+        del control[key]
+    return parse(given, LoopKeys, "control")

@@ -37,8 +37,7 @@ def run_experiment(
             ending = supervise(experiment.briefing(), spool.folder, interrupts, progress)
         else:
             ending = _run_here(experiment, spool, interrupts, progress)
-        with writing(folder):
-            return assemble(spool, ending)
+        return assemble(spool, ending)
 
 
 def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:

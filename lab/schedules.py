@@ -1,12 +1,14 @@
 """The steps that an experiment's attack would jam."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from msgspec import structs
 
-from ..attacker.log import BITS_OF, Log
-from ..attacker.plan import jammer_seed
+from ..attacker.log import Log
+from ..attacker.plan import bits_of, jammer_seed
+from ..base.arrays import Flags
 from ..base.errors import InputError, RunError, describe
 from .experiment import Experiment
 from .running import run_unrecorded
@@ -17,14 +19,8 @@ def realise(experiment: Experiment, by_running: bool) -> Log:
     timing, attack = experiment.timing, experiment.attack
     if not by_running:
         log = np.zeros(timing.steps, dtype=np.uint8)
-        with experiment.code.imported():
-            strategies = attack.strategies(jammer_seed(experiment.plant.setup.seed))
-        for strategy, part in zip(strategies, attack.parts, strict=True):
-            try:
-                jams = (bool(strategy.jams(step, True)) for step in range(timing.steps))
-                log[np.fromiter(jams, dtype=bool, count=timing.steps)] |= BITS_OF[part.direction]
-            except Exception as error:
-                raise InputError(f"the attack {part.kind} raised {describe(error)}") from error
+        for part, jammed in zip(attack.parts, steps_of_parts(experiment), strict=True):
+            log[jammed] |= bits_of(part)
         return log
     # On the linear model and in lockstep: making a schedule must never move real hardware.
     setup = structs.replace(experiment.plant.setup, model=None)
@@ -38,3 +34,17 @@ def realise(experiment: Experiment, by_running: bool) -> Log:
     if summary.status == "failed":
         raise RunError(summary.reason)
     return log
+
+
+def steps_of_parts(experiment: Experiment) -> Iterator[Flags]:
+    """The steps that each part of the attack picks, if every step is sampled."""
+    steps, attack = experiment.timing.steps, experiment.attack
+    with experiment.code.imported():
+        strategies = attack.strategies(jammer_seed(experiment.plant.setup.seed))
+    for strategy, part in zip(strategies, attack.parts, strict=True):
+        try:
+            jams = (bool(strategy.jams(step, True)) for step in range(steps))
+            picked = np.fromiter(jams, dtype=bool, count=steps)
+        except Exception as error:
+            raise InputError(f"the attack {part.kind} raised {describe(error)}") from error
+        yield picked

@@ -1,6 +1,5 @@
 """What each role may know, and the node that is built from it. Both drivers start here."""
 
-import hashlib
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,15 +10,19 @@ from msgspec import Struct
 
 from ..attacker.jammer import Jammer
 from ..attacker.plan import Attack
-from ..base.json_text import to_json
 from ..base.own_code import OwnCode
+from ..nodes.buffered.plant import BufferedLockstepPlant, BufferedRealtimePlant
+from ..nodes.buffered.receivers import BufferedController, BufferedTrigger
 from ..nodes.controller import LockstepController, RealtimeController
+from ..nodes.lockstep_plant import LockstepPlant
 from ..nodes.node import Node, Timing
 from ..nodes.physics import PlantSetup
-from ..nodes.plant import LockstepPlant
+from ..nodes.plant import PlantNode
 from ..nodes.realtime_plant import RealtimePlant
+from ..nodes.receiver import Receiver
 from ..nodes.trigger import LockstepTrigger, RealtimeTrigger
-from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, VERSION, Hello, Role
+from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
+from ..protocol.quantizer import Grid
 from ..theory.kernel_scheme import KernelScheme
 from ..theory.linear.model import Model
 from ..theory.registry import find_scheme
@@ -43,23 +46,27 @@ class PlantBrief(Struct, frozen=True, tag=PLANT, tag_field="role"):
     coder: CoderBrief
     setup: PlantSetup
     header: Header  # for the record, which the plant's node writes
+    tag_key: bytes | None = None
 
 
 class ControllerBrief(Struct, frozen=True, tag=CONTROLLER, tag_field="role"):
     timing: Timing
     coder: CoderBrief
+    tag_key: bytes | None = None
 
 
 class TriggerBrief(Struct, frozen=True, tag=TRIGGER, tag_field="role"):
     timing: Timing
     coder: CoderBrief
+    tag_key: bytes | None = None
 
 
 class JammerBrief(Struct, frozen=True, tag=JAMMER, tag_field="role"):
     timing: Timing
     attack: Attack
-    seed: int  # its own, and not the one behind the disturbance
+    seed: str | int  # its own, and not the disturbance's; as text, since it passes 2^53
     acks: bool  # whether the scheme sends any
+    grid: Grid | None = None  # to forge an index; None in a bundle of format 1
 
 
 Brief = PlantBrief | ControllerBrief | TriggerBrief | JammerBrief
@@ -81,17 +88,28 @@ class Briefing(NamedTuple):
 def build_node(brief: Brief, spool: Spool) -> Node:
     timing, realtime = brief.timing, brief.timing.network.realtime
     if isinstance(brief, JammerBrief):
-        return Jammer(timing, brief.attack, brief.seed, brief.acks, spool.open_attack_log())
+        return Jammer(
+            timing, brief.attack, brief.seed, brief.acks, brief.grid, spool.open_attack_log()
+        )
     scheme = brief.coder.build()
     if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(timing.steps, realtime):
         with _without_scipy():
             scheme.compile()
+    plant, controller, trigger = node_classes(timing)
     if isinstance(brief, PlantBrief):
-        plant = RealtimePlant if realtime else LockstepPlant
-        return plant(timing, scheme, brief.setup, spool.open_journal())
-    if isinstance(brief, ControllerBrief):
-        return (RealtimeController if realtime else LockstepController)(timing, scheme)
-    return (RealtimeTrigger if realtime else LockstepTrigger)(timing, scheme)
+        return plant(timing, scheme, brief.setup, spool.open_journal(), brief.tag_key)
+    receiver = controller if isinstance(brief, ControllerBrief) else trigger
+    return receiver(timing, scheme, brief.tag_key)
+
+
+def node_classes(timing: Timing) -> tuple[type[PlantNode], type[Receiver], type[Receiver]]:
+    """Those of the plant, the controller and the trigger."""
+    if timing.inputs_can_be_lost:
+        plant = BufferedRealtimePlant if timing.network.realtime else BufferedLockstepPlant
+        return plant, BufferedController, BufferedTrigger
+    if timing.network.realtime:
+        return RealtimePlant, RealtimeController, RealtimeTrigger
+    return LockstepPlant, LockstepController, LockstepTrigger
 
 
 @contextmanager
@@ -114,14 +132,5 @@ def role_of(brief: Brief) -> str:
 def references_of(brief: Brief) -> list[str | None]:
     """The settings that may name a user's code."""
     if isinstance(brief, JammerBrief):
-        return [part.kind for part in brief.attack.parts]
+        return [name for part in brief.attack.parts for name in (part.kind, part.effect_name)]
     return [brief.coder.scheme, brief.setup.model if isinstance(brief, PlantBrief) else None]
-
-
-def hello_of(brief: Brief) -> Hello:
-    coder = "" if isinstance(brief, JammerBrief) else _digest(brief.coder)
-    return Hello(VERSION, _digest(brief.timing), coder)
-
-
-def _digest(value: Struct) -> str:
-    return hashlib.sha256(to_json(value, sort_keys=True)).hexdigest()

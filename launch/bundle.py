@@ -1,12 +1,13 @@
 """A bundle: a folder with what one role may know, its key, and where its peers are."""
 
+import hashlib
 import ipaddress
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from ..attacker.inject import Pass
 from ..base.errors import InputError, blaming
@@ -16,7 +17,7 @@ from ..base.reading import read_text
 from ..base.writing import write_private, writing
 from ..protocol.addresses import Address
 from ..protocol.keys import Keyring, make_keyrings
-from ..protocol.messages import JAMMER, NODES, OPERATOR, PLANT, Role
+from ..protocol.messages import JAMMER, NODES, OPERATOR, PLANT, VERSION, Hello, Role
 from .briefs import Brief, Briefing, references_of, role_of
 
 NODE_FILE = "node.json"
@@ -34,6 +35,12 @@ class Bundle(Struct, frozen=True):
     addresses: dict[Role, Address]
     keys: Keyring
     brief: Brief
+    # What hello carries. Other languages print floats unlike Python, so they are stored.
+    run_digest: str = ""
+    coder_digest: str = ""
+
+    def hello(self) -> Hello:
+        return Hello(VERSION, self.run_digest, self.coder_digest)
 
 
 def write_bundles(
@@ -49,7 +56,7 @@ def write_bundles(
             bind = binds.get(role, addresses[role])
             bundle = Bundle(FORMAT, briefing.name, role, bind, dict(addresses), keys[role], brief)
             (folder / role).mkdir(mode=0o700)
-            write_json(folder / role / NODE_FILE, bundle)
+            write_json(folder / role / NODE_FILE, _with_digests(bundle, to_json(bundle)))
             briefing.code.needed_by(references_of(brief)).write(folder / role)
             for path in (folder / role).rglob("*"):
                 path.chmod(0o700 if path.is_dir() else 0o600)
@@ -72,7 +79,17 @@ def read_bundle(folder: Path) -> Bundle:
     complete = {*NODES, OPERATOR} == bundle.keys.public.keys() and {*NODES} == {*bundle.addresses}
     if not complete or role_of(bundle.brief) != bundle.role:
         raise InputError(f"{folder / NODE_FILE} is damaged: its roles do not add up; deploy again")
-    return bundle
+    return _with_digests(bundle, read_text(folder / NODE_FILE))  # afresh, so that an edit shows
+
+
+def _with_digests(bundle: Bundle, text: bytes | str) -> Bundle:
+    """Of the values as they are stored, whatever keys a later release may add."""
+    brief = from_json(text, dict)["brief"]
+    run, coder = (
+        hashlib.sha256(to_json(brief[part], sort_keys=True)).hexdigest() if part in brief else ""
+        for part in ("timing", "coder")
+    )
+    return structs.replace(bundle, run_digest=run, coder_digest=coder)
 
 
 class _Stored(Struct):

@@ -13,7 +13,7 @@ from ..nodes.on_wire import WireDriver
 from ..protocol.addresses import Address
 from ..protocol.links import Links
 from ..protocol.messages import Role, Stop
-from .briefs import build_node, hello_of
+from .briefs import build_node
 from .bundle import CODE_FILE, NODE_FILE, Bundle, read_bundle
 from .interrupts import Interrupts
 from .lifeline import Lifeline, News
@@ -58,11 +58,11 @@ def serve(
     links = None
     try:
         node = build_node(bundle.brief, spool)
-        links = Links(bundle.role, bundle.keys)
+        links = Links(bundle.role, bundle.keys, bundle.hello(), node.timing.network.timeout)
         addresses = exchange(links.listen(bundle.bind))
     except Exception as error:
         if links:
-            links.close({})
+            links.close()
         spool.keep_traceback(error)
         unfit = f"the {bundle.role} cannot be built from its {NODE_FILE}: {describe(error)}"
         return Stop("failed", str(error) if isinstance(error, JamloopError) else unfit), False
@@ -75,4 +75,4 @@ def serve(
         return interrupts.look()
 
     driver = WireDriver(node, links, watch, spool.keep, interrupts.disarm, spool.keep_traceback)
-    return driver.run(hello_of(bundle.brief), say), driver.started
+    return driver.run(say), driver.started

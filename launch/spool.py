@@ -10,11 +10,14 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from ..attacker.kinds import built_in
 from ..attacker.log import Log
 from ..attacker.plan import Attack
-from ..base.errors import InputError, foreign_traceback
+from ..base.errors import InputError, RunError, foreign_traceback
 from ..base.locks import Lock
+from ..base.plugins import is_reference
 from ..base.settings import Table
+from ..base.writing import write_whole, writing
 from ..nodes.journal import Batch, Outcome, Sink
 from ..nodes.node import Timing
 from ..protocol.messages import Report
@@ -22,6 +25,7 @@ from ..theory.certificate import Certificate
 from ..theory.linear.targets import Target
 
 FOLDER = ".live"
+_ROOM_FOR_OUTCOME = 16 * 2**10  # set aside at the start, so that a full disk can still be told of
 
 
 class Header(Struct, frozen=True):
@@ -34,13 +38,14 @@ class Header(Struct, frozen=True):
 
 
 class Spool:
-    """The folder holds a ``header``, the plant's ``journal``, and the jammer's ``log`` and
-    ``settings``. Whoever creates it holds its ``lock`` until the record is made.
+    """The folder holds a ``header``, the plant's ``journal`` and ``outcome``, and the jammer's
+    ``log`` and ``settings``. Whoever creates it holds its ``lock`` until the record is made.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._files = ExitStack()
+        self._unkept: set[str] = set()  # reports for which the disk had no room
 
     @classmethod
     def create(cls, record: Path, header: Header, attack: Attack | None = None) -> Self:
@@ -51,10 +56,12 @@ class Spool:
         except OSError as error:
             reason = "another run is using it" if spool.folder.exists() else error.strerror
             raise InputError(f"cannot write in {record} ({reason}); choose another --out") from None
-        (spool.folder / "header").write_bytes(msgspec.json.encode(header))
+        with writing(record):
+            (spool.folder / "header").write_bytes(msgspec.json.encode(header))
+            (spool.folder / "outcome").write_bytes(b" " * _ROOM_FOR_OUTCOME)
+            if attack is not None:
+                (spool.folder / "settings").write_bytes(msgspec.json.encode(attack))
         spool.claim()
-        if attack is not None:
-            (spool.folder / "settings").write_bytes(msgspec.json.encode(attack))
         return spool
 
     def __enter__(self) -> Self:
@@ -88,40 +95,59 @@ class Spool:
         return self._read("traceback").decode(errors="replace")
 
     def open_journal(self) -> Sink:
-        file = self._files.enter_context((self.folder / "journal").open("wb"))
+        file = self._files.enter_context((self.folder / "journal").open("wb", buffering=0))
 
         def write(entry: Batch | Outcome) -> None:
-            file.write(msgspec.json.encode(entry, enc_hook=float) + b"\n")
-            file.flush()
+            line = msgspec.json.encode(entry, enc_hook=float) + b"\n"
+            if isinstance(entry, Outcome):
+                with suppress(OSError), (self.folder / "outcome").open("r+b") as reserved:
+                    reserved.write(line)
+            elif not file.closed:
+                try:
+                    write_whole(file, line)
+                except RunError:
+                    file.close()  # nothing may follow half a line
+                    raise
 
         return write
 
     def open_attack_log(self) -> BinaryIO:
-        return self._files.enter_context((self.folder / "log").open("w+b"))
+        return self._files.enter_context((self.folder / "log").open("w+b", buffering=0))
 
     def keep(self, report: Report) -> None:
         """In a local run the jammer's own file is here too, so only a whole one replaces it."""
         partial = self.folder / f"{report.name}.received"
-        with partial.open("ab") as file:
-            file.write(report.data)
-        if report.last:
-            partial.replace(self.folder / report.name)
+        if report.name in self._unkept:
+            return
+        try:
+            with partial.open("ab") as file:
+                file.write(report.data)
+            if report.last:
+                partial.replace(self.folder / report.name)
+        except OSError:
+            self._unkept.add(report.name)
 
     def header(self) -> Header:
         return msgspec.json.decode(self._read("header"), type=Header)
 
     def attack(self) -> Attack | None:
+        """None if the jammer has not said. Raises an InputError if it has, in the wrong form."""
+        text = self._read("settings")
         try:
-            return msgspec.json.decode(self._read("settings"), type=Attack)
-        except msgspec.DecodeError:
-            return None
+            attack = msgspec.json.decode(text, type=Attack) if text else None
+        except msgspec.DecodeError as error:
+            raise InputError(str(error)) from None
+        for part in attack.parts if attack else ():
+            if built_in(part) is None and not is_reference(part.kind):
+                raise InputError(f"{part.kind!r} is no kind of attack")
+        return attack
 
     def attack_log(self) -> Log:
         return np.frombuffer(self._read("log"), dtype=np.uint8)
 
     def journal(self) -> Iterator[Batch | Outcome]:
         decoder: msgspec.json.Decoder[Batch | Outcome] = msgspec.json.Decoder(Batch | Outcome)
-        if (path := self.folder / "journal").exists():
+        for path in filter(Path.exists, (self.folder / "journal", self.folder / "outcome")):
             with path.open("rb") as file:
                 # A node that was killed may have left half a line.
                 yield from (decoder.decode(line) for line in file if line.endswith(b"\n"))

@@ -19,8 +19,9 @@ Two copies that took the same indices and have the same history hold the same bi
 a history, and ``follow`` takes a copy there or refuses, so copies can lag but cannot disagree.
 """
 
+import copy
 from collections import deque
-from typing import Any
+from typing import Any, Self
 
 from msgspec import Struct
 
@@ -46,16 +47,15 @@ class Coder:
         self.scheme = scheme
         self.state: CoderState = scheme.start()
         self.sample: int = NO_SAMPLE
+        self.value: bytes | None = None  # that sample's index
         self.held = 0
         self.step = 0
         self.corrected: CoderState | None = None  # just after the last sample, unless it overflowed
         self.taken: deque[Taken] = deque(maxlen=None if keep_steps else 0)
 
-    def copy(self) -> "Coder":
+    def copy(self) -> Self:
         """A scratch copy, to try out a history that is not confirmed yet."""
-        other = Coder.__new__(Coder)
-        other.scheme, other.state, other.corrected = self.scheme, self.state, self.corrected
-        other.sample, other.held, other.step = self.sample, self.held, self.step
+        other = copy.copy(self)
         other.taken = deque(maxlen=0)
         return other
 
@@ -76,7 +76,7 @@ class Coder:
             self.corrected = scheme.correct(before, q)
             self.state = scheme.hold(self.corrected)
             self.taken.append(Taken(before, self.corrected, measured=True, delivered=True))
-        self.sample, self.held = self.step, 1
+        self.sample, self.held, self.value = self.step, 1, index.value
         self.step += 1
 
     def hold(self, until: int) -> None:

@@ -15,7 +15,6 @@ each decision is repeated to it as a ``Verdict``, with any accepted index that i
 """
 
 from collections import deque
-from typing import Any
 
 from ..protocol.messages import (
     CONTROLLER,
@@ -31,28 +30,27 @@ from ..protocol.messages import (
     Tick,
     Verdict,
 )
-from ..theory.scheme import RunningScheme
 from .decoder import Decoder
-from .node import INDEX_WINDOW, NEVER, Node, Sends, Timing
+from .node import INDEX_WINDOW, NEVER, Sends
+from .receiver import Receiver
 
 
-class _Controller(Node):
+class _Controller(Receiver):
     role = CONTROLLER
 
-    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
-        super().__init__(timing)
-        self.coder = Decoder(scheme)
+    def prepare(self) -> None:
+        self.coder = Decoder(self.scheme)
         self._next = NextSample(0, 0)  # the trigger's latest word; it may overtake its index
 
 
 class LockstepController(_Controller):
     """One frame of inputs for each sample, and it reaches to the next one."""
 
-    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
-        super().__init__(timing, scheme)
+    def prepare(self) -> None:
+        super().prepare()
         self._awaits_trigger = False
 
-    def receive(self, sender: Role, message: Message, now: float) -> Sends:
+    def react(self, sender: Role, message: Message, now: float) -> Sends:
         coder = self.coder
         if type(message) is NextSample:
             due = coder.sample if self._awaits_trigger else coder.step
@@ -63,7 +61,7 @@ class LockstepController(_Controller):
             raise self.unexpected(sender, message, f"step {coder.step} is next")
         elif type(message) is Index:
             if coder.scheme.acks:
-                yield JAMMER, Ack(message.step)
+                yield JAMMER, Ack(message.step, message.value)
             coder.take(message)
             self._awaits_trigger = True
         elif type(message) is Clock:
@@ -80,11 +78,11 @@ class LockstepController(_Controller):
 class RealtimeController(_Controller):
     """Decides each step once: by its index if that comes in time, and as lost if not."""
 
-    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
-        super().__init__(timing, scheme)
+    def prepare(self) -> None:
+        super().prepare()
         self._unconfirmed: deque[Index] = deque()  # accepted, but the trigger has not answered
 
-    def receive(self, sender: Role, message: Message, now: float) -> Sends:
+    def react(self, sender: Role, message: Message, now: float) -> Sends:
         coder = self.coder
         if type(message) is NextSample:
             if not 0 < message.step - message.sample <= coder.scheme.tau_max:
@@ -111,7 +109,7 @@ class RealtimeController(_Controller):
         coder = self.coder
         yield from self._give_up(index.step)
         if coder.scheme.acks:
-            yield JAMMER, Ack(index.step)
+            yield JAMMER, Ack(index.step, index.value)
         coder.accept(index)
         self._unconfirmed.append(index)
         if self._next.sample == coder.sample:

@@ -30,5 +30,5 @@ class Decoder(Coder):
         overflowed = self.corrected is None and self.step == self.sample + 1
         # Zero inputs cannot tell an overflow from a loss, so even without ACKs it is named.
         if self.scheme.acks or overflowed:
-            return Inputs(self._first, self._values.copy(), self.sample, self.held)
+            return Inputs(self._first, self._values.copy(), self.sample, self.held, self.value)
         return Inputs(self._first, self._values.copy(), None, None)

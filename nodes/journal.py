@@ -15,6 +15,11 @@ UNMEASURED: Final = 4
 LATE_INPUT: Final = 8
 UNCONFIRMED: Final = 16  # the run ended before the decoder's verdict came
 SATURATED: Final = 32  # some input was at its limit
+FELL_BACK: Final = 64  # the actuator had no input,
+DIVERTED: Final = 128  # and what it applied instead was not what the controller had planned
+ACKNOWLEDGED: Final = 256  # the sample arrived, even if it was undone for want of its inputs
+UNANSWERED: Final = 512  # no inputs came for this sample in time
+ARRIVED: Final = DELIVERED | ACKNOWLEDGED
 
 BATCH_STEPS: Final = 1024
 
@@ -47,6 +52,7 @@ class Batch(Struct, tag=True):
     flags: list[int] = []
     indices: list[int] = []  # one for each sampled step
     timing: list[tuple[float, Number]] = []  # real time: how late it began, and its round trip
+    extra_bits: int = 0  # what the indices carried beside their values
 
     def add_numbers(self, x: Vector, xhat: Vector, y: Vector, u: Vector, bound: float) -> None:
         self.numbers += (*x, *xhat, *y, *u, bound)

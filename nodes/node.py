@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Annotated, ClassVar, Final, TypeAlias
+from typing import Annotated, ClassVar, Final, Literal, TypeAlias
 
 from msgspec import Meta, Struct, structs
 
@@ -17,6 +17,7 @@ NEVER: Final = float("inf")
 INDEX_WINDOW: Final = 0.5
 RECENT_STEPS: Final = 20  # for how long a live display shows an event
 
+Fallback: TypeAlias = Literal["hold", "zero"]
 Seconds: TypeAlias = Annotated[float, Meta(ge=0.5, le=86_400)]
 
 
@@ -34,6 +35,14 @@ class Timing(Struct, frozen=True):
     dt: float  # an input period, in the plant's seconds
     periods: int  # input periods in a step
     network: Network
+    inputs_via_jammer: bool = False  # only then can they be attacked
+    horizon: int = 0  # steps of input that the actuator is sent beyond the next sample
+    fallback: Fallback = "hold"  # what it applies when it has none
+
+    @property
+    def inputs_can_be_lost(self) -> bool:
+        """Whether the nodes follow ``buffered/``. In real time a horizon covers late inputs."""
+        return self.inputs_via_jammer or (self.network.realtime and self.horizon > 0)
 
     @property
     def step_seconds(self) -> float:

@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Final
 
 from ..base.errors import JamloopError, RunError, describe
 from ..protocol.errors import ProtocolError, UnexpectedMessageError
 from ..protocol.links import Links
-from ..protocol.messages import JAMMER, PLANT, Heartbeat, Hello, Message, Ready, Report, Role, Stop
+from ..protocol.messages import JAMMER, PLANT, Message, Ready, Report, Role, Stop
 from ..protocol.spinner import Spinner
-from .meeting import meet
+from .meeting import BEAT_INTERVAL, meet
 from .node import Halt, Node, Sends, Watcher
 from .plant import PlantNode
 
-_CHORE_INTERVAL: Final = 0.1
+# After an orderly end, a peer that is silent for this long has left, and will confirm nothing.
+_LEFT_SECONDS: Final = 4.0
 _PARTING_SECONDS: Final = 0.7
+_LINGER_SECONDS: Final = 0.3
 _LONGEST_REASON: Final = 1000
 # What is already queued at a deadline came in time; a flood must not put the deadline off.
 _MOST_OVERDUE_MESSAGES: Final = 32
@@ -35,16 +38,14 @@ class WireDriver:
         self._node, self._links, self._watch, self._keep = node, links, watch, keep
         self._on_ending, self._on_error = on_ending, on_error
         self._timeout = node.timing.network.timeout
-        self._heard: dict[Role, float] = {}
-        self._greeted = 0.0
         self._progress = (-1, 0.0)
         self.started = False
 
-    def run(self, hello: Hello, say: Callable[[str], None]) -> Stop:
+    def run(self, say: Callable[[str], None]) -> Stop:
         """Meet the peers, run, and part."""
         node, ending = self._node, Stop("interrupted", f"the {self._node.role} was interrupted")
         try:
-            called_off = meet(self._links, hello, node.timing.network.wait, self._watch, say)
+            called_off = meet(self._links, node.timing.network.wait, self._watch, say)
             ending = called_off or self._loop()
         except Halt as halt:
             ending = halt.ending
@@ -61,7 +62,6 @@ class WireDriver:
     def _loop(self) -> Stop:
         node, receive, clock = self._node, self._links.receive, time.monotonic
         self.started, now = True, clock()
-        heard = self._heard = dict.fromkeys(self._links.peers, now)
         chores_due, overdue = now, 0
         self._send(node.start(now))
         spinner = None if node.timing.network.realtime else Spinner(self._links.has_mail)
@@ -69,16 +69,15 @@ class WireDriver:
             if spinner:
                 spinner.spin()
             wait = node.deadline - clock()
-            arrived = receive(_CHORE_INTERVAL if wait > _CHORE_INTERVAL else max(wait, 0.0))
+            arrived = receive(BEAT_INTERVAL if wait > BEAT_INTERVAL else max(wait, 0.0))
             now = clock()
             if arrived:
                 sender, message = arrived
-                heard[sender] = now
                 if type(message) is Stop:
                     return message
                 if type(message) is Report:
                     self._keep(message)
-                elif type(message) not in (Heartbeat, Hello, Ready):
+                elif type(message) is not Ready:
                     self._deliver(sender, message, now)
             if now >= node.deadline and node.ending is None:
                 overdue += 1
@@ -86,7 +85,7 @@ class WireDriver:
                     overdue = 0
                     self._send(node.wake(now))
             if now >= chores_due and node.ending is None:
-                chores_due = now + _CHORE_INTERVAL
+                chores_due = now + BEAT_INTERVAL
                 if ending := self._chores(now):
                     return ending
         return node.ending
@@ -108,13 +107,11 @@ class WireDriver:
     def _chores(self, now: float) -> Stop | None:
         node, links = self._node, self._links
         node.flush()
-        if now - self._greeted >= min(1.0, self._timeout / 8):
-            self._greeted = now
-            for peer in links.peers:
-                links.send(peer, Heartbeat())
-        if any(now - self._heard[peer] > self._timeout for peer in links.peers):
-            silent = [peer for peer in links.peers if now - self._heard[peer] > self._timeout / 2]
-            names = " or ".join(f"the {peer} ({links.addresses[peer]})" for peer in silent)
+        links.beat()
+        silence = {peer: now - links.last_heard(peer) for peer in links.peers}
+        if max(silence.values()) > self._timeout:
+            silent = [peer for peer in links.peers if silence[peer] > self._timeout / 2]
+            names = " or ".join(f"the {peer} ({links.address_of(peer)})" for peer in silent)
             raise RunError(f"the {node.role} heard nothing from {names} for {self._timeout:g} s")
         if isinstance(node, PlantNode) and not node.timing.network.realtime:
             if node.step != self._progress[0]:
@@ -122,8 +119,7 @@ class WireDriver:
             elif now - self._progress[1] > 2 * self._timeout:
                 raise RunError(
                     f"every node is alive, but step {node.step} has had no answer for "
-                    f"{2 * self._timeout:g} s: a frame was lost with a broken connection, or was "
-                    "too large for the link"
+                    f"{2 * self._timeout:g} s: a link keeps breaking, or a frame is too large"
                 )
         return self._watch()
 
@@ -131,33 +127,51 @@ class WireDriver:
         """Stop the node, tell the peers why, and at the plant gather the jammer's log."""
         node, links = self._node, self._links
         orderly = ending.status in ("completed", "diverged")
-        patience = self._timeout if orderly else _PARTING_SECONDS
         # After an orderly end the plant has told everyone, and only the jammer has more to say.
         told = links.peers if node.role == PLANT or not orderly else []
         try:
             reports = node.finish(ending)
             if node.role == PLANT:
                 ending = node.ending or ending
+            links.beat()  # a peer that has not met us yet should see our version and digests
             for peer in told:
                 links.send(peer, ending)
             self._send(reports)
-            if node.role == PLANT and self.started:
-                self._gather(patience)
+            if self.started:
+                self._see_out(orderly)
         finally:
-            links.close(dict.fromkeys([*told, PLANT] if node.role == JAMMER else told, patience))
+            links.beat()
+            links.close(_LINGER_SECONDS)
         return ending
 
-    def _gather(self, patience: float) -> None:
-        give_up = time.monotonic() + patience
-        while time.monotonic() < give_up:
-            try:
-                arrived = self._links.receive(_CHORE_INTERVAL)
-            except ProtocolError:
-                continue
-            if arrived and type(report := arrived[1]) is Report:
-                self._keep(report)
-                if report.name == "log" and report.last:
-                    return
-                give_up = time.monotonic() + patience
-            elif self._watch():
-                give_up = min(give_up, time.monotonic() + _PARTING_SECONDS)
+    def _see_out(self, orderly: bool) -> None:
+        """Stay until the peers have our last frames and, at the plant, the jammer's log is in."""
+        links, awaits_log = self._links, self._node.role == PLANT
+        patience = self._timeout if orderly else _PARTING_SECONDS
+        give_up, beat_at = time.monotonic() + patience, 0.0
+        while (now := time.monotonic()) < give_up and (
+            awaits_log or (orderly and self._is_owed(now))
+        ):
+            if now >= beat_at:
+                beat_at = now + BEAT_INTERVAL
+                links.beat()
+            with suppress(ProtocolError):
+                arrived = links.receive(BEAT_INTERVAL)
+                if arrived and type(report := arrived[1]) is Report:
+                    self._keep(report)
+                    awaits_log = not (report.name == "log" and report.last)
+                    give_up = now + patience
+                    links.beat()
+            if self._watch():
+                give_up = min(give_up, now + _PARTING_SECONDS)
+
+    def _is_owed(self, now: float) -> bool:
+        """Whether a peer that is still there has yet to confirm a frame that it needs."""
+        links = self._links
+        needy = [peer for peer in links.peers if PLANT in (peer, links.role)]
+        if links.role not in (PLANT, JAMMER):
+            return False
+        return any(
+            not links.has_confirmed_all(peer) and now < links.last_heard(peer) + _LEFT_SECONDS
+            for peer in needy
+        )

@@ -1,21 +1,37 @@
-"""The plant node, with its sensor and encoder: what both clocks share, and lockstep."""
+"""The plant node, with its sensor and encoder: what all its kinds share."""
 
 import math
+from abc import abstractmethod
 from contextlib import suppress
 from itertools import cycle
 from typing import Any
 
 from ..base.arrays import Vector, as_floats
 from ..base.errors import RunError
-from ..protocol.messages import JAMMER, PLANT, Ack, Clock, Inputs, Message, NextSample, Role, Stop
+from ..protocol.messages import (
+    JAMMER,
+    PLANT,
+    Index,
+    Stop,
+)
+from ..protocol.tags import TAG_BYTES, tagged
 from ..theory.certificate import BOUND_LIMIT, STATE_LIMIT
 from ..theory.linear.arithmetic import peak
 from ..theory.scheme import CoderState, RunningScheme
 from .coder import Taken
-from .encoder import Encoder
-from .journal import BATCH_STEPS, DELIVERED, SAMPLED, SATURATED, UNMEASURED, Batch, Outcome, Sink
+from .journal import (
+    ARRIVED,
+    BATCH_STEPS,
+    DELIVERED,
+    SAMPLED,
+    SATURATED,
+    UNMEASURED,
+    Batch,
+    Outcome,
+    Sink,
+)
 from .linear_plant import LinearPlant
-from .node import RECENT_STEPS, LiveStatus, Node, Sends, Timing
+from .node import RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing
 from .physics import Plant, PlantSetup
 from .user_plant import UserPlant
 
@@ -24,11 +40,16 @@ class PlantNode(Node):
     role = PLANT
 
     def __init__(
-        self, timing: Timing, scheme: RunningScheme[Any], setup: PlantSetup, sink: Sink
+        self,
+        timing: Timing,
+        scheme: RunningScheme[Any],
+        setup: PlantSetup,
+        sink: Sink,
+        tag_key: bytes | None = None,
     ) -> None:
         super().__init__(timing)
         model = scheme.model
-        self.coder = Encoder(scheme)
+        self.scheme, self._tag_key = scheme, tag_key
         self.step = 0
         self.plant: Plant
         self._switched_on = False
@@ -42,10 +63,19 @@ class PlantNode(Node):
         self.began = self.now = 0.0
         self._size = math.nan
         self._lost, self._last_loss = 0, -math.inf
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Set up the encoder, and the node's own state."""
+
+    @abstractmethod
+    def coder_state(self) -> CoderState:
+        """At this step, as far as the plant knows."""
 
     def start(self, now: float) -> Sends:
         """Only now is the plant switched on, so that hardware never waits for a peer."""
-        model, setup = self.coder.scheme.model, self._setup
+        model, setup = self.scheme.model, self._setup
         self.plant = (
             UserPlant(model, setup, setup.model) if setup.model else LinearPlant(model, setup)
         )
@@ -64,26 +94,44 @@ class PlantNode(Node):
                 ending = Stop("failed", "; ".join(filter(None, [ending.reason, str(error)])))
             if isinstance(self.plant, UserPlant):
                 strayed, unseen = self.plant.strayed, self.plant.unseen
+        try:
+            self.flush()
+        except RunError as error:
+            ending = ending if ending.status == "failed" else Stop("failed", str(error))
         self.ending = Stop(ending.status, ending.reason, self.step)
-        self.flush()
         seconds = max(0.0, self.now - self.began)
         self._sink(Outcome(ending.status, ending.reason, seconds, list(x or ()), strayed, unseen))
         return ()
 
     def flush(self) -> None:
         if self.batch.flags:
-            self._sink(self.batch)
-            self.batch = Batch()
+            full, self.batch = self.batch, Batch()
+            self._sink(full)
 
     def status(self) -> LiveStatus:
         return LiveStatus(
             step=self.step,
             steps=self.timing.steps,
             norm=float(self._size),
-            bound=float(self.coder.guess(self.step).state.bound),
+            bound=float(self.coder_state().bound),
             lost=self._lost,
             losing=self.step - self._last_loss <= RECENT_STEPS,
         )
+
+    def sealed(self, index: Index) -> Send:
+        """The frame as it leaves, with its tag."""
+        if self._tag_key is None:
+            return JAMMER, index
+        self.batch.extra_bits += 8 * TAG_BYTES
+        return JAMMER, tagged(index, self._tag_key)
+
+    def apply_step(self, u: Vector) -> None:
+        """All of a step's input periods at once, as in lockstep."""
+        if len(u) == self.n_inputs:
+            self.plant.apply(u)
+            return
+        for first in range(0, len(u), self.n_inputs):
+            self.plant.apply(u[first : first + self.n_inputs])
 
     def limited(self, u: Vector) -> tuple[Vector, int]:
         """What the actuator makes of a step's inputs, and the flag for that."""
@@ -93,14 +141,14 @@ class PlantNode(Node):
         flag = SATURATED if any(abs(value) >= limit for value, limit in pairs) else 0
         return [min(max(value, -limit), limit) for value, limit in pairs], flag
 
-    def _past_limit(self, x: Vector | None) -> bool:
+    def past_limit(self, x: Vector | None) -> bool:
         return x is not None and not peak(x) <= self._limit
 
-    def diverged(self, x: Vector | None, state: CoderState) -> Stop | None:
+    def diverged(self, x: Vector | None) -> Stop | None:
         self._size = peak(x) if x else math.nan
-        if self._past_limit(x):
+        if self.past_limit(x):
             return Stop("diverged", f"‖x‖ passed {self._limit:.3g} at step {self.step}")
-        if not state.bound <= BOUND_LIMIT:
+        if not self.coder_state().bound <= BOUND_LIMIT:
             return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {self.step}")
         return None
 
@@ -108,83 +156,13 @@ class PlantNode(Node):
         self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Taken, flags: int
     ) -> None:
         batch, delivered = self.batch, step.delivered
-        state = step.acting if self.coder.scheme.records_corrected else step.before
+        state = step.acting if self.scheme.records_corrected else step.before
         batch.add_numbers(x or self._unknown, as_floats(state.estimate), y, u, state.bound)
         if index is not None:
             batch.indices.append(index)
             flags |= SAMPLED | DELIVERED if delivered else SAMPLED
-            if not delivered:
+            if not flags & ARRIVED:
                 self._lost, self._last_loss = self._lost + 1, self.step
         batch.flags.append(flags if step.measured else flags | UNMEASURED)
         if len(batch.flags) >= BATCH_STEPS:
             self.flush()
-
-
-class LockstepPlant(PlantNode):
-    """Samples, waits for everything that the sample brings about, and runs on to the next."""
-
-    def __init__(
-        self, timing: Timing, scheme: RunningScheme[Any], setup: PlantSetup, sink: Sink
-    ) -> None:
-        super().__init__(timing, scheme, setup, sink)
-        self._sample: tuple[Vector | None, Vector, int | None] = (None, (), None)
-        self._slot_open = False
-        self._frame: Inputs | None = None
-        self._next: NextSample | None = None
-
-    def start(self, now: float) -> Sends:
-        super().start(now)
-        return self._take_sample()
-
-    def receive(self, sender: Role, message: Message, now: float) -> Sends:
-        coder, step = self.coder, self.step
-        if type(message) is Inputs and message.step == step and self._frame is None:
-            self._frame = message
-            coder.read(message)
-        elif type(message) is NextSample and message.sample == step and self._next is None:
-            self._next = message
-        elif type(message) is Ack and message.step == step and self._slot_open:
-            self._slot_open = False
-            coder.acknowledge(step)
-        elif type(message) is Clock and message.step == step and self._slot_open:
-            self._slot_open = False
-        else:
-            raise self.unexpected(sender, message, f"step {step} awaits no such message")
-        delivered = coder.sample == step
-        if self._frame is None or self._slot_open or (delivered and self._next is None):
-            return ()
-        due = self._next.step if self._next else step + 1
-        if due != coder.step:
-            raise self.unexpected(sender, message, f"the next sample is due at step {due}")
-        self._run_until(min(due, self.timing.steps), self._frame.values)
-        self.now, self._frame, self._next = now, None, None
-        return self._take_sample()
-
-    def _run_until(self, end: int, values: list[float]) -> None:
-        plant, settled, width, m = self.plant, self.coder.taken, self.coder.width, self.n_inputs
-        x, y, index = self._sample
-        for first in range(0, (end - self.step) * width, width):
-            if first:
-                x, y, index = plant.state(), plant.measure(), None
-                if self._past_limit(x):
-                    return
-            u, flags = self.limited(values[first : first + width])
-            if width == m:
-                plant.apply(u)
-            else:
-                for period in range(0, width, m):
-                    plant.apply(u[period : period + m])
-            self.log(x, y, u, index, settled.popleft(), flags)
-            self.step += 1
-
-    def _take_sample(self) -> Sends:
-        x = self.plant.state()
-        self.ending = self.diverged(x, self.coder.state)
-        if self.ending is None and self.step == self.timing.steps:
-            self.ending = Stop("completed")
-        if self.ending is not None:
-            return ()
-        y = self.plant.measure()
-        frame, index = self.coder.encode(self.step, y)
-        self._sample, self._slot_open = (x, y, index), self.coder.scheme.acks
-        return ((JAMMER, frame),)

@@ -1,7 +1,5 @@
 """The self-trigger node: from each index, it says when the sensor must sample next."""
 
-from typing import Any
-
 from ..base.errors import RunError
 from ..protocol.messages import (
     CONTROLLER,
@@ -15,20 +13,19 @@ from ..protocol.messages import (
     Role,
     Verdict,
 )
-from ..theory.scheme import RunningScheme
 from .coder import Coder
-from .node import Node, Sends, Timing
+from .node import Sends
+from .receiver import Receiver
 
 
-class _Trigger(Node):
+class _Trigger(Receiver):
     role = TRIGGER
 
-    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
-        super().__init__(timing)
-        self.coder = Coder(scheme)
+    def prepare(self) -> None:
+        self.coder = Coder(self.scheme)
 
 
-def _next_sample(coder: Coder) -> NextSample:
+def next_sample(coder: Coder) -> NextSample:
     scheme = coder.scheme
     wait = 1 if coder.corrected is None else int(scheme.wait(coder.corrected))
     if not 1 <= wait <= scheme.tau_max:
@@ -39,11 +36,11 @@ def _next_sample(coder: Coder) -> NextSample:
 class LockstepTrigger(_Trigger):
     """In lockstep the decoder accepts every index that the jammer lets through."""
 
-    def receive(self, sender: Role, message: Message, now: float) -> Sends:
+    def react(self, sender: Role, message: Message, now: float) -> Sends:
         coder = self.coder
         if type(message) is Index and message.step == coder.step:
             coder.take(message)
-            answer = _next_sample(coder)
+            answer = next_sample(coder)
             yield CONTROLLER, answer
             yield PLANT, answer
             coder.hold(answer.step)
@@ -56,11 +53,11 @@ class LockstepTrigger(_Trigger):
 class RealtimeTrigger(_Trigger):
     """Answers an index at once on a scratch copy. Its own copy follows the decoder's verdicts."""
 
-    def __init__(self, timing: Timing, scheme: RunningScheme[Any]) -> None:
-        super().__init__(timing, scheme)
+    def prepare(self) -> None:
+        super().prepare()
         self._answered: int = NO_SAMPLE
 
-    def receive(self, sender: Role, message: Message, now: float) -> Sends:
+    def react(self, sender: Role, message: Message, now: float) -> Sends:
         coder = self.coder
         if type(message) is not Index and type(message) is not Verdict:
             raise self.unexpected(sender, message, "this run is in real time")
@@ -83,6 +80,6 @@ class RealtimeTrigger(_Trigger):
 
     def _answer(self, coder: Coder) -> Sends:
         self._answered = coder.sample
-        answer = _next_sample(coder)
+        answer = next_sample(coder)
         yield CONTROLLER, answer
         yield PLANT, answer

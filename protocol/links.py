@@ -1,26 +1,44 @@
-"""A node's ZeroMQ sockets: one ROUTER on which it listens, and a DEALER to each peer."""
+"""A node's links to its three peers. A link delivers every frame once and in order, or stalls.
 
-import os
+How it works. A node listens on one ROUTER, and sends to each peer on a DEALER. A frame's key proves
+its sender's role. But two processes may hold one key, so a role belongs to the one that listens at
+the role's address. It shows that by echoing the token in our ``Hello``, which we send only there.
+``stream.py`` makes up for broken connections.
+"""
+
+import secrets
 import time
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Final, TypeAlias
+from dataclasses import dataclass, field
+from typing import Final
 
 import zmq
+from msgspec import structs
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils.monitor import recv_monitor_message
 
 from ..base.errors import RunError
+from . import sockets
 from .addresses import Address
 from .errors import ProtocolError
-from .frames import MAX_FRAME_BYTES, pack, unpack
+from .frames import pack, unpack
 from .keys import Keyring
-from .messages import JAMMER, NODES, OPERATOR, Answer, Hello, Message, Role, allowed
+from .matching import require_match
+from .messages import (
+    JAMMER,
+    NODES,
+    OPERATOR,
+    Answer,
+    Heartbeat,
+    Hello,
+    Message,
+    Role,
+    Stop,
+    allowed,
+)
+from .sockets import Socket
+from .stream import Stream
 
-Socket: TypeAlias = zmq.Socket[bytes]
-
-# ZeroMQ drops a longer frame without a word, so this lies well above the limit that we report.
-_TRANSPORT_LIMIT: Final = 16 * MAX_FRAME_BYTES
 _HANDSHAKE_FAILED: Final = (
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -30,23 +48,38 @@ _HANDSHAKE_FAILED: Final = (
 _NOBLOCK: Final = int(zmq.NOBLOCK)
 _EVENTS: Final = int(zmq.EVENTS)
 _POLLIN: Final = int(zmq.POLLIN)
+# A newcomer is a second copy, and not a restart, if the role's holder outlives it by this long.
+_RIVAL_SECONDS: Final = 1.5
+
+
+@dataclass
+class _Peer:
+    address: Address
+    outbox: Socket
+    stream: Stream = field(default_factory=Stream)
+    session: bytes | None = None  # the routing id of the role's holder,
+    token: str = ""  # and its token
+    to_echo: set[str] = field(default_factory=set)  # the tokens of newcomers since the last beat
+    knows_us: bool = False  # it sends heartbeats only once it has admitted us
+    heard: float = 0.0
+    rivals: dict[str, float] = field(default_factory=dict)  # when each other token first came
 
 
 class Links:
-    """Sends to a role, and receives with the sender's role proved by its key."""
+    """``timeout`` is the silence that ends a run. A dead connection is redialled well before."""
 
-    def __init__(self, role: Role, keys: Keyring) -> None:
+    def __init__(self, role: Role, keys: Keyring, hello: Hello, timeout: float) -> None:
         self.role = role
         self.peers = [peer for peer in NODES if peer != role]
-        self.addresses: dict[Role, Address] = {}
         self.unresolved: set[Role] = set()
         self.admitting = True
-        self._keys = keys
+        self._keys, self._timeout = keys, timeout
+        self._hello = structs.replace(hello, token=secrets.token_hex(8))
         senders: list[Role] = [*self.peers, OPERATOR] if role == JAMMER else self.peers
         self._role_of_key = {keys.public[sender]: sender for sender in senders}
         self._allowed = {sender: allowed(sender, role) for sender in senders}
-        self._sessions: dict[Role, bytes] = {}
-        self._outboxes: dict[Role, Socket] = {}
+        self._peers: dict[Role, _Peer] = {}
+        self._operator = b""
         self._monitors: dict[Role, Socket] = {}
         self._timeout_ms = -1
 
@@ -54,57 +87,58 @@ class Links:
         self._context.linger = 0
         self._authenticator = ThreadAuthenticator(self._context)
         self._authenticator.start()
-        self._authenticator.configure_curve_callback("*", _KnownKeys(self._role_of_key))
-        self._inbox: Socket = self._context.socket(zmq.ROUTER)
-        self._inbox.curve_secretkey = keys.secret.encode()
-        self._inbox.curve_server = True
-        self._inbox.maxmsgsize = _TRANSPORT_LIMIT
-        self._inbox.router_handover = True
+        self._authenticator.configure_curve_callback("*", sockets.KnownKeys(self._role_of_key))
+        self._inbox = sockets.make_router(self._context, keys)
         self._monitors[role] = self._inbox.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
 
     def listen(self, address: Address) -> Address:
-        """Bind, and return the address with its real port: port 0 asks for a free one."""
-        numeric = address.resolve()
-        self._inbox.ipv6 = ":" in numeric.host
-        try:
-            self._inbox.bind(numeric.endpoint)
-        except zmq.ZMQError as error:
-            remedy = (
-                "stop the program that holds the port, or deploy with another"
-                if error.errno == zmq.EADDRINUSE
-                else "give an address of this machine with --bind HOST:PORT"
-            )
-            raise RunError(
-                f"the {self.role} cannot listen on {address} ({os.strerror(error.errno or 0)}): "
-                f"{remedy}"
-            ) from None
-        port = self._inbox.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
-        return Address(numeric.host, int(port))
+        return sockets.listen(self._inbox, self.role, address)
 
     def add_peer(self, peer: Role, address: Address) -> None:
-        outbox = make_dealer(self._context, self.role, peer, self._keys)
+        outbox = sockets.make_dealer(self._context, self.role, peer, self._keys)
+        sockets.redial_after(outbox, min(max(self._timeout / 4, 0.25), 3.0))
         self._monitors[peer] = outbox.get_monitor_socket(
             _HANDSHAKE_FAILED | zmq.EVENT_HANDSHAKE_SUCCEEDED
         )
-        self._outboxes[peer] = outbox
-        self.addresses[peer] = address
+        self._peers[peer] = _Peer(address, outbox)
         self.unresolved.add(peer)
 
     def dial(self) -> None:
         """Connect to each peer whose name resolves by now: some do only once their host is up."""
-        for peer in list(self.unresolved):
+        for role in list(self.unresolved):
             with suppress(RunError):
-                dial(self._outboxes[peer], self.addresses[peer])
-                self.unresolved.remove(peer)
+                sockets.dial(self._peers[role].outbox, self._peers[role].address)
+                self.unresolved.remove(role)
+
+    def address_of(self, peer: Role) -> Address:
+        return self._peers[peer].address
+
+    def has_met(self, peer: Role) -> bool:
+        return self._peers[peer].session is not None and self._peers[peer].knows_us
+
+    def last_heard(self, peer: Role) -> float:
+        return self._peers[peer].heard
+
+    def has_confirmed_all(self, peer: Role) -> bool:
+        return self._peers[peer].stream.all_confirmed
 
     def send(self, receiver: Role, message: Message) -> None:
         if type(message) is Answer:
-            self._inbox.send_multipart([self._sessions[OPERATOR], pack(message)], _NOBLOCK)
-        elif receiver not in self.unresolved:
-            self._outboxes[receiver].send(pack(message), _NOBLOCK)
+            self._inbox.send_multipart([self._operator, pack(message)], _NOBLOCK)
+        else:
+            self._put(receiver, self._peers[receiver].stream.frame_for(message))
+
+    def beat(self) -> None:
+        """Call it some ten times a second, from the loop that does the work."""
+        for role, peer in self._peers.items():
+            if peer.to_echo or not self.has_met(role):
+                self._greet(role)
+            if peer.session is not None:
+                for frame in peer.stream.upkeep():
+                    self._put(role, frame)
 
     def receive(self, timeout: float) -> tuple[Role, Message] | None:
-        """The next message and its sender; None on a timeout or a frame that was turned away."""
+        """The next message and its sender; None on a timeout, or a frame not meant for the node."""
         timeout_ms = int(timeout * 1000)
         if timeout_ms != self._timeout_ms:
             self._inbox.rcvtimeo = self._timeout_ms = timeout_ms
@@ -119,26 +153,39 @@ class Links:
         if in_parts:
             self._inbox.recv_multipart()
         sender = self._role_of_key[frame.get("User-Id")]  # type: ignore[index]
-        is_peer = sender != OPERATOR and self._sessions.get(sender) == session
+        is_holder = sender != OPERATOR and self._peers[sender].session == session
         try:
             if in_parts:
                 raise ProtocolError("a message of several frames")
-            message = unpack(frame.bytes)
+            number, message = unpack(frame.bytes)
             if type(message) not in self._allowed[sender]:
                 raise ProtocolError(f"{type(message).__name__}, which it may not send there")
+            if sender == OPERATOR:
+                self._operator = session
+                return sender, message
+            if is_holder:
+                return self._from_holder(sender, number, message)
         except ProtocolError as error:
-            if is_peer:
+            if is_holder:
                 raise ProtocolError(f"the {sender} sent the {self.role} {error}") from None
             return None
-        if not is_peer:
-            # A role keeps the connection that said hello: a second holder of its key has no say.
-            if sender != OPERATOR and not (self.admitting and type(message) is Hello):
-                return None
-            self._sessions[sender] = session
-        return sender, message
+        if type(message) is Hello:
+            self._consider(sender, session, message)
+        elif type(message) is Stop and self.admitting and self._peers[sender].session is None:
+            return sender, message  # it has refused us, or failed, before we could meet
+        return None
 
     def has_mail(self) -> bool:
         return bool(self._inbox.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
+
+    def refusal(self) -> str | None:
+        """Why a peer has turned this process away, if one has. That comes back on the DEALER."""
+        for peer in self._peers.values():
+            with suppress(zmq.Again, ProtocolError):
+                _, message = unpack(peer.outbox.recv(_NOBLOCK))
+                if type(message) is Stop:
+                    return message.reason
+        return None
 
     def handshakes(self) -> dict[Role, bool]:
         """Whether each peer's latest new handshake succeeded. Our own role stands for callers."""
@@ -152,48 +199,63 @@ class Links:
         """Fix the peers for the run. An unread monitor would fill up and block ZeroMQ's thread."""
         self.admitting = False
         for role, monitor in self._monitors.items():
-            self._outboxes.get(role, self._inbox).disable_monitor()
+            (self._inbox if role == self.role else self._peers[role].outbox).disable_monitor()
             monitor.close()
         self._monitors.clear()
 
-    def close(self, linger: Mapping[Role, float]) -> None:
-        """Close every socket, giving the last frames to each peer ``linger`` seconds to leave."""
+    def close(self, linger: float = 0.0) -> None:
+        """Close every socket, giving the last frames ``linger`` seconds to leave."""
         self.stop_admitting()
         self._inbox.close()
-        for peer, outbox in self._outboxes.items():
-            outbox.close(int(1000 * linger.get(peer, 0)))
+        for peer in self._peers.values():
+            peer.outbox.close(int(1000 * linger))
         self._authenticator.stop()
         self._context.term()
 
+    def _put(self, receiver: Role, frame: bytes) -> None:
+        if receiver not in self.unresolved:
+            self._peers[receiver].outbox.send(frame, _NOBLOCK)
 
-def make_dealer(context: zmq.Context[Socket], role: Role, peer: Role, keys: Keyring) -> Socket:
-    """A socket on which ``role`` can send to ``peer``, and to nobody else."""
-    dealer = context.socket(zmq.DEALER)
-    dealer.curve_secretkey = keys.secret.encode()
-    dealer.curve_publickey = keys.public[role].encode()
-    dealer.curve_serverkey = keys.public[peer].encode()
-    dealer.routing_id = os.urandom(8).hex().encode()
-    dealer.maxmsgsize = _TRANSPORT_LIMIT
-    dealer.sndhwm = 0  # a loss that the jammer did not cause would spoil the experiment
-    dealer.reconnect_ivl = 50
-    dealer.linger = 0
-    return dealer
+    def _greet(self, role: Role) -> None:
+        peer = self._peers[role]
+        # Only the holder of the role reads this, so a rival's token does no harm in it.
+        for echo in {peer.token, *peer.to_echo}:
+            self._put(role, pack(structs.replace(self._hello, echo=echo)))
+        peer.to_echo.clear()
 
+    def _from_holder(
+        self, sender: Role, number: int | None, message: Message
+    ) -> tuple[Role, Message] | None:
+        peer = self._peers[sender]
+        peer.heard = time.monotonic()
+        if type(message) is Heartbeat:
+            peer.knows_us = True
+            peer.stream.hear(message)
+        elif type(message) is Hello:
+            pass
+        elif number is None:
+            raise ProtocolError(f"{type(message).__name__} with no number before it")
+        elif peer.stream.is_next(number):
+            return sender, message
+        return None
 
-def dial(dealer: Socket, address: Address) -> None:
-    numeric = address.resolve()
-    dealer.ipv6 = ":" in numeric.host
-    try:
-        dealer.connect(numeric.endpoint)
-    except zmq.ZMQError as error:
-        raise RunError(f"cannot connect to {address} ({error})") from None
-
-
-class _KnownKeys:
-    """Without this check, CURVE admits any client that knows the server's public key."""
-
-    def __init__(self, keys: Mapping[str, Role]) -> None:
-        self._keys = keys
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key.decode() in self._keys
+    def _consider(self, sender: Role, session: bytes, hello: Hello) -> None:
+        """A hello from a process that does not hold its role, or not yet."""
+        peer, now = self._peers[sender], time.monotonic()
+        if hello.token and hello.token == peer.token:
+            return  # a late frame of the holder's last connection
+        listens_there = hello.echo == self._hello.token
+        if self.admitting and (peer.session is None or listens_there):
+            require_match(self.role, self._hello, sender, hello)
+        if self.admitting and listens_there:
+            peer.session, peer.token, peer.heard = session, hello.token, now
+            peer.stream, peer.knows_us = Stream(), False
+            self.beat()
+        elif peer.heard > peer.rivals.setdefault(hello.token, now) + _RIVAL_SECONDS:
+            reason = (
+                f"another {sender} is running at {peer.address}, and keeps the role; "
+                "end that one first, or leave it be"
+            )
+            self._inbox.send_multipart([session, pack(Stop("failed", reason))], _NOBLOCK)
+        elif self.admitting:
+            peer.to_echo.add(hello.token)

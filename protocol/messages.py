@@ -9,7 +9,7 @@ from typing import Annotated, Final, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-VERSION: Final = 1
+VERSION: Final = 2
 
 Role: TypeAlias = Literal["plant", "controller", "trigger", "jammer", "operator"]
 PLANT: Final = "plant"
@@ -21,11 +21,15 @@ NODES: Final[tuple[Role, ...]] = (PLANT, CONTROLLER, TRIGGER, JAMMER)
 
 NO_SAMPLE: Final = -1
 MAX_STEPS: Final = 100_000_000
+MAX_FALLBACKS: Final = 64
 NOT_STARTED: Final = "not started"
 
 Step: TypeAlias = Annotated[int, Meta(ge=0, le=MAX_STEPS)]
 SampleStep: TypeAlias = Annotated[int, Meta(ge=NO_SAMPLE, le=MAX_STEPS)]
 Text: TypeAlias = Annotated[str, Meta(max_length=4000)]
+IndexBytes: TypeAlias = Annotated[bytes, Meta(min_length=1, max_length=1024)]
+Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**53)]
+Direction: TypeAlias = Literal["index", "ack", "both", "input", "all"]
 Status: TypeAlias = Literal["completed", "diverged", "interrupted", "failed"]
 
 
@@ -39,6 +43,8 @@ class Hello(_Message, frozen=True, forbid_unknown_fields=False):
     version: int
     run_digest: Text = ""
     coder_digest: Text = ""
+    token: Text = ""  # random, and new for each start of the sender
+    echo: Text = ""  # the receiver's token, which shows that the sender listens at its address
 
 
 class Ready(_Message, frozen=True):
@@ -46,7 +52,11 @@ class Ready(_Message, frozen=True):
 
 
 class Heartbeat(_Message, frozen=True):
-    """The sender's Python loop is still turning."""
+    """The sender's loop is still turning, and this is how far its link with the receiver is."""
+
+    sent: Count  # numbered frames so far,
+    received: Count  # and those that it has had from the receiver, with no gap
+    missing: bool  # whether it knows of a later one that was lost
 
 
 class Index(_Message, frozen=True):
@@ -55,13 +65,17 @@ class Index(_Message, frozen=True):
     step: Step
     sample: SampleStep
     held: Step
-    value: Annotated[bytes, Meta(min_length=1, max_length=1024)]
+    value: IndexBytes
+    # The intervals of steps since that sample in which the actuator fell back.
+    fallbacks: Annotated[list[tuple[Step, Step]], Meta(max_length=MAX_FALLBACKS)] = []
+    tag: bytes = b""  # if indices are authenticated
 
 
 class Ack(_Message, frozen=True):
-    """The decoder accepted the sample of ``step``."""
+    """The decoder accepted ``value`` as the sample of ``step``. It may have been forged."""
 
     step: Step
+    value: IndexBytes
 
 
 class Clock(_Message, frozen=True):
@@ -84,6 +98,7 @@ class Inputs(_Message, frozen=True):
     values: list[float]
     sample: SampleStep | None
     held: Step | None
+    value: IndexBytes | None = None  # that sample's index, as the decoder accepted it
 
 
 class Tick(_Message, frozen=True):
@@ -122,6 +137,7 @@ class Inject(_Message, frozen=True):
 
     start: Step | None
     length: Step | None
+    direction: Direction = "index"
 
 
 class Release(_Message, frozen=True):
@@ -159,8 +175,8 @@ _LOOP_ROUTES: Final[dict[tuple[Role, Role], set[type[Message]]]] = {
     (PLANT, CONTROLLER): {Tick},
     (JAMMER, CONTROLLER): {Index, Clock},
     (JAMMER, TRIGGER): {Index, Clock},
-    (JAMMER, PLANT): {Ack, Clock, Report},
-    (CONTROLLER, JAMMER): {Ack},
+    (JAMMER, PLANT): {Ack, Clock, Inputs, Report},
+    (CONTROLLER, JAMMER): {Ack, Clock, Inputs},
     (CONTROLLER, PLANT): {Inputs},
     (CONTROLLER, TRIGGER): {Verdict},
     (TRIGGER, PLANT): {NextSample},

@@ -6,6 +6,8 @@ Each axis is cut into N cells, numbered from below, and index = 1 + Σ cellᵢ·
 from collections.abc import Sequence
 from typing import Final, TypeAlias
 
+from msgspec import Struct
+
 from .errors import ProtocolError
 
 OVERFLOW: Final = 0
@@ -50,3 +52,19 @@ def index_to_bytes(index: int) -> bytes:
 
 def index_from_bytes(value: bytes) -> int:
     return int.from_bytes(value)
+
+
+class Grid(Struct, frozen=True):
+    """The cells of a box: ``levels`` on each of its axes."""
+
+    levels: int
+    outputs: int
+
+    def cells_of(self, index: int) -> list[int]:
+        return [(index - 1) // self.levels**axis % self.levels for axis in range(self.outputs)]
+
+    def index_of(self, cells: Sequence[int]) -> int:
+        return 1 + sum(cell * int(self.levels**axis) for axis, cell in enumerate(cells))
+
+    def holds(self, index: int) -> bool:
+        return bool(0 <= index <= self.levels**self.outputs)

@@ -44,6 +44,14 @@ def _coast(rules: Any, state: Any) -> Any:
     return rules.coast(state)
 
 
+def _coast_with(rules: Any, state: Any, u: Matrix) -> Any:
+    return rules.coast_with(state, u)
+
+
+def _plan(rules: Any, state: Any, steps: int) -> Any:
+    return rules.plan(state, steps)
+
+
 def _zoom_out(rules: Any, state: Any) -> Any:
     return rules.zoom_out(state)
 
@@ -84,6 +92,7 @@ class KernelScheme(RunningScheme[State]):
         self._box, self._correct = bound(_box), bound(_correct, np.zeros(self.model.outputs))
         self._wait, self._inputs = bound(_wait), bound(_inputs, True)
         self._hold, self._coast, self._zoom_out = bound(_hold), bound(_coast), bound(_zoom_out)
+        self._coast_with, self._plan = bound(_coast_with, np.zeros(1)), bound(_plan, 1)
 
     def start(self) -> State:
         return self._first
@@ -106,6 +115,12 @@ class KernelScheme(RunningScheme[State]):
 
     def coast(self, state: State) -> State:
         return cast(State, self._coast(state))
+
+    def coast_with(self, state: State, u: Vector) -> State:
+        return cast(State, self._coast_with(state, np.array(u, dtype=float)))
+
+    def plan(self, state: State, steps: int) -> Vector:
+        return cast(Vector, self._plan(state, steps).ravel().tolist())
 
     def zoom_out(self, state: State) -> State:
         return cast(State, self._zoom_out(state))

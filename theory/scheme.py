@@ -107,6 +107,21 @@ class RunningScheme(ABC, Generic[State]):
     def coast(self, state: State) -> State:
         """Return the state one step on, with no sample in force."""
 
+    def coast_with(self, state: State, u: Vector) -> State:
+        """As ``coast``, for a step at which the actuator applied ``u`` and not what was planned.
+
+        That happens only if inputs can be lost. By default the difference goes unnoticed.
+        """
+        return self.coast(state)
+
+    def plan(self, state: State, steps: int) -> Vector:
+        """Return the inputs of this many steps, if no sample comes. Defining it is optional."""
+        values: list[float] = []
+        for _ in range(steps):
+            values.extend(self.inputs(state, False))
+            state = self.coast(state)
+        return values
+
     @abstractmethod
     def zoom_out(self, state: State) -> State:
         """As ``coast``, but the box must grow faster than the plant can."""

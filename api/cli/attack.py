@@ -2,29 +2,31 @@
 
 import json
 from pathlib import Path
+from typing import get_args
 
 import click
 import msgspec
 import numpy as np
 
 from ..attacker import log as attack_log
-from ..attacker.budget import assess, may_diverge
+from ..attacker.budget import assess, frequency_and_duration, may_diverge
 from ..attacker.inject import Pass, send_order
 from ..attacker.plan import Attack
 from ..attacker.schedules.times import first_step_from
-from ..attacker.strategy import Part
 from ..base.errors import InputError
 from ..base.toml_text import to_toml
 from ..base.writing import RUNS, require_absent, write_new
+from ..lab.experiment import Experiment
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, built_in_names
 from ..lab.schedules import realise
 from ..launch.bundle import PASS_FILE, read_stored
 from ..launch.spool import FOLDER
-from ..protocol.messages import MAX_STEPS, Inject, Release
+from ..protocol.messages import MAX_STEPS, Direction, Inject, Release
 from . import options
 from .report import (
     certificate_lines,
+    frequency_lines,
     loss_lines,
     percent,
     print_lines,
@@ -86,14 +88,22 @@ def check(
         options.note("this attack may depend on the traffic; it is checked with every step sampled")
     if experiment.attack.goes_past(steps):
         options.note(f"warning: only {steps} steps are checked; for the rest, use --set steps=…")
-    jammed = realise(experiment, by_running=False) & attack_log.INDEX > 0
-    x0_bound = experiment.plant.model.x0_bound
+    log = realise(experiment, by_running=False)
+    # Inputs that are jammed undo their sample, and a forged index with no tag is a lost one.
+    jammed = log & (attack_log.ANY_ATTACK & ~attack_log.ACK) > 0
+    x0_bound, budget = experiment.plant.model.x0_bound, frequency_and_duration(log > 0)
     losses = assess(jammed, certificate, x0_bound, duty)
+    beyond = _beyond_certificate(experiment, log, losses.longest_burst)
+    losses = losses.without_promises() if beyond else losses
     if as_json:
         facts = {"steps": steps} | msgspec.to_builtins(losses)
+        facts["frequency_duration"] = msgspec.to_builtins(budget)
         click.echo(json.dumps(facts | {"certificate": msgspec.to_builtins(certificate)}, indent=2))
         return
-    lines = [("verdict", schedule_verdict(losses, certificate, x0_bound)), ("steps", str(steps))]
+    lines = [
+        ("verdict", beyond or schedule_verdict(losses, certificate, x0_bound)),
+        ("steps", str(steps)),
+    ]
     lines += certificate_lines(certificate) + loss_lines("are jammed", losses, certificate)
     if certificate:
         lines += promise_lines(losses)
@@ -104,7 +114,15 @@ def check(
     ):
         share, ahead = percent(losses.budget_duty), f"κ = {losses.kappa:.4g}"
         lines.append(("budget", f"the losses run at most {ahead} ahead of {share} of the steps"))
-    print_lines(lines)
+    print_lines(lines + frequency_lines(budget))
+
+
+def _beyond_certificate(experiment: Experiment, log: attack_log.Log, burst: int) -> str | None:
+    if (log & attack_log.FORGING).any() and not experiment.loop.authenticate:
+        return "not certified: indices are forged, and control.authenticate is off"
+    if (log & attack_log.INPUT).any() and burst > experiment.loop.horizon:
+        return f"not certified: inputs may run out unless control.horizon is {burst} or more"
+    return None
 
 
 @attack.command()
@@ -128,8 +146,8 @@ def make(
 ) -> None:
     """Write the schedule that a strategy gives, to a file or to standard output.
 
-    KIND is intervals, periodic, bernoulli, gilbert-elliott, trace, greedy, hoarder or
-    module:Class. An adaptive one is run against the scenario to see what it does.
+    KIND is intervals, periodic, bernoulli, gilbert-elliott, trace, greedy, hoarder,
+    frequency-duration or module:Class. An adaptive one is run against the scenario to see what it does.
 
     \b
     Example:
@@ -143,6 +161,8 @@ def make(
     table = {"kind": kind} | dict(map(parse_setting, values))
     loaded = options.load_scenario(scenario).with_attack(table)
     experiment = options.prepare_aloud(loaded.set(dict(map(parse_setting, [*given, *settings]))))
+    if experiment.attack.forges:
+        raise InputError("a schedule says only when; give attack.effect to the run that uses it")
     log = realise(experiment, by_running=experiment.attack.adaptive)
     if len(log) < experiment.timing.steps:
         options.note(f"warning: the loop diverged, so the schedule ends at step {len(log)}")
@@ -156,10 +176,7 @@ def make(
 def _schedule_text(log: attack_log.Log, suffix: str) -> str:
     if suffix not in (".toml", ".json"):
         return attack_log.as_csv(log)
-    parts = [Part("intervals", {"intervals": attack_log.spans(log, attack_log.INDEX)})]
-    if acks := attack_log.spans(log, attack_log.ACK):
-        parts.append(Part("intervals", {"intervals": acks}, "ack"))
-    table = {"attack": Attack(parts).as_table()}
+    table = {"attack": Attack(attack_log.as_parts(log)).as_table()}
     return to_toml(table) if suffix == ".toml" else json.dumps(table) + "\n"
 
 
@@ -167,6 +184,13 @@ def _schedule_text(log: attack_log.Log, suffix: str) -> str:
 @click.argument("run", type=options.PATH, required=False)
 @click.option("--at", metavar="TIME", help="A step, or seconds as in 2.5s.  [default: now]")
 @click.option("--length", "--for", metavar="TIME", help="Likewise.  [default: until --stop]")
+@click.option(
+    "--direction",
+    type=click.Choice(get_args(Direction)),
+    default="index",
+    show_default=True,
+    help="The channel to jam.",
+)
 @click.option("--stop", is_flag=True, help="End all injected jamming, present and planned.")
 @click.option(
     "--wait",
@@ -176,7 +200,14 @@ def _schedule_text(log: attack_log.Log, suffix: str) -> str:
     metavar="SECONDS",
     help="How long to wait for the jammer.",
 )
-def inject(run: Path | None, at: str | None, length: str | None, stop: bool, wait: float) -> None:
+def inject(
+    run: Path | None,
+    at: str | None,
+    length: str | None,
+    direction: Direction,
+    stop: bool,
+    wait: float,
+) -> None:
     """Jam a running experiment, and print the step at which it took effect.
 
     RUN is a live run's folder or a jammer's bundle: either holds the key that this needs. It can
@@ -192,7 +223,7 @@ def inject(run: Path | None, at: str | None, length: str | None, stop: bool, wai
     start, steps = (_steps(text, holder.step_seconds) for text in (at, length))
     if steps == 0:
         raise InputError("--length must be at least one step")
-    step = send_order(holder, Release() if stop else Inject(start, steps), wait)
+    step = send_order(holder, Release() if stop else Inject(start, steps, direction), wait)
     span = f"for {steps} steps" if steps else "until --stop"
     click.echo(f"stopped at step {step}" if stop else f"jamming from step {step} {span}")
 

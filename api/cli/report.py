@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from ..attacker.budget import Assessment, may_diverge
+from ..attacker.budget import Assessment, FrequencyAndDuration, may_diverge
 from ..lab.results.summary import Realtime, Summary
 from ..theory.certificate import Certificate
 
@@ -44,6 +44,14 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     lines += loss_lines(event, summary.losses, certificate)
     if certificate and (not broken or summary.losses.peak_bound):
         lines += promise_lines(summary.losses)
+    if summary.forged:
+        lines.append(("forged", f"{summary.forged} indices"))
+    if summary.undone or summary.fallback_steps:
+        undone = f"{summary.undone} samples were undone, as their inputs were lost"
+        lines.append(
+            ("inputs", f"the actuator fell back on {summary.fallback_steps} steps; {undone}")
+        )
+    lines += [("warning", warning) for warning in summary.warnings]
     if summary.realtime:
         lines += _realtime_lines(summary, summary.realtime)
     if summary.attack_known_until < steps:
@@ -112,6 +120,17 @@ def loss_lines(event: str, losses: Assessment, certificate: Certificate | None) 
     allowed = f"; the certificate allows {percent(certificate.max_duty)}" if certificate else ""
     count = f"that is {losses.count} steps, and at most {losses.longest_burst} in a row"
     return [("losses", f"{percent(losses.duty)} of the steps {event}{allowed}\n{count}")]
+
+
+def frequency_lines(budget: FrequencyAndDuration) -> list[Line]:
+    if budget.tau_d is None:
+        return []
+    bursts = f"η = {budget.eta:.4g}, τ_D = {budget.tau_d:.6g}"
+    steps = f"κ = {budget.kappa:.4g}, T = {budget.T:.6g}"
+    return [
+        ("frequency", f"in any t steps at most η + t/τ_D bursts begin, with {bursts}"),
+        ("duration", f"and at most κ + t/T steps are attacked, with {steps}"),
+    ]
 
 
 def promise_lines(losses: Assessment) -> list[Line]:

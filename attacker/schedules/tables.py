@@ -12,6 +12,7 @@ from typing import Final, NamedTuple, get_args
 
 from ...base.errors import InputError
 from ...base.settings import suggest
+from ...protocol.messages import Direction
 from .cells import TRUTH, Sheet
 from .clock import Clock
 from .columns import Column, Columns, ignoring
@@ -19,7 +20,6 @@ from .flags import Schedule, flag_rows, listed_steps
 from .reading import Reading, option
 from .times import (
     SECONDS,
-    Direction,
     FractionalStepError,
     Interval,
     ReversedIntervalError,
@@ -302,6 +302,11 @@ def _lost(table: _Table) -> list[bool]:
 
 def _directions(table: _Table) -> list[str]:
     def direction(cell: str) -> str:
+        if cell == "forged":
+            raise InputError(
+                "a schedule cannot say how an index was forged; give the record's scenario.toml "
+                "as the attack instead"
+            )
         if cell.lower() not in DIRECTIONS:
             raise InputError(f"the direction cannot be {cell!r}; {suggest(cell, DIRECTIONS)}")
         return cell.lower()

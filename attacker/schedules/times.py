@@ -9,7 +9,6 @@ from ...base.errors import InputError
 from ...protocol.messages import MAX_STEPS
 
 Interval: TypeAlias = tuple[int, int]  # of steps, without its end
-Direction: TypeAlias = Literal["index", "ack", "both"]
 Unit: TypeAlias = Literal[
     "steps", "nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours"
 ]

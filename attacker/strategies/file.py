@@ -5,9 +5,9 @@ from typing import cast
 
 from ...base.errors import InputError
 from ...base.settings import Table, parse
+from ...protocol.messages import Direction
 from ..schedules.files import read_schedule
 from ..schedules.reading import Reading
-from ..schedules.times import Direction
 from ..strategy import Kind, Part, Request
 
 

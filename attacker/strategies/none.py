@@ -1,7 +1,15 @@
-"""No attack."""
+"""No attack. With the direction "input" or "all", it still lets the inputs be jammed by hand."""
 
-from ...base.settings import Table, parse
-from ..strategy import Kind, Part, Request
+from random import Random
+
+from ...base.settings import Table
+from ..log import BITS_OF, INPUT
+from ..strategy import Kind, Part, Request, Strategy
+
+
+class NoAttack(Strategy):
+    def jams(self, step: int, sampled: bool) -> bool:
+        return False
 
 
 class NoAttackKind(Kind):
@@ -9,5 +17,8 @@ class NoAttackKind(Kind):
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:
-        parse(settings, cls, "attack")
-        return []
+        parts = super().plan(settings, request)
+        return parts if BITS_OF[request.direction] & INPUT else []
+
+    def build(self, rng: Random) -> Strategy:
+        return NoAttack()

@@ -75,6 +75,14 @@ def draw_gaps(axes: Axes, result: Result) -> None:
     marks: list[tuple[Any, dict[str, Any]]] = [
         (~lost, {"marker": ".", "ms": 3, "color": COLOURS[0], "label": "delivered"}),
         (
+            trace.forged[samples[:-1]],
+            {"marker": "D", "ms": 4, "mfc": "none", "color": COLOURS[3], "label": "forged"},
+        ),
+        (
+            trace.fell_back[samples[:-1]],
+            {"marker": "|", "ms": 9, "color": COLOURS[1], "label": "fell back"},
+        ),
+        (
             lost,
             {"marker": "x", "ms": 4.5, "mew": 0.9, "color": LOSS, "label": "lost", "zorder": 1.5},
         ),

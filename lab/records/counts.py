@@ -2,14 +2,15 @@
 
 import math
 from array import array
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from ...attacker.log import Log
+from ...attacker.log import INPUT, Log
 from ...base.arrays import Flags
 from ...launch.spool import Header
-from ...nodes.journal import SAMPLED
+from ...nodes.journal import LATE_INPUT, SAMPLED, UNANSWERED
 from ...protocol.quantizer import OVERFLOW
 from ...theory.linear.targets import values_at
 from ..results.trace import Logged
@@ -20,9 +21,15 @@ def plant_keys(header: Header) -> PlantKeys:
     return msgspec.convert(header.scenario["plant"], PlantKeys)
 
 
+def came_late(flags: Any, attack: Log) -> Flags:
+    """The steps whose inputs did not come in time, though they were not jammed."""
+    late: Flags = (flags & (LATE_INPUT | UNANSWERED) > 0) & (attack & INPUT == 0)
+    return late
+
+
 class Counts:
     def __init__(self, header: Header) -> None:
-        self.steps = self.overflows = self.violations = 0
+        self.steps = self.overflows = self.violations = self.extra_bits = 0
         self.first_norm = self.last_norm = self.tail_norm = self.tail_distance = math.nan
         self.first_overflow: int | None = None
         self.first_violation: int | None = None
@@ -52,7 +59,7 @@ class Counts:
         lateness, round_trips = logged.timing.T
         self.lateness.extend(lateness.tolist())
         self.round_trips.extend(round_trips[~np.isnan(round_trips)].tolist())
-        self._flags += logged.flags.tobytes()
+        self._flags += logged.flags.astype(np.uint16).tobytes()
         self._attack += logged.attack.tobytes()
         self.steps += len(logged.step)
 
@@ -61,5 +68,10 @@ class Counts:
         """The attack, at each step."""
         return np.frombuffer(self._attack, dtype=np.uint8)
 
+    @property
+    def flags(self) -> Any:
+        return np.frombuffer(self._flags, dtype=np.uint16)
+
     def flagged(self, flag: int) -> Flags:
-        return np.frombuffer(self._flags, dtype=np.uint8) & flag > 0
+        flagged: Flags = self.flags & flag > 0
+        return flagged

@@ -9,3 +9,4 @@ ATTACK: Final = "attack.csv"
 TIMING: Final = "timing.csv"
 FIGURE: Final = "figure.png"
 TRACEBACK: Final = "traceback.txt"
+FILES: Final = (SUMMARY, TRACE, SCENARIO, ATTACK, TIMING, TRACEBACK)

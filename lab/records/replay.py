@@ -3,10 +3,12 @@
 from itertools import zip_longest
 from pathlib import Path
 
-from ...base.errors import InputError
+from ...attacker.plan import logged_attack
+from ...base.errors import InputError, blaming
 from ..scenario.scenario import Scenario
 from . import layout
 from .record import Record
+from .trace_file import column_names
 
 
 def replay_scenario(folder: Path) -> Scenario:
@@ -14,7 +16,12 @@ def replay_scenario(folder: Path) -> Scenario:
     record = Record(folder)
     if not record.summary["steps"]:
         raise InputError(f"{folder} holds no steps to replay")
-    scenario = record.scenario.with_attack(folder / layout.ATTACK)
+    with blaming(folder / layout.TRACE):
+        columns = column_names(folder / layout.TRACE)
+    scenario = record.scenario
+    if "forged" not in columns:  # only its own effects can forge the same indices again
+        schedule = str((folder / layout.ATTACK).absolute())
+        scenario = scenario.with_attack(logged_attack(schedule, "input_jammed" in columns))
     return scenario.set({"steps": record.summary["steps"], "network.realtime": False})
 
 

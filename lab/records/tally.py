@@ -17,7 +17,7 @@ from ...protocol.messages import Stop
 from ...protocol.quantizer import index_bits
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
-from .counts import Counts, plant_keys
+from .counts import Counts, came_late, plant_keys
 from .verdict import Judgement, end_of_guarantee, judge, start_of_learning
 
 
@@ -35,6 +35,7 @@ def tally(
             logged = _logged(entry, counts.steps, reported, header.timing, shape)
             visit(logged)
             counts.add(logged)
+            counts.extra_bits += entry.extra_bits
     # The envelope to hold the bounds against depends on the longest burst, so they are read again.
     batches = (entry for entry in spool.journal() if isinstance(entry, Batch))
     bounds = chain.from_iterable(batch.arrays(shape).error_bound.tolist() for batch in batches)
@@ -48,11 +49,11 @@ def shape_of(header: Header) -> Shape:
 
 
 def _logged(batch: Batch, first: int, reported: Log, timing: Timing, shape: Shape) -> Logged:
-    steps, flags = len(batch.flags), np.array(batch.flags, dtype=np.uint8)
+    steps, flags = len(batch.flags), np.array(batch.flags, dtype=np.int64)
     attack = np.zeros(steps, dtype=np.uint8)
     if not timing.network.realtime:
         # A dead jammer leaves no log. In lockstep, and only there, a lost sample was jammed.
-        attack[flags & (journal.SAMPLED | journal.DELIVERED) == journal.SAMPLED] = attack_log.INDEX
+        attack[flags & (journal.SAMPLED | journal.ARRIVED) == journal.SAMPLED] = attack_log.INDEX
     known = reported[first : first + steps]
     attack[: len(known)] = known
     return Logged(
@@ -70,9 +71,11 @@ def _summary(
     header: Header, counts: Counts, outcome: Outcome, verdict: Judgement, known_steps: int
 ) -> Summary:
     log, control = counts.log, header.scenario["control"]
-    sampled, delivered = counts.flagged(journal.SAMPLED), counts.flagged(journal.DELIVERED)
+    sampled, delivered = counts.flagged(journal.SAMPLED), counts.flagged(journal.ARRIVED)
+    counted, forged = counts.flagged(journal.DELIVERED), log & attack_log.FORGED > 0
     lost = sampled & ~delivered
-    jammed, delayed = lost & (log & attack_log.INDEX > 0), lost & (log & attack_log.DELAYED > 0)
+    jammed = lost & (log & (attack_log.INDEX | attack_log.FORGED | attack_log.INPUT) > 0)
+    delayed = lost & ~jammed & (log & attack_log.DELAYED > 0)
     others = lost & ~jammed & ~delayed
     bits = index_bits(control["levels"], shape_of(header).outputs)
     final = np.abs(np.array(outcome.final_state or [counts.last_norm], dtype=float)).max()
@@ -91,14 +94,17 @@ def _summary(
         network_losses=int(others[:known_steps].sum()),
         unexplained_losses=int(others[known_steps:].sum()),
         jammed_acks=int((delivered & (log & attack_log.ACK > 0)).sum()),
+        forged=int(forged.sum()),
+        undone=int((delivered & ~counted).sum()),
+        fallback_steps=int(counts.flagged(journal.FELL_BACK).sum()),
         attack_known_until=known_steps,
         overflows=counts.overflows,
-        zoom_outs=int((delivered & counts.flagged(journal.UNMEASURED)).sum()),
+        zoom_outs=int((counted & counts.flagged(journal.UNMEASURED)).sum()),
         bound_violations=counts.violations,
         bound_not_guaranteed_from=end_of_guarantee(header, counts, outcome),
         learnt_from=start_of_learning(header, counts),
         saturated_steps=int(counts.flagged(journal.SATURATED).sum()),
-        bits=bits * int(sampled.sum()),
+        bits=bits * int(sampled.sum()) + counts.extra_bits,
         bits_per_sample=bits,
         final_norm=_if_finite(final),
         tail_norm=_if_finite(counts.tail_norm),
@@ -115,7 +121,7 @@ def _summary(
 
 
 def _realtime(counts: Counts, period: float) -> Realtime:
-    late, overran = counts.flagged(journal.LATE_INPUT), np.array(counts.lateness) > period
+    late, overran = came_late(counts.flags, counts.log), np.array(counts.lateness) > period
     missed = int((late | overran).sum())
     return Realtime(
         period=period,

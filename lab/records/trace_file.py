@@ -12,7 +12,8 @@ from ...base.arrays import Matrix
 from ...base.errors import InputError
 from ...nodes import journal
 from ...nodes.journal import Shape
-from ..results.trace import COLUMNS, Column, Logged, Trace
+from ..results.trace import COLUMNS, Column, Feature, Logged, Trace
+from .counts import came_late
 
 TIMING_HEADER: Final = b"step,lateness,round_trip,late_input,unmeasured\n"
 
@@ -20,18 +21,22 @@ TIMING_HEADER: Final = b"step,lateness,round_trip,late_input,unmeasured\n"
 _digits: Final = msgspec.json.Encoder().encode
 
 
-def trace_header(shape: Shape) -> bytes:
+def columns_for(features: set[Feature]) -> dict[str, Column]:
+    return {name: column for name, column in COLUMNS.items() if column.only_if in (None, *features)}
+
+
+def trace_header(shape: Shape, chosen: dict[str, Column]) -> bytes:
     names = [
         name + suffix
-        for name, column in COLUMNS.items()
+        for name, column in chosen.items()
         for suffix in (column.suffixes(shape) if column.suffixes else [""])
     ]
     return ",".join(["step", *names, "index"]).encode() + b"\n"
 
 
-def trace_rows(logged: Logged) -> bytes:
+def trace_rows(logged: Logged, chosen: dict[str, Column]) -> bytes:
     columns = [_cells(logged.step)]
-    for column in COLUMNS.values():
+    for column in chosen.values():
         columns += map(_cells, np.atleast_2d(column.values(logged).T))
     indices = iter(logged.indices)
     sampled = logged.flagged(journal.SAMPLED).tolist()
@@ -39,8 +44,16 @@ def trace_rows(logged: Logged) -> bytes:
 
 
 def timing_rows(logged: Logged) -> bytes:
-    late, unmeasured = logged.flagged(journal.LATE_INPUT), logged.flagged(journal.UNMEASURED)
+    late, unmeasured = came_late(logged.flags, logged.attack), logged.flagged(journal.UNMEASURED)
     return _rows([_cells(values) for values in (logged.step, *logged.timing.T, late, unmeasured)])
+
+
+def column_names(path: Path) -> list[str]:
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline().strip().split(",")
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); run its scenario again") from None
 
 
 def read_trace(path: Path) -> Trace:
@@ -62,6 +75,8 @@ def read_trace(path: Path) -> Trace:
 def _field(name: str, column: Column, names: list[str], table: Matrix) -> Any:
     if column.suffixes:
         return table[:, [bool(re.fullmatch(rf"{name}[\d_]+", other)) for other in names]]
+    if column.only_if and name not in names:
+        return np.zeros(len(table), dtype=bool)
     values = table[:, names.index(name)]
     return values > 0 if column.is_flag else values
 

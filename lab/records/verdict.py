@@ -10,6 +10,8 @@ import numpy as np
 from msgspec import structs
 
 from ...attacker.budget import Assessment, assess
+from ...attacker.log import FORGED
+from ...base.arrays import Flags
 from ...launch.spool import Header
 from ...nodes import journal
 from ...nodes.journal import Outcome
@@ -18,6 +20,8 @@ from ...theory.keys import designed
 from ...theory.registry import BUILT_IN, keys_for
 from ..scenario.world import beyond_certificates, covers_mismatch, is_gaussian
 from .counts import Counts, plant_keys
+
+_HICCUP_SECONDS = 0.05  # a desktop system may keep any process waiting for this long
 
 
 class Judgement(NamedTuple):
@@ -48,6 +52,8 @@ def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst:
     plant, certificate = plant_keys(header), header.certificate
     late = int(counts.flagged(journal.LATE_INPUT).sum())
     saturated = int(counts.flagged(journal.SATURATED).sum())
+    diverted, forged = int(counts.flagged(journal.DIVERTED).sum()), int(_misled(counts).sum())
+    stalled = _longest_stall(header, counts)
     unseen = plant.model and outcome.unseen != 0
     uncovered = certificate and certificate.inflow_for(burst) is None
     findings = [
@@ -55,13 +61,27 @@ def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst:
         (counts.first_norm > designed(plant.x0_bound), "x0 was outside x0_bound"),
         (counts.overflows, f"the quantizer overflowed on {counts.overflows} samples"),
         (counts.violations, f"the error was outside its bound on {counts.violations} steps"),
-        (late, f"the input came late on {late} steps, and the previous one was held"),
+        (late, f"the input came late on {late} steps, and the actuator fell back"),
+        (diverted, f"the actuator ran out of planned inputs on {diverted} steps"),
+        (forged, f"the decoder took {forged} forged indices for true ones"),
+        (stalled, f"the plant's loop stalled, and began a step {stalled:.3g} s late"),
         (saturated, f"an input was at its limit on {saturated} steps"),
         (outcome.strayed, "the plant left its linear model by more than disturbance or noise"),
         (unseen, "the plant's state is unknown, so its linear model could not be checked"),
         (uncovered, f"a burst of {burst} losses is longer than it covers under noise"),
     ]
     return beyond_certificates(plant) + [text for happened, text in findings if happened]
+
+
+def _misled(counts: Counts) -> Flags:
+    return counts.flagged(journal.DELIVERED) & (counts.log & FORGED > 0)
+
+
+def _longest_stall(header: Header, counts: Counts) -> float:
+    """In seconds, if it matters. Hardware moves on while its loop stands; a simulation waits."""
+    longest, period = max(counts.lateness, default=0.0), header.timing.period
+    allowed = period if plant_keys(header).model else max(period, _HICCUP_SECONDS)
+    return longest if longest > allowed else 0.0
 
 
 def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | None:
@@ -77,8 +97,11 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
     if is_gaussian(plant) or not as_told or counts.first_norm > designed(plant.x0_bound):
         return 0
     surprising = journal.LATE_INPUT | (0 if "input_limit" in knows else journal.SATURATED)
+    if scheme not in BUILT_IN:
+        surprising |= journal.DIVERTED
     wrong_inputs = np.flatnonzero(counts.flagged(surprising))[:1] + 1
     ends = [counts.first_overflow, counts.first_violation, *wrong_inputs.tolist()]
+    ends += np.flatnonzero(_misled(counts))[:1].tolist()
     return min((step for step in ends if step is not None), default=None)
 
 

@@ -47,6 +47,9 @@ class Summary(Struct, frozen=True, kw_only=True):
     network_losses: int
     unexplained_losses: int
     jammed_acks: int
+    forged: int = 0
+    undone: int = 0  # samples that arrived, but whose inputs did not
+    fallback_steps: int = 0  # at which the actuator had no input
     attack_known_until: int  # below ``steps`` if the jammer died before it sent its log
     overflows: int  # samples that lay outside their box, be they delivered or not
     zoom_outs: int | None = None  # those that were delivered
@@ -54,7 +57,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     bound_not_guaranteed_from: int | None = None  # None if ``error_bound`` is, at every step
     learnt_from: int | None = None  # the step from which the scheme learnt its bound
     saturated_steps: int = 0
-    bits: int
+    bits: int  # with the indices' tags, and what they said of the inputs
     bits_per_sample: int
 
     final_norm: float | None  # ‖x‖ after the last step; None where the state is unknown
@@ -67,6 +70,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     broken_assumptions: list[str]
     losses: Assessment  # the unmeasured steps, held against the certificate
     realtime: Realtime | None
+    warnings: list[str] = []
 
     def as_dict(self) -> Table:
         """As ``summary.json`` holds it."""

@@ -1,8 +1,8 @@
 """A run's trace. Each field of ``Trace`` declares its columns in ``trace.csv``."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated, Any, Final, NamedTuple, get_args
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Final, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -19,13 +19,19 @@ class Logged(NamedTuple):
     step: Integers
     step_seconds: float
     numbers: Numbers
-    flags: Log  # the journal's
+    flags: Integers  # the journal's
     attack: Log
     indices: list[int]  # one for each sampled step
     timing: Matrix  # in real time: how late each step began, and its round trip
 
     def flagged(self, flag: int) -> Flags:
         return self.flags & flag > 0
+
+    def attacked(self, bits: int) -> Flags:
+        return self.attack & bits > 0
+
+
+Feature: TypeAlias = Literal["inputs via jammer", "forging"]
 
 
 class Column(NamedTuple):
@@ -34,6 +40,7 @@ class Column(NamedTuple):
     values: Callable[[Logged], Any]
     suffixes: Callable[[Shape], list[str]] | None = None
     is_flag: bool = False
+    only_if: Feature | None = None  # so that the traces of other runs stay as they were
 
 
 def _numbered(count: int) -> list[str]:
@@ -46,8 +53,12 @@ def _input_suffixes(shape: Shape) -> list[str]:
     return first + [f"{i}_{period}" for period in _numbered(shape.periods)[1:] for i in first]
 
 
-def _flag(values: Callable[[Logged], Flags]) -> Column:
-    return Column(values, is_flag=True)
+def _flag(values: Callable[[Logged], Flags], only_if: Feature | None = None) -> Column:
+    return Column(values, is_flag=True, only_if=only_if)
+
+
+def _never() -> Flags:
+    return np.zeros(0, dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +79,9 @@ class Trace:
         Whether a sample was sent, whether the attack was on, and whether a sample arrived.
     index
         A list with each sample's index, 0 for an overflow, and None where there was no sample.
+    input_jammed, fell_back, forged
+        Whether the inputs were under attack, whether the actuator had none and fell back, and
+        whether the index was forged.
 
     Examples
     --------
@@ -83,9 +97,18 @@ class Trace:
     u: Annotated[Matrix, Column(lambda log: log.numbers.u, _input_suffixes)]
     error_bound: Annotated[Matrix, Column(lambda log: log.numbers.error_bound)]
     sampled: Annotated[Flags, _flag(lambda log: log.flagged(journal.SAMPLED))]
-    jammed: Annotated[Flags, _flag(lambda log: log.attack & attack_log.BITS_OF["both"] > 0)]
-    delivered: Annotated[Flags, _flag(lambda log: log.flagged(journal.DELIVERED))]
+    jammed: Annotated[Flags, _flag(lambda log: log.attacked(attack_log.ANY_ATTACK))]
+    delivered: Annotated[Flags, _flag(lambda log: log.flagged(journal.ARRIVED))]
     index: list[int | None]  # no array, since an index can be wider than 64 bits
+    input_jammed: Annotated[
+        Flags, _flag(lambda log: log.attacked(attack_log.INPUT), "inputs via jammer")
+    ] = field(default_factory=_never)
+    fell_back: Annotated[
+        Flags, _flag(lambda log: log.flagged(journal.FELL_BACK), "inputs via jammer")
+    ] = field(default_factory=_never)
+    forged: Annotated[Flags, _flag(lambda log: log.attacked(attack_log.FORGED), "forging")] = field(
+        default_factory=_never
+    )
 
     @property
     def error(self) -> Matrix:

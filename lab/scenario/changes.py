@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ...attacker.kinds import effect_keys
 from ...attacker.plan import attack_keys_that_stay
 from ...base.errors import InputError
-from ...base.settings import Table
+from ...base.settings import Table, keys_of
 from ...theory.registry import DEFAULT_SCHEME, keys_that_stay
+from .keys import LoopKeys
 from .plant_formats import dense
 
 # As the value of a setting, this removes the key, so that it is designed or takes its default.
 AUTO = "auto"
 # Changing one of these drops the keys that belonged to the old value.
-SWITCHES = ("control.scheme", "attack.kind", "plant.file")
+SWITCHES = ("control.scheme", "attack.kind", "attack.effect", "plant.file")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -58,10 +60,12 @@ def assign(tables: Table, key: str, value: Any) -> None:
 def _stale_keys(key: str, table: Table, value: Any) -> set[str]:
     if key == "attack.kind":
         return table.keys() - attack_keys_that_stay(value)
+    if key == "attack.effect":
+        return table.keys() & effect_keys(table["effect"]) if "effect" in table else set()
     if key == "plant.file":
         return table.keys() & {"A", "B", "C", "D", "E", "time", "dt"} if "A" in table else set()
     staying = keys_that_stay(table.get("scheme", DEFAULT_SCHEME), value)
-    return set() if staying is None else table.keys() - staying
+    return set() if staying is None else table.keys() - staying - keys_of(LoopKeys)
 
 
 def anchored(value: Any, *folders: Path) -> Any:

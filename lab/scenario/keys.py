@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from ...base.formats import FORMAT
 from ...base.settings import Probability, Table
+from ...nodes.node import Fallback
 from ...nodes.physics import Randomness
 from ...protocol.messages import MAX_STEPS
 
@@ -25,6 +26,13 @@ class ScenarioKeys(Struct, frozen=True, kw_only=True):
     control: Table = {}
     attack: Table = {}
     network: Table = {}
+
+
+class LoopKeys(Struct, frozen=True, omit_defaults=True):
+    """The keys of ``[control]`` that hold for any scheme."""
+
+    horizon: Annotated[int, Meta(ge=0, le=100_000)] = 0  # steps of input beyond the next sample
+    authenticate: bool = False  # whether each index carries a tag
 
 
 class PlantKeys(Struct, frozen=True, kw_only=True):
@@ -48,5 +56,6 @@ class PlantKeys(Struct, frozen=True, kw_only=True):
     mismatch: Probability | None = None  # the share by which the simulated A and B are off
     uncertainty: Any = None  # what the controller is told of that: a share, or {A, B}
     input_limit: Any = None  # where the actuator saturates: one size, or one for each input
+    fallback: Fallback | None = None  # what the actuator applies when no input has come
     model: str | None = None  # a user's class, in place of the simulation
     options: Table | None = None  # its keyword arguments

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
-from ...attacker import log as attack_log
+import numpy as np
+from msgspec import structs
+
+from ...attacker.log import spans
 from ...base.errors import InputError
 from ...theory.registry import find_scheme
 from ..experiment import Experiment, prepare, read_own_code
 from ..scenario.scenario import Scenario
-from ..schedules import realise
+from ..schedules import steps_of_parts
 
 DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
 
@@ -42,10 +45,9 @@ def _rescaled(scenario: Scenario, base: Experiment, step_seconds: float) -> Scen
     steps = max(1, round(base.timing.steps * base.step_seconds / step_seconds))
     if base.attack.adaptive:  # it has no times of its own: it reacts to each scheme's traffic
         return scenario.set({"steps": steps})
-    log = realise(base, by_running=False)
-    parts = [
-        {"direction": way, "intervals": [[t * base.step_seconds for t in span] for span in spans]}
-        for way in ("index", "ack")
-        if (spans := attack_log.spans(log, attack_log.BITS_OF[way]))
-    ]
+    parts = []
+    for part, jammed in zip(base.attack.parts, steps_of_parts(base), strict=True):
+        seconds = (np.array(spans(jammed.astype(np.uint8), 1)) * base.step_seconds).tolist()
+        timed = structs.replace(part, kind="intervals", settings={"intervals": seconds})
+        parts.append(timed.as_table())
     return scenario.with_attack({"unit": "seconds", "parts": parts}).set({"steps": steps})

@@ -13,7 +13,7 @@ import msgspec
 
 from ...base.errors import InputError, printable
 from ...base.own_code import OwnCode
-from ...base.settings import Table
+from ...base.settings import Table, as_table
 from ...theory.linear.arithmetic import peak
 from ...theory.scheme import Design
 from ..experiment import prepare, read_own_code
@@ -229,7 +229,7 @@ def _self_contained(
     notes |= dict.fromkeys(experiment.warnings())
     control = experiment.running_control
     tables = experiment.tables() | {"attack": experiment.attack.as_table()}
-    tables["control"] = {"scheme": experiment.scheme_name}
+    tables["control"] = {"scheme": experiment.scheme_name} | as_table(experiment.loop)
     return with_tables(scenario, tables), msgspec.structs.replace(design, control=control), code
 
 

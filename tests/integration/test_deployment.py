@@ -89,8 +89,8 @@ def test_bundles_from_different_deployments_refuse_each_other(processes):
 def test_protocol_versions_refuse_each_other(processes):
     deploy("reactor")
     future = (
-        "import jamloop.launch.briefs as briefs, jamloop.cli.main as cli;"
-        "briefs.VERSION += 1; cli.main(['node', 'lab/trigger'])"
+        "import jamloop.launch.bundle as bundle, jamloop.cli.main as cli;"
+        "bundle.VERSION += 1; cli.main(['node', 'lab/trigger'])"
     )
     for node in (processes.node("jammer"), processes.python("-c", future)):
         status, output = node.finish()

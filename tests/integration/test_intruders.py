@@ -10,15 +10,21 @@ from msgspec import structs
 
 import jamloop
 from jamloop.attacker.inject import Pass, send_order
-from jamloop.launch.briefs import hello_of
 from jamloop.launch.bundle import read_bundle, read_stored
 from jamloop.protocol import messages as m
 from jamloop.protocol.frames import MAX_FRAME_BYTES, pack
 from jamloop.protocol.keys import make_keyrings
-from jamloop.protocol.links import Links, dial, make_dealer
+from jamloop.protocol.links import Links
+from jamloop.protocol.sockets import dial, make_dealer
 from support.commands import PATIENCE, cli, deploy, summary, trace_bytes, wait_for_steps
 
-MISCHIEF = [m.Hello(1), m.Inject(None, None), m.Stop("failed"), m.Index(0, -1, 0, b"\1"), m.Ack(0)]
+MISCHIEF = [
+    m.Hello(2),
+    m.Inject(None, None),
+    m.Stop("failed"),
+    m.Index(0, -1, 0, b"\1"),
+    m.Clock(0),
+]
 
 
 def test_no_key_a_wrong_key_or_another_roles_key_changes_nothing(processes):
@@ -59,8 +65,8 @@ def test_no_key_a_wrong_key_or_another_roles_key_changes_nothing(processes):
         ([b"\xc1"], "a malformed frame"),
         ([bytes(MAX_FRAME_BYTES + 1)], "the limit is"),
         ([b"a", b"b"], "several frames"),
-        ([pack(m.Ack(0))], "may not send"),
-        ([pack(m.Index(0, -1, 0, b"\xff\xff"))], "names no cell"),
+        ([pack(m.Tick(0), 1)], "may not send"),
+        ([pack(m.Index(0, -1, 0, b"\xff\xff"), 1)], "names no cell"),
     ],
     ids=["malformed", "oversized", "multipart", "misrouted", "out-of-range"],
 )
@@ -72,17 +78,22 @@ def test_a_bad_frame_from_a_keyed_peer_is_a_protocol_error(processes, frames, wo
         peers = {}
         for role in ("plant", "controller", "jammer"):
             bundle = read_bundle(Path("lab", role))
-            links = peers[role] = Links(role, bundle.keys)
-            stack.callback(links.close, {})
+            links = peers[role] = Links(role, bundle.keys, bundle.hello(), 20)
+            stack.callback(links.close)
             links.listen(bundle.bind)
             links.add_peer("trigger", bundle.addresses["trigger"])
             links.dial()
-            links.send("trigger", hello_of(bundle.brief))
-        while peers["plant"].receive(PATIENCE)[1] != m.Ready():
-            pass
-        peers["jammer"]._outboxes["trigger"].send_multipart(frames)
+
+        def told_to_plant(kind):
+            while True:
+                for role, links in peers.items():
+                    links.beat()
+                    arrived = links.receive(0.01)
+                    if role == "plant" and arrived and isinstance(arrived[1], kind):
+                        return arrived[1]
+
+        told_to_plant(m.Ready)
+        peers["jammer"]._peers["trigger"].outbox.send_multipart(frames)
         status, output = trigger.finish()
         assert status == 1 and "error: the jammer sent the trigger" in output and words in output
-        while not isinstance(told := peers["plant"].receive(PATIENCE)[1], m.Stop):
-            pass
-        assert words in told.reason
+        assert words in told_to_plant(m.Stop).reason

@@ -26,7 +26,8 @@ def tapped_run(processes, name, scenario, settings):
     frames = {}
     for role in NODES:
         with Path(name, f"{role}.tap").open("rb") as file:
-            frames[role] = sorted(f for f in msgpack.Unpacker(file) if f[0] not in HOUSEKEEPING)
+            numbered = (f[1:] for f in msgpack.Unpacker(file) if isinstance(f[0], int))
+            frames[role] = sorted(f for f in numbered if f[0] not in HOUSEKEEPING)
     return jamloop.load_record(f"{name}/run").trace, frames
 
 
@@ -56,4 +57,4 @@ def test_without_acks_the_trace_is_the_same_and_no_ack_is_sent(processes):
     assert trace_bytes("lab/run") == trace_bytes("acks") and trace.lost.any()
     assert {frame[0] for frame in frames["jammer"]} == {"index"}
     assert {frame[0] for frame in frames["plant"]} == {"inputs", "nextsample"}
-    assert {tuple(f[3:]) for f in frames["plant"] if f[0] == "inputs"} == {(None, None)}
+    assert {tuple(f[3:]) for f in frames["plant"] if f[0] == "inputs"} == {(None, None, None)}

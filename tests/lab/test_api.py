@@ -10,8 +10,8 @@ from support.scenarios import reactor
 
 def test_the_public_names():
     assert " ".join(jamloop.__all__) == (
-        "Certificate Design InputError JamloopError Model Plant Record RunError Scenario Scheme "
-        "Strategy Sweep Trace design load_record run sweep"
+        "Certificate Design Effect InputError JamloopError Model Plant Record RunError Scenario "
+        "Scheme Strategy Sweep Trace design load_record run sweep"
     )
 
 

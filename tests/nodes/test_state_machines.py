@@ -18,7 +18,7 @@ INDICES = st.builds(m.Index, STEPS, SAMPLES, STEPS, st.binary(min_size=1, max_si
 INPUTS = st.lists(st.sampled_from([0.0, 1.0, math.nan, math.inf]), max_size=4)
 MESSAGES = st.one_of(
     INDICES,
-    st.builds(m.Ack, STEPS),
+    st.builds(m.Ack, STEPS, st.binary(min_size=1, max_size=3)),
     st.builds(m.Clock, STEPS),
     st.builds(m.Tick, STEPS),
     st.builds(m.NextSample, STEPS, STEPS),
@@ -27,12 +27,15 @@ MESSAGES = st.one_of(
 )
 
 
+@pytest.mark.parametrize("direction", ["index", "all"])
 @pytest.mark.parametrize("realtime", [False, True])
 @pytest.mark.parametrize("role", m.NODES)
-def test_a_node_answers_any_well_formed_message_or_names_the_breach(role, realtime):
-    experiment = prepare(reactor().set({"network.realtime": realtime}))
+def test_a_node_answers_any_well_formed_message_or_names_the_breach(role, realtime, direction):
+    experiment = prepare(
+        reactor().set({"network.realtime": realtime, "attack.direction": direction})
+    )
 
-    @settings(max_examples=60)
+    @settings(max_examples=40)
     @given(st.lists(MESSAGES, min_size=4, max_size=20))
     def feed(messages):
         node = Loop(experiment).nodes[role]

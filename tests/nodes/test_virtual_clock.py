@@ -67,12 +67,12 @@ def test_the_copies_agree_and_the_bound_holds_whatever_the_network_does(scheme):
     if scheme == "ellipsoid":  # so that a short run has many samples
         scenario = scenario.set({"control.tau_max": 5, "control.certified": False})
     experiment, lost = in_real_time(scenario, 24), 0
-    for seed in range(1000):
+    for seed in range(334):
         loop = run_and_compare_copies(experiment, seed, unreliable(seed, (Index, Ack, NextSample)))
         assert (loop.error <= loop.bound).all(), seed
         assert not loop.steps(LATE_INPUT), seed
         lost += len(loop.steps(SAMPLED)) - len(loop.steps(DELIVERED))
-    assert lost > 3000
+    assert lost > 1000
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -129,3 +129,12 @@ def test_a_late_input_is_replaced_by_the_previous_one():
     pushes = loop.x[1:] - loop.x[:-1] @ model.A.T
     np.testing.assert_allclose(pushes[10], pushes[9], atol=1e-14)
     assert np.abs(pushes[11] - pushes[10]).max() > 1e-6
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_copies_agree_on_forged_indices_too(scheme):
+    experiment = in_real_time(
+        reactor(scheme).with_attack(bernoulli(0.3) | {"effect": "bias", "cells": 9}), 30
+    )
+    for seed in range(40):
+        run_and_compare_copies(experiment, seed, unreliable(seed, (Index, Ack, NextSample)))

@@ -35,7 +35,7 @@ def test_a_point_comes_back_within_half_a_cell_through_a_frame(axes, levels):
     centres, widths, _ = zip(*axes, strict=True)
     y = [centre + width * share for centre, width, share in axes]
     index = quantizer.encode(y, (centres, widths), levels)
-    frame = unpack(pack(Index(0, -1, 0, quantizer.index_to_bytes(index))))
+    _, frame = unpack(pack(Index(0, -1, 0, quantizer.index_to_bytes(index))))
     assert (
         quantizer.index_from_bytes(frame.value) == index < 2 ** quantizer.index_bits(levels, len(y))
     )

@@ -7,15 +7,9 @@ from msgspec import structs
 
 from jamloop.attacker.jammer import Jammer
 from jamloop.lab.experiment import prepare
+from jamloop.launch.briefs import node_classes
 from jamloop.nodes import journal
-from jamloop.nodes.controller import LockstepController, RealtimeController
 from jamloop.nodes.in_memory import run_in_memory
-from jamloop.nodes.plant import LockstepPlant
-from jamloop.nodes.realtime_plant import RealtimePlant
-from jamloop.nodes.trigger import LockstepTrigger, RealtimeTrigger
-
-LOCKSTEP = (LockstepPlant, LockstepController, LockstepTrigger)
-REALTIME = (RealtimePlant, RealtimeController, RealtimeTrigger)
 
 
 class Loop:
@@ -23,13 +17,18 @@ class Loop:
 
     def __init__(self, experiment, seed=0, **schemes):
         timing, scheme, self._entries = experiment.timing, experiment.scheme, []
-        plant, controller, trigger = REALTIME if timing.network.realtime else LOCKSTEP
-        setup = structs.replace(experiment.plant.setup, seed=seed)
+        plant, controller, trigger = node_classes(timing)
+        setup, key = (
+            structs.replace(experiment.plant.setup, seed=seed),
+            b"key" * experiment.loop.authenticate or None,
+        )
         self.nodes = {
-            "plant": plant(timing, schemes.get("plant", scheme), setup, self._entries.append),
-            "controller": controller(timing, schemes.get("controller", scheme)),
-            "trigger": trigger(timing, schemes.get("trigger", scheme)),
-            "jammer": Jammer(timing, experiment.attack, seed, scheme.acks, io.BytesIO()),
+            "plant": plant(timing, schemes.get("plant", scheme), setup, self._entries.append, key),
+            "controller": controller(timing, schemes.get("controller", scheme), key),
+            "trigger": trigger(timing, schemes.get("trigger", scheme), key),
+            "jammer": Jammer(
+                timing, experiment.attack, seed, scheme.acks, experiment.grid, io.BytesIO()
+            ),
         }
         self._states = scheme.model.states
 

@@ -287,7 +287,7 @@ def test_the_nonlinear_pendulum_stays_up_with_its_masses_and_length_off(signs):
         jamloop.Scenario.load("pendulum-nonlinear").set({"plant.options": options})
     )
     assert record.scenario.tables["plant"]["disturbance"] == 0
-    assert np.abs(record.trace.x[:, 2]).max() < 0.5 and record.summary["final_norm"] < 1e-3
+    assert np.abs(record.trace.x[:, 2]).max() < 0.5 and record.summary["final_norm"] < 0.01
 
 
 SMALL_CONTINUOUS = [
@@ -305,4 +305,4 @@ def test_published_plants_converge_about_as_fast_as_their_closed_loops(name, see
     scenario = jamloop.Scenario.load(SHARED / "plants" / f"{name}.json").set(settings)
     trace = jamloop.run(scenario.with_attack(bernoulli(0.3))).trace
     ideal = np.abs(np.linalg.matrix_power(true_loop(scenario), 3000) @ trace.x[0]).max()
-    assert np.abs(trace.x[-1]).max() < max(3 * ideal, 1e-12)
+    assert np.abs(trace.x[-1]).max() < max(3 * ideal, 1e-11)

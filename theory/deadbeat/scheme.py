@@ -34,6 +34,8 @@ class Deadbeat(HeldScheme):
         gains, error = _one_step(scaled, units.columns(K), self._M, self.periods)
         super().__init__(model, design, error)
         self._feedback = linear_map(gains)
+        pushes = [product(power, scaled.B) for power in powers(scaled.A, self.periods - 1)]
+        self._pushed = linear_map(np.hstack(pushes[::-1]))
         self._rest = (0.0,) * len(gains)
 
     def inputs(self, state: Held, measured: bool) -> Vector:
@@ -44,6 +46,11 @@ class Deadbeat(HeldScheme):
 
     def coast(self, state: Held) -> Held:
         return self.advance(state, state.estimate, False)
+
+    def coast_with(self, state: Held, u: Vector) -> Held:
+        """The estimate between steps is always 0, so the range takes up what u does to x."""
+        after, pushed = self.coast(state), peak(self._pushed(u)) * (1 + 1e-9)
+        return structs.replace(after, bound=after.bound + self.Gamma * pushed)
 
     def drift(self, state: Held, tau: int) -> float:
         """The paper's ḡ(τ) or, since both are bounds, the smaller of ḡ and g."""

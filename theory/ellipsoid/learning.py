@@ -22,6 +22,8 @@ _RUNS_BEFORE_NOISE = 5
 _FIRST_NOISE = 0.1  # of the box that overflowed
 # The learnt noise fades ever faster while the samples stay below this part of it.
 _CALM, _NOISE_FADE, _FASTEST_NOISE_FADE = 0.25, 0.002, 0.25
+# The Kalman filter's model is wrong if it misses a sample by this many deviations.
+_IMPLAUSIBLE = 5.0
 
 
 class Learnt(NamedTuple):
@@ -43,8 +45,7 @@ def after_overflow(learnt: Learnt, half_width: float) -> Learnt:
         runs += 1
         if runs >= _RUNS_BEFORE_NOISE:
             noise = max(2 * noise, _FIRST_NOISE * half_width)
-    share = min(max(_SHARE_GROWTH * learnt.share, _FIRST_SHARE), _MOST_SHARE)
-    return Learnt(share, 1.0, noise, runs, learnt.overflows + 1, 0)
+    return Learnt(_raised(learnt.share), 1.0, noise, runs, learnt.overflows + 1, 0)
 
 
 @kernel
@@ -57,3 +58,19 @@ def after_sample(learnt: Learnt, surprise: Matrix, half_widths: Matrix) -> Learn
         calm = learnt.calm + 1
         noise *= max(_FASTEST_NOISE_FADE, 1 - _NOISE_FADE * calm * calm)
     return Learnt(share, actuator, noise, learnt.runs, 0, calm)
+
+
+@kernel
+def after_prediction(learnt: Learnt, deviations: float) -> Learnt:
+    """Under noise the box is so wide that only the Kalman filter notices a small mismatch."""
+    share = learnt.share
+    if deviations > _IMPLAUSIBLE:
+        share = _raised(share)
+    elif deviations < 1 and learnt.runs == 0:
+        share *= _SHARE_FADE
+    return Learnt(share, learnt.actuator, learnt.noise, learnt.runs, learnt.overflows, learnt.calm)
+
+
+@kernel
+def _raised(share: float) -> float:
+    return min(max(_SHARE_GROWTH * share, _FIRST_SHARE), _MOST_SHARE)

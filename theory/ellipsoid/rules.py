@@ -28,7 +28,7 @@ from ..linear.arithmetic import (
 from ..linear.control_law import ControlLaw
 from ..linear.kalman import congruence, kalman_correct, kalman_predict
 from .exact import ExactSets
-from .learning import Learnt, after_overflow, after_sample
+from .learning import Learnt, after_overflow, after_prediction, after_sample
 from .robust import RobustSets
 from .sets import (
     DELTA,
@@ -95,6 +95,10 @@ class Rules(NamedTuple):
         if self.uses_kalman:
             cells = outline.half_widths / self.levels
             R = self.v_variance + (cells * cells + learnt.noise * learnt.noise) / 3
+            if self.adapt:
+                deviations = np.sqrt(diagonal(congruence(self.C, Z)) + R)
+                missed_by = largest((q - times(self.C, state.estimate)) / deviations)
+                learnt = after_prediction(learnt, missed_by)
             estimate, Z = kalman_correct(self.C, state.estimate, Z, q, R)
             estimate = _pulled_in(estimate, centre, P)
         return _enclosure(estimate, state.step, centre, shape, Z, learnt)
@@ -115,10 +119,27 @@ class Rules(NamedTuple):
         return self.law.input_for(state.estimate, state.step)
 
     def hold(self, state: Enclosure) -> Enclosure:
-        return self.advanced(state, self.inputs(state, True), True)
+        u = self.law.input_for(state.estimate, state.step)
+        shape = self.loosened(state, u) if self.is_robust(state) else self.exact.held(state.shape)
+        return self.advanced(state, u, self.law.steered(state.estimate, u), shape)
 
     def coast(self, state: Enclosure) -> Enclosure:
-        return self.advanced(state, self.inputs(state, False), False)
+        if self.is_robust(state):
+            return self.hold(state)
+        u = self.law.input_for(state.estimate, state.step)
+        shape = self.exact.coasted(state.shape, state.estimate)
+        return self.advanced(state, u, self.law.steered(state.estimate, u), shape)
+
+    def coast_with(self, state: Enclosure, u: Matrix) -> Enclosure:
+        if self.is_robust(state):
+            shape = self.loosened(state, u)
+        else:  # on the exact model, u matters to the set only for its rounding
+            pushed = times(np.abs(self.law.B), np.abs(u))
+            shape = self.exact.coasted(state.shape, np.abs(state.estimate) + pushed)
+        return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
+
+    def plan(self, state: Enclosure, steps: int) -> Matrix:
+        return self.law.inputs_ahead(state.estimate, state.step, steps)
 
     def zoom_out(self, state: Enclosure) -> Enclosure:
         """(7)."""
@@ -142,17 +163,14 @@ class Rules(NamedTuple):
         rounding = times(self.exact.rounding.output, size_of(state.estimate, S))
         return outline_of(self.C, S, self.v + state.learnt.noise + rounding)
 
-    def advanced(self, state: Enclosure, u: Matrix, measured: bool) -> Enclosure:
-        """One step on, under the input u that the estimate calls for."""
-        shape, learnt, Z = state.shape, state.learnt, state.covariance
-        if self.is_robust(state):
-            S = self.robust.predicted(shape.P, state.centre, u, learnt)
-            shape = unplanned(radius_of(S), S, shape.D, 0)
-        elif measured:
-            shape = self.exact.held(shape)
-        else:
-            shape = self.exact.coasted(shape, state.estimate)
-        estimate = centre = self.law.steered(state.estimate, u)
+    def loosened(self, state: Enclosure, u: Matrix) -> Shape:
+        """The robust set, one step on."""
+        S = self.robust.predicted(state.shape.P, state.centre, u, state.learnt)
+        return unplanned(radius_of(S), S, state.shape.D, 0)
+
+    def advanced(self, state: Enclosure, u: Matrix, estimate: Matrix, shape: Shape) -> Enclosure:
+        """The state after a step under u, given its estimate and its set."""
+        centre, learnt, Z = estimate, state.learnt, state.covariance
         if self.uses_kalman:
             centre = self.law.moved(state.centre, u)
             off = self.robust.mismatch(np.abs(state.estimate), u, learnt.share)

@@ -43,6 +43,16 @@ class ControlLaw(NamedTuple):
         """The same, where u is the input that this estimate calls for."""
         return apply(self.closed_loop, estimate) if self.is_linear else self.moved(estimate, u)
 
+    def inputs_ahead(self, estimate: Matrix, step: int, steps: int) -> Matrix:
+        """A row for each of the next steps, if no sample corrects the estimate."""
+        rows = np.empty((steps, len(self.K)))
+        for k in range(steps):
+            u = self.input_for(estimate, step + k)
+            for i in range(len(u)):
+                rows[k, i] = u[i]
+            estimate = self.steered(estimate, u)
+        return rows
+
 
 @kernel
 def _count_up_to(rising: Integers, value: int) -> int:

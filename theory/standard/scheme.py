@@ -24,6 +24,7 @@ class Standard(HeldScheme):
         self._observer = A + self._BK - product(L, C)
         self._feedback = linear_map(K)
         self._observe = linear_map(self._observer, L)
+        self._move = linear_map(A, B)
         self._predict = linear_map(A + self._BK)
 
     def inputs(self, state: Held, measured: bool) -> Vector:
@@ -34,6 +35,9 @@ class Standard(HeldScheme):
 
     def coast(self, state: Held) -> Held:
         return self.advance(state, self._predict(state.estimate), False)
+
+    def coast_with(self, state: Held, u: Vector) -> Held:
+        return self.advance(state, self._move(state.estimate, u), False)
 
     def motion(self) -> Matrix:
         n, p = self.model.states, self.model.outputs

@@ -1,0 +1,30 @@
+"""Moves the sample by some cells along each output's axis, as far as the box allows."""
+
+import operator
+
+from ...base.errors import InputError
+from ...protocol.quantizer import OVERFLOW, Grid
+from ..effect import Effect, EffectKind
+
+
+class Bias(Effect):
+    def __init__(self, grid: Grid, shifts: list[int]) -> None:
+        self._grid, self._shifts = grid, shifts
+
+    def forge(self, step: int, index: int) -> int:
+        if index == OVERFLOW:
+            return index
+        moved = map(operator.add, self._grid.cells_of(index), self._shifts)
+        return self._grid.index_of([min(max(cell, 0), self._grid.levels - 1) for cell in moved])
+
+
+class BiasKind(EffectKind):
+    name = "bias"
+
+    cells: int | list[int]  # for all outputs, or for each
+
+    def build(self, grid: Grid) -> Effect:
+        shifts = [self.cells] * grid.outputs if isinstance(self.cells, int) else self.cells
+        if len(shifts) != grid.outputs:
+            raise InputError(f"attack.cells must be one whole number, or {grid.outputs}")
+        return Bias(grid, shifts)

@@ -1,0 +1,117 @@
+"""A jammer written from docs/protocol.md alone: ``python foreign_jammer.py BUNDLE``.
+
+It imports nothing of jamloop. It runs in lockstep, and jams every sample in steps 100 to 119.
+"""
+
+import json
+import secrets
+import sys
+import time
+from pathlib import Path
+
+import msgpack
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+JAMMED = range(100, 120)
+
+bundle = json.loads(Path(sys.argv[1], "node.json").read_text())
+keys, peers = bundle["keys"], ["plant", "controller", "trigger"]
+role_of_key = {keys["public"][role]: role for role in peers}
+token, context = secrets.token_hex(8), zmq.Context()
+
+
+class OnlyPeers:
+    def callback(self, domain, key):
+        return key.decode() in role_of_key
+
+
+class Link:
+    def __init__(self, role):
+        self.socket = context.socket(zmq.DEALER)
+        self.socket.curve_secretkey = keys["secret"].encode()
+        self.socket.curve_publickey = keys["public"]["jammer"].encode()
+        self.socket.curve_serverkey = keys["public"][role].encode()
+        self.socket.routing_id = token.encode()
+        self.socket.connect("tcp://{host}:{port}".format(**bundle["addresses"][role]))
+        self.echo, self.admitted, self.admits_us = "", False, False
+        self.frames, self.confirmed, self.received, self.known = [], 0, 0, 0
+
+    def send(self, *message):
+        self.frames.append(msgpack.packb([len(self.frames) + 1, *message]))
+        self.socket.send(self.frames[-1])
+
+    def beat(self):
+        if not self.admits_us:
+            self.socket.send(
+                msgpack.packb(["hello", 2, bundle["run_digest"], "", token, self.echo])
+            )
+        if self.admitted:
+            counts = [len(self.frames), self.received, self.known > self.received]
+            self.socket.send(msgpack.packb(["heartbeat", *counts]))
+
+    def take(self, frame):
+        """The message in the frame, if it is the next one."""
+        if frame[0] == "hello":
+            self.echo, self.admitted = frame[4], self.admitted or frame[5] == token
+        elif frame[0] == "heartbeat":
+            _, sent, self.confirmed, missing = frame
+            self.known, self.admits_us = max(self.known, sent), True
+            for unconfirmed in self.frames[self.confirmed :] if missing else []:
+                self.socket.send(unconfirmed)
+        elif frame[0] == self.received + 1:
+            self.received += 1
+            return frame[1:]
+        return None
+
+
+def react(message):
+    """Returns whether the run is over."""
+    if message[0] == "index" and message[1] in JAMMED:
+        for role in peers if bundle["brief"]["acks"] else ["controller", "trigger"]:
+            links[role].send("clock", message[1])
+    elif message[0] == "index":
+        links["trigger"].send(*message)
+        links["controller"].send(*message)
+    elif message[0] in ("ack", "clock", "inputs"):
+        links["plant"].send(*message)
+    elif message[0] == "stop":
+        part = {"kind": "intervals", "settings": {"intervals": [[JAMMED.start, JAMMED.stop]]}}
+        links["plant"].send("report", "settings", json.dumps({"parts": [part]}).encode(), True)
+        links["plant"].send(
+            "report", "log", bytes(s in JAMMED for s in range(message[3] or 0)), True
+        )
+    return message[0] == "stop"
+
+
+authenticator = ThreadAuthenticator(context)
+authenticator.start()
+authenticator.configure_curve_callback("*", OnlyPeers())
+inbox = context.socket(zmq.ROUTER)
+inbox.curve_secretkey, inbox.curve_server = keys["secret"].encode(), True
+inbox.router_handover = True
+inbox.bind("tcp://{host}:{port}".format(**bundle["bind"]))
+links = {role: Link(role) for role in peers}
+
+ready, over, beat_at = False, False, 0.0
+give_up = time.monotonic() + bundle["brief"]["timing"]["network"]["wait"]
+while time.monotonic() < give_up and not (
+    over and links["plant"].confirmed == len(links["plant"].frames)
+):
+    if time.monotonic() > beat_at:
+        beat_at = time.monotonic() + 0.1
+        for link in links.values():
+            link.beat()
+    if not ready and all(link.admitted and link.admits_us for link in links.values()):
+        ready = True
+        links["plant"].send("ready")
+    if inbox.poll(100):
+        _, frame = inbox.recv_multipart(copy=False)
+        if message := links[role_of_key[frame.get("User-Id")]].take(msgpack.unpackb(frame.bytes)):
+            over = over or react(message)
+            give_up = time.monotonic() + bundle["brief"]["timing"]["network"]["timeout"]
+for link in links.values():
+    link.beat()
+authenticator.stop()
+context.destroy(linger=300)
+sys.exit(0 if over else "the run did not come to an end")
