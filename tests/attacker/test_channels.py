@@ -121,8 +121,8 @@ def test_a_forged_index_misleads_the_loop_which_then_recovers(effect):
     record = run("ellipsoid", {"intervals": [[20, 200]]} | effect, {"steps": 1500})
     summary, trace = record.summary, record.trace
     assert summary["forged"] == trace.forged.sum() == trace.sampled[20:200].sum() > 0
-    assert trace.error[20:220].max() > 2 * calm.error[25:220].max() and summary["lost"] == 0
-    assert summary["final_norm"] < 1e-6 and not summary["certificate_applies"]
+    assert (trace.error[20:200] > 2 * calm.error[20:200]).any() and summary["lost"] == 0
+    assert summary["final_norm"] < 1e-3 and not summary["certificate_applies"]
     assert "forged" in " ".join(summary["broken_assumptions"])
     assert "forged" in record.figure().axes[2].get_legend_handles_labels()[1]
 

@@ -24,6 +24,9 @@ _FIRST_NOISE = 0.1  # of the box that overflowed
 _CALM, _NOISE_FADE, _FASTEST_NOISE_FADE = 0.25, 0.002, 0.25
 # The Kalman filter's model is wrong if it misses a sample by this many deviations.
 _IMPLAUSIBLE = 5.0
+# After this many runs of overflows with hardly a good sample between, samples are suspect. Only
+# one within this part of its box is then used, and lowers the suspicion by this factor.
+_SUSPECT, _CREDIBLE, _SUSPICION_FADE = 2.9, 0.15, 0.7
 
 
 class Learnt(NamedTuple):
@@ -33,42 +36,54 @@ class Learnt(NamedTuple):
     runs: int  # of overflows in a row, so far
     overflows: int  # in the present run
     calm: int  # samples in a row that stayed far below the learnt noise
+    suspicion: float  # that the samples themselves are false
 
 
-NOTHING_LEARNT: Final = Learnt(0.0, 0.0, 0.0, 0, 0, 0)
+NOTHING_LEARNT: Final = Learnt(0.0, 0.0, 0.0, 0, 0, 0, 0.0)
 
 
 @kernel
 def after_overflow(learnt: Learnt, half_width: float) -> Learnt:
-    noise, runs = learnt.noise, learnt.runs
+    share, noise, runs, suspicion = learnt.share, learnt.noise, learnt.runs, learnt.suspicion
     if learnt.overflows == 0:
-        runs += 1
-        if runs >= _RUNS_BEFORE_NOISE:
+        runs, suspicion = runs + 1, min(suspicion + 1, 2 * _SUSPECT)
+        if runs >= _RUNS_BEFORE_NOISE and suspicion < _SUSPECT:
             noise = max(2 * noise, _FIRST_NOISE * half_width)
-    return Learnt(_raised(learnt.share), 1.0, noise, runs, learnt.overflows + 1, 0)
+    if suspicion >= _SUSPECT:
+        return Learnt(_FIRST_SHARE, 0.0, noise, runs, learnt.overflows + 1, 0, suspicion)
+    return Learnt(_raised(share), 1.0, noise, runs, learnt.overflows + 1, 0, suspicion)
+
+
+@kernel
+def is_credible(learnt: Learnt, surprise: Matrix, half_widths: Matrix) -> bool:
+    """False indices make overflows come thick and fast. A true one then lands near the centre."""
+    return learnt.suspicion < _SUSPECT or largest(surprise / half_widths) < _CREDIBLE
 
 
 @kernel
 def after_sample(learnt: Learnt, surprise: Matrix, half_widths: Matrix) -> Learnt:
     """``surprise`` is the sample less the centre of its box."""
-    share, actuator, noise, calm = learnt.share, learnt.actuator, learnt.noise, 0
-    if largest(surprise / half_widths) < _NEAR_CENTRE:
+    share, actuator, noise, runs, _, _, suspicion = learnt
+    calm, off_centre = 0, largest(surprise / half_widths)
+    if off_centre < _NEAR_CENTRE:
         share, actuator = _SHARE_FADE * share, _ACTUATOR_FADE * actuator
+    if off_centre < _CREDIBLE:
+        suspicion *= _SUSPICION_FADE
     if largest(surprise) < _CALM * noise:
         calm = learnt.calm + 1
         noise *= max(_FASTEST_NOISE_FADE, 1 - _NOISE_FADE * calm * calm)
-    return Learnt(share, actuator, noise, learnt.runs, 0, calm)
+    return Learnt(share, actuator, noise, runs, 0, calm, suspicion)
 
 
 @kernel
 def after_prediction(learnt: Learnt, deviations: float) -> Learnt:
     """Under noise the box is so wide that only the Kalman filter notices a small mismatch."""
-    share = learnt.share
+    share, actuator, noise, runs, overflows, calm, suspicion = learnt
     if deviations > _IMPLAUSIBLE:
         share = _raised(share)
-    elif deviations < 1 and learnt.runs == 0:
+    elif deviations < 1 and runs == 0:
         share *= _SHARE_FADE
-    return Learnt(share, learnt.actuator, learnt.noise, learnt.runs, learnt.overflows, learnt.calm)
+    return Learnt(share, actuator, noise, runs, overflows, calm, suspicion)
 
 
 @kernel

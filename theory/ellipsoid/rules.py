@@ -28,7 +28,7 @@ from ..linear.arithmetic import (
 from ..linear.control_law import ControlLaw
 from ..linear.kalman import congruence, kalman_correct, kalman_predict
 from .exact import ExactSets
-from .learning import Learnt, after_overflow, after_prediction, after_sample
+from .learning import Learnt, after_overflow, after_prediction, after_sample, is_credible
 from .robust import RobustSets
 from .sets import (
     DELTA,
@@ -45,6 +45,7 @@ from .sets import (
 _ROBUST_SLACK: Final = 10.0
 # Each overflow in a row zooms out by √2 more than the last, up to this factor in S.
 _MOST_EXTRA_ZOOM: Final = 64.0
+_WIDENING: Final = 1.04
 
 
 class Enclosure(NamedTuple):
@@ -82,6 +83,8 @@ class Rules(NamedTuple):
     def correct(self, state: Enclosure, q: Matrix) -> Enclosure:
         outline, learnt = self.outline(state), state.learnt
         surprise = q - apply(self.C, state.centre)
+        if not is_credible(learnt, surprise, outline.half_widths):
+            return self.passed_over(state)
         if self.is_robust(state):
             M, P = self.robust.best_correction(self.C, outline, self.levels)
             shape = unplanned(radius_of(P), P, state.shape.D, 0)
@@ -154,6 +157,14 @@ class Rules(NamedTuple):
             Z = P / (3 * len(P))
         shape = self.exact.shape_of(P, none, 0)
         return self.coast(_enclosure(state.estimate, state.step, state.centre, shape, Z, learnt))
+
+    def passed_over(self, state: Enclosure) -> Enclosure:
+        """A suspect sample moves nothing. The box widens, so that a true one comes to count."""
+        S = _WIDENING * state.shape.P
+        shape = unplanned(radius_of(S), S, state.shape.D, 0)
+        return _enclosure(
+            state.estimate, state.step, state.centre, shape, state.covariance, state.learnt
+        )
 
     def is_robust(self, state: Enclosure) -> bool:
         return self.is_uncertain or state.learnt.runs > 0
