@@ -6,14 +6,17 @@ import warnings
 from pathlib import Path
 
 from .base.errors import RunError
+from .base.wording import as_spoken, in_python_terms
 from .base.writing import new_folder, require_vacant
 from .lab.experiment import Experiment, prepare
+from .lab.progress import Meter, waiting_for
 from .lab.records.record import Record, read_whole, traceback_in
 from .lab.running import run_experiment
 from .lab.scenario.scenario import Scenario
 from .theory.scheme import Design
 
 
+@in_python_terms
 def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
     """Design whatever the scenario leaves out, and run nothing.
 
@@ -41,6 +44,7 @@ def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
     return _prepare(scenario).design
 
 
+@in_python_terms
 def run(
     scenario: Scenario | str | os.PathLike[str],
     *,
@@ -81,7 +85,10 @@ def run(
     experiment = _prepare(scenario)
     with tempfile.TemporaryDirectory() as scratch:
         folder = new_folder(wanted or Path(scratch), experiment.name)
-        summary = run_experiment(experiment, folder, processes)
+        with waiting_for("compiling the scheme, once"):
+            experiment.compile()
+        with Meter.if_watched("step") as meter:
+            summary = run_experiment(experiment, folder, processes, meter.show_status)
         if summary.status == "interrupted":
             raise KeyboardInterrupt
         if summary.status == "failed":
@@ -93,7 +100,9 @@ def run(
 
 
 def _prepare(scenario: Scenario | str | os.PathLike[str]) -> Experiment:
-    experiment = prepare(scenario if isinstance(scenario, Scenario) else Scenario.load(scenario))
+    loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    with waiting_for("designing"):
+        experiment = prepare(loaded)
     for warning in experiment.warnings():
-        warnings.warn(warning, stacklevel=3)
+        warnings.warn(as_spoken(warning), stacklevel=4)
     return experiment

@@ -21,6 +21,7 @@ from types import ModuleType
 from msgspec import Struct
 
 from .errors import InputError
+from .live_classes import FOLDERS, live_class, module_text
 from .plugins import is_reference
 
 
@@ -149,9 +150,12 @@ def _top(name: str) -> str:
 def _read_module(name: str, folders: Sequence[Path]) -> Iterator[tuple[str, Source]]:
     """The module's file or, if it lies in a package, every module of that package."""
     parts = name.split(".")
+    if given := live_class(name):
+        yield name, Source(f"{name}.py".encode(), module_text(given))
+        return
     if not all(part.isidentifier() for part in parts) or _is_installed(parts[0]):
         return
-    for folder in folders:
+    for folder in [FOLDERS[parts[0]], *folders] if parts[0] in FOLDERS else folders:
         for depth in range(1, len(parts) + 1):  # a folder with no __init__.py only groups modules
             place = folder.joinpath(*parts[:depth])
             is_package = (place / "__init__.py").is_file()

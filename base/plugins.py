@@ -4,9 +4,11 @@ import importlib
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from .errors import InputError, describe
+from .live_classes import live_class
 
 _REFERENCE = re.compile(r"\w+(\.\w+)*:\w+")
 
@@ -28,7 +30,12 @@ def load_class(reference: str, key: str, methods: tuple[str, ...]) -> Any:
         raise InputError(f'{key} is {reference!r}; write "module:Class", with no folder or ".py"')
     module_name, class_name = reference.split(":")
     try:
-        module = importlib.import_module(module_name)
+        given = live_class(reference)
+        module = (
+            SimpleNamespace(**{class_name: given})
+            if given
+            else importlib.import_module(module_name)
+        )
     except (Exception, SystemExit) as error:
         lacking_module = error.name if isinstance(error, ModuleNotFoundError) else None
         absent = f"{module_name}.".startswith(f"{lacking_module}.")

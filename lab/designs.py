@@ -31,8 +31,8 @@ class _Found(Struct):
 
 
 class _EveryScheme(Struct):
-    levels: Levels
     tau_max: Wait
+    levels: Levels | None = None
 
 
 def design_and_build(
@@ -80,7 +80,7 @@ def _from_disk_or_afresh(name: str, model: Model, control: Table, key: str) -> D
     with suppress(OSError, msgspec.DecodeError, InputError):
         found = from_json(path.read_bytes(), _Found)
         checked = design_scheme(name, model, found.control)
-        if checked.certificate or not found.control["certified"]:
+        if checked.certificate or not found.control.get("certified"):
             return structs.replace(checked, notes=found.notes)
     began = time.monotonic()
     design = design_scheme(name, model, control)

@@ -1,7 +1,7 @@
 """A scenario with everything checked and designed: all that is needed before a process starts."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,8 +33,9 @@ from ..theory.kernel_scheme import KernelScheme
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
-from ..theory.scheme import Design, RunningScheme
+from ..theory.scheme import Design, RunningScheme, defines
 from .designs import design_and_build, require_frames_fit
+from .scenario.changes import references_in
 from .scenario.keys import LoopKeys, ScenarioKeys
 from .scenario.plant import PlantDescription, describe_plant
 from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
@@ -51,6 +52,7 @@ class Experiment:
     timing: Timing
     attack: Attack
     loop: LoopKeys
+    weights: Table  # control.Q and control.R as given, which a user's scheme may not have kept
     folders: list[Path]
     code: OwnCode
     notes: list[str]  # on the files that were read
@@ -87,7 +89,10 @@ class Experiment:
             steps=self.timing.steps,
             seed=self.plant.setup.seed,
             plant=as_table(self.plant.keys),
-            control={"scheme": self.scheme_name} | self.design.control | as_table(self.loop),
+            control={"scheme": self.scheme_name}
+            | self.weights
+            | self.design.control
+            | as_table(self.loop),
             network=as_table(self.timing.network),
         )
         return {key: value for key, value in structs.asdict(keys).items() if key != "attack"}
@@ -135,10 +140,7 @@ class Experiment:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
         if self.attack.delays and not self.timing.network.realtime:
             found.append("attack.delay and attack.jitter have no effect without --realtime")
-        if (
-            self.timing.inputs_via_jammer
-            and type(self.scheme).coast_with is RunningScheme.coast_with
-        ):
+        if self.timing.inputs_via_jammer and not defines(self.scheme, "coast_with"):
             found.append(
                 f"the scheme {self.scheme_name} has no coast_with, so its estimate will not "
                 "follow an actuator that falls back"
@@ -179,17 +181,7 @@ def prepare(
 
 
 def read_own_code(scenario: Scenario) -> OwnCode:
-    return OwnCode.read(_references(tables_of(scenario)), folders_of(scenario))
-
-
-def _references(table: Table) -> Iterator[object]:
-    """The value of every key that may name a user's class, in tables not yet checked."""
-    for key, value in table.items():
-        if key in ("scheme", "model", "kind", "effect"):
-            yield value
-        elif key in ("plant", "control", "attack", "parts"):
-            for inner in value if isinstance(value, list) else [value]:
-                yield from _references(inner) if isinstance(inner, dict) else ()
+    return OwnCode.read(references_in(tables_of(scenario)), folders_of(scenario))
 
 
 def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experiment:
@@ -228,12 +220,25 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         periods=scheme.periods,
         network=network,
         inputs_via_jammer=attack.reaches_inputs,
+        event_triggered=defines(scheme, "triggers"),
         horizon=loop.horizon,
         fallback=plant.keys.fallback or "hold",
     )
+    weights: Table = {key: control[key] for key in ("Q", "R") if key in control}
     folders, notes = folders_of(scenario), plant.notes + planner.notes
     return Experiment(
-        scenario.name, plant, name, design, scheme, timing, attack, loop, folders, code, notes
+        scenario.name,
+        plant,
+        name,
+        design,
+        scheme,
+        timing,
+        attack,
+        loop,
+        weights,
+        folders,
+        code,
+        notes,
     )
 
 

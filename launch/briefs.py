@@ -104,7 +104,7 @@ def build_node(brief: Brief, spool: Spool) -> Node:
 
 def node_classes(timing: Timing) -> tuple[type[PlantNode], type[Receiver], type[Receiver]]:
     """Those of the plant, the controller and the trigger."""
-    if timing.inputs_can_be_lost:
+    if timing.plant_decides:
         plant = BufferedRealtimePlant if timing.network.realtime else BufferedLockstepPlant
         return plant, BufferedController, BufferedTrigger
     if timing.network.realtime:

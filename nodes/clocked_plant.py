@@ -40,7 +40,7 @@ class ClockedPlant(PlantNode):
         self.unlogged: deque[LivedStep] = deque()
 
     @abstractmethod
-    def has_input(self) -> bool:
+    def has_input(self, step: LivedStep) -> bool:
         """Whether the step that is beginning need not wait."""
 
     @abstractmethod
@@ -103,7 +103,7 @@ class ClockedPlant(PlantNode):
 
     def _begin(self, step: LivedStep) -> Sends:
         self.current = step
-        if self.has_input():
+        if self.has_input(step):
             self.apply_period(step)
             return ()
         wait = self.patience * self.timing.period

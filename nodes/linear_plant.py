@@ -35,9 +35,6 @@ class LinearPlant(Plant):
         x = self._step(self._x, u)
         self._x = x if self._w is None else _add(x, next(self._w))
 
-    def stop(self) -> None:
-        """A simulation is safe as it stands."""
-
     def state(self) -> Vector:
         return self._x
 

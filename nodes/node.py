@@ -36,12 +36,18 @@ class Timing(Struct, frozen=True):
     periods: int  # input periods in a step
     network: Network
     inputs_via_jammer: bool = False  # only then can they be attacked
+    event_triggered: bool = False  # whether the sensor may sample before it is due
     horizon: int = 0  # steps of input that the actuator is sent beyond the next sample
     fallback: Fallback = "hold"  # what it applies when it has none
 
     @property
+    def plant_decides(self) -> bool:
+        """Whether the nodes follow ``buffered/``."""
+        return self.inputs_can_be_lost or self.event_triggered
+
+    @property
     def inputs_can_be_lost(self) -> bool:
-        """Whether the nodes follow ``buffered/``. In real time a horizon covers late inputs."""
+        """In real time, a horizon makes a late input a lost one."""
         return self.inputs_via_jammer or (self.network.realtime and self.horizon > 0)
 
     @property

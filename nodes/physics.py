@@ -51,9 +51,8 @@ class Plant(ABC):
     def apply(self, u: Vector) -> None:
         """Hold the inputs ``u`` for the next input period."""
 
-    @abstractmethod
-    def stop(self) -> None:
-        """Make the plant safe. Called once, however the run ends."""
+    def stop(self) -> None:  # noqa: B027 (optional)
+        """Make the plant safe, if it needs that. Called once, however the run ends."""
 
     def state(self) -> Vector | None:
         """Return x, for the record alone; None where it is unknown."""

@@ -113,7 +113,7 @@ class PlantNode(Node):
             step=self.step,
             steps=self.timing.steps,
             norm=float(self._size),
-            bound=float(self.coder_state().bound),
+            bound=float(self.coder_state().bound) if self.scheme.has_bound else None,
             lost=self._lost,
             losing=self.step - self._last_loss <= RECENT_STEPS,
         )
@@ -148,7 +148,7 @@ class PlantNode(Node):
         self._size = peak(x) if x else math.nan
         if self.past_limit(x):
             return Stop("diverged", f"‖x‖ passed {self._limit:.3g} at step {self.step}")
-        if not self.coder_state().bound <= BOUND_LIMIT:
+        if self.scheme.has_bound and not self.coder_state().bound <= BOUND_LIMIT:
             return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {self.step}")
         return None
 
@@ -157,7 +157,8 @@ class PlantNode(Node):
     ) -> None:
         batch, delivered = self.batch, step.delivered
         state = step.acting if self.scheme.records_corrected else step.before
-        batch.add_numbers(x or self._unknown, as_floats(state.estimate), y, u, state.bound)
+        bound = state.bound if self.scheme.has_bound else math.nan
+        batch.add_numbers(x or self._unknown, as_floats(state.estimate), y, u, bound)
         if index is not None:
             batch.indices.append(index)
             flags |= SAMPLED | DELIVERED if delivered else SAMPLED

@@ -50,7 +50,7 @@ class RealtimePlant(ClockedPlant):
     def settled(self) -> deque[Taken]:
         return self.coder.taken
 
-    def has_input(self) -> bool:
+    def has_input(self, step: LivedStep) -> bool:
         return self.step in self._waiting_inputs
 
     def ask(self, step: LivedStep) -> Sends:
@@ -84,7 +84,7 @@ class RealtimePlant(ClockedPlant):
         else:
             raise self.unexpected(sender, message, f"this is step {self.step}, in real time")
         self._note_round_trip(now)
-        if self.current and self.has_input():
+        if self.current and self.has_input(self.current):
             self.apply_period(self.current)
         self.log_settled()
         return ()

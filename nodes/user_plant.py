@@ -14,7 +14,7 @@ from .physics import Plant, PlantSetup
 
 
 def find_plant(reference: str) -> Any:
-    return load_class(reference, "plant.model", ("measure", "apply", "stop"))
+    return load_class(reference, "plant.model", ("measure", "apply"))
 
 
 class UserPlant(Plant):
@@ -47,7 +47,8 @@ class UserPlant(Plant):
             self.unseen += 1
 
     def stop(self) -> None:
-        self._call(self._plant.stop)
+        if hasattr(self._plant, "stop"):
+            self._call(self._plant.stop)
 
     def state(self) -> Vector | None:
         if self._x is None and hasattr(self._plant, "state"):

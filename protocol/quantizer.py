@@ -3,6 +3,7 @@
 Each axis is cut into N cells, numbered from below, and index = 1 + Σ cellᵢ·Nⁱ.
 """
 
+import struct
 from collections.abc import Sequence
 from typing import Final, TypeAlias
 
@@ -11,6 +12,9 @@ from msgspec import Struct
 from .errors import ProtocolError
 
 OVERFLOW: Final = 0
+# With this many levels there is no box: a cell is the bits of a double.
+UNQUANTIZED: Final = 2**64
+_LARGEST: Final = 1e100
 
 Box: TypeAlias = tuple[Sequence[float], Sequence[float]]
 """The centre and the half-width of each axis."""
@@ -18,6 +22,8 @@ Box: TypeAlias = tuple[Sequence[float], Sequence[float]]
 
 def encode(y: Sequence[float], box: Box, levels: int) -> int:
     """The index of the cell that holds y, or OVERFLOW if the box does not."""
+    if levels == UNQUANTIZED:
+        return 1 + int.from_bytes(struct.pack(f"<{len(y)}d", *y), "little")
     index, weight = 1, 1
     for value, centre, half_width in zip(y, *box, strict=True):
         position = (value - centre) / half_width
@@ -31,6 +37,10 @@ def encode(y: Sequence[float], box: Box, levels: int) -> int:
 
 def decode(index: int, box: Box, levels: int) -> list[float]:
     """The centre of the cell that ``index`` names."""
+    if levels == UNQUANTIZED and index <= levels ** len(box[0]):
+        doubles = struct.unpack(f"<{len(box[0])}d", (index - 1).to_bytes(8 * len(box[0]), "little"))
+        # A forged index may spell anything, and must not take the estimate out of range.
+        return [value if abs(value) <= _LARGEST else 0.0 for value in doubles]
     rest, q = index - 1, []
     for centre, half_width in zip(*box, strict=True):
         rest, cell = divmod(rest, levels)
@@ -42,7 +52,7 @@ def decode(index: int, box: Box, levels: int) -> list[float]:
 
 def index_bits(levels: int, outputs: int) -> int:
     """The bits that one sample needs: every cell, and the overflow index."""
-    return int(levels**outputs).bit_length()
+    return 64 * outputs if levels == UNQUANTIZED else int(levels**outputs).bit_length()
 
 
 def index_to_bytes(index: int) -> bytes:

@@ -27,6 +27,8 @@ class SchemeKeys(Struct, frozen=True, kw_only=True):
     tau_max: Wait | None = None  # the most steps between two samples
     certified: bool = True  # False runs with no certificate
     K: Any = None  # the state feedback, with u = K x̂
+    Q: Any = None  # the cost's weight on the state, with which LQR designs K,
+    R: Any = None  # and on the input
 
 
 def designed(value: T | None) -> T:

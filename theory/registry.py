@@ -22,6 +22,9 @@ BUILT_IN: Final = {
     "deadbeat": ("deadbeat", "Deadbeat"),
     "ellipsoid": ("ellipsoid", "Ellipsoid"),
     "periodic": ("baselines.periodic", "Periodic"),
+    "lqg": ("baselines.lqg", "Lqg"),
+    "hold": ("baselines.hold", "Hold"),
+    "event": ("baselines.event", "Event"),
 }
 DEFAULT_SCHEME: Final = "standard"
 
@@ -53,7 +56,9 @@ def keys_that_stay(old: object, new: object) -> set[str] | None:
     if str(old) not in BUILT_IN or str(new) not in BUILT_IN:
         return None
     before, after = keys_for(str(old)), keys_for(str(new))
-    return keys_of(after) if before.family == after.family else {*before.portable & after.portable}
+    staying = keys_of(after) if before.family == after.family else before.portable & after.portable
+    # The setpoints are the task. A scheme that cannot track them must say so, and not drop them.
+    return {*staying, "setpoints"}
 
 
 def keys_for(name: str) -> type[SchemeKeys]:

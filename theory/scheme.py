@@ -1,12 +1,14 @@
 """The interface between a scheme and the nodes."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Final, Generic, Protocol, TypeAlias, TypeVar
+from typing import Annotated, Any, Final, Generic, Protocol, TypeAlias, TypeVar
 
 from msgspec import Meta, Struct
 
 from ..base.arrays import Matrix, Vector
+from ..base.display import html_table
 from ..base.settings import Table
+from ..protocol.quantizer import UNQUANTIZED
 from .certificate import Certificate
 from .linear.model import Model
 from .linear.targets import Target
@@ -25,7 +27,7 @@ class Design(Struct, frozen=True):
     ----------
     control
         The scenario's ``[control]`` table with nothing left out, in plain numbers, text and
-        lists. It holds at least ``levels`` and ``tau_max``.
+        lists. It holds at least ``tau_max``. Without ``levels``, samples are not quantized.
     constants
         Derived numbers that the nodes need too.
     certificate
@@ -47,6 +49,13 @@ class Design(Struct, frozen=True):
     certificate: Certificate | None = None
     notes: list[str] = []
     targets: list[Target] = []
+
+    def _repr_html_(self) -> str:
+        rows = [(key, value) for key, value in self.control.items() if key != "witness"]
+        proved = self.certificate
+        duty = proved and f"stable while under {proved.max_duty:.2%} of the steps lose a sample"
+        rows += [("certificate", duty or "none"), *(("note", note) for note in self.notes)]
+        return html_table("Design", rows)
 
 
 class CoderState(Protocol):
@@ -71,12 +80,15 @@ class RunningScheme(ABC, Generic[State]):
     acks = True
     """False if a step's inputs are all zero exactly when it is unmeasured, and no ACK is sent."""
 
+    has_bound = True
+    """False if a state's ``bound`` means nothing. The trace then shows NaN for it."""
+
     records_corrected = False
     """Whether the trace shows a step's estimate after its sample, and not before it."""
 
     def __init__(self, model: Model, design: Design) -> None:
         self.model = model
-        self.levels: int = design.control["levels"]
+        self.levels: int = design.control.get("levels", UNQUANTIZED)
         self.tau_max: int = design.control["tau_max"]
 
     @abstractmethod
@@ -106,6 +118,14 @@ class RunningScheme(ABC, Generic[State]):
     @abstractmethod
     def coast(self, state: State) -> State:
         """Return the state one step on, with no sample in force."""
+
+    def triggers(self, state: State, y: Vector) -> bool:
+        """Return whether to sample now, before the ``wait`` is over.
+
+        A scheme that defines this is event-triggered: the sensor calls it at each step that it
+        would otherwise skip. If that sample is lost, the last one stays in force.
+        """
+        return False
 
     def coast_with(self, state: State, u: Vector) -> State:
         """As ``coast``, for a step at which the actuator applied ``u`` and not what was planned.
@@ -159,3 +179,8 @@ class Scheme(RunningScheme[State]):
     @abstractmethod
     def design(cls, model: Model, given: Table) -> Design:
         """Return the design for ``model``, from the user's ``[control]`` table less ``scheme``."""
+
+
+def defines(scheme: RunningScheme[Any], method: str) -> bool:
+    """Whether the scheme has its own version of an optional method."""
+    return getattr(type(scheme), method) is not getattr(RunningScheme, method)

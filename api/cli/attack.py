@@ -147,7 +147,8 @@ def make(
     """Write the schedule that a strategy gives, to a file or to standard output.
 
     KIND is intervals, periodic, bernoulli, gilbert-elliott, trace, greedy, hoarder,
-    frequency-duration or module:Class. An adaptive one is run against the scenario to see what it does.
+    frequency-duration or module:Class. An adaptive one is run against the scenario, to see what
+    it does.
 
     \b
     Example:

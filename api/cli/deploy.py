@@ -12,13 +12,13 @@ from ..base.errors import InputError
 from ..base.settings import suggest
 from ..base.writing import new_folder, require_vacant
 from ..lab.deployed import run_deployed
+from ..lab.progress import Meter
 from ..launch.bundle import check_addresses, write_bundles
 from ..launch.node import run_supervised
 from ..protocol.addresses import Address
 from ..protocol.messages import JAMMER, NODES, PLANT, Role
 from . import options
 from .exits import FAILED, exit_for
-from .progress import Meter
 from .report import print_summary
 
 

@@ -3,11 +3,13 @@
 import importlib
 import io
 import sys
+from functools import partial
 from typing import Any
 
 import click
 
 from ..base.errors import InputError, JamloopError, foreign_traceback
+from ..base.wording import on_command_line
 from .exits import BAD_INPUT, FAILED, INTERRUPTED, exit_with, traceback_option
 
 # Each command's module is imported only when it is needed, so that a node starts quickly.
@@ -19,7 +21,7 @@ _MODULES = {
     "replay": "records",
     "recover": "records",
     "attack": "attack",
-    "compare": "studies",
+    "compare": "compare",
     "paper": "studies",
     "sweep": "studies",
     "deploy": "deploy",
@@ -43,6 +45,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        ctx.call_on_close(partial(on_command_line.reset, on_command_line.set(True)))
         try:
             return super().invoke(ctx)
         except JamloopError as error:

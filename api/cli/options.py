@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from ..lab.experiment import Experiment, prepare
+from ..lab.progress import waiting_for
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, Scenario
 
@@ -34,6 +35,12 @@ realtime_option = click.option("--realtime", is_flag=True, help="Keep the plant'
 speed_option = click.option(
     "--speed", type=float, metavar="FACTOR", help="Real time, this many times as fast."
 )
+width_option = click.option(
+    "--width",
+    type=click.FloatRange(2.5, 30),
+    metavar="INCHES",
+    help="Of the figure; 3.5 fits a journal's column.",
+)
 out_option = click.option(
     "--out", type=PATH, metavar="DIR", help="A new or empty folder.  [default: under runs/]"
 )
@@ -58,7 +65,8 @@ def load_scenario(
 
 
 def prepare_aloud(scenario: Scenario) -> Experiment:
-    experiment = prepare(scenario)
+    with waiting_for("designing"):
+        experiment = prepare(scenario)
     for warning in experiment.warnings():
         note(f"warning: {warning}")
     return experiment

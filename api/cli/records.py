@@ -22,8 +22,14 @@ from .run import run_shown
 @click.command()
 @click.argument("runs", nargs=-1, required=True, type=options.PATH)
 @click.option("--out", type=options.PATH, metavar="FILE", help="A .png, .pdf or .svg file.")
+@click.option(
+    "--panels", metavar="A,B,…", help="Of state, outputs, inputs, error, samples and losses."
+)
+@options.width_option
 @options.force_option
-def plot(runs: tuple[Path, ...], out: Path | None, force: bool) -> None:
+def plot(
+    runs: tuple[Path, ...], out: Path | None, panels: str | None, width: float | None, force: bool
+) -> None:
     """Draw one run, or overlay several.
 
     With no --out, one run's figure.png is redrawn, and several go to overlay.png.
@@ -40,7 +46,12 @@ def plot(runs: tuple[Path, ...], out: Path | None, force: bool) -> None:
     path = runs[0] / layout.FIGURE if own else out or Path("overlay.png")
     require_known_suffix(path)
     require_absent(path, force or own)
-    save(records[0].figure() if len(runs) == 1 else draw_overlay([*map(result_of, records)]), path)
+    if len(runs) == 1:
+        save(records[0].figure(panels.split(",") if panels else None, width=width), path)
+    elif panels:
+        raise InputError("an overlay has panels of its own; give --panels with one run")
+    else:
+        save(draw_overlay([*map(result_of, records)], width), path)
     click.echo(path)
 
 

@@ -18,6 +18,12 @@ def print_lines(lines: Iterable[Line]) -> None:
         click.echo(f"{label:<13}{text}".replace("\n", "\n" + " " * 13))
 
 
+def print_table(cells: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.4g} %"
 
@@ -36,6 +42,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
             f"{summary.overflows} overflowed; {summary.bits} bits",
         ),
         ("final ‖x‖", "unknown" if norm is None else f"{norm:.6g}"),
+        *_quality_lines(summary),
         ("error bound", _bound_verdict(summary)),
         *certificate_lines(certificate),
     ]
@@ -74,7 +81,25 @@ def _run_verdict(summary: Summary) -> str:
     return "certified: the run kept the certificate's assumptions, and its share of losses"
 
 
+def _quality_lines(summary: Summary) -> list[Line]:
+    if summary.cost is None or summary.bits_per_second is None:
+        return []
+    settles = (
+        "does not settle"
+        if summary.settling_time is None
+        else f"settles in {summary.settling_time:.4g} s"
+    )
+    return [
+        (
+            "control",
+            f"cost {summary.cost:.4g} at {summary.bits_per_second:.4g} bits/s; it {settles}",
+        )
+    ]
+
+
 def _bound_verdict(summary: Summary) -> str:
+    if not summary.has_bound:
+        return "none: this scheme claims no bound"
     if summary.bound_not_guaranteed_from is None:
         return "a guarantee at every step"
     text = f"no guarantee from step {summary.bound_not_guaranteed_from} on"

@@ -6,13 +6,13 @@ import click
 
 from ..base.writing import new_folder, require_vacant
 from ..lab.experiment import Experiment
+from ..lab.progress import Meter
 from ..lab.records import layout
 from ..lab.records.record import Record, traceback_in
 from ..lab.results.summary import Summary
 from ..lab.running import run_experiment
 from . import options
 from .exits import exit_for
-from .progress import Meter
 from .report import print_summary
 
 

@@ -1,4 +1,4 @@
-"""``jamloop sweep``, ``jamloop paper`` and ``jamloop compare``."""
+"""``jamloop sweep`` and ``jamloop paper``."""
 
 import json
 from collections import Counter
@@ -8,18 +8,14 @@ import click
 
 from ..base.errors import InputError
 from ..base.settings import suggest
-from ..base.writing import new_folder, require_vacant, write_new
-from ..lab.records.record import Record, result_of, traceback_in
+from ..base.writing import new_folder, write_new
+from ..lab.progress import Meter
 from ..lab.scenario.scenario import DEFAULT
 from ..lab.studies import sweep as sweeps
-from ..lab.studies.compare import DEFAULT_SCHEMES, same_attack
 from ..lab.studies.grid import parse_axis
 from ..lab.studies.paper import Claim, Study
 from . import options
-from .exits import exit_for
-from .progress import Meter
-from .report import percent, print_lines
-from .run import run_shown
+from .report import print_lines
 
 
 @click.command()
@@ -50,6 +46,7 @@ from .run import run_shown
     help="Converged: ‖x‖ stays within this share of ‖x0‖ for the last tenth of the run.",
 )
 @click.option("--measure", default="converged", show_default=True, help="The column to plot.")
+@options.width_option
 @options.no_plot_option
 def sweep(
     scenarios: tuple[str, ...],
@@ -62,6 +59,7 @@ def sweep(
     scheduler: str | None,
     converged_below: float,
     measure: str,
+    width: float | None,
     no_plot: bool,
 ) -> None:
     """Run a grid of settings, times seeds, into results.csv and a plot.
@@ -106,7 +104,7 @@ def sweep(
     if not no_plot:
         from ..lab.figures.style import save
 
-        save(result.figure(measure), folder / "figure.png")
+        save(result.figure(measure, width=width), folder / "figure.png")
         lines.append(("figure", str(folder / "figure.png")))
     print_lines(lines)
 
@@ -147,56 +145,3 @@ def _print_claims(claims: list[Claim]) -> None:
     console = Console(markup=False, highlight=False)
     console.width = console.width if console.is_terminal else 200
     console.print(table)
-
-
-@click.command()
-@click.argument("scenario", default="reactor-ellipsoid")
-@click.option(
-    "--scheme",
-    "schemes",
-    multiple=True,
-    help=f"Repeat it.  [default: {', '.join(DEFAULT_SCHEMES)}]",
-)
-@options.attack_option
-@options.set_option
-@options.out_option
-@options.in_process_option
-def compare(
-    scenario: str,
-    schemes: tuple[str, ...],
-    attack: Path | None,
-    settings: tuple[str, ...],
-    out: Path | None,
-    in_process: bool,
-) -> None:
-    """Draw the schemes side by side, on one plant under the same attack.
-
-    \b
-    Example:
-      jamloop compare reactor --set attack.kind=bernoulli --set attack.probability=0.1
-    """
-    from ..lab.figures.run import draw_side_by_side
-    from ..lab.figures.style import save
-
-    require_vacant(out)
-    names = list(dict.fromkeys(schemes or DEFAULT_SCHEMES))
-    experiments, left_out = same_attack(options.load_scenario(scenario, settings, attack), names)
-    for name, reason in left_out.items():
-        options.note(f"warning: the {name} scheme is left out: {reason}")
-    for warning in dict.fromkeys(w for each in experiments.values() for w in each.warnings()):
-        options.note(f"warning: {warning}")
-    folder, results, titles = new_folder(out, "compare"), [], []
-    for name, experiment in experiments.items():
-        place = new_folder(folder / name.replace(":", "-"), name)
-        summary = run_shown(experiment, place, in_process)
-        exit_for(summary.status, summary.reason, traceback_in(place))
-        certificate, final = experiment.design.certificate, summary.final_norm
-        terms = f"certified to {percent(certificate.max_duty)}" if certificate else "uncertified"
-        counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"
-        print_lines(
-            [(f"{name} ", f"{terms}; {counts}" + (f", final ‖x‖ {final:.3g}" if final else ""))]
-        )
-        results.append(result_of(Record(place)))
-        titles.append(f"{name}, {terms}")
-    save(draw_side_by_side(results, titles), folder / "figure.png")
-    print_lines([("figure", str(folder / "figure.png"))])

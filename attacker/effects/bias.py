@@ -3,7 +3,7 @@
 import operator
 
 from ...base.errors import InputError
-from ...protocol.quantizer import OVERFLOW, Grid
+from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, Grid
 from ..effect import Effect, EffectKind
 
 
@@ -24,6 +24,10 @@ class BiasKind(EffectKind):
     cells: int | list[int]  # for all outputs, or for each
 
     def build(self, grid: Grid) -> Effect:
+        if grid.levels == UNQUANTIZED:
+            raise InputError(
+                "a bias moves an index by cells, and there are none; give control.levels"
+            )
         shifts = [self.cells] * grid.outputs if isinstance(self.cells, int) else self.cells
         if len(shifts) != grid.outputs:
             raise InputError(f"attack.cells must be one whole number, or {grid.outputs}")

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ...attacker.budget import allowance
 from ...attacker.log import spans
 from ...base.arrays import Matrix
+from ...theory.linear.targets import values_at
 from ..results.result import Result
 from .style import COLOURS, LOSS, SHADE, thin
 
@@ -39,10 +40,33 @@ def draw_states(axes: Axes, result: Result) -> None:
     trace = result.trace
     known = not np.isnan(trace.x).all()
     values, name = (trace.x, "x") if known else (trace.y, "y")
-    for i, column in enumerate(values.T, start=1):
-        label = f"${name}_{{{i}}}$" if values.shape[1] <= _MOST_NAMED_STATES else None
-        axes.plot(*thin(trace.time, column), label=label)
+    _draw_lines(axes, trace.time, values, name)
     axes.set_ylabel("state" if known else "output")
+
+
+def draw_outputs(axes: Axes, result: Result) -> None:
+    trace = result.trace
+    _draw_lines(axes, trace.time, trace.y, "y")
+    if result.targets:
+        wanted = values_at(result.targets, np.arange(len(trace.time)), "y")
+        for i, column in enumerate(wanted.T):
+            label = None if i else "setpoint"
+            axes.plot(*thin(trace.time, column), "k--", lw=0.8, label=label)
+    axes.set_ylabel("output")
+
+
+def draw_inputs(axes: Axes, result: Result) -> None:
+    """A deadbeat step has several input periods, and each is drawn at its own time."""
+    u = result.trace.u.reshape(-1, result.inputs)
+    period = result.summary.step_seconds * result.inputs / result.trace.u.shape[1]
+    _draw_lines(axes, np.arange(len(u)) * period, u, "u", drawstyle="steps-post")
+    axes.set_ylabel("input")
+
+
+def _draw_lines(axes: Axes, time: Matrix, values: Matrix, name: str, **style: Any) -> None:
+    for i, column in enumerate(values.T):
+        label = f"${name}_{{{i + 1}}}$" if values.shape[1] <= _MOST_NAMED_STATES else None
+        axes.plot(*thin(time, column), label=label, color=COLOURS[i % len(COLOURS)], **style)
 
 
 def draw_log(axes: Axes, result: Result, values: Matrix, **style: Any) -> None:

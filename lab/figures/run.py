@@ -1,34 +1,82 @@
 """The figure of one run, and of several together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Final, cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...base.errors import InputError
+from ...base.settings import suggest
 from ..results.result import Result
 from . import panels
-from .style import COLOURS, legend_beside, new_figure, thin, verbatim
+from .style import COLOURS, NARROW, PAGE_WIDTH, add_legend, new_figure, thin, verbatim
+
+# Each panel's drawing, and its height in inches.
+PANELS: Final = {
+    "state": (panels.draw_states, 2.0),
+    "outputs": (panels.draw_outputs, 2.0),
+    "inputs": (panels.draw_inputs, 1.6),
+    "error": (panels.draw_error, 2.0),
+    "samples": (panels.draw_gaps, 1.15),
+    "losses": (panels.draw_budget, 1.15),
+}
+USUAL_PANELS: Final = ("state", "error", "samples", "losses")
 
 
-def draw_run(result: Result) -> Figure:
-    summary = result.summary
-    with new_figure(7.2, 6.6) as figure:
-        column = figure.subplots(4, sharex=True, height_ratios=(3, 3, 1.7, 1.7))
-        draws = (panels.draw_states, panels.draw_error, panels.draw_gaps, panels.draw_budget)
-        for axes, draw in zip(column, draws, strict=True):
-            draw(axes, result)
-            panels.shade_attack(axes, result, "attack" if axes is column[0] else None)
-            legend_beside(axes)
-        ending = "" if summary.status == "completed" else f", {summary.status}"
-        column[0].set_title(f"{summary.scheme} scheme: {_counts(result)}{ending}", loc="left")
-        column[-1].set_xlabel("time (s)")
-        column[-1].set_xlim(0, max(1, summary.steps) * summary.step_seconds)
+def draw_run(
+    result: Result,
+    names: Sequence[str] | None = None,
+    width: float | None = None,
+    into: Axes | Iterable[Axes] | None = None,
+) -> Figure:
+    """In a new figure, or ``into`` the user's own axes, one for each panel."""
+    names = _checked(USUAL_PANELS if names is None else names)
+    if into is not None:
+        own = [into] if isinstance(into, Axes) else list(np.ravel(np.array(into, dtype=object)))
+        if len(own) != len(names):
+            raise InputError(
+                f"axes has {len(own)} entries and panels {len(names)}; give one for each"
+            )
+        _draw_panels(own, result, names, legends_above=True)
+        return cast(Figure, own[0].get_figure())
+    width, summary = width or PAGE_WIDTH, result.summary
+    narrow = width < NARROW
+    heights = [max(0.55 * PANELS[name][1], 1.0) if narrow else PANELS[name][1] for name in names]
+    with new_figure(width, sum(heights) + (0.45 + 0.2 * len(names) if narrow else 0.5)) as figure:
+        column = figure.subplots(len(names), sharex=True, squeeze=False, height_ratios=heights)[
+            :, 0
+        ]
+        _draw_panels(list(column), result, names, legends_above=narrow)
+        if not narrow:  # in a journal's column, the caption says this
+            ending = "" if summary.status == "completed" else f", {summary.status}"
+            title = f"{verbatim(summary.scheme)} scheme: {_counts(result)}{ending}"
+            column[0].set_title(title, loc="left")
         figure.align_ylabels()
     return figure
 
 
-def draw_overlay(results: Sequence[Result]) -> Figure:
-    with new_figure(7.2, 6.2) as figure:
+def _checked(names: Sequence[str]) -> list[str]:
+    listed = [names] if isinstance(names, str) else list(names)
+    for name in listed or [""]:
+        if name not in PANELS:
+            raise InputError(f"there is no panel {name!r}; {suggest(name, PANELS)}")
+    return listed
+
+
+def _draw_panels(column: list[Axes], result: Result, names: list[str], legends_above: bool) -> None:
+    for axes, name in zip(column, names, strict=True):
+        PANELS[name][0](axes, result)
+        panels.shade_attack(axes, result, "attack" if axes is column[0] else None)
+        add_legend(axes, legends_above)
+        axes.set_xlim(0, max(1, result.summary.steps) * result.summary.step_seconds)
+    column[-1].set_xlabel("time (s)")
+
+
+def draw_overlay(results: Sequence[Result], width: float | None = None) -> Figure:
+    width = width or PAGE_WIDTH
+    with new_figure(width, 2.8 + 0.47 * width) as figure:
         state, error, samples = figure.subplots(3, sharex=True)
         for number, result in enumerate(results):
             trace, colour = result.trace, COLOURS[number % len(COLOURS)]
@@ -48,7 +96,7 @@ def draw_overlay(results: Sequence[Result]) -> Figure:
         error.set_ylabel("error (thin) and\nits bound (thick)")
         samples.set(ylabel="samples sent\n(crosses: lost)", xlabel="time (s)")
         samples.margins(x=0)
-        figure.legend(loc="outside upper center", ncols=min(3, len(results) + 1))
+        figure.legend(loc="outside upper center", ncols=max(1, int(width / 2.4)))
         figure.align_ylabels()
     return figure
 

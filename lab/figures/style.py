@@ -1,6 +1,7 @@
 """What all figures share: a look fit for a paper, and saving."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,8 @@ from ...base.writing import writing
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 LOSS = "#D55E00"
 SHADE = "#DDDDDD"
+PAGE_WIDTH = 7.2  # inches
+NARROW = 5.0  # below this width, the type is smaller and a legend goes above its panel
 SUFFIXES = (".png", ".pdf", ".svg")
 
 _MOST_POINTS = 4000
@@ -34,6 +37,12 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
+_SMALL_TYPE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1.0,
+}
 
 
 class _Shown(Figure):
@@ -47,7 +56,9 @@ class _Shown(Figure):
 
 @contextmanager
 def new_figure(width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):
+    if not 2 <= width <= 100:
+        raise InputError(f"a width of {width} inches cannot be drawn; give one from 2 to 100")
+    with matplotlib.rc_context(_STYLE | (_SMALL_TYPE if width < NARROW else {})):
         yield _Shown(figsize=(width, height), layout="constrained")
 
 
@@ -68,9 +79,27 @@ def verbatim(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
-def legend_beside(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
+def add_legend(axes: Axes, above: bool) -> None:
+    """Outside the panel, so that it hides no data."""
+    labels = axes.get_legend_handles_labels()[1]
+    if not labels:
+        return
+    if not above:
         axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.6)
+        return
+    handles = axes.get_legend_handles_labels()[0]
+    in_one_line = [label.replace("\n", " ") for label in labels]
+    longest = max(len(re.sub(r"\\[a-zA-Z]+|[$_{}^]", "", label)) for label in in_one_line)
+    columns = max(1, 46 // (longest + 5))
+    tight: dict[str, Any] = {
+        "handlelength": 1.2,
+        "columnspacing": 0.9,
+        "borderpad": 0.1,
+        "borderaxespad": 0.1,
+    }
+    axes.legend(
+        handles, in_one_line, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **tight
+    )
 
 
 def thin(time: Matrix, values: Matrix) -> tuple[Matrix, Matrix]:

@@ -1,22 +1,29 @@
 """A sweep's results against its last varied key. Against a jamming duty, it is a resilience map."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from ...base.errors import InputError
 from ...base.settings import Table, suggest
-from .style import COLOURS, new_figure, verbatim
+from ..results.intervals import estimate
+from .style import COLOURS, NARROW, PAGE_WIDTH, add_legend, new_figure, verbatim
 
 _DUTY_KEYS = ("attack.probability", "attack.duty")
 _DUTY_TICKS = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
 
 
-def draw_sweep(rows: list[Table], keys: list[str], measure: str, converged_below: float) -> Figure:
+def draw_sweep(
+    rows: list[Table],
+    keys: list[str],
+    measure: str,
+    converged_below: float,
+    width: float | None = None,
+    into: Axes | None = None,
+) -> Figure:
     if measure not in rows[0]:
         raise InputError(f"there is no column {measure}; {suggest(measure, rows[0])}")
     *others, across = ["scenario", *keys]
@@ -29,8 +36,10 @@ def draw_sweep(rows: list[Table], keys: list[str], measure: str, converged_below
         if isinstance(row[measure], int | float) and row["status"] != "failed":
             label = ", ".join(str(row[k]) if k == "scenario" else f"{k} = {row[k]}" for k in others)
             curves[label][row[across] if numeric else str(row[across])].append(row)
-    with new_figure(7.2, 4.0) as figure:
-        axes = figure.subplots()
+    width = width or PAGE_WIDTH
+    narrow = width < NARROW or into is not None
+    with new_figure(width, 2.0 + 0.28 * width + 0.13 * len(curves) * narrow) as figure:
+        axes = into or figure.subplots()
         for number, (label, cells) in enumerate(curves.items()):
             colour, places = COLOURS[number % len(COLOURS)], sorted(cells) if numeric else [*cells]
             estimates = [estimate([row[measure] for row in cells[place]]) for place in places]
@@ -50,22 +59,15 @@ def draw_sweep(rows: list[Table], keys: list[str], measure: str, converged_below
         if duties:
             _as_duty_axis(axes, duties)
         if measure == "converged":
-            axes.set(ylim=(-0.03, 1.03), ylabel="share of runs that converge (95 % interval)")
+            axes.set(ylim=(-0.03, 1.03), ylabel="share that converges (95 % interval)")
             meaning = f"‖x‖ ≤ {converged_below:g} ‖x₀‖ throughout the last tenth of the run"
-            axes.set_title(f"converged: {meaning}", loc="left")
-        if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside lower center", ncols=5 if len(others) < 2 else 2)
-    return figure
-
-
-def estimate(values: list[Any]) -> tuple[float, float, float]:
-    """The mean and its 95 % interval: Wilson's for a share, and Student's otherwise."""
-    count, mean = len(values), float(np.mean(values))
-    if all(isinstance(value, bool) for value in values):
-        low, high = stats.binomtest(sum(values), count).proportion_ci(method="wilson")
-        return mean, low, high
-    spread = stats.t.ppf(0.975, count - 1) * stats.sem(values) if count > 1 else 0.0
-    return mean, mean - float(spread), mean + float(spread)
+            axes.set_title("" if narrow else f"converged: {meaning}", loc="left")
+        if into is not None:
+            add_legend(axes, above=True)
+        elif axes.get_legend_handles_labels()[0]:
+            columns = 1 if narrow else 5 if len(others) < 2 else 2
+            figure.legend(loc="outside lower center", ncols=columns)
+    return cast(Figure, axes.get_figure())
 
 
 def _mark_limits(axes: Axes, row: Table, colour: str) -> None:
@@ -77,7 +79,7 @@ def _mark_limits(axes: Axes, row: Table, colour: str) -> None:
 def _as_duty_axis(axes: Axes, duties: list[float]) -> None:
     axes.plot([], [], "k--", lw=1, label="certified duty")
     axes.plot([], [], "k:", lw=1, label="data-rate limit")
-    axes.set_xlabel("jamming duty: the share of steps that lose a sample")
+    axes.set_xlabel("share of the steps that lose a sample")
     if min(duties) > 0 and max(duties) < 1:
         # Certificates lie near 0 and near 1, and only this scale spreads out both ends.
         axes.set_xscale("logit")

@@ -15,6 +15,7 @@ from ...protocol.quantizer import OVERFLOW
 from ...theory.linear.targets import values_at
 from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
+from .quality import QualityMeter
 
 
 def plant_keys(header: Header) -> PlantKeys:
@@ -34,12 +35,16 @@ class Counts:
         self.first_overflow: int | None = None
         self.first_violation: int | None = None
         self._targets = header.targets
+        self.has_bound = False
+        self.quality = QualityMeter(header, plant_keys(header))
         self.lateness, self.round_trips = array("f"), array("f")
         self._flags, self._attack = bytearray(), bytearray()
         self._tail_start = header.timing.steps * 9 // 10
 
     def add(self, logged: Logged) -> None:
         numbers = logged.numbers
+        self.has_bound |= not np.isnan(numbers.error_bound).all()
+        self.quality.add(logged)
         norms = np.abs(numbers.x).max(axis=1)
         if self.steps == 0:
             self.first_norm = norms[0]

@@ -1,26 +1,32 @@
 """A finished run, read back."""
 
 import os
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
 
+from ...base.display import as_dataframe, html_table
 from ...base.errors import InputError, blaming, printable
 from ...base.formats import require_known_format
 from ...base.reading import read_json, read_text, read_toml
 from ...base.settings import Table
 from ...launch.spool import FOLDER
+from ...theory.linear.targets import Target
+from ...theory.registry import BUILT_IN
 from ..results.result import Result
 from ..results.summary import Summary
-from ..results.trace import Trace
-from ..scenario.scenario import Scenario
+from ..results.trace import Trace, by_column
+from ..scenario.scenario import Scenario, tables_of
 from . import layout
 from .trace_file import read_trace
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Record:
@@ -82,11 +88,47 @@ class Record:
         with blaming(self._folder / layout.TRACE):
             return read_trace(self._folder / layout.TRACE)
 
-    def figure(self) -> "Figure":
-        """Return a Matplotlib figure of the state, the error, the samples and the losses."""
+    def figure(
+        self,
+        panels: Sequence[str] | None = None,
+        *,
+        width: float | None = None,
+        axes: "Axes | Iterable[Axes] | None" = None,
+    ) -> "Figure":
+        """Draw the run.
+
+        Parameters
+        ----------
+        panels
+            Any of "state", "outputs", "inputs", "error", "samples" and "losses", from the top.
+            By default, all but the outputs and the inputs.
+        width
+            In inches; 3.5 fits a journal's column.
+        axes
+            Your own Matplotlib axes to draw into instead, one for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new one, or that of ``axes``.
+        """
         from ..figures.run import draw_run
 
-        return draw_run(result_of(self))
+        return draw_run(result_of(self), panels, width, axes)
+
+    def to_dataframe(self) -> "DataFrame":
+        """Return the trace as a pandas table, with the columns of ``trace.csv``."""
+        result = result_of(self)
+        return as_dataframe(by_column(result.trace, result.inputs))
+
+    def _repr_html_(self) -> str:
+        shown = ("status", "scheme", "steps", "samples", "lost", "overflows", "final_norm", "cost")
+        rows = [
+            (name, self.summary.get(name))
+            for name in (*shown, "bits_per_second", "certificate_applies")
+        ]
+        rows += [("not certified", reason) for reason in self.summary["broken_assumptions"]]
+        return html_table(f"Record {self.name}", rows)
 
 
 def load_record(folder: str | os.PathLike[str]) -> Record:
@@ -112,7 +154,13 @@ def load_record(folder: str | os.PathLike[str]) -> Record:
 
 
 def result_of(record: Record) -> Result:
-    return Result(record.name, record.trace, _typed(record.summary))
+    tables = tables_of(record.scenario)
+    setpoints = (
+        tables["control"].get("setpoints", []) if tables["control"]["scheme"] in BUILT_IN else []
+    )
+    targets = [Target(int(step), y, [], []) for step, *y in setpoints]
+    inputs = len(tables["plant"]["B"][0])
+    return Result(record.name, record.trace, _typed(record.summary), inputs, targets)
 
 
 def traceback_in(folder: Path) -> str:

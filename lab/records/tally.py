@@ -9,12 +9,13 @@ import numpy as np
 from ...attacker import log as attack_log
 from ...attacker.log import Log
 from ...base.formats import FORMAT
+from ...base.settings import Table
 from ...launch.spool import Header, Spool
 from ...nodes import journal
 from ...nodes.journal import Batch, Outcome, Shape
 from ...nodes.node import Timing
 from ...protocol.messages import Stop
-from ...protocol.quantizer import index_bits
+from ...protocol.quantizer import UNQUANTIZED, index_bits
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
 from .counts import Counts, came_late, plant_keys
@@ -77,8 +78,13 @@ def _summary(
     jammed = lost & (log & (attack_log.INDEX | attack_log.FORGED | attack_log.INPUT) > 0)
     delayed = lost & ~jammed & (log & attack_log.DELAYED > 0)
     others = lost & ~jammed & ~delayed
-    bits = index_bits(control["levels"], shape_of(header).outputs)
+    bits = index_bits(control.get("levels", UNQUANTIZED), shape_of(header).outputs)
     final = np.abs(np.array(outcome.final_state or [counts.last_norm], dtype=float)).max()
+    all_bits, seconds = (
+        bits * int(sampled.sum()) + counts.extra_bits,
+        counts.steps * header.timing.step_seconds,
+    )
+    quality: Table = {name: _if_finite(value) for name, value in counts.quality.measures().items()}
     return Summary(
         format=FORMAT,
         status=outcome.status,
@@ -104,7 +110,10 @@ def _summary(
         bound_not_guaranteed_from=end_of_guarantee(header, counts, outcome),
         learnt_from=start_of_learning(header, counts),
         saturated_steps=int(counts.flagged(journal.SATURATED).sum()),
-        bits=bits * int(sampled.sum()) + counts.extra_bits,
+        bits=all_bits,
+        bits_per_second=all_bits / seconds if seconds else None,
+        has_bound=counts.has_bound or not counts.steps,
+        **quality,
         bits_per_sample=bits,
         final_norm=_if_finite(final),
         tail_norm=_if_finite(counts.tail_norm),

@@ -94,7 +94,12 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
     as_told = covers_mismatch(plant) if "uncertainty" in knows else not plant.mismatch
     if plant.model and (outcome.strayed or outcome.unseen != 0):
         as_told = False
-    if is_gaussian(plant) or not as_told or counts.first_norm > designed(plant.x0_bound):
+    if (
+        not counts.has_bound
+        or is_gaussian(plant)
+        or not as_told
+        or counts.first_norm > designed(plant.x0_bound)
+    ):
         return 0
     surprising = journal.LATE_INPUT | (0 if "input_limit" in knows else journal.SATURATED)
     if scheme not in BUILT_IN:

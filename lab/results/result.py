@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ...theory.linear.targets import Target
 from .summary import Summary
 from .trace import Trace
 
@@ -10,3 +11,5 @@ class Result(NamedTuple):
     name: str
     trace: Trace
     summary: Summary
+    inputs: int  # in one period
+    targets: list[Target]  # of which only the steps and the outputs are known

@@ -1,5 +1,7 @@
 """A run's summary. ``summary.json`` holds these fields under these names, with null for None."""
 
+from typing import Final
+
 from msgspec import Struct
 
 from ...attacker.budget import Assessment
@@ -55,6 +57,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     zoom_outs: int | None = None  # those that were delivered
     bound_violations: int  # steps at which the error was above ``error_bound``
     bound_not_guaranteed_from: int | None = None  # None if ``error_bound`` is, at every step
+    has_bound: bool = True  # False if the scheme claims none
     learnt_from: int | None = None  # the step from which the scheme learnt its bound
     saturated_steps: int = 0
     bits: int  # with the indices' tags, and what they said of the inputs
@@ -64,6 +67,15 @@ class Summary(Struct, frozen=True, kw_only=True):
     tail_norm: float | None  # its peak over the last tenth of the run
     tail_distance: float | None = None  # the same for ‖x − x_r‖, where x_r holds the setpoint
     steps_per_second: float | None
+
+    cost: float | None = None  # the mean of xᵀQx + uᵀRu, from the setpoint's steady state
+    state_rms: float | None = None  # the root of the mean of xᵀx
+    state_peak: float | None = None  # the largest |xᵢ|
+    input_rms: float | None = None
+    input_peak: float | None = None
+    tracking_error: float | None = None  # the RMS distance of the outputs from their setpoint
+    settling_time: float | None = None  # seconds from the last setpoint; None if it never settles
+    bits_per_second: float | None = None
 
     certificate: Certificate | None
     certificate_applies: bool
@@ -75,3 +87,9 @@ class Summary(Struct, frozen=True, kw_only=True):
     def as_dict(self) -> Table:
         """As ``summary.json`` holds it."""
         return from_json(to_json(self), dict)
+
+
+QUALITY: Final = (
+    *("cost", "state_rms", "state_peak", "input_rms", "input_peak"),
+    *("tracking_error", "settling_time", "bits_per_second"),
+)

@@ -128,3 +128,17 @@ COLUMNS: Final[dict[str, Column]] = {
     for argument in get_args(hint)
     if isinstance(argument, Column)
 }
+
+
+def by_column(trace: Trace, inputs: int) -> dict[str, Any]:
+    """Each column's values by its name, for a plant with this many inputs."""
+    shape = Shape(trace.x.shape[1], trace.y.shape[1], inputs, trace.u.shape[1] // inputs)
+    table: dict[str, Any] = {"step": np.arange(len(trace.time))}
+    for name, column in COLUMNS.items():
+        values = getattr(trace, name)
+        if column.suffixes:
+            table |= {name + end: values[:, i] for i, end in enumerate(column.suffixes(shape))}
+        elif column.only_if is None or values.any():
+            table[name] = values
+    # As objects, since pandas would round a wide index to a float.
+    return table | {"index": np.array(trace.index, dtype=object)}

@@ -1,8 +1,9 @@
 """Changes a scenario's tables by dotted keys, as ``--set`` does."""
 
 import os
+import sys
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from ...attacker.kinds import effect_keys
 from ...attacker.plan import attack_keys_that_stay
 from ...base.errors import InputError
+from ...base.live_classes import reference_to
 from ...base.settings import Table, keys_of
 from ...theory.registry import DEFAULT_SCHEME, keys_that_stay
 from .keys import LoopKeys
@@ -85,6 +87,10 @@ def anchored(value: Any, *folders: Path) -> Any:
 
 def plain(value: Any) -> Any:
     """Arrays, tuples and paths as the lists and text that a file would give."""
+    if isinstance(value, str) and value.startswith("__main__:"):
+        value = getattr(sys.modules["__main__"], value.partition(":")[2], value)
+    if isinstance(value, type):
+        return reference_to(value)
     if isinstance(value := dense(value), np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -92,3 +98,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(entry) for entry in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def references_in(table: Table) -> Iterator[object]:
+    """The value of every key that may name a user's class, in tables not yet checked."""
+    for key, value in table.items():
+        if key in ("scheme", "model", "kind", "effect"):
+            yield value
+        elif key in ("plant", "control", "attack", "parts"):
+            for inner in value if isinstance(value, list) else [value]:
+                yield from references_in(inner) if isinstance(inner, dict) else ()

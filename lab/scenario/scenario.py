@@ -10,12 +10,15 @@ from typing import Any, Literal, Self
 from numpy.typing import ArrayLike
 
 from ...attacker.schedules.files import read_attack
+from ...base.display import html_table
 from ...base.errors import InputError, blaming, printable
+from ...base.live_classes import is_live
 from ...base.reading import read_toml
 from ...base.settings import Table, suggest
 from ...base.toml_text import to_toml
+from ...base.wording import in_python_terms
 from ...base.writing import write_new
-from .changes import SWITCHES, anchored, assign, plain
+from .changes import SWITCHES, anchored, assign, plain, references_in
 from .plant_formats import FORMATS_REMEDY, SUFFIXES
 from .systems import plant_of_system
 
@@ -51,7 +54,21 @@ class Scenario:
     _source: Path | None = None
     _attack_source: Path | None = None
 
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}>"
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for key, value in self._tables.items():
+            rows += (
+                [(f"{key}.{k}", v) for k, v in value.items()]
+                if isinstance(value, dict)
+                else [(key, value)]
+            )
+        return html_table(f"Scenario {self.name}", rows)
+
     @classmethod
+    @in_python_terms
     def load(cls, source: str | os.PathLike[str] = DEFAULT) -> Self:
         """Read a scenario.
 
@@ -165,7 +182,8 @@ class Scenario:
         Parameters
         ----------
         settings
-            Values by dotted key. None or "auto" removes a key, so that it is designed.
+            Values by dotted key. None or "auto" removes a key, so that it is designed. Where a
+            key takes "module:Class", it takes the class itself too.
 
         Returns
         -------
@@ -187,13 +205,14 @@ class Scenario:
             assign(tables, key, value)
         return replace(self, _tables=tables)
 
-    def with_attack(self, attack: str | os.PathLike[str] | Mapping[str, Any]) -> Self:
+    @in_python_terms
+    def with_attack(self, attack: str | os.PathLike[str] | Mapping[str, Any] | type) -> Self:
         """Replace the whole attack.
 
         Parameters
         ----------
         attack
-            An ``[attack]`` table, where ``{}`` is no attack; or a file, as ``--attack`` takes.
+            An ``[attack]`` table, where ``{}`` is no attack; a schedule file; or a ``Strategy``.
 
         Returns
         -------
@@ -208,6 +227,8 @@ class Scenario:
         """
         if isinstance(attack, Mapping):
             return replace(self.set({"attack": dict(attack)}), _attack_source=None)
+        if isinstance(attack, type):
+            return self.with_attack({"kind": attack})
         if not isinstance(attack, str | os.PathLike):
             raise InputError('an attack is a file, or a dict such as {"intervals": [[10, 20]]}')
         path = Path(attack)
@@ -215,6 +236,7 @@ class Scenario:
         source = None if table.get("file") == str(path.absolute()) else path
         return replace(self, _tables=self._tables | {"attack": table}, _attack_source=source)
 
+    @in_python_terms
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a scenario file.
 
@@ -229,6 +251,11 @@ class Scenario:
         >>> jamloop.Scenario.load("mine.toml").name
         'mine'
         """
+        for reference in filter(is_live, references_in(self._tables)):
+            raise InputError(
+                f"the class {str(reference).partition(':')[2]} lives only in this process, so no "
+                "scenario file can name it; move it to a .py file, and import it from there"
+            )
         write_new(Path(path), to_toml(self._tables))
 
 

@@ -1,14 +1,16 @@
 """One plant under several schemes and the same attack."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec import structs
 
 from ...attacker.log import spans
-from ...base.errors import InputError
+from ...base.errors import InputError, RunError
 from ...theory.registry import find_scheme
 from ..experiment import Experiment, prepare, read_own_code
+from ..results.summary import Summary
+from ..running import run_unrecorded
 from ..scenario.scenario import Scenario
 from ..schedules import steps_of_parts
 
@@ -51,3 +53,16 @@ def _rescaled(scenario: Scenario, base: Experiment, step_seconds: float) -> Scen
         timed = structs.replace(part, kind="intervals", settings={"intervals": seconds})
         parts.append(timed.as_table())
     return scenario.with_attack({"unit": "seconds", "parts": parts}).set({"steps": steps})
+
+
+def further_seeds(
+    scenario: Scenario, schemes: Sequence[str], seeds: range
+) -> Iterator[tuple[str, Summary]]:
+    """Each scheme's summary for each seed, run in this process and not kept."""
+    for seed in seeds:
+        experiments, _ = same_attack(scenario.set({"seed": seed}), schemes)
+        for name, experiment in experiments.items():
+            summary, _ = run_unrecorded(experiment)
+            if summary.status == "failed":
+                raise RunError(f"the {name} scheme, at seed {seed}: {summary.reason}")
+            yield name, summary

@@ -11,12 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from ...base.display import as_dataframe, html_table
 from ...base.errors import InputError, printable
 from ...base.own_code import OwnCode
 from ...base.settings import Table, as_table
+from ...base.wording import as_spoken, in_python_terms
 from ...theory.linear.arithmetic import peak
 from ...theory.scheme import Design
 from ..experiment import prepare, read_own_code
+from ..progress import Meter
+from ..results.summary import QUALITY
 from ..running import run_unrecorded
 from ..scenario.plant import with_file
 from ..scenario.scenario import Scenario, tables_of, with_tables
@@ -27,17 +31,21 @@ from .grid import Cell, make_cells
 from .ledger import Ledger, open_ledger
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 RESULTS = "results.csv"
 CONVERGED_BELOW = 1e-3
 
 _CODE = "code"
 _MOST_WARNINGS = 10
+_ROWS_SHOWN = 10
 
 _FROM_SUMMARY = (
     *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
     *("final_norm", "tail_norm", "certificate_applies", "zoom_outs"),
+    *QUALITY,
 )
 MEASURES = ("converged", *_FROM_SUMMARY, "lost_duty", "kappa", "max_duty", "data_rate_limit")
 
@@ -49,7 +57,7 @@ class Sweep:
     Parameters
     ----------
     rows
-        A dict for each run, in the grid's order. ``pandas.DataFrame(rows)`` works.
+        A dict for each run, in the grid's order.
     keys
         The keys that were varied.
     converged_below
@@ -66,13 +74,44 @@ class Sweep:
     keys: list[str]
     converged_below: float
 
-    def figure(self, measure: str = "converged") -> "Figure":
-        """Return a figure of the mean of the column ``measure``, against the last key."""
+    def figure(
+        self, measure: str = "converged", *, width: float | None = None, axes: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the mean of a column against the last varied key, with 95 % intervals.
+
+        Parameters
+        ----------
+        measure
+            The column.
+        width
+            In inches; 3.5 fits a journal's column.
+        axes
+            Your own Matplotlib axes, to draw into instead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new one, or that of ``axes``.
+        """
         from ..figures.sweep import draw_sweep
 
-        return draw_sweep(self.rows, self.keys, measure, self.converged_below)
+        return draw_sweep(self.rows, self.keys, measure, self.converged_below, width, axes)
+
+    def to_dataframe(self) -> "DataFrame":
+        """Return the rows as a pandas table."""
+        return as_dataframe(self.rows)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {len(self.rows)} runs over {', '.join(self.keys) or 'seeds'}>"
+
+    def _repr_html_(self) -> str:
+        shown = ["scenario", *self.keys, "seed", "status", "converged", "cost", "lost_duty"]
+        rows = [[row.get(name) for name in shown] for row in self.rows[:_ROWS_SHOWN]]
+        rest = f"; the first {_ROWS_SHOWN} are shown" if len(self.rows) > _ROWS_SHOWN else ""
+        return html_table(f"Sweep of {len(self.rows)} runs{rest}", rows, shown)
 
 
+@in_python_terms
 def sweep(
     scenarios: Scenario | Sequence[Scenario],
     vary: Mapping[str, Iterable[Any]],
@@ -104,7 +143,7 @@ def sweep(
         A run has converged if it completed, and ‖x‖ stayed within this share of ‖x₀‖ for its
         last tenth.
     progress
-        Called with the number of runs done, and their total.
+        Called with the number of runs done, and their total. By default they are shown.
 
     Returns
     -------
@@ -131,6 +170,8 @@ def sweep(
             raise InputError(f"{table} has been edited; move it away, and it is written afresh")
         codes = [read_own_code(cell.scenario) for cell in cells]
         _require_same_code(codes, ledger, folder)
+        if progress is None:
+            progress = stack.enter_context(Meter.if_watched("run")).show
         pool = stack.enter_context(open_pool(workers, scheduler))
         ready = _prepare_cells(cells, codes, pool, ledger)
         points = {
@@ -149,8 +190,7 @@ def sweep(
             if not isinstance(result, Failure):  # a failure is tried again on resuming
                 ledger.add(key, result)
             results[key] = ledger.entries.get(key, result)
-            if progress:
-                progress(len(results), len(points))
+            progress(len(results), len(points))
         rows = [_row(cells[number], seed, results[key]) for key, (number, seed) in points.items()]
         write_rows(rows, table)
         ledger.add(RESULTS, content_digest(table))
@@ -191,7 +231,7 @@ def _prepare_cells(
         for key, cell, code in zip(keys, cells, codes, strict=True)
     ]
     for note in list(notes)[:_MOST_WARNINGS]:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(as_spoken(note), stacklevel=4)
     if all(isinstance(entry, Failure) for entry in ready):
         raise InputError(f"no point of the sweep can run; the first fails with: {ready[0]}")
     return ready
@@ -229,7 +269,9 @@ def _self_contained(
     notes |= dict.fromkeys(experiment.warnings())
     control = experiment.running_control
     tables = experiment.tables() | {"attack": experiment.attack.as_table()}
-    tables["control"] = {"scheme": experiment.scheme_name} | as_table(experiment.loop)
+    tables["control"] = (
+        {"scheme": experiment.scheme_name} | experiment.weights | as_table(experiment.loop)
+    )
     return with_tables(scenario, tables), msgspec.structs.replace(design, control=control), code
 
 
@@ -262,6 +304,6 @@ def _first_seed(cell: Cell) -> int:
 def _row(cell: Cell, seed: int, result: Table | Failure) -> Table:
     if isinstance(result, Failure):
         blank = dict.fromkeys(("converged", "scheme", *MEASURES))
-        result = {"status": "failed", **blank, "reason": printable(result)}
+        result = {"status": "failed", **blank, "reason": as_spoken(printable(result))}
     # A varied key such as "steps" keeps the value that was asked for.
     return cell.labels | {"seed": seed} | result | cell.labels

@@ -1,7 +1,7 @@
-"""The nodes of a run in which the controller's inputs can be lost.
+"""The nodes of a run in which inputs can be lost, or the sensor is event-triggered.
 
-How it works. Only the plant knows which inputs it applied, so here it is the plant's word that is
-final, and not the decoder's. Three rules keep the copies of the coder equal.
+How it works. Only the plant knows which inputs it applied, and when an event came. So here its word
+is final, and not the decoder's. Three rules keep the copies of the coder equal.
 
 1. A sample counts only if the inputs that answer it reach the plant within its step. If they do
    not, the plant samples again at the next step, against the history that it had before. So lost

@@ -25,9 +25,13 @@ class Actuator:
         self._plan = Inputs(0, [], None, None)
         self._fallbacks: list[tuple[int, int]] = []  # since the last sample that counted
         self._unanswered: Index | None = None
+        self._due = 0  # the step at which the last sample goes out of force
 
-    def needs_sample(self, step: int) -> bool:
-        return step >= self.course.step
+    def is_due(self, step: int) -> bool:
+        return step >= self._due
+
+    def needs_sample(self, step: int, y: Vector) -> bool:
+        return self.is_due(step) or bool(self.course.scheme.triggers(self.course.state, y))
 
     def encode(self, step: int, y: Vector) -> tuple[Index, int]:
         """The frame for the sample y, and the index in it."""
@@ -47,8 +51,7 @@ class Actuator:
             if not (inputs.value and inputs.held and inputs.held <= steps):
                 raise ProtocolError(f"the inputs for step {index.step} do not cover its sample")
             course.accept(structs.replace(index, value=inputs.value))
-            course.hold(index.step + inputs.held)
-            self._plan, self._fallbacks = inputs, []
+            self._plan, self._fallbacks, self._due = inputs, [], index.step + inputs.held
         # Once an index has no room for another fallback, the actuator stays in the present one.
         elif inputs.sample == course.sample and len(self._fallbacks) < MAX_FALLBACKS:
             self._plan = inputs
@@ -59,7 +62,8 @@ class Actuator:
         first = (step - self._plan.step) * self._width
         planned = self._plan.values[first : first + self._width]
         flags, self._unanswered = UNANSWERED if self._unanswered else 0, None
-        if step < self.course.step:
+        if step < self._due:
+            self.course.hold(step + 1)
             return planned, flags
         instead, diverted = self.course.go_on(falls_back=not planned)
         if planned:

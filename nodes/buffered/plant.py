@@ -55,19 +55,19 @@ class BufferedLockstepPlant(PlantNode):
 
     def _run_to_next_sample(self) -> Sends:
         while True:
-            x, is_due = self.plant.state(), self.actuator.needs_sample(self.step)
+            x, is_due = self.plant.state(), self.actuator.is_due(self.step)
             self.ending = self.diverged(x) if is_due or self.past_limit(x) else None
             if self.ending is None and self.step == self.timing.steps:
                 self.ending = Stop("completed")
             if self.ending is not None:
                 return ()
             y = self.plant.measure()
-            if is_due:
+            if self.actuator.needs_sample(self.step, y):
                 break
             self._live_step(x, y, None, 0)
         frame, index = self.actuator.encode(self.step, y)
         self._sample, self._flags, self._awaited = (x, y, index), 0, 2 if self.scheme.acks else 1
-        self.batch.extra_bits += report_bits(frame)
+        self.batch.extra_bits += report_bits(frame) if self.timing.inputs_can_be_lost else 0
         return (self.sealed(frame),)
 
 
@@ -85,12 +85,12 @@ class BufferedRealtimePlant(ClockedPlant):
     def settled(self) -> deque[Taken]:
         return self.actuator.course.taken
 
-    def has_input(self) -> bool:
-        return not self.actuator.needs_sample(self.step)
+    def has_input(self, step: LivedStep) -> bool:
+        return not self.actuator.needs_sample(self.step, step.y)
 
     def ask(self, step: LivedStep) -> Sends:
         frame, step.index = self.actuator.encode(self.step, step.y)
-        self.batch.extra_bits += report_bits(frame)
+        self.batch.extra_bits += report_bits(frame) if self.timing.inputs_can_be_lost else 0
         return self.sealed(frame), (CONTROLLER, Tick(self.step))
 
     def take_input(self) -> tuple[Vector, int]:

@@ -45,7 +45,7 @@ class BufferedTrigger(_Following):
             if course := self.follow(sender, message):
                 yield CONTROLLER, next_sample(course)
         elif type(message) is not Clock:
-            raise self.unexpected(sender, message, "inputs can be lost in this run")
+            raise self.unexpected(sender, message, "the plant's word is final in this run")
 
 
 class BufferedController(_Following):

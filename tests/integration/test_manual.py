@@ -1,6 +1,7 @@
 """The examples in docs/ run, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def test_the_python_examples(processes):
     assert status == 0 and "motor off" in output
 
 
-@pytest.mark.parametrize("page", ["scenarios.md", "attacks.md", "api.md"])
+@pytest.mark.parametrize("page", ["scenarios.md", "attacks.md", "api.md", "comparing.md"])
 def test_the_shell_examples(page):
     (block,) = blocks(ROOT / "docs" / page, "sh")
     for line in block.replace("\\\n", "").splitlines():
@@ -57,3 +58,21 @@ def test_the_links(page):
 def test_the_source_files_that_a_page_names_exist(page):
     for name in re.findall(r"`((?:\w+/)+\w+\.py)`", page.read_text(encoding="utf-8")):
         assert (ROOT / name).exists() or (ROOT / "theory" / name).exists(), name
+
+
+def test_the_reference_is_up_to_date():
+    made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
+    assert made == (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+
+
+def test_the_citation_names_this_release():
+    assert f"version: {jamloop.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("own_plant", "e-0"), ("own_scheme", "Predictive  cost 0.00"), ("own_attack", "bursts of 4")],
+)
+def test_the_example_programs(processes, name, words):
+    status, output = processes.python(ROOT / "examples" / f"{name}.py").finish()
+    assert status == 0 and words in output, output

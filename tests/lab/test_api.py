@@ -1,10 +1,15 @@
+import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import control
+import pandas
 import pytest
 
 import jamloop
+from jamloop.lab import designs
+from jamloop.theory.ellipsoid import design as ellipsoid_design
+from support.commands import refusal
 from support.scenarios import reactor
 
 
@@ -58,3 +63,42 @@ def test_processes_can_be_run_from_another_thread():
     with ThreadPoolExecutor() as pool:
         record = pool.submit(jamloop.run, reactor(), processes=True).result()
     assert (record.trace.x == jamloop.run(reactor()).trace.x).all()
+
+
+def test_errors_name_pythons_arguments_and_the_command_lines_name_flags():
+    Path("taken").mkdir()
+    Path("taken/file").touch()
+    with pytest.raises(jamloop.InputError, match="choose another `out`"):
+        jamloop.run(reactor(), out="taken")
+    with pytest.raises(jamloop.InputError, match=r'add \.set\({"attack.unit": "seconds"}\)'):
+        jamloop.run(reactor().with_attack({"intervals": [[0.5, 1]]}))
+    assert "--out" in refusal("run", "--out", "taken")
+
+
+def test_a_dataframe_has_the_columns_of_the_file():
+    record = jamloop.run(reactor("deadbeat"), out="run")
+    table, stored = (
+        record.to_dataframe(),
+        pandas.read_csv("run/trace.csv", float_precision="round_trip"),
+    )
+    assert list(table) == list(stored) and (table["u2_2"] == stored["u2_2"]).all()
+
+
+def test_a_search_is_not_repeated_but_its_witness_is_checked_again(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAMLOOP_CACHE", str(tmp_path))
+    monkeypatch.setattr(designs, "_SECONDS_WORTH_KEEPING", 0)
+    monkeypatch.setattr(designs, "_recent_designs", {})
+    scenario = jamloop.Scenario.from_arrays(1.3, 1, 1, dt=1, time="discrete")
+    scenario = scenario.set({"control": {"scheme": "ellipsoid", "tau_max": 2}})
+    first, searches, search = jamloop.design(scenario), [], ellipsoid_design.find_witness
+    monkeypatch.setattr(
+        ellipsoid_design, "find_witness", lambda *a: searches.append(1) or search(*a)
+    )
+    designs._recent_designs.clear()
+    assert jamloop.design(scenario) == first and not searches
+    (path,) = tmp_path.glob("designs-*/*.json")
+    stored = json.loads(path.read_text())
+    stored["control"]["witness"]["omega_1"] /= 2
+    path.write_text(json.dumps(stored))
+    designs._recent_designs.clear()
+    assert jamloop.design(scenario) == first and searches

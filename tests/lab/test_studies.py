@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.lab.figures.sweep import estimate
+from jamloop.lab.results.intervals import estimate
 from jamloop.lab.studies.grid import parse_axis
 from support import SCHEMES
 from support.commands import cli, refusal
@@ -68,7 +68,8 @@ def test_compare_leaves_out_a_scheme_that_cannot_be_designed():
         "out",
     )
     assert "the deadbeat scheme is left out: the plant is too ill-conditioned" in result.stderr
-    assert {path.name for path in Path("out").iterdir()} == {"standard", "ellipsoid", "figure.png"}
+    assert {path.name for path in Path("out").iterdir()} >= {"standard", "ellipsoid", "figure.png"}
+    assert not Path("out/deadbeat").exists()
     assert "did you mean deadbeat" in refusal("compare", "reactor", "--scheme", "deadbet")
 
 

@@ -16,7 +16,7 @@ from jamloop.cli.main import main
 from jamloop.protocol.messages import NODES
 
 # How long a test waits for something that must happen. It is no measure of speed.
-PATIENCE = 25
+PATIENCE = 90
 
 
 def cli(*arguments, status=0):

@@ -5,6 +5,7 @@ from msgspec import structs
 
 from ...base.arrays import Matrix
 from ...base.errors import InputError
+from ...base.settings import as_table
 from ..held.certificate import certify
 from ..held.design import HeldProblem, in_best_units, with_certificate
 from ..linear.arithmetic import norm, powers
@@ -13,6 +14,7 @@ from ..linear.feedback import OPPOSITE_SIGN, as_gain
 from ..linear.model import Model
 from ..linear.plant import name_mode, require_stabilizable, unreachable_modes
 from ..linear.units import Units
+from ..linear.weights import cost_weights
 from ..scheme import Design
 from .keys import Keys
 from .nilpotent import deadbeat_gain, gentlest_gain
@@ -24,6 +26,7 @@ _OTHER_SCHEME = "use the standard or the ellipsoid scheme"
 
 
 def design(model: Model, keys: Keys) -> Design:
+    cost_weights(as_table(keys), model.states, model.inputs)  # they design nothing here
     if keys.eta and keys.eta > model.states:
         raise InputError(f"control.eta must be at most {model.states}, the number of states")
     if not keys.acks and keys.levels and keys.levels % 2:

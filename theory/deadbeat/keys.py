@@ -9,7 +9,7 @@ from ..held.keys import HeldKeys
 
 class Keys(HeldKeys, frozen=True, kw_only=True):
     family = "deadbeat"
-    portable = frozenset({"levels", "tau_max"})  # no other scheme's K is a deadbeat gain
+    portable = frozenset({"levels", "tau_max", "Q", "R"})  # no other scheme's K is a deadbeat gain
 
     M: Any = None  # the observer's gain, with L = A M
     eta: Annotated[int, Meta(ge=1)] | None = None  # η, the input periods in a step

@@ -13,7 +13,7 @@ from ...base.settings import Table, as_table, parse
 from ..certificate import MOST_ROUNDING_GAIN, Certificate
 from ..linear.balance import LOPSIDED, balanced_units, visible_scale, working_units
 from ..linear.decay import spectral_radius
-from ..linear.feedback import default_weight_notes, state_feedback
+from ..linear.feedback import state_feedback, weight_notes
 from ..linear.model import Model, with_likely_bounds
 from ..linear.setpoints import find_targets
 from ..linear.units import Units, as_scale
@@ -45,14 +45,12 @@ def design(model: Model, keys: Keys) -> Design:
         remedy = "lower control.tau_max" if keys.tau_max else "use a shorter plant.dt"
         raise InputError(f"the plant grows beyond 1e30 between two samples; {remedy}")
     notes, targets = (
-        default_weight_notes(model, keys.K, keys.Q),
+        weight_notes(model, keys.K, keys.Q, keys.R),
         find_targets(model, keys.setpoints),
     )
     known = structs.replace(
         keys,
         K=state_feedback(model, keys.K, keys.Q, keys.R),
-        Q=None,
-        R=None,
         witness=None,
         adapt=keys.adapt is not False,
         estimator=keys.estimator or ("kalman" if model.noisy else "set"),

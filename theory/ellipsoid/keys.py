@@ -13,8 +13,6 @@ class Keys(SchemeKeys, frozen=True, kw_only=True):
     knows = frozenset({"uncertainty", "input_limit"})
     format_1 = {"adapt": False, "estimator": "set"}  # noqa: RUF012
 
-    Q: Any = None  # LQR's weight on the state,
-    R: Any = None  # and on the input
     lambda_: Fraction | None = msgspec.field(default=None, name="lambda")  # λ in (4)
     mu: Fraction | None = None  # μ in (2)
     sigma: NonNegative = 0.05  # σ in the trigger (6),

@@ -1,16 +1,18 @@
 """The state feedback u = K x̂: the user's, once checked, or the LQR gain."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from ...base.arrays import Matrix, as_array, as_matrix
+from ...base.arrays import Matrix, as_matrix
 from ...base.errors import InputError
 from .balance import working_units
 from .decay import spectral_radius
 from .model import Model
+from .weights import as_weight
 
 OPPOSITE_SIGN = (
     "it works with the opposite sign: jamloop uses u = K x̂, and MATLAB u = −K x, so negate K"
@@ -21,11 +23,6 @@ def state_feedback(model: Model, K: Any, Q: Any, R: Any) -> Matrix:
     A, B = model.A, model.B
     if K is None:
         return _lqr(model, Q, R)
-    if Q is not None or R is not None:
-        raise InputError(
-            "control.Q and control.R only serve to design K, but control.K is given; "
-            "remove K (--set control.K=auto) or the weights"
-        )
     given = as_gain(model, K)
     radius = spectral_radius(A + B @ given)
     if radius >= 1:
@@ -35,8 +32,16 @@ def state_feedback(model: Model, K: Any, Q: Any, R: Any) -> Matrix:
     return given
 
 
-def default_weight_notes(model: Model, K: Any, Q: Any) -> list[str]:
-    """Says so where the default Q is not the identity."""
+def weight_notes(model: Model, K: Any, Q: Any, R: Any) -> list[str]:
+    """Says so where K is not the LQR gain that the user may take it for."""
+    if K is not None and (Q is not None or R is not None):
+        with suppress(InputError):
+            if np.allclose(as_gain(model, K), _lqr(model, Q, R), rtol=1e-6, atol=0):
+                return []
+        return [
+            "control.K is given, so Q and R only weigh the cost; "
+            "for their LQR gain, add --set control.K=auto"
+        ]
     units = working_units(model)
     if K is not None or Q is not None or units.are_the_users:
         return []
@@ -48,10 +53,10 @@ def _lqr(model: Model, Q: Any, R: Any) -> Matrix:
     """The default Q is the identity in the working units. A given one is in the user's."""
     units = working_units(model)
     A, B = units.model(model).A, units.model(model).B
-    state_weight = _weight("control.Q", Q, model.states, definite=False)
+    state_weight = as_weight("control.Q", Q, model.states, definite=False)
     if Q is not None:
         state_weight = state_weight * np.outer(units.scale, units.scale)
-    input_weight = _weight("control.R", R, model.inputs, definite=True)
+    input_weight = as_weight("control.R", R, model.inputs, definite=True)
     X = riccati(A, B, state_weight, input_weight)
     gain = None if X is None else -np.linalg.solve(input_weight + B.T @ X @ B, B.T @ X @ A)
     if gain is not None and spectral_radius(A + B @ gain) < 1 - 1e-12:
@@ -75,17 +80,3 @@ def riccati(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Matrix | None:
             return np.array(linalg.solve_discrete_are(A, B, Q, R), dtype=float)
         except (np.linalg.LinAlgError, ValueError):
             return None
-
-
-def _weight(name: str, value: Any, size: int, definite: bool) -> Matrix:
-    """A number stands for a multiple of I, and a flat list for a diagonal."""
-    array = as_array(name, 1.0 if value is None else value)
-    if array.size == 1 or array.shape == (size,):
-        array = np.eye(size) * array.ravel()
-    weight = as_matrix(name, array, (size, size), "or a number, or its diagonal")
-    lowest = np.linalg.eigvalsh(weight).min()
-    positive = lowest > 0 if definite else lowest >= -1e-12 * np.abs(weight).max()
-    if not (np.allclose(weight, weight.T) and positive):
-        kind = "definite" if definite else "semidefinite"
-        raise InputError(f"{name} must be symmetric and positive {kind}")
-    return (weight + weight.T) / 2

@@ -7,7 +7,7 @@ from ..certificate import Certificate
 from ..held.certificate import certify
 from ..held.design import HeldProblem, in_best_units, with_certificate
 from ..linear.decay import reach, state_gains
-from ..linear.feedback import default_weight_notes, state_feedback
+from ..linear.feedback import state_feedback, weight_notes
 from ..linear.model import Model
 from ..linear.units import Units
 from ..scheme import Design
@@ -17,14 +17,14 @@ from .scheme import Standard
 
 def design(model: Model, keys: Keys) -> Design:
     K = state_feedback(model, keys.K, keys.Q, keys.R)
-    with_K = structs.replace(keys, K=K, Q=None, R=None)
+    with_K = structs.replace(keys, K=K)
 
     def design_in(units: Units) -> Design:
         solved = HeldProblem(model.A, model.C, units, with_K, "L", keys.L).solve()
         return with_certificate(solved, lambda: _certify(Standard(model, solved), K))
 
     best = in_best_units(model, keys, keys.L, design_in)
-    return structs.replace(best, notes=default_weight_notes(model, keys.K, keys.Q) + best.notes)
+    return structs.replace(best, notes=weight_notes(model, keys.K, keys.Q, keys.R) + best.notes)
 
 
 def _certify(scheme: Standard, K: Matrix) -> Certificate | None:

@@ -9,5 +9,3 @@ class Keys(HeldKeys, frozen=True, kw_only=True):
     family = "standard"
 
     L: Any = None  # the observer's gain
-    Q: Any = None  # LQR's weight on the state,
-    R: Any = None  # and on the input

@@ -1,0 +1,93 @@
+"""``jamloop compare``."""
+
+from pathlib import Path
+
+import click
+
+from ..base.writing import new_folder, require_vacant, write_new
+from ..lab.progress import Meter
+from ..lab.records.record import Record, result_of, traceback_in
+from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
+from ..lab.studies.comparison_table import as_cells, as_latex, table_row
+from ..lab.studies.csv_table import write_rows
+from . import options
+from .exits import exit_for
+from .report import percent, print_lines, print_table
+from .run import run_shown
+
+
+@click.command()
+@click.argument("scenario", default="reactor-ellipsoid")
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    help=f"A built-in name or module:Class. Repeat it.  [default: {', '.join(DEFAULT_SCHEMES)}]",
+)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 10_000),
+    default=1,
+    show_default=True,
+    help="Runs of each scheme.",
+)
+@options.width_option
+@options.attack_option
+@options.set_option
+@options.out_option
+@options.in_process_option
+def compare(
+    scenario: str,
+    schemes: tuple[str, ...],
+    seeds: int,
+    width: float | None,
+    attack: Path | None,
+    settings: tuple[str, ...],
+    out: Path | None,
+    in_process: bool,
+) -> None:
+    """Compare schemes on one plant under the same attack, in a table and two figures.
+
+    \b
+    Example:
+      jamloop compare reactor-realistic --scheme ellipsoid --scheme lqg --seeds 10
+    """
+    from ..lab.figures.comparison import draw_cost_against_rate
+    from ..lab.figures.run import draw_side_by_side
+    from ..lab.figures.style import save
+
+    require_vacant(out)
+    names = list(dict.fromkeys(schemes or DEFAULT_SCHEMES))
+    loaded = options.load_scenario(scenario, settings, attack)
+    experiments, left_out = same_attack(loaded, names)
+    for name, reason in left_out.items():
+        options.note(f"warning: the {name} scheme is left out: {reason}")
+    for warning in dict.fromkeys(w for each in experiments.values() for w in each.warnings()):
+        options.note(f"warning: {warning}")
+    folder, results, titles = new_folder(out, "compare"), [], []
+    for name, experiment in experiments.items():
+        place = new_folder(folder / name.replace(":", "-"), name)
+        summary = run_shown(experiment, place, in_process)
+        exit_for(summary.status, summary.reason, traceback_in(place))
+        certificate, final = experiment.design.certificate, summary.final_norm
+        terms = f"certified to {percent(certificate.max_duty)}" if certificate else "uncertified"
+        counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"
+        print_lines(
+            [(f"{name} ", f"{terms}; {counts}" + (f", final ‖x‖ {final:.3g}" if final else ""))]
+        )
+        results.append(result_of(Record(place)))
+        titles.append(f"{name}, {terms}")
+    save(draw_side_by_side(results, titles), folder / "figure.png")
+    runs = {name: [result.summary] for name, result in zip(experiments, results, strict=True)}
+    first = next(iter(experiments.values())).plant.setup.seed
+    with Meter("run", seeds * len(runs)) as meter:
+        for name, summary in further_seeds(loaded, list(runs), range(first + 1, first + seeds)):
+            runs[name].append(summary)
+            meter.show(sum(map(len, runs.values())))
+    rows = [table_row(name, summaries) for name, summaries in runs.items()]
+    print_table(as_cells(rows))
+    write_rows(rows, folder / "comparison.csv")
+    write_new(folder / "comparison.tex", as_latex(rows))
+    save(draw_cost_against_rate(rows, width or 4.8), folder / "cost.png")
+    print_lines([("table", f"{folder / 'comparison.csv'}, and as .tex")])
+    print_lines([("figure", f"{folder / 'figure.png'} for the first seed, and cost.png")])

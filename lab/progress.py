@@ -1,0 +1,104 @@
+"""A live status on standard error: a bar where someone watches, or an occasional line."""
+
+import os
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
+
+from ..nodes.node import LiveStatus
+
+_QUIET_SECONDS = 0.5
+_SECONDS_BETWEEN_BARS, _SECONDS_BETWEEN_LINES = 0.2, 5.0
+_BAR_WIDTH = 20
+
+
+class Meter:
+    """Shows nothing for a job that is over in a moment.
+
+    A write to a terminal can block for as long as the user likes, with Ctrl-S. So ``show`` only
+    leaves a note, and a thread of its own does the writing.
+    """
+
+    def __init__(self, unit: str, total: int = 0) -> None:
+        self._unit, self._total, self._silent = unit, total, False
+        self._in_notebook = hasattr(sys.stderr, "pub_thread")  # IPython's stream to a cell
+        self._began = time.monotonic()
+        self._latest: tuple[int, int, str] | None = None
+        self._over, self._stream = threading.Event(), sys.stderr
+        self._writer = threading.Thread(target=self._keep_writing, daemon=True)
+
+    @classmethod
+    def if_watched(cls, unit: str, total: int = 0) -> Self:
+        """For the Python API, which keeps quiet unless someone is there to see."""
+        meter = cls(unit, total)
+        meter._silent = not (meter._in_notebook or (sys.stderr and sys.stderr.isatty()))
+        return meter
+
+    def __enter__(self) -> Self:
+        self._writer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+        self._writer.join(timeout=1.0)
+
+    def show(self, done: int, total: int = 0, detail: str = "") -> None:
+        self._latest = done, total or self._total, detail
+
+    def show_status(self, status: LiveStatus) -> None:
+        parts = []
+        if status.lost is not None:
+            sizes = {"‖x‖": status.norm, "bound": status.bound}
+            parts = [f"{name} {size:8.2e}" for name, size in sizes.items() if size is not None]
+            parts.append(f"lost {status.lost}")
+        # The plant is not told of the attack, so on a machine of its own it shows its losses.
+        if status.jamming is None:
+            parts.append("losing samples" if status.losing else "link clear")
+        else:
+            parts.append("attack ON" if status.jamming else "attack off")
+        self.show(status.step, status.steps, "  ".join(parts))
+
+    def _keep_writing(self) -> None:
+        if self._silent:
+            return
+        redraws, width = self._in_notebook or self._stream.isatty(), 0
+        while self._latest is None and not self._over.wait(0.1):
+            pass
+        pause = _QUIET_SECONDS if redraws else 2 * _QUIET_SECONDS
+        while not self._over.wait(pause) and self._latest:
+            text = self._describe(*self._latest, with_bar=redraws)
+            self._write(f"\r{text:<{width}}" if redraws else f"{text}\n")
+            pause, width = _SECONDS_BETWEEN_BARS if redraws else _SECONDS_BETWEEN_LINES, len(text)
+        if redraws and width:
+            self._write(f"\r{'':<{width}}\r")
+
+    def _describe(self, done: int, total: int, detail: str, with_bar: bool) -> str:
+        if not total:  # a search, whose end is not known
+            return f"{self._unit}, for {time.monotonic() - self._began:.0f} s so far"
+        text = f"{self._unit} {done} of {total}  {detail}".rstrip()
+        return _with_bar(text, done / total) if with_bar else text
+
+    def _write(self, text: str) -> None:
+        with suppress(OSError, ValueError):
+            if self._in_notebook:
+                self._stream.write(text)
+            else:  # past the stream's buffer, whose lock a blocked write would hold against others
+                os.write(self._stream.fileno(), text.encode(self._stream.encoding, "replace"))
+
+
+def _with_bar(text: str, share: float) -> str:
+    room = shutil.get_terminal_size().columns - 1
+    width = min(_BAR_WIDTH, room - len(text) - 3)
+    filled = round(share * width)
+    return f"[{'#' * filled}{'.' * (width - filled)}] {text}" if width > 2 else text[:room]
+
+
+@contextmanager
+def waiting_for(work: str) -> Iterator[None]:
+    with Meter.if_watched(work) as meter:
+        meter.show(0)
+        yield

@@ -1,0 +1,1 @@
+"""Periodic samples, and an input that changes only when one arrives."""

@@ -1,0 +1,1 @@
+"""Periodic samples, and a Kalman filter that predicts through losses."""
