@@ -9,7 +9,7 @@ import jamloop
 
 OPENING = """# API reference
 
-Every public name, from its docstring; `docs/make_reference.py` writes this page. The examples assume
+Every public name, from its docstring; `docs/make_reference.py` writes this page. Examples assume
 `import jamloop` and `import numpy as np`. `jamloop.__version__` is the release.
 """
 

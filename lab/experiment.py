@@ -29,7 +29,7 @@ from ..nodes.node import Network, Timing
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ..protocol.quantizer import Grid
 from ..theory.envelope import rounding_dies_out
-from ..theory.kernel_scheme import KernelScheme
+from ..theory.kernel_scheme import HURRIED_SECONDS, KernelScheme
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
@@ -117,14 +117,16 @@ class Experiment:
 
     def compile(self, say: Callable[[str], None] = lambda _: None) -> None:
         """Have the machine code ready, if the nodes will want it, so that none of them waits."""
-        scheme, steps, realtime = self.scheme, self.timing.steps, self.timing.network.realtime
+        scheme, seconds = self.scheme, self.timing.wall_seconds
         if not isinstance(scheme, KernelScheme) or scheme.was_compiled():
             return
-        if scheme.gains_from_compiling(steps, realtime):
+        if scheme.gains_from_compiling(self.timing.steps, seconds):
             say(
                 f"compiling the {self.scheme_name} scheme; that takes up to a minute, and only once"
             )
             scheme.compile()
+        elif seconds is not None and seconds < HURRIED_SECONDS:
+            say("to miss fewer deadlines, run `jamloop compile` once; it takes about a minute")
 
     def warnings(self) -> list[str]:
         found, certificate = self.notes + self.design.notes, self.design.certificate

@@ -86,13 +86,15 @@ class Briefing(NamedTuple):
 
 
 def build_node(brief: Brief, spool: Spool) -> Node:
-    timing, realtime = brief.timing, brief.timing.network.realtime
+    timing = brief.timing
     if isinstance(brief, JammerBrief):
         return Jammer(
             timing, brief.attack, brief.seed, brief.acks, brief.grid, spool.open_attack_log()
         )
     scheme = brief.coder.build()
-    if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(timing.steps, realtime):
+    if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(
+        timing.steps, timing.wall_seconds
+    ):
         with _without_scipy():
             scheme.compile()
     plant, controller, trigger = node_classes(timing)

@@ -55,6 +55,11 @@ class Timing(Struct, frozen=True):
         return self.dt * self.periods
 
     @property
+    def wall_seconds(self) -> float | None:
+        """A step on the wall clock; None in lockstep."""
+        return self.period * self.periods if self.network.realtime else None
+
+    @property
     def period(self) -> float:
         """An input period on the wall clock."""
         return self.dt / self.network.speed

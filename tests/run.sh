@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the tests. It takes pytest's arguments; --slow adds the runs of a million steps.
+# Runs the tests. It takes pytest's arguments; --slow adds the long ones.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/../launch/environment.sh"
 use_environment test

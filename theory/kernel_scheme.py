@@ -16,6 +16,9 @@ from .scheme import Design, RunningScheme, State
 # Loading machine code takes a process about a second, and making it up to a minute.
 _STEPS_WORTH_LOADING: Final = 4000
 _STEPS_WORTH_COMPILING: Final = 100_000
+_SECONDS_WORTH_COMPILING: Final = 60.0
+# In real time, interpreted kernels may miss deadlines that are closer together than this.
+HURRIED_SECONDS: Final = 0.02
 
 # These are what Numba compiles: it cannot start from a method.
 
@@ -73,9 +76,13 @@ class KernelScheme(RunningScheme[State]):
         """Whether the machine code is on the disk. One serves for every plant."""
         return self._mark.exists()
 
-    def gains_from_compiling(self, steps: int, realtime: bool) -> bool:
-        worth_it = _STEPS_WORTH_LOADING if self.was_compiled() else _STEPS_WORTH_COMPILING
-        return realtime or steps >= worth_it
+    def gains_from_compiling(self, steps: int, step_seconds: float | None) -> bool:
+        """``step_seconds`` is on the wall clock, and None in lockstep."""
+        if self.was_compiled():
+            return step_seconds is not None or steps >= _STEPS_WORTH_LOADING
+        if step_seconds is None:
+            return steps >= _STEPS_WORTH_COMPILING
+        return step_seconds < HURRIED_SECONDS and steps * step_seconds >= _SECONDS_WORTH_COMPILING
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""

@@ -26,6 +26,7 @@ _MODULES = {
     "sweep": "studies",
     "deploy": "deploy",
     "node": "deploy",
+    "compile": "compile",
 }
 
 

@@ -43,7 +43,7 @@ def assert_is_the_calm_run(nodes, settings):
     assert summary("record")["attack_known_until"] == summary("record")["steps"]
 
 
-@pytest.mark.parametrize("direction", ["index", "all"])
+@pytest.mark.parametrize("direction", ["index", pytest.param("all", marks=pytest.mark.slow)])
 def test_resets_on_every_link_leave_the_trace_as_it_was(processes, direction):
     settings = JAMMED | {"attack.direction": direction}
     deploy("reactor", *sets(settings))

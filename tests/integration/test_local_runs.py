@@ -65,6 +65,7 @@ def test_the_ellipsoid_converges_under_heavy_jamming(attack):
     assert found["final_norm"] < 1e-3 and found["certificate_applies"]
 
 
+@pytest.mark.slow
 def test_the_nonlinear_pendulum_is_balanced_under_jamming():
     record = jamloop.run("pendulum-nonlinear", processes=True)
     assert record.trace.jammed.mean() == pytest.approx(0.3, abs=0.03)

@@ -30,6 +30,7 @@ def cut_for_a_while(lab, role):
     lab.plug(role, "up")
 
 
+@pytest.mark.slow
 def test_the_trace_is_the_loopback_one(lab, processes):
     deploy("reactor", hosts=lab.hosts)
     finish(lab.start(processes))
@@ -49,7 +50,8 @@ def test_lockstep_is_unmoved_by_packet_loss_and_a_cut(lab, processes):
     assert trace_bytes("record") == trace_bytes("calm")
 
 
-@pytest.mark.parametrize("role", ["jammer", pytest.param("controller", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("role", ["jammer", "controller"])
 def test_real_time_recovers_from_packet_loss_and_a_cut(lab, processes, role):
     reactor("ellipsoid").with_attack(bernoulli(0.2)).set({"steps": 600}).save("s.toml")
     deploy("s.toml", "--speed", 0.3, hosts=lab.hosts)
@@ -64,7 +66,7 @@ def test_real_time_recovers_from_packet_loss_and_a_cut(lab, processes, role):
 
 
 FAULTS = [(fault, role) for fault in ("cut", "kill", "freeze") for role in NODES]
-QUICK = [("cut", "controller"), ("kill", "jammer"), ("freeze", "plant")]
+QUICK = [("cut", "controller")]
 
 
 @pytest.mark.parametrize(

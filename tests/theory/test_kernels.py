@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from jamloop.lab.experiment import prepare
+from jamloop.protocol.messages import NODES
+from support.commands import cli, deploy, trace_bytes
 from support.loops import Loop
 from support.scenarios import bernoulli, random_scenario
 
@@ -22,9 +24,13 @@ def features(seed, outputs):
     return {key: value for key, value in choices.items() if rng.random() < 0.4}
 
 
+@pytest.mark.slow  # for the minute that compiling takes; .ci/run includes it
 @pytest.mark.parametrize("seed", range(12))
-def test_a_compiled_ellipsoid_runs_as_the_interpreted_one(seed):
-    scenario = random_scenario(seed, "ellipsoid").with_attack(bernoulli(0.3))
+@pytest.mark.parametrize("scheme", ["ellipsoid", "lqg", "hold", "event"])
+def test_a_compiled_scheme_runs_as_the_interpreted_one(scheme, seed):
+    attack = bernoulli(0.3) | {"direction": "all" if seed % 2 else "index"}
+    scenario = random_scenario(seed, "ellipsoid").with_attack(attack)
+    scenario = scenario.set({"control.scheme": scheme, "control.horizon": seed % 3})
     scenario = scenario.set(features(seed, len(scenario.tables["plant"]["C"])))
     interpreted, compiled = prepare(scenario), prepare(scenario)
     compiled.scheme.compile()
@@ -33,3 +39,29 @@ def test_a_compiled_ellipsoid_runs_as_the_interpreted_one(seed):
     assert (
         first.x.tobytes() == second.x.tobytes() and first.bound.tobytes() == second.bound.tobytes()
     )
+
+
+@pytest.mark.slow
+def test_nodes_that_load_machine_code_give_the_same_bytes_and_import_no_scipy(processes):
+    cli("compile")
+    deploy("reactor-realistic", "--set", "steps=4000")
+    code = (
+        "import atexit, runpy, sys; atexit.register(lambda: print(*sys.modules));"
+        "runpy.run_module('jamloop', run_name='__main__')"
+    )
+    arguments = ("--no-plot", "--out", "four")
+    nodes = [processes.python("-c", code, "node", f"lab/{role}", *arguments) for role in NODES]
+    modules = [set(node.finish()[1].split()) for node in nodes]
+    assert ["numba" in each for each in modules] == [True, True, True, False]
+    assert not any("scipy" in each for each in modules)
+    cli(
+        "run",
+        "reactor-realistic",
+        "--set",
+        "steps=3999",
+        "--in-process",
+        "--no-plot",
+        "--out",
+        "one",
+    )
+    assert trace_bytes("four").startswith(trace_bytes("one"))

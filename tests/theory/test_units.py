@@ -24,7 +24,11 @@ def in_units(scale):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("scale", [[1e-6, 1e6], [1e6, 1], [1e-6, 1e-6]], ids=str)
+@pytest.mark.parametrize(
+    "scale",
+    [[1e-6, 1e6], *(pytest.param(s, marks=pytest.mark.slow) for s in ([1e6, 1], [1e-6, 1e-6]))],
+    ids=str,
+)
 def test_rescaled_states_keep_their_certificate_and_their_bound(scheme, scale):
     settings = {"control.scheme": scheme, "steps": 600}
     settings |= {"control.tau_max": 2, "control.levels": 101} if scheme == "ellipsoid" else {}
