@@ -62,6 +62,12 @@ class Experiment:
         return self.timing.step_seconds
 
     @property
+    def state_size(self) -> float:
+        """The largest ‖x‖ that the scenario begins with or asks for."""
+        start = peak(self.plant.setup.x0) or self.plant.model.x0_bound
+        return max([start, *(peak(target.x) for target in self.design.targets)])
+
+    @property
     def grid(self) -> Grid:
         return Grid(self.scheme.levels, self.plant.model.outputs)
 

@@ -84,7 +84,9 @@ def compare(
         for name, summary in further_seeds(loaded, list(runs), range(first + 1, first + seeds)):
             runs[name].append(summary)
             meter.show(sum(map(len, runs.values())))
-    rows = [table_row(name, summaries) for name, summaries in runs.items()]
+    rows = [
+        table_row(name, summaries, experiments[name].state_size) for name, summaries in runs.items()
+    ]
     print_table(as_cells(rows))
     write_rows(rows, folder / "comparison.csv")
     write_new(folder / "comparison.tex", as_latex(rows))

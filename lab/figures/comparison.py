@@ -1,6 +1,7 @@
 """Each scheme's cost against its bit rate."""
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from ...base.settings import Table
 from .style import COLOURS, new_figure, verbatim
@@ -29,6 +30,9 @@ def draw_cost_against_rate(rows: list[Table], width: float = 4.8) -> Figure:
         if axes.get_legend_handles_labels()[0]:
             axes.set(xscale="log", yscale="log")
             axes.margins(0.15)
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+            axes.xaxis.set_minor_formatter(NullFormatter())
             figure.legend(loc="outside upper center", ncols=max(2, int(width / 1.5)))
     return figure
 

@@ -26,6 +26,7 @@ NARROW = 5.0  # below this width, the type is smaller and a legend goes above it
 SUFFIXES = (".png", ".pdf", ".svg")
 
 _MOST_POINTS = 4000
+_LEGEND_LETTERS = 46  # that fit above a narrow panel, if each entry's sample counts as five
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -89,8 +90,9 @@ def add_legend(axes: Axes, above: bool) -> None:
         return
     handles = axes.get_legend_handles_labels()[0]
     in_one_line = [label.replace("\n", " ") for label in labels]
-    longest = max(len(re.sub(r"\\[a-zA-Z]+|[$_{}^]", "", label)) for label in in_one_line)
-    columns = max(1, 46 // (longest + 5))
+    lengths = [len(re.sub(r"\\[a-zA-Z]+|[$_{}^]", "", label)) + 5 for label in in_one_line]
+    fits = sum(lengths) <= _LEGEND_LETTERS
+    columns = len(labels) if fits else max(1, _LEGEND_LETTERS // max(lengths))
     tight: dict[str, Any] = {
         "handlelength": 1.2,
         "columnspacing": 0.9,

@@ -15,6 +15,8 @@ HEADINGS: Final = {
     "settling_time": "settling (s)",
     "bits_per_second": "bits/s",
 }
+# A short run can end before a lost plant reaches the limit at which a run is stopped.
+_RAN_AWAY: Final = 1e3
 _LATEX: Final = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -23,9 +25,16 @@ _LATEX: Final = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def table_row(scheme: str, runs: Sequence[Summary]) -> Table:
-    """A mean is over the runs that completed, and None unless each of them has that measure."""
-    completed = [run for run in runs if run.status == "completed"]
+def table_row(scheme: str, runs: Sequence[Summary], size: float) -> Table:
+    """A mean is over the runs that did not diverge, and None unless each has that measure.
+
+    ``size`` is that of the state which the scenario begins with or asks for.
+    """
+    completed = [
+        run
+        for run in runs
+        if run.status == "completed" and (run.final_norm or 0) < _RAN_AWAY * size
+    ]
     row: Table = {"scheme": scheme, "runs": len(runs), "diverged": len(runs) - len(completed)}
     for name in QUALITY:
         values = [getattr(run, name) for run in completed]

@@ -16,7 +16,6 @@ from ...base.errors import InputError, printable
 from ...base.own_code import OwnCode
 from ...base.settings import Table, as_table
 from ...base.wording import as_spoken, in_python_terms
-from ...theory.linear.arithmetic import peak
 from ...theory.scheme import Design
 from ..experiment import prepare, read_own_code
 from ..progress import Meter
@@ -280,10 +279,8 @@ def _run_point(
 ) -> Table:
     experiment = prepare(scenario.set({"seed": seed}), design, code)
     summary, _ = run_unrecorded(experiment)
-    size = peak(experiment.plant.setup.x0) or experiment.plant.model.x0_bound
-    size = max([size, *(peak(target.x) for target in design.targets)])
     tail, certificate = summary.tail_distance, summary.certificate
-    settled = None if tail is None else tail <= converged_below * size
+    settled = None if tail is None else tail <= converged_below * experiment.state_size
     return {
         "status": summary.status,
         "converged": summary.status == "completed" and settled,
