@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Final
 
 from ..base.errors import RunError
+from ..protocol.errors import RoleTakenError
 from ..protocol.links import Links
 from ..protocol.messages import NOT_STARTED, OPERATOR, PLANT, Answer, Ready, Role, Stop
 from .node import Watcher
@@ -32,7 +33,7 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
         if ending := watch():
             return ending
         if refusal := links.refusal():
-            raise RunError(refusal)
+            raise RoleTakenError(refusal)
         handshakes |= links.handshakes()
         refusing = [peer for peer in links.peers if handshakes.get(peer) is False]
         if refusing and links.role in handshakes:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Final
 
 from ..base.errors import JamloopError, RunError, describe
-from ..protocol.errors import ProtocolError, UnexpectedMessageError
+from ..protocol.errors import ProtocolError, RoleTakenError, UnexpectedMessageError
 from ..protocol.links import Links
 from ..protocol.messages import JAMMER, PLANT, Message, Ready, Report, Role, Stop
 from ..protocol.spinner import Spinner
@@ -39,7 +39,7 @@ class WireDriver:
         self._on_ending, self._on_error = on_ending, on_error
         self._timeout = node.timing.network.timeout
         self._progress = (-1, 0.0)
-        self.started = False
+        self._turned_away = self.started = False
 
     def run(self, say: Callable[[str], None]) -> Stop:
         """Meet the peers, run, and part."""
@@ -51,6 +51,7 @@ class WireDriver:
             ending = halt.ending
         except (Exception, SystemExit) as error:
             self._on_error(error)
+            self._turned_away = isinstance(error, RoleTakenError)
             unforeseen = f"the {node.role} failed with {describe(error)}"
             reason = str(error) if isinstance(error, JamloopError) else unforeseen
             ending = Stop("failed", reason[:_LONGEST_REASON])
@@ -128,16 +129,16 @@ class WireDriver:
         node, links = self._node, self._links
         orderly = ending.status in ("completed", "diverged")
         # After an orderly end the plant has told everyone, and only the jammer has more to say.
-        told = links.peers if node.role == PLANT or not orderly else []
+        tells = (node.role == PLANT or not orderly) and not self._turned_away
         try:
             reports = node.finish(ending)
             if node.role == PLANT:
                 ending = node.ending or ending
             links.beat()  # a peer that has not met us yet should see our version and digests
-            for peer in told:
+            for peer in links.peers if tells else ():
                 links.send(peer, ending)
-            self._send(reports)
             if self.started:
+                self._send(reports)
                 self._see_out(orderly)
         finally:
             links.beat()

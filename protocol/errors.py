@@ -9,3 +9,7 @@ class ProtocolError(RunError):
 
 class UnexpectedMessageError(ProtocolError):
     """A ProtocolError whose message already names the sender."""
+
+
+class RoleTakenError(RunError):
+    """Another process holds this node's role. The run goes on without this one."""

@@ -237,6 +237,8 @@ class Links:
             raise ProtocolError(f"{type(message).__name__} with no number before it")
         elif peer.stream.is_next(number):
             return sender, message
+        elif type(message) is Stop and message.status in ("failed", "interrupted"):
+            return sender, message  # its sender does not stay to fill the gap before it
         return None
 
     def _consider(self, sender: Role, session: bytes, hello: Hello) -> None:
