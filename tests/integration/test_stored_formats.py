@@ -16,8 +16,8 @@ from support.commands import cli, free_addresses
 STORED = DATA / "format-1"
 
 
-def assert_is_the_stored_run(record):
-    stored = jamloop.load_record(STORED / "record").trace
+def assert_is_the_stored_run(record, folder=STORED / "record"):
+    stored = jamloop.load_record(folder).trace
     assert record.trace.index == stored.index
     assert (record.trace.jammed == stored.jammed).all()
     np.testing.assert_allclose(record.trace.x, stored.x, atol=1e-9)
@@ -25,6 +25,22 @@ def assert_is_the_stored_run(record):
 
 def test_the_scenario_and_its_schedule():
     assert_is_the_stored_run(jamloop.run(STORED / "scenario.toml"))
+
+
+def test_the_scenario_of_format_2():
+    stored = DATA / "format-2"
+    assert_is_the_stored_run(jamloop.run(stored / "scenario.toml"), stored / "records" / "learnt")
+
+
+def test_format_1_implies_the_old_defaults_and_a_new_scenario_gets_the_new():
+    old = jamloop.Scenario.load(STORED / "records" / "overflows").set({"plant.noise": 1e-3})
+    old = old.set({"control.certified": False})
+    for scenario, expected in (
+        (old, (False, "set")),
+        (old.set({"format": None}), (True, "kalman")),
+    ):
+        control = jamloop.design(scenario).control
+        assert (control["adapt"], control["estimator"]) == expected
 
 
 def test_the_record():
@@ -37,9 +53,10 @@ def test_the_record():
     assert again.summary["certificate"]["max_duty"] == record.summary["certificate"]["max_duty"]
 
 
-def test_the_bundles(processes):
+@pytest.mark.parametrize("record", ["format-1/record", "format-2/records/learnt"])
+def test_the_bundles(processes, record):
     """They are stored with no keys, and get throwaway ones and free ports here."""
-    shutil.copytree(STORED / "bundles", "lab")
+    shutil.copytree(DATA / record.partition("/")[0] / "bundles", "lab")
     pairs = {role: [key.decode() for key in zmq.curve_keypair()] for role in [*NODES, "operator"]}
     ports = {role: int(address.split(":")[1]) for role, address in free_addresses().items()}
     for path in Path("lab").glob("*/*.json"):
@@ -53,11 +70,11 @@ def test_the_bundles(processes):
     assert "no running jammer" in cli("attack", "inject", "lab", "--wait", 0, status=1).stderr
     nodes = [processes.node(role) for role in NODES]
     assert [node.finish()[0] for node in nodes] == [0] * 4
-    assert_is_the_stored_run(jamloop.load_record("record"))
+    assert_is_the_stored_run(jamloop.load_record("record"), DATA / record)
 
 
 @pytest.mark.parametrize(
-    "record", [STORED / "record", *sorted(STORED.glob("records/*"))], ids=lambda p: p.name
+    "record", [STORED / "record", *sorted(DATA.glob("format-*/records/*"))], ids=lambda p: p.name
 )
 def test_a_record_replays_byte_for_byte(record):
     """Their plants are discrete and their gains are stored, so no digit depends on the machine."""
