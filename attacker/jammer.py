@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from random import Random
-from typing import BinaryIO, Final
+from typing import BinaryIO, Final, NamedTuple
 
 from msgspec import json, structs
 
@@ -41,6 +41,13 @@ _REPORT_BYTES: Final = 2**18
 _REMEMBERED_STEPS: Final = 4096
 
 
+class _Injection(NamedTuple):
+    start: int
+    end: int
+    bits: int  # of the log
+    name: str
+
+
 class Jammer(Node):
     """Learns of a step only when an index passes, and then decides every step up to that one."""
 
@@ -68,7 +75,7 @@ class Jammer(Node):
         self._forger: Effect | None = None  # of the step that was decided last
         self._latest: tuple[int, Index | None] = -1, None  # index's step, and what was left of it
         self._jitter = Random(f"{seed}/jitter")
-        self._injected: list[tuple[int, int, int]] = []  # start, end and the log's bits
+        self._injected: list[_Injection] = []
         self._decided = 0  # steps
         self._recent = bytearray()  # the end of the log
         self._unwritten = 0
@@ -177,9 +184,9 @@ class Jammer(Node):
                 if jams(step, step == sampled):
                     bits |= attacked
                     self._forger = self._forger or effect
-            for start, end, attacked in self._injected:
-                if start <= step < end:
-                    bits |= attacked | INJECTED
+            for injection in self._injected:
+                if injection.start <= step < injection.end:
+                    bits |= injection.bits | INJECTED
             self._recent.append(bits)
             self._unwritten += 1
             self._decided = step + 1
@@ -210,9 +217,10 @@ class Jammer(Node):
         if bits & INPUT and not self.timing.inputs_via_jammer:
             remedy = "start it with --set attack.direction=all, be attack.kind none or not"
             return Answer(now, f"the inputs of this run do not pass the jammer; {remedy}")
-        self._injected = [span for span in self._injected if span[1] > now]
+        replaced = request.name or None
+        self._injected = [old for old in self._injected if old.end > now and old.name != replaced]
         end = steps if request.length is None else start + request.length
-        self._injected.append((start, end, bits))
+        self._injected.append(_Injection(start, end, bits, request.name))
         return Answer(start)
 
     def _reports(self) -> Iterator[Send]:

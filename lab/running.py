@@ -9,7 +9,7 @@ from ..base.writing import writing
 from ..launch.briefs import build_node
 from ..launch.interrupts import Interrupts
 from ..launch.spool import Spool
-from ..launch.supervisor import supervise
+from ..launch.supervisor import HERE, Placement, supervise
 from ..nodes.in_memory import run_in_memory
 from ..nodes.node import Node, Progress
 from ..protocol.messages import JAMMER, PLANT, Role, Stop
@@ -22,7 +22,11 @@ _STATUS_INTERVAL = 0.1
 
 
 def run_experiment(
-    experiment: Experiment, folder: Path, processes: bool, progress: Progress | None = None
+    experiment: Experiment,
+    folder: Path,
+    processes: bool,
+    progress: Progress | None = None,
+    placement: Placement = HERE,
 ) -> Summary:
     """Write the record into ``folder``, apart from its figure, and return the summary."""
     experiment.compile()
@@ -34,7 +38,7 @@ def run_experiment(
         with writing(folder):
             experiment.code.write(folder)
         if processes:
-            ending = supervise(experiment.briefing(), spool.folder, interrupts, progress)
+            ending = supervise(experiment.briefing(), spool.folder, interrupts, progress, placement)
         else:
             ending = _run_here(experiment, spool, interrupts, progress)
         return assemble(spool, ending)

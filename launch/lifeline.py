@@ -1,13 +1,17 @@
-"""How a local run's launcher and a node talk: a line of JSON each way on the node's own pipes.
+"""How the launcher and a node talk: a line of JSON each way on the node's own pipes.
 
 The node's standard input doubles as a lifeline. If the launcher dies it closes, and the node ends.
 """
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
+from typing import Final
 
 import msgspec
 from msgspec import Struct
@@ -15,10 +19,28 @@ from msgspec import Struct
 from ..base.errors import RunError
 from ..nodes.node import LiveStatus
 from ..protocol.addresses import Address
-from ..protocol.messages import Role, Stop
+from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role, Stop
 from .interrupts import Interrupts
 
 _LAST_SECONDS = 3.0
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Piece(Struct):
+    """Of a working file on another machine."""
+
+    name: str
+    offset: int
+    data: bytes
+
+
+# The working files that come from each role. Those of no other name are taken.
+RELAYED: Final[dict[Role, tuple[str, ...]]] = {
+    PLANT: ("journal", "outcome", "traceback"),
+    JAMMER: ("log", "traceback"),
+    CONTROLLER: ("traceback",),
+    TRIGGER: ("traceback",),
+}
 
 
 class News(Struct, omit_defaults=True):
@@ -27,10 +49,32 @@ class News(Struct, omit_defaults=True):
     address: Address | None = None
     status: LiveStatus | None = None
     ending: Stop | None = None
+    piece: Piece | None = None
 
 
 def as_line(content: object) -> bytes:
     return msgspec.json.encode(content) + b"\n"
+
+
+def start_node(
+    bundle: Path, spool: Path, folders: list[Path], far_apart: bool
+) -> "subprocess.Popen[bytes]":
+    """``far_apart``: the nodes are on several machines, so a firewall may stand between them."""
+    command = [sys.executable, "-P", "-m", "jamloop", "node", str(bundle)]
+    command += ["--supervised", str(spool), *(["--far-apart"] if far_apart else [])]
+    # This process's own search path, so that a node imports what the design imported.
+    path = os.pathsep.join(entry or str(Path.cwd()) for entry in [*sys.path, *map(str, folders)])
+    return start_with_lifeline(command, {"PYTHONPATH": path})
+
+
+def start_with_lifeline(command: list[str], variables: dict[str, str]) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=ONE_THREAD | dict(os.environ) | variables,
+        start_new_session=True,  # Ctrl-C is for the launcher, which ends the nodes in order
+    )
 
 
 class Lifeline:

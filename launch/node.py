@@ -1,5 +1,6 @@
 """Runs the node of one bundle."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,10 +21,12 @@ from .lifeline import Lifeline, News
 from .spool import Spool
 
 Exchange = Callable[[Address], dict[Role, Address]]
+# The launcher introduces the nodes once all are listening, so a longer wait would be in vain.
+_REACH_SECONDS = 10.0
 
 
-def run_supervised(folder: Path, spool: Path) -> Stop:
-    """As one of a local run's four processes. The launcher assembles the record."""
+def run_supervised(folder: Path, spool: Path, far_apart: bool) -> Stop:
+    """As one of a launcher's four processes. The launcher assembles the record."""
     bundle = open_bundle(folder)
     code = json.decode((spool / CODE_FILE).read_bytes(), type=OwnCode)
     with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), Spool(spool) as files:
@@ -35,6 +38,7 @@ def run_supervised(folder: Path, spool: Path) -> Stop:
             lifeline.exchange,
             say=lambda _: None,
             show=lambda status: lifeline.tell(News(status=status)),
+            wait=_REACH_SECONDS if far_apart else math.inf,
         )
         lifeline.tell(News(ending=ending))
     return ending
@@ -53,6 +57,7 @@ def serve(
     exchange: Exchange,
     say: Callable[[str], None],
     show: Progress,
+    wait: float = math.inf,
 ) -> tuple[Stop, bool]:
     """How the run ended, and whether it had begun. ``exchange`` trades our address for all four."""
     links = None
@@ -75,4 +80,4 @@ def serve(
         return interrupts.look()
 
     driver = WireDriver(node, links, watch, spool.keep, interrupts.disarm, spool.keep_traceback)
-    return driver.run(say), driver.started
+    return driver.run(say, min(wait, node.timing.network.wait)), driver.started

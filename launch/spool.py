@@ -37,6 +37,10 @@ class Header(Struct, frozen=True):
     targets: list[Target] = []
 
 
+def prepare_spool(folder: Path) -> None:
+    (folder / "outcome").write_bytes(b" " * _ROOM_FOR_OUTCOME)
+
+
 class Spool:
     """The folder holds a ``header``, the plant's ``journal`` and ``outcome``, and the jammer's
     ``log`` and ``settings``. Whoever creates it holds its ``lock`` until the record is made.
@@ -58,7 +62,7 @@ class Spool:
             raise InputError(f"cannot write in {record} ({reason}); choose another --out") from None
         with writing(record):
             (spool.folder / "header").write_bytes(msgspec.json.encode(header))
-            (spool.folder / "outcome").write_bytes(b" " * _ROOM_FOR_OUTCOME)
+            prepare_spool(spool.folder)
             if attack is not None:
                 (spool.folder / "settings").write_bytes(msgspec.json.encode(attack))
         spool.claim()

@@ -1,49 +1,65 @@
-"""A local run: a deployment on loopback, whose four processes this one starts and outlives."""
+"""Starts the four nodes, here or over ssh, and outlives them."""
 
 import os
 import queue
 import signal
 import subprocess
-import sys
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Final, NamedTuple
 
 import msgspec
 from msgspec import structs
 
 from ..attacker.inject import Pass
-from ..base.errors import InputError
+from ..base.errors import InputError, RunError
+from ..base.writing import on_disk
 from ..nodes.node import Progress
 from ..protocol.addresses import Address
 from ..protocol.messages import JAMMER, NODES, PLANT, Role, Stop
-from .briefs import Briefing
-from .bundle import CODE_FILE, PASS_FILE, write_bundles, write_json
+from .agent import PULSE, Parcel, packed
+from .briefs import Briefing, references_of
+from .bundle import CODE_FILE, PASS_FILE, read_bundle, write_bundles, write_json
 from .interrupts import Interrupts
-from .lifeline import News, as_line
+from .lifeline import RELAYED, News, Piece, as_line, start_node, start_with_lifeline
+from .ssh import Host
 
 # Seconds to wait after asking the nodes to end, after SIGTERM, and after SIGKILL.
 _AFTER_ASKING, _AFTER_TERMINATE, _AFTER_KILL = 1.8, 0.5, 5.0
 _LEAST_START_SECONDS = 30
-_LOOK_INTERVAL = 0.1
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LOOK_INTERVAL, _PULSE_INTERVAL = 0.1, 1.0
+
+
+class Placement(NamedTuple):
+    """Where the nodes run. A role with no host runs here."""
+
+    hosts: Mapping[Role, Host]
+    listening: Mapping[Role, Address]
+
+
+HERE: Final = Placement({}, dict.fromkeys(NODES, Address("127.0.0.1", 0)))
 
 
 def supervise(
-    briefing: Briefing, spool: Path, interrupts: Interrupts, progress: Progress | None
+    briefing: Briefing,
+    spool: Path,
+    interrupts: Interrupts,
+    progress: Progress | None,
+    placement: Placement = HERE,
 ) -> Stop:
     """Run to the end. No node is left when this returns, however it returns."""
     if os.name != "posix":
         raise InputError("four processes need a POSIX system; run in one, with --in-process")
-    anywhere = dict.fromkeys(NODES, Address("127.0.0.1", 0))
-    holder = write_bundles(briefing, spool, anywhere, {})
+    holder = write_bundles(briefing, spool, placement.listening, {})
     write_json(spool / CODE_FILE, briefing.code)
-    crew = _Crew(spool)
+    crew = _Crew(spool, placement.hosts)
     ending = Stop("failed", "the launcher failed")
     try:
         for role in NODES:
-            crew.start(role, briefing.folders)
+            crew.start(role, briefing)
         ending = crew.follow(holder, briefing.timing.network.wait, interrupts, progress)
     finally:
         interrupts.disarm()
@@ -52,26 +68,26 @@ def supervise(
 
 
 class _Crew:
-    def __init__(self, spool: Path) -> None:
-        self._spool = spool
+    def __init__(self, spool: Path, hosts: Mapping[Role, Host]) -> None:
+        self._spool, self._hosts = spool, hosts
         self._processes: dict[Role, subprocess.Popen[bytes]] = {}
+        self._listeners: list[threading.Thread] = []
         self._news: queue.SimpleQueue[tuple[Role, News]] = queue.SimpleQueue()
         self._addresses: dict[Role, Address] = {}
 
-    def start(self, role: Role, folders: list[Path]) -> None:
-        command = [sys.executable, "-P", "-m", "jamloop", "node", str(self._spool / role)]
-        # The launcher's own search path, so that a node imports what the design imported.
-        path = os.pathsep.join(
-            entry or str(Path.cwd()) for entry in [*sys.path, *map(str, folders)]
-        )
-        self._processes[role] = subprocess.Popen(
-            [*command, "--supervised", str(self._spool)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=ONE_THREAD | dict(os.environ) | {"PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C is for the launcher, which ends the nodes in order
-        )
-        threading.Thread(target=self._listen, args=(role,), daemon=True).start()
+    def start(self, role: Role, briefing: Briefing) -> None:
+        if host := self._hosts.get(role):
+            code = briefing.code.needed_by(references_of(briefing.briefs[role]))
+            parcel = Parcel(read_bundle(self._spool / role), code)
+            self._processes[role] = start_with_lifeline(host.command("agent"), {})
+            threading.Thread(target=self._supply, args=(role, parcel), daemon=True).start()
+        else:
+            far_apart = bool(self._hosts)
+            self._processes[role] = start_node(
+                self._spool / role, self._spool, briefing.folders, far_apart
+            )
+        self._listeners.append(threading.Thread(target=self._listen, args=(role,), daemon=True))
+        self._listeners[-1].start()
 
     def follow(
         self, holder: Pass, wait: float, interrupts: Interrupts, progress: Progress | None
@@ -99,7 +115,7 @@ class _Crew:
 
     def dismiss(self, ending: Stop) -> None:
         for process in self._processes.values():
-            self._say(process, ending)
+            self._say(process, as_line(ending))
         self._await_exits(_AFTER_ASKING)
         for number, seconds in ((signal.SIGTERM, _AFTER_TERMINATE), (signal.SIGKILL, _AFTER_KILL)):
             for process in self._processes.values():
@@ -109,6 +125,8 @@ class _Crew:
             with suppress(OSError):
                 assert process.stdin
                 process.stdin.close()
+        for listener in self._listeners:  # for the last pieces from other machines
+            listener.join(_AFTER_ASKING)
 
     def _await_exits(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -122,27 +140,55 @@ class _Crew:
         self._addresses[role] = address
         if len(self._addresses) == len(NODES):
             for process in self._processes.values():
-                self._say(process, self._addresses)
+                self._say(process, as_line(self._addresses))
             holder = structs.replace(holder, address=self._addresses[JAMMER])
             write_json(self._spool / PASS_FILE, holder)
 
-    def _say(self, process: subprocess.Popen[bytes], content: object) -> None:
+    def _say(self, process: subprocess.Popen[bytes], data: bytes) -> None:
         assert process.stdin
-        with suppress(OSError):
-            process.stdin.write(as_line(content))
+        with suppress(OSError, ValueError):
+            process.stdin.write(data)
             process.stdin.flush()
 
+    def _supply(self, role: Role, parcel: Parcel) -> None:
+        """Send an agent its node, and from then on a sign of life."""
+        process = self._processes[role]
+        self._say(process, packed(parcel))
+        while process.poll() is None:
+            time.sleep(_PULSE_INTERVAL)
+            self._say(process, PULSE)
+
     def _listen(self, role: Role) -> None:
-        process, news = self._processes[role], News()
+        process, has_ended = self._processes[role], False
         assert process.stdout
         with process.stdout as pipe:
             for line in pipe:
                 with suppress(msgspec.DecodeError):
                     news = msgspec.json.decode(line, type=News)
-                    self._news.put((role, news))
-        if news.ending is None:
-            death = Stop("failed", f"the {role} node {_fate(process.wait())}")
-            self._news.put((role, News(ending=death)))
+                    has_ended |= news.ending is not None
+                    self._news.put((role, self._keep(role, news.piece) if news.piece else news))
+        if not has_ended:
+            host = self._hosts.get(role)
+            fate = (
+                f"on {host.destination} died, or its connection did"
+                if host
+                else _fate(process.wait())
+            )
+            self._news.put((role, News(ending=Stop("failed", f"the {role} node {fate}"))))
+
+    def _keep(self, role: Role, piece: Piece) -> News:
+        """Put a piece in its place here. There is no news in that, unless it fails."""
+        path = self._spool / piece.name
+        try:
+            if piece.name in RELAYED[role]:
+                with on_disk(path):
+                    path.touch()
+                    with path.open("r+b") as file:
+                        file.seek(piece.offset)
+                        file.write(piece.data)
+        except RunError as error:
+            return News(ending=Stop("failed", str(error)))
+        return News()
 
 
 def _fate(code: int) -> str:

@@ -6,7 +6,7 @@ from typing import Any, Final, NamedTuple, TypeAlias
 import numpy as np
 from msgspec import Struct
 
-from ..base.arrays import Matrix, Vector
+from ..base.arrays import Flags, Matrix, Vector
 from ..protocol.messages import Status
 
 SAMPLED: Final = 1
@@ -43,6 +43,17 @@ class Numbers(NamedTuple):
     y: Matrix
     u: Matrix
     error_bound: Matrix
+
+    def errors(self) -> Matrix:
+        """‖x − x̂‖∞ at each step."""
+        errors: Matrix = np.abs(self.x - self.xhat).max(axis=1)
+        return errors
+
+
+def lost_steps(flags: Any) -> Flags:
+    """Those that a certificate counts. An overflow is unmeasured too, but voids it instead."""
+    lost: Flags = flags & (UNMEASURED | DELIVERED) == UNMEASURED
+    return lost
 
 
 class Batch(Struct, tag=True):

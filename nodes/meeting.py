@@ -11,7 +11,7 @@ from ..protocol.messages import NOT_STARTED, OPERATOR, PLANT, Answer, Ready, Rol
 from .node import Watcher
 
 BEAT_INTERVAL: Final = 0.1
-# Long enough for the other deployment's node to see the refusal too.
+# Long enough for the node at the other end to see a refusal, or to give up, too.
 _GRACE: Final = 2.0
 
 
@@ -39,8 +39,10 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
         if refusing and links.role in handshakes:
             give_up = min(give_up, now + _GRACE)
         news = _news(links, awaited, refusing)
-        if now >= give_up:
-            raise RunError(f"the {links.role} gave up {news}")
+        # A node whose own calls get no answer knows best what is wrong, so it speaks first.
+        unanswered = [peer for peer in links.peers if peer in awaited and peer not in handshakes]
+        if now >= give_up + (0.0 if unanswered or refusing else _GRACE):
+            raise RunError(f"the {links.role} gave up {news}{_advice(links, unanswered)}")
         if news != said:
             said = news
             say(f"{news}, for up to {give_up - now:.0f} s")
@@ -70,3 +72,13 @@ def _news(links: Links, awaited: set[Role], refusing: list[Role]) -> str:
             "use four bundles from one `jamloop deploy`)"
         )
     return news
+
+
+def _advice(links: Links, unanswered: list[Role]) -> str:
+    places = [str(links.address_of(peer)) for peer in unanswered if peer not in links.unresolved]
+    if not places:
+        return ""
+    return (
+        f"; it cannot connect to {', '.join(places)}, so see that the node there is running, "
+        "and that no firewall closes its port"
+    )

@@ -41,11 +41,11 @@ class WireDriver:
         self._progress = (-1, 0.0)
         self._turned_away = self.started = False
 
-    def run(self, say: Callable[[str], None]) -> Stop:
-        """Meet the peers, run, and part."""
+    def run(self, say: Callable[[str], None], wait: float) -> Stop:
+        """Meet the peers within ``wait`` seconds, run, and part."""
         node, ending = self._node, Stop("interrupted", f"the {self._node.role} was interrupted")
         try:
-            called_off = meet(self._links, node.timing.network.wait, self._watch, say)
+            called_off = meet(self._links, wait, self._watch, say)
             ending = called_off or self._loop()
         except Halt as halt:
             ending = halt.ending

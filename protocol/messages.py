@@ -138,6 +138,7 @@ class Inject(_Message, frozen=True):
     start: Step | None
     length: Step | None
     direction: Direction = "index"
+    name: Text = ""  # if it has one, it replaces the last injection of that name
 
 
 class Release(_Message, frozen=True):

@@ -59,7 +59,9 @@ def test_no_module_uses_the_private_members_of_another():
         nodes = list(ast.walk(tree_of(path)))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {
+            node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)
+        }
         own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
         names = {node.attr for node in attributes} - own | {name for _, name in imports_of(path)}
         used += [(path.name, name) for name in names if is_private(name)]

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import click
 
+from .. import __version__
 from ..base.errors import InputError
-from ..base.settings import suggest
 from ..base.writing import new_folder, require_vacant
 from ..lab.deployed import run_deployed
 from ..lab.progress import Meter
+from ..launch.agent import greeting, run_agent
 from ..launch.bundle import check_addresses, write_bundles
 from ..launch.node import run_supervised
 from ..protocol.addresses import Address
@@ -77,16 +78,8 @@ def deploy(
 
 
 def _by_role(option: str, entries: Iterable[str]) -> dict[Role, Address]:
-    found: dict[Role, Address] = {}
-    for entry in entries:
-        name, _, place = entry.partition("=")
-        role = next((role for role in NODES if role == name), None)
-        if role is None:
-            raise InputError(f"{option} {entry}: write ROLE=HOST:PORT; {suggest(name, NODES)}")
-        if role in found:
-            raise InputError(f"{option} names the {role} twice; keep one")
-        found[role] = _address(option, place)
-    return found
+    given = options.by_role(option, entries, "HOST:PORT")
+    return {role: _address(option, place) for role, place in given.items()}
 
 
 def _address(option: str, text: str) -> Address:
@@ -102,8 +95,14 @@ def _address(option: str, text: str) -> Address:
 @click.option("--bind", metavar="HOST:PORT", help="Listen here instead of at the bundle's address.")
 @options.no_plot_option
 @click.option("--supervised", type=options.PATH, hidden=True)
+@click.option("--far-apart", is_flag=True, hidden=True)
 def node(
-    bundle: Path, out: Path | None, bind: str | None, no_plot: bool, supervised: Path | None
+    bundle: Path,
+    out: Path | None,
+    bind: str | None,
+    no_plot: bool,
+    supervised: Path | None,
+    far_apart: bool,
 ) -> None:
     """Run one node of a deployment. The plant's node writes the record.
 
@@ -112,7 +111,7 @@ def node(
       jamloop node lab/plant --out record
     """
     if supervised:
-        failed = run_supervised(bundle, supervised).status == "failed"
+        failed = run_supervised(bundle, supervised, far_apart).status == "failed"
         raise click.exceptions.Exit(FAILED if failed else 0)
     address = _address("--bind", bind) if bind else None
     with Meter("step") as meter:
@@ -128,3 +127,13 @@ def node(
         # In a process of its own, so that a node's memory never depends on the length of the run.
         drawing = [sys.executable, "-P", "-m", "jamloop", "plot", str(record[0])]
         subprocess.run(drawing, stdout=subprocess.DEVNULL, check=False)
+
+
+@click.command(hidden=True)
+@click.option("--greet", is_flag=True)
+def agent(greet: bool) -> None:
+    """What `jamloop run --host` starts on another machine."""
+    if greet:
+        click.echo(greeting(__version__), nl=False)
+    else:
+        run_agent()

@@ -27,6 +27,7 @@ _MODULES = {
     "deploy": "deploy",
     "node": "deploy",
     "compile": "compile",
+    "agent": "deploy",
 }
 
 

@@ -7,10 +7,13 @@ from pathlib import Path
 
 import click
 
+from ..base.errors import InputError
+from ..base.settings import suggest
 from ..lab.experiment import Experiment, prepare
 from ..lab.progress import waiting_for
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, Scenario
+from ..protocol.messages import NODES, Role
 
 PATH = click.Path(path_type=Path)
 
@@ -47,13 +50,13 @@ out_option = click.option(
 
 
 def load_scenario(
-    source: str,
+    source: str | Scenario,
     settings: Iterable[str] = (),
     attack: Path | None = None,
     realtime: bool = False,
     speed: float | None = None,
 ) -> Scenario:
-    scenario = Scenario.load(source)
+    scenario = source if isinstance(source, Scenario) else Scenario.load(source)
     if attack is not None:
         scenario = scenario.with_attack(attack)
     changes = dict(map(parse_setting, settings))
@@ -82,3 +85,17 @@ def warnings_aloud() -> Iterator[None]:
 
 def note(text: str) -> None:
     click.echo(text, err=True)
+
+
+def by_role(option: str, entries: Iterable[str], form: str) -> dict[Role, str]:
+    """The values of an option that is repeated as ROLE=VALUE."""
+    found: dict[Role, str] = {}
+    for entry in entries:
+        name, _, value = entry.partition("=")
+        role = next((role for role in NODES if role == name), None)
+        if role is None:
+            raise InputError(f"{option} {entry}: write ROLE={form}; {suggest(name, NODES)}")
+        if role in found:
+            raise InputError(f"{option} names the {role} twice; keep one")
+        found[role] = value
+    return found

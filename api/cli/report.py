@@ -35,7 +35,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     certificate, broken = summary.certificate, summary.broken_assumptions
     lines = [
         (summary.status, f"{steps} steps of the {summary.scheme} scheme{speed}{reason}"),
-        ("verdict", _run_verdict(summary)),
+        ("verdict", run_verdict(summary)),
         (
             "samples",
             f"{summary.samples} sent, {summary.delivered} delivered, {summary.lost} lost, "
@@ -70,7 +70,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     print_lines(lines)
 
 
-def _run_verdict(summary: Summary) -> str:
+def run_verdict(summary: Summary) -> str:
     reasons = "".join(f"\n- {reason}" for reason in summary.broken_assumptions)
     if summary.certificate is None:
         return f"not certified: there is no certificate for this run{reasons}"

@@ -1,23 +1,39 @@
 """``jamloop run``."""
 
+import threading
+import webbrowser
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
+from msgspec import structs
 
+from .. import __version__
+from ..base.errors import InputError, blaming
 from ..base.writing import new_folder, require_vacant
 from ..lab.experiment import Experiment
+from ..lab.live.demonstration import demonstration
 from ..lab.progress import Meter
 from ..lab.records import layout
 from ..lab.records.record import Record, traceback_in
 from ..lab.results.summary import Summary
 from ..lab.running import run_experiment
+from ..lab.scenario.scenario import DEFAULT
+from ..launch.ssh import Host, find_addresses
+from ..launch.supervisor import HERE, Placement
+from ..protocol.messages import Role
 from . import options
 from .exits import exit_for
-from .report import print_summary
+from .report import print_summary, run_verdict
+
+if TYPE_CHECKING:
+    from ..lab.live.server import LivePage
 
 
 @click.command()
-@options.scenario_argument
+@click.argument("scenario", required=False)
 @options.attack_option
 @options.set_option
 @options.out_option
@@ -25,8 +41,31 @@ from .report import print_summary
 @options.realtime_option
 @options.speed_option
 @options.no_plot_option
+@click.option("--live", is_flag=True, help="Run in real time, to watch and jam in a browser.")
+@click.option("--no-browser", is_flag=True, help="With --live: only print the page's address.")
+@click.option(
+    "--host",
+    "hosts",
+    multiple=True,
+    metavar="ROLE=[USER@]HOST[:PORT]",
+    help="Run a role there, over ssh.",
+)
+@click.option(
+    "--jamloop",
+    "commands",
+    multiple=True,
+    metavar="ROLE=PATH",
+    help="The jamloop command on its host.",
+)
+@click.option(
+    "--address",
+    "addresses",
+    multiple=True,
+    metavar="ROLE=ADDRESS",
+    help="At which the others reach its host.",
+)
 def run(
-    scenario: str,
+    scenario: str | None,
     attack: Path | None,
     settings: tuple[str, ...],
     out: Path | None,
@@ -34,6 +73,11 @@ def run(
     realtime: bool,
     speed: float | None,
     no_plot: bool,
+    live: bool,
+    no_browser: bool,
+    hosts: tuple[str, ...],
+    commands: tuple[str, ...],
+    addresses: tuple[str, ...],
 ) -> None:
     """Run a scenario on four processes, and leave its record.
 
@@ -45,12 +89,23 @@ def run(
       jamloop run reactor --attack bursts.csv --set steps=1000 --out first
     """
     require_vacant(out)
-    loaded = options.load_scenario(scenario, settings, attack, realtime, speed)
-    experiment = options.prepare_aloud(loaded)
-    experiment.compile(options.note)
-    folder = new_folder(out, experiment.name)
-    options.note(f"running {experiment.name} into {folder}")
-    summary = run_shown(experiment, folder, in_process)
+    if in_process and (live or hosts):
+        raise InputError("--live and --host need four processes; leave out --in-process")
+    places = _hosts(hosts, commands, addresses)
+    source = scenario or (demonstration() if live else DEFAULT)
+    loaded = options.load_scenario(source, settings, attack, realtime or live, speed)
+    with ExitStack() as stack:
+        page = stack.enter_context(_open_page(not no_browser)) if live else None
+        placement = Placement(places, find_addresses(places, __version__))
+        experiment = options.prepare_aloud(loaded)
+        experiment.compile(options.note)
+        folder = new_folder(out, experiment.name)
+        options.note(f"running {experiment.name} into {folder}")
+        if page:
+            page.follow(experiment, folder)
+        summary = run_shown(experiment, folder, in_process, placement)
+        if page:
+            page.end(f"{summary.status}: {summary.reason}".rstrip(": "), run_verdict(summary))
     print_summary(summary, folder)
     # After a failure or Ctrl-C the user wants the prompt back; `jamloop plot` can draw it later.
     exit_for(summary.status, summary.reason, traceback_in(folder))
@@ -60,6 +115,39 @@ def run(
         save(Record(folder).figure(), folder / layout.FIGURE)
 
 
-def run_shown(experiment: Experiment, folder: Path, in_process: bool) -> Summary:
+def _hosts(
+    hosts: Iterable[str], commands: Iterable[str], addresses: Iterable[str]
+) -> dict[Role, Host]:
+    named = options.by_role("--host", hosts, "[USER@]HOST")
+    paths = options.by_role("--jamloop", commands, "PATH")
+    reached = options.by_role("--address", addresses, "ADDRESS")
+    for role in (paths.keys() | reached.keys()) - named.keys():
+        raise InputError(
+            f"the {role} runs here; add --host {role}=HOST, or leave out its other options"
+        )
+    with blaming("--host"):
+        return {
+            role: structs.replace(
+                Host.parse(text), jamloop=paths.get(role, "jamloop"), address=reached.get(role)
+            )
+            for role, text in named.items()
+        }
+
+
+@contextmanager
+def _open_page(in_browser: bool) -> Iterator["LivePage"]:
+    """Before the design, which may take a while, so that there is something to look at."""
+    from ..lab.live.server import LivePage
+
+    with LivePage() as page:
+        click.echo(page.address)
+        if in_browser:  # a browser in the terminal would not return
+            threading.Thread(target=webbrowser.open, args=(page.address,), daemon=True).start()
+        yield page
+
+
+def run_shown(
+    experiment: Experiment, folder: Path, in_process: bool, placement: Placement = HERE
+) -> Summary:
     with Meter("step", experiment.timing.steps) as meter:
-        return run_experiment(experiment, folder, not in_process, meter.show_status)
+        return run_experiment(experiment, folder, not in_process, meter.show_status, placement)

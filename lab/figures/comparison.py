@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from ...base.settings import Table
-from .style import COLOURS, new_figure, verbatim
+from .palette import COLOURS
+from .style import new_figure, verbatim
 
 _MARKERS = "osD^vPX"
 

@@ -11,7 +11,8 @@ from ...attacker.log import spans
 from ...base.arrays import Matrix
 from ...theory.linear.targets import values_at
 from ..results.result import Result
-from .style import COLOURS, LOSS, SHADE, thin
+from .palette import COLOURS, LOSS
+from .style import SHADE, thin
 
 _MOST_NAMED_STATES = 7
 _MOST_MARKS = 1500

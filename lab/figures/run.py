@@ -11,7 +11,8 @@ from ...base.errors import InputError
 from ...base.settings import suggest
 from ..results.result import Result
 from . import panels
-from .style import COLOURS, NARROW, PAGE_WIDTH, add_legend, new_figure, thin, verbatim
+from .palette import COLOURS
+from .style import NARROW, PAGE_WIDTH, add_legend, new_figure, thin, verbatim
 
 # Each panel's drawing, and its height in inches.
 PANELS: Final = {

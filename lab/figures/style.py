@@ -16,10 +16,8 @@ from matplotlib.rcsetup import cycler
 from ...base.arrays import Matrix
 from ...base.errors import InputError
 from ...base.writing import writing
+from .palette import COLOURS
 
-# Okabe and Ito's palette, which readers with any colour vision can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
-LOSS = "#D55E00"
 SHADE = "#DDDDDD"
 PAGE_WIDTH = 7.2  # inches
 NARROW = 5.0  # below this width, the type is smaller and a legend goes above its panel

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from ...base.errors import InputError
 from ...base.settings import Table, suggest
 from ..results.intervals import estimate
-from .style import COLOURS, NARROW, PAGE_WIDTH, add_legend, new_figure, verbatim
+from .palette import COLOURS
+from .style import NARROW, PAGE_WIDTH, add_legend, new_figure, verbatim
 
 _DUTY_KEYS = ("attack.probability", "attack.duty")
 _DUTY_TICKS = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)

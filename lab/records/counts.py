@@ -53,7 +53,7 @@ class Counts:
         self.tail_norm = np.fmax.reduce(norms[in_tail], initial=self.tail_norm)
         distances = np.abs(numbers.x - values_at(self._targets, logged.step, "x")).max(axis=1)
         self.tail_distance = np.fmax.reduce(distances[in_tail], initial=self.tail_distance)
-        violated = logged.step[np.abs(numbers.x - numbers.xhat).max(axis=1) > numbers.error_bound]
+        violated = logged.step[numbers.errors() > numbers.error_bound]
         if len(violated) and not self.violations:
             self.first_violation = int(violated[0])
         self.violations += len(violated)

@@ -32,8 +32,7 @@ class Judgement(NamedTuple):
 def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[float]) -> Judgement:
     """``bounds`` are the run's error bounds, step by step."""
     certificate, x0_bound = header.certificate, designed(plant_keys(header).x0_bound)
-    # An overflow is unmeasured too, but it is no loss: it voids the certificate.
-    lost = counts.flagged(journal.UNMEASURED) & ~counts.flagged(journal.DELIVERED)
+    lost = journal.lost_steps(counts.flags)
     losses = assess(lost, certificate, x0_bound)
     broken = _broken_assumptions(header, counts, outcome, losses.longest_burst)
     if certificate and not broken:

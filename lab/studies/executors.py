@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 from ...base.errors import InputError, JamloopError, RunError, describe
-from ...launch.supervisor import ONE_THREAD
+from ...launch.lifeline import ONE_THREAD
 
 Job: TypeAlias = tuple[str, tuple[Any, ...]]
 """A key, and the function's arguments."""

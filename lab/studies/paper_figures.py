@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..figures import panels
+from ..figures.palette import COLOURS
 from ..figures.run import draw_side_by_side
-from ..figures.style import COLOURS, new_figure
+from ..figures.style import new_figure
 from .paper import DUTY, SCHEMES, SIGMA, Setting, Study, by_levels, by_sigma
 
 

@@ -30,7 +30,8 @@ def test_a_wheel_built_from_a_git_url_is_whole_and_runs_elsewhere():
 
     def files(root):
         found = (path for name in PACKAGES for path in (root / name).rglob("*"))
-        return {path.relative_to(root) for path in found if path.suffix in (".py", ".toml")}
+        kinds = (".py", ".toml", ".html", ".css", ".js")
+        return {path.relative_to(root) for path in found if path.suffix in kinds}
 
     assert files(Path("site/jamloop")) == files(ROOT)
     installed = os.environ | {"PYTHONPATH": str(Path("site").absolute())}

@@ -31,31 +31,35 @@ class Lab(ExitStack):
             _run("ip", "-n", switch, "link", "add", role, *cable)
             _run("ip", "-n", switch, "link", "set", role, "master", "hub", "up")
             _run("ip", "-n", host, "address", "add", f"{address.split(':')[0]}/24", "dev", "eth0")
-            _run("ip", "-n", host, "link", "set", "eth0", "up")
+            for device in ("eth0", "lo"):
+                _run("ip", "-n", host, "link", "set", device, "up")
 
     def start(self, processes):
-        return {role: processes.node(role, prefix=self._inside(role)) for role in NODES}
+        return {role: processes.node(role, prefix=self.inside(role)) for role in NODES}
 
     def plug(self, role, state):
         """At the switch, so that the host just hears nothing."""
         _run("ip", "-n", self._name("switch"), "link", "set", role, state)
 
     def lose_packets(self, role, percent):
+        self.filter(role, f"numgen random mod 100 < {percent} counter drop")
+
+    def filter(self, role, rule):
         if not shutil.which("nft"):
             pytest.skip("packet loss needs nftables")
-        rules = f"""table inet loss {{ chain input {{
-            type filter hook input priority 0; numgen random mod 100 < {percent} counter drop
-        }}; }}"""
-        _run(*self._inside(role), "nft", "-f", "-", text=rules)
+        rules = (
+            f"table inet loss {{ chain input {{ type filter hook input priority 0; {rule}; }}; }}"
+        )
+        _run(*self.inside(role), "nft", "-f", "-", text=rules)
 
     def packets_lost(self, role):
-        rules = subprocess.check_output([*self._inside(role), "nft", "list", "ruleset"], text=True)
+        rules = subprocess.check_output([*self.inside(role), "nft", "list", "ruleset"], text=True)
         return int(rules.partition("packets ")[2].split()[0])
 
     def _name(self, role):
         return f"jamloop-{os.getpid()}-{role}"
 
-    def _inside(self, role):
+    def inside(self, role):
         return "ip", "netns", "exec", self._name(role)
 
     def _add(self, role):

@@ -1,0 +1,1 @@
+"""The live page: watch a run in a browser, and jam it by hand."""

@@ -1,0 +1,164 @@
+"""The live page, in headless Chromium."""
+
+import io
+import shutil
+import signal
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import jamloop
+from jamloop.attacker.jammer import Jammer
+from jamloop.attacker.log import ACK, INJECTED
+from jamloop.base.json_text import to_json
+from jamloop.lab.experiment import prepare
+from jamloop.lab.live.feed import Feed
+from jamloop.lab.records.tally import tally
+from jamloop.launch.briefs import build_node
+from jamloop.launch.spool import Spool
+from jamloop.nodes.in_memory import run_in_memory
+from jamloop.nodes.journal import SAMPLED, UNMEASURED, Batch
+from jamloop.protocol.messages import Inject, Stop
+from support.commands import PATIENCE, cli, summary, wait_for_steps
+from support.scenarios import reactor
+
+expect.set_options(timeout=1000 * PATIENCE)
+
+
+@pytest.fixture
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("the live page is tested in Chromium")
+    with sync_playwright() as playwright:
+        quiet = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+
+
+def start(processes, *arguments):
+    run = processes.jamloop(
+        "run", *arguments, "--live", "--no-browser", "--no-plot", "--out", "run"
+    )
+    return run, run.stdout.readline().strip()
+
+
+def visit(browser, address):
+    page = browser.new_page()
+    page.goto(address)
+    expect(page.locator("#status")).to_contain_text("running")
+    return page
+
+
+@pytest.mark.slow  # .ci/run includes it
+def test_what_is_jammed_by_hand_is_in_the_record(processes, browser):
+    run, address = start(processes)
+    page, other = visit(browser, address), visit(browser, address)
+    page.reload()
+    expect(page.locator("#hold")).to_be_enabled()
+
+    page.locator("#hold").hover()
+    page.mouse.down()
+    expect(other.locator(".index.jammed").first).to_be_attached()
+    page.mouse.up()
+    expect(other.locator(".jammed")).to_have_count(0)
+
+    page.select_option("#channel", "input")
+    page.locator("#hold").focus()
+    page.keyboard.down("Space")
+    expect(other.locator(".input.jammed")).to_be_attached()
+    page.close()  # with the key still down
+    expect(other.locator(".jammed")).to_have_count(0)
+
+    other.select_option("#channel", "ack")
+    other.fill("#seconds", "1")
+    other.click("#burst")
+    expect(other.locator(".ack.jammed")).to_be_attached()
+    expect(other.locator(".jammed")).to_have_count(0)
+    assert other.evaluate("points.get_length()") > 50
+    run.send_signal(signal.SIGINT)
+    expect(other.locator("#status")).to_contain_text("The run has ended (interrupted: ")
+    assert run.finish()[0] == 130
+
+    rows = [line.split(",") for line in Path("run/attack.csv").read_text().split()[1:]]
+    assert list(dict.fromkeys(way for _, _, way in rows)) == ["index", "input", "ack"]
+    assert int(rows[-1][1]) - int(rows[-1][0]) == 25  # a second of steps
+    trace = jamloop.load_record("run").trace
+    assert trace.lost[int(rows[0][0]) : int(rows[0][1])].any() and trace.fell_back.any()
+    assert "identical" in cli("replay", "run", "--in-process").output
+
+
+@pytest.mark.slow  # .ci/run includes it
+def test_it_needs_the_token_and_its_own_origin_and_a_name_stays_text(processes, browser):
+    name = "<img src=x onerror=alert(1)>"
+    reactor().set({"steps": 10**6}).save(f"{name}.toml")
+    _, address = start(processes, f"{name}.toml", "--speed", 0.2)
+    page = visit(browser, address)
+    expect(page.locator("#name")).to_contain_text(name)
+    assert page.locator("img").count() == 0 and page.locator("option[value=input]").is_disabled()
+    origin, token = address.split("/?")
+    upgrade = {"Upgrade": "websocket", "Sec-WebSocket-Key": "x", "Sec-WebSocket-Version": "13"}
+    for path, sender in (
+        ("/?token=x", origin),
+        ("/socket", origin),
+        (f"/socket?{token}", "http://evil.test"),
+    ):
+        with pytest.raises(urllib.error.HTTPError, match="403"):
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            direct.open(urllib.request.Request(origin + path, headers=upgrade | {"Origin": sender}))
+
+
+@pytest.mark.slow  # .ci/run includes it
+def test_a_stuck_page_stops_neither_the_run_nor_another_page_and_its_hold_lapses(
+    processes, browser
+):
+    run, address = start(processes)
+    stuck, other = visit(browser, address), visit(browser, address)
+    stuck.keyboard.down("Space")
+    expect(other.locator(".index.jammed").first).to_be_attached()
+    debugger = stuck.context.new_cdp_session(stuck)
+    debugger.send("Debugger.enable")
+    debugger.send("Debugger.pause")
+    expect(other.locator(".jammed")).to_have_count(0)
+    wait_for_steps("run")
+    run.nodes()["trigger"].kill()
+    expect(other.locator("#status")).to_contain_text("(failed: the trigger node was killed")
+    assert run.finish()[0] == 1 and summary("run")["attack_losses"] > 0
+
+
+def test_letting_go_ends_no_other_jamming():
+    experiment = prepare(reactor().with_attack({}))
+    log = io.BytesIO()
+    jammer = Jammer(experiment.timing, experiment.attack, 0, True, experiment.grid, log)
+    for order in (Inject(None, 5, "ack"), Inject(None, 9, name="a"), Inject(None, 0, name="a")):
+        jammer.receive("operator", order, 0.0)
+    jammer.finish(Stop("completed", steps=10))
+    assert list(log.getvalue()) == [ACK | INJECTED] * 5 + [0] * 5
+
+
+@pytest.mark.parametrize("lost", [0, 10, 400])
+def test_the_verdict_so_far_agrees_with_the_records(lost):
+    scenario = reactor().with_attack({"intervals": [[100, 100 + lost]]} if lost else {})
+    experiment = prepare(scenario.set({"steps": 2000}))
+    with Spool.create(Path(), experiment.header()) as spool:
+        briefs = experiment.briefing().briefs
+        ending = run_in_memory({role: build_node(brief, spool) for role, brief in briefs.items()})
+        feed = Feed(experiment, spool.folder)
+        feed.catch_up()
+        record, _ = tally(spool, ending)
+    assert feed.state().duty == record.losses.duty
+    assert feed.state().verdict.startswith("within") == (lost < 400)
+
+
+def test_the_feed_keeps_a_window_and_no_more():
+    """An hour's worth of steps at 5 ms."""
+    experiment = prepare(reactor().set({"network.realtime": True, "steps": 720_000}))
+    batch = Batch(numbers=[1.0] * 13 * 1000, flags=[UNMEASURED | SAMPLED] + [0] * 999)
+    Path("journal").write_bytes((to_json(batch) + b"\n") * 720 + b'{"half a line')
+    feed = Feed(experiment, Path())
+    for _ in range(20):
+        feed.catch_up()
+    points = feed.points_since(0)
+    assert len(points) == 1000 and points[-1]["time"] == pytest.approx(3600, abs=0.03)
+    assert (feed.state().steps, feed.state().duty) == (720_000, 0.001)
