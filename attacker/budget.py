@@ -1,35 +1,38 @@
 """The paper's DoS budget, Φ(0, s) ≤ κ + s·duty, and what a pattern of losses needs of it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct, structs
 
 from ..base.arrays import Flags, Integers
+from ..base.kernels import small_kernel
 from ..theory.certificate import STATE_LIMIT, Certificate
 from ..theory.envelope import peak_bound
 
 _LARGEST_LOG = 700.0
 
 
+@small_kernel
 def allowance(kappa: float, duty: float, steps: Any) -> Any:
     """The losses that the budget allows in [0, steps)."""
     return kappa + steps * duty
 
 
-class Budget:
-    def __init__(self, kappa: float, duty: float) -> None:
-        self._kappa, self._duty, self._spent = kappa, duty, 0
+class Budget(NamedTuple):
+    """A jammer with this budget saves until it can pay for ``burst`` losses, then spends it all."""
 
-    def affords(self, step: int, losses: float) -> bool:
-        return bool(self._spent + losses <= allowance(self._kappa, self._duty, step + 1))
+    kappa: float
+    duty: float
+    burst: float
 
-    def spend(self, step: int) -> bool:
-        """Pay for jamming this step, if the budget allows it."""
-        paid = self.affords(step, 1)
-        self._spent += paid
-        return paid
+
+@small_kernel
+def pays_for(budget: Budget, step: int, spent: int, is_spending: bool) -> bool:
+    """Whether to jam the sample of this step. ``is_spending``: the last one was jammed."""
+    needed = 1.0 if is_spending else max(1.0, budget.burst)
+    return bool(spent + needed <= allowance(budget.kappa, budget.duty, step + 1))
 
 
 class Assessment(Struct, frozen=True):
@@ -68,7 +71,7 @@ def assess(
     duty = certificate.max_duty if duty is None else duty
     kappa = float(_overdraft(steps, duty).max(initial=0.0))
     log_cost = kappa * certificate.loss_cost
-    peak = peak_bound(certificate, x0_bound, map(bool, lost.data), burst)
+    peak = peak_bound(certificate, x0_bound, lost, burst)
     within_duty = share < certificate.max_duty or certificate.max_duty == 1
     settles = (within_duty or bool(certificate.inflow)) and not may_diverge(peak, x0_bound)
     return Assessment(

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import repeat
 from pathlib import Path
 from random import Random
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
+from ..base.arrays import Flags
 from ..base.settings import Table, parse
 from ..protocol.messages import Direction
 from .schedules.times import Unit, in_steps
@@ -43,6 +46,14 @@ class Strategy(ABC):
 
         It is called once for each step, in order.
         """
+
+
+class BlindStrategy(Strategy):
+    """A built-in strategy that ignores the traffic, and so can be asked ahead."""
+
+    def pattern(self, steps: range) -> Flags:
+        """In place of calling ``jams`` for each of these steps. A subclass may do it faster."""
+        return np.frombuffer(bytes(map(self.jams, steps, repeat(False))), dtype=bool)
 
 
 class Part(Struct, frozen=True, forbid_unknown_fields=True):

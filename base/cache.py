@@ -8,7 +8,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from functools import cache
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Final
 
@@ -49,7 +49,8 @@ def _last_resort() -> Path:
 def _digest_of(sources: tuple[str, ...]) -> str:
     digest = hashlib.sha256(f"{sys.version} {np.__version__}".encode())
     for package in sources:
-        for folder in import_module(f"{_PACKAGE}.{package}").__path__:
+        found = find_spec(f"{_PACKAGE}.{package}")
+        for folder in (found and found.submodule_search_locations) or ():
             for path in sorted(Path(folder).rglob("*.py")):
                 digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -11,10 +11,10 @@ from functools import cache, wraps
 from typing import Any, Final
 
 import numba
-from numba import extending, types
-from numba.experimental import structref
+from numba import extending
 
 from . import kernels
+from .handles import type_class_of
 from .kernels import machine_code_folder
 from .locks import Lock
 
@@ -22,37 +22,11 @@ from .locks import Lock
 _OUTER: Final = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # An inner kernel is never called from Python, and the code for that takes long to compile.
 _INNER: Final = _OUTER | {"no_cpython_wrapper": True}
+_INLINED: Final = _INNER | {"forceinline": True}
 # At a plant's sizes, Numba's default of full optimization triples the time to compile, and no more.
-_SETTINGS: Final = {"OPT": type(numba.config.OPT)(1), "LOOP_VECTORIZE": 0}
+_SETTINGS: Final = {"OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": 0}
 
 _taught: set[object] = set()
-
-
-@structref.register
-class _HandleType(types.StructRef):  # type: ignore[misc]
-    """A kernel object behind one pointer. As a tuple, every call would copy all its arrays."""
-
-    def __init__(self, kind: type, fields: tuple[tuple[str, Any], ...]) -> None:
-        super().__init__(fields)
-        self.kind = kind
-        self.name = f"{kind.__module__}.{kind.__name__}{fields}"
-
-
-class _Handle(structref.StructRefProxy):  # type: ignore[misc]
-    pass
-
-
-structref.define_boxing(_HandleType, _Handle)
-
-
-def handle_to(value: Any) -> Any:
-    """What a compiled function takes in place of a kernel object. Anything else stays as it is."""
-    if type(value) not in kernels.CLASSES:
-        return value
-    members = tuple(map(handle_to, value))
-    fields = tuple(zip(value._fields, map(numba.typeof, members), strict=True))
-    kind = _HandleType(type(value), fields)
-    return compiled(_new_handle, kind, members)(kind, members)
 
 
 def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
@@ -60,8 +34,13 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
 
     The result does not check its arguments, as that would take longer than most kernels do.
     """
+    return _compiled_for(function, *map(numba.typeof, example))
+
+
+@cache
+def _compiled_for(function: Callable[..., Any], *signature: Any) -> Callable[..., Any]:
     _teach_numba()
-    folder, signature = machine_code_folder(), tuple(map(numba.typeof, example))
+    folder = machine_code_folder()
     # Under the lock, processes that start together wait for one of them to compile.
     with _numba_set(_SETTINGS | {"CACHE_DIR": str(folder)}), Lock(folder / "lock").waited_for():
         machine_code: Callable[..., Any] = _dispatcher(function).compile(signature)
@@ -79,38 +58,29 @@ def _numba_set(settings: dict[str, Any]) -> Iterator[None]:
         vars(numba.config).update(before)
 
 
-def _new_handle(kind: Any, members: Any) -> Any:
-    handle = structref.new(kind)
-    _fill(handle, members)
-    return handle
-
-
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def _fill(_: Any, handle: Any, members: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        for i, (name, kind) in enumerate(handle.field_dict.items()):
-            store = context.get_setattr(name, types.void(handle, kind))
-            store(builder, (arguments[0], builder.extract_value(arguments[1], i)))
-        return context.get_dummy_value()
-
-    return types.void(handle, members), emit
-
-
 @cache
 def _dispatcher(function: Callable[..., Any]) -> Any:
-    return numba.njit(cache=True, **_OUTER)(function)
+    return numba.njit(cache=True, nogil=True, **_OUTER)(function)
 
 
 def _teach_numba() -> None:
     """Tell Numba of each kernel that has been imported so far."""
     for function, source in kernels.FUNCTIONS.items():
         if function not in _taught:
-            extending.overload(function, _INNER, strict=False)(_always(source))
-    methods = {name: method for kind in kernels.CLASSES for name, method in _methods_of(kind)}
-    for name in methods.keys() - _taught:
-        teach = extending.overload_method(_HandleType, name, jit_options=_INNER, strict=False)
-        teach(_by_owner(methods[name]))
-    _taught.update(kernels.FUNCTIONS, methods)
+            extending.overload(function, _options_for(function), strict=False)(_always(source))
+            _taught.add(function)
+    for kind in kernels.CLASSES:
+        for name, method in _methods_of(kind):
+            if (key := (type_class_of(kind), name)) not in _taught:
+                teach = extending.overload_method(
+                    *key, jit_options=_options_for(kind), strict=False
+                )
+                teach(_by_owner(method))
+                _taught.add(key)
+
+
+def _options_for(kernel: object) -> dict[str, Any]:
+    return _INLINED if kernel in kernels.INLINED else _INNER
 
 
 def _methods_of(kind: type) -> list[tuple[str, Any]]:

@@ -5,12 +5,15 @@ arrays, numbers, tuples and other kernels. Marking one costs nothing. ``compiler
 and only when a run is long enough to gain from it.
 
 Numba looks a method up by its name alone, so no field of any kernel may be named like a method.
-Kernels live in ``theory/``, since a change there is what has them compiled afresh.
+Kernels live in the packages ``_SOURCES``, since a change there is what has them compiled afresh.
 """
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Final, TypeVar
+from typing import Any, Final, TypeVar, cast
 
 from .cache import cache_folder
 
@@ -19,11 +22,34 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Each kernel function, and the function that is compiled in its place: mostly itself.
 FUNCTIONS: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
 CLASSES: Final[list[type]] = []
+INLINED: Final[set[object]] = set()
+# The kernel functions whose machine code this process has at hand.
+LOADED: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
+
+_SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.compiled")
 
 
 def machine_code_folder() -> Path:
     """Numba notices a change only in the file of the outermost function, hence one of our own."""
-    return cache_folder("kernels", ("theory",))
+    return cache_folder(f"kernels-{_installation()}", _SOURCES)
+
+
+@cache
+def _installation() -> str:
+    """Machine code is of no use once jamloop has moved, or Numba has been replaced."""
+    numba = find_spec("numba")
+    installed = Path(numba.origin).stat().st_mtime if numba and numba.origin else 0
+    return f"{zlib.crc32(f'{__file__} {installed}'.encode(errors='replace')):08x}"
+
+
+def compiled_mark(name: str) -> Path:
+    """A file that exists once this has been compiled. Looking at it needs no Numba."""
+    return machine_code_folder() / f"{name}.compiled"
+
+
+def fastest(function: F) -> F:
+    """Its machine code, if that has been loaded. The arguments must have their declared types."""
+    return cast(F, LOADED.get(function, function))
 
 
 def kernel(marked: F) -> F:
@@ -32,6 +58,15 @@ def kernel(marked: F) -> F:
     else:
         FUNCTIONS[marked] = marked
     return marked
+
+
+def small_kernel(marked: F) -> F:
+    """A kernel whose code is copied into each caller's, since a call would cost more than its work.
+
+    Do that to a large one, and compiling takes many minutes.
+    """
+    INLINED.add(marked)
+    return kernel(marked)
 
 
 def compiled_from(loops: Callable[..., Any]) -> Callable[[F], F]:

@@ -5,6 +5,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
 import msgspec
@@ -34,7 +35,7 @@ _PLAIN_WORDS = {
 def parse(table: Mapping[str, Any], schema: type[S], name: str = "") -> S:
     """Validate ``table``, which the user knows as ``[name]``, against ``schema``."""
     prefix = f"{name}." if name else ""
-    fields = {field.encode_name: field for field in msgspec.structs.fields(schema)}
+    fields = _fields_of(schema)
     for key in table:
         if key not in fields:
             raise InputError(f"unknown key {prefix}{key}; {suggest(key, fields)}")
@@ -58,6 +59,12 @@ def as_table(settings: Struct) -> Table:
 
 def keys_of(schema: type[Struct]) -> set[str]:
     return set(schema.__struct_encode_fields__)
+
+
+@cache
+def _fields_of(schema: type[Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+    """By the user's name for each. Reading the annotations takes most of a parse."""
+    return {field.encode_name: field for field in msgspec.structs.fields(schema)}
 
 
 def _convert(key: str, value: Any, kind: Any) -> Any:

@@ -78,7 +78,7 @@ class ClockedPlant(PlantNode):
         """Apply the next input period's u."""
         if not self.applied:
             u, flags = self.take_input()
-            step.u, saturated = self.limited(u)
+            step.u, saturated = self.limits.limited(u)
             step.flags |= flags | saturated
         first = self.applied * self.n_inputs
         self.plant.apply(list(step.u[first : first + self.n_inputs]))

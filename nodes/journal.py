@@ -34,6 +34,11 @@ class Shape(NamedTuple):
     inputs: int
     periods: int
 
+    @property
+    def width(self) -> int:
+        """The numbers that are logged of a step."""
+        return 2 * self.states + self.outputs + self.periods * self.inputs + 1
+
 
 class Numbers(NamedTuple):
     """A row for each step of a batch."""
@@ -57,7 +62,7 @@ def lost_steps(flags: Any) -> Flags:
 
 
 class Batch(Struct, tag=True):
-    """Consecutive steps. ``add_numbers`` and ``arrays`` alone know the order of ``numbers``."""
+    """Consecutive steps. ``numbers`` has each step's in turn, in the order of ``Numbers``."""
 
     numbers: list[Any] = []
     flags: list[int] = []
@@ -69,12 +74,16 @@ class Batch(Struct, tag=True):
         self.numbers += (*x, *xhat, *y, *u, bound)
 
     def arrays(self, shape: Shape) -> Numbers:
-        widths = [shape.states, shape.states, shape.outputs, shape.periods * shape.inputs, 1]
         # An interrupt may have come between a step's numbers and its flags.
-        whole = self.numbers[: len(self.flags) * sum(widths)]
-        rows = np.array(whole, dtype=float).reshape(len(self.flags), sum(widths))
-        x, xhat, y, u, bound = np.split(rows, np.cumsum(widths[:-1]), axis=1)
-        return Numbers(x, xhat, y, u, error_bound=bound.ravel())
+        whole = self.numbers[: len(self.flags) * shape.width]
+        rows = np.array(whole, dtype=float).reshape(len(self.flags), shape.width)
+        return split_up(np.asfortranarray(rows), shape)
+
+
+def split_up(rows: Matrix, shape: Shape) -> Numbers:
+    """``rows`` has a step's numbers in each, in the order of ``Numbers``."""
+    xhat, y, u = shape.states, 2 * shape.states, 2 * shape.states + shape.outputs
+    return Numbers(rows[:, :xhat], rows[:, xhat:y], rows[:, y:u], rows[:, u:-1], rows[:, -1])
 
 
 class Outcome(Struct, frozen=True, tag=True):

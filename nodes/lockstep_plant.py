@@ -57,14 +57,16 @@ class LockstepPlant(PlantNode):
                 x, y, index = plant.state(), plant.measure(), None
                 if self.past_limit(x):
                     return
-            u, flags = self.limited(values[first : first + width])
+            u, flags = self.limits.limited(values[first : first + width])
             self.apply_step(u)
             self.log(x, y, u, index, taken.popleft(), flags)
             self.step += 1
 
     def _take_sample(self) -> Sends:
         x = self.plant.state()
-        self.ending = self.diverged(x)
+        # If the run ends in the middle of a wait, the coder's bound is of a step that never comes.
+        is_due = self.step == self.coder.step
+        self.ending = self.diverged(x) if is_due or self.past_limit(x) else None
         if self.ending is None and self.step == self.timing.steps:
             self.ending = Stop("completed")
         if self.ending is not None:

@@ -1,12 +1,16 @@
 """An example of ``plant.model``: a pendulum on a cart, with its full nonlinear dynamics."""
 
 import math
+from typing import NamedTuple
 
 from ..base.arrays import Vector
+from ..base.kernels import kernel
+from ..theory.linear.maps import filled
 from .physics import Plant
 
 
-class CartPendulum(Plant):
+@kernel
+class Cart(NamedTuple):
     """A point mass m on a rod of length l, hinged on a cart of mass M that the force u pushes.
 
     The state is (position, velocity, angle from upright, angular velocity). With friction b:
@@ -14,6 +18,49 @@ class CartPendulum(Plant):
         (M + m sin²θ) p̈ = u − b ṗ + m sinθ (l θ̇² − g cosθ)
         l θ̈ = g sinθ − p̈ cosθ
     """
+
+    dt: float
+    M: float
+    m: float
+    length: float
+    b: float
+    gravity: float
+
+    def sensed(self, x: Vector) -> Vector:
+        y = filled(2, x[0])
+        y[1] = x[2]
+        return y
+
+    def stepped(self, x: Vector, force: float) -> Vector:
+        """One classical Runge-Kutta step."""
+        h = self.dt
+        k1 = self.rates(x, force)
+        k2 = self.rates(_along(x, k1, h / 2), force)
+        k3 = self.rates(_along(x, k2, h / 2), force)
+        k4 = self.rates(_along(x, k3, h), force)
+        mean = filled(4, 0.0)
+        for i in range(4):
+            mean[i] = (k1[i] + 2 * k2[i] + 2 * k3[i] + k4[i]) / 6
+        return _along(x, mean, h)
+
+    def rates(self, x: Vector, force: float) -> Vector:
+        velocity, angle, spin, g = x[1], x[2], x[3], self.gravity
+        sin, cos = math.sin(angle), math.cos(angle)
+        pushed = force - self.b * velocity + self.m * sin * (self.length * spin * spin - g * cos)
+        acceleration = pushed / (self.M + self.m * sin * sin)
+        return velocity, acceleration, spin, (g * sin - acceleration * cos) / self.length
+
+
+@kernel
+def _along(x: Vector, rates: Vector, h: float) -> Vector:
+    moved = filled(4, 0.0)
+    for i in range(4):
+        moved[i] = x[i] + h * rates[i]
+    return moved
+
+
+class CartPendulum(Plant):
+    """The ``Cart``, behind the methods that any plant has."""
 
     def __init__(
         self,
@@ -25,36 +72,17 @@ class CartPendulum(Plant):
         friction: float = 0.1,
         gravity: float = 9.81,
     ) -> None:
-        self._dt, self._x = dt, [float(value) for value in x0]
-        self._constants = cart_mass, bob_mass, length, friction, gravity
+        self.cart = Cart(*map(float, (dt, cart_mass, bob_mass, length, friction, gravity)))
+        self._x: Vector = [float(value) for value in x0]
 
     def measure(self) -> Vector:
-        return self._x[0], self._x[2]
+        return self.cart.sensed(self._x)
 
     def apply(self, u: Vector) -> None:
-        """One classical Runge-Kutta step."""
-        force, x, h = float(u[0]), self._x, self._dt
-        k1 = self._rates(x, force)
-        k2 = self._rates(_along(x, k1, h / 2), force)
-        k3 = self._rates(_along(x, k2, h / 2), force)
-        k4 = self._rates(_along(x, k3, h), force)
-        mean = [(a + 2 * b + 2 * c + d) / 6 for a, b, c, d in zip(k1, k2, k3, k4, strict=True)]
-        self._x = _along(x, mean, h)
+        self._x = self.cart.stepped(self._x, float(u[0]))
 
     def stop(self) -> None:
         """A driver for real hardware would switch the motor off here."""
 
     def state(self) -> Vector:
         return self._x
-
-    def _rates(self, x: Vector, force: float) -> Vector:
-        M, m, length, b, g = self._constants
-        _, velocity, angle, spin = x
-        sin, cos = math.sin(angle), math.cos(angle)
-        pushed = force - b * velocity + m * sin * (length * spin * spin - g * cos)
-        acceleration = pushed / (M + m * sin * sin)
-        return velocity, acceleration, spin, (g * sin - acceleration * cos) / length
-
-
-def _along(x: Vector, rates: Vector, h: float) -> list[float]:
-    return [value + h * rate for value, rate in zip(x, rates, strict=True)]

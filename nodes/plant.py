@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from contextlib import suppress
-from itertools import cycle
 from typing import Any
 
 from ..base.arrays import Vector, as_floats
@@ -15,7 +14,6 @@ from ..protocol.messages import (
     Stop,
 )
 from ..protocol.tags import TAG_BYTES, tagged
-from ..theory.certificate import BOUND_LIMIT, STATE_LIMIT
 from ..theory.linear.arithmetic import peak
 from ..theory.scheme import CoderState, RunningScheme
 from .coder import Taken
@@ -24,12 +22,12 @@ from .journal import (
     BATCH_STEPS,
     DELIVERED,
     SAMPLED,
-    SATURATED,
     UNMEASURED,
     Batch,
     Outcome,
     Sink,
 )
+from .limits import divergence, limits_for
 from .linear_plant import LinearPlant
 from .node import RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing
 from .physics import Plant, PlantSetup
@@ -55,11 +53,8 @@ class PlantNode(Node):
         self._switched_on = False
         self._setup, self._sink, self.batch = setup, sink, Batch()
         self.n_inputs = model.inputs
-        self._input_limit = None if model.input_limit is None else model.input_limit.tolist()
+        self.limits = limits_for(scheme, setup)
         self._unknown = (math.nan,) * model.states
-        self._limit = STATE_LIMIT * max(
-            model.x0_bound, peak(setup.x0), model.disturbance, model.noise
-        )
         self.began = self.now = 0.0
         self._size = math.nan
         self._lost, self._last_loss = 0, -math.inf
@@ -133,24 +128,13 @@ class PlantNode(Node):
         for first in range(0, len(u), self.n_inputs):
             self.plant.apply(u[first : first + self.n_inputs])
 
-    def limited(self, u: Vector) -> tuple[Vector, int]:
-        """What the actuator makes of a step's inputs, and the flag for that."""
-        if self._input_limit is None:
-            return u, 0
-        pairs = list(zip(u, cycle(self._input_limit), strict=False))
-        flag = SATURATED if any(abs(value) >= limit for value, limit in pairs) else 0
-        return [min(max(value, -limit), limit) for value, limit in pairs], flag
-
     def past_limit(self, x: Vector | None) -> bool:
-        return x is not None and not peak(x) <= self._limit
+        return x is not None and self.limits.state_is_past(x)
 
     def diverged(self, x: Vector | None) -> Stop | None:
         self._size = peak(x) if x else math.nan
-        if self.past_limit(x):
-            return Stop("diverged", f"‖x‖ passed {self._limit:.3g} at step {self.step}")
-        if self.scheme.has_bound and not self.coder_state().bound <= BOUND_LIMIT:
-            return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {self.step}")
-        return None
+        bound = self.coder_state().bound if self.scheme.has_bound else math.nan
+        return divergence(self.limits, x, bound, self.step)
 
     def log(
         self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Taken, flags: int

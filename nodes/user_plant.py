@@ -1,14 +1,16 @@
 """A user's own plant, be it a simulation or hardware, and the checks on what it returns."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Matrix, Vector
+from ..base.arrays import Matrix, Vector, plain_array
 from ..base.errors import RunError, describe
+from ..base.kernels import kernel
 from ..base.plugins import load_class
-from ..theory.linear.arithmetic import linear_map, peak
+from ..theory.linear.arithmetic import peak
+from ..theory.linear.maps import LinearMap, filled
 from ..theory.linear.model import Model
 from .physics import Plant, PlantSetup
 
@@ -17,12 +19,47 @@ def find_plant(reference: str) -> Any:
     return load_class(reference, "plant.model", ("measure", "apply"))
 
 
+@kernel
+class ModelCheck(NamedTuple):
+    """Whether a plant has left the linear model by more than the scheme was told of."""
+
+    AB: LinearMap
+    C: LinearMap
+    uncertainty: Matrix  # with no column if none is stated
+    disturbance: float
+    noise: float
+    floor: float
+
+    def output_strays(self, x: Vector, y: Vector) -> bool:
+        return self.is_beyond(y, self.C.of(x), filled(len(y), self.noise))
+
+    def step_strays(self, before: Vector, u: Vector, after: Vector) -> bool:
+        allowed, n = filled(len(after), self.disturbance), len(before)
+        for j in range(self.uncertainty.shape[1]):
+            size = abs(before[j] if j < n else u[j - n])
+            for i in range(n):
+                allowed[i] += self.uncertainty[i, j] * size
+        return self.is_beyond(after, self.AB.of_both(before, u), allowed)
+
+    def is_beyond(self, real: Vector, modelled: Vector, allowed: Vector) -> bool:
+        rounding, beyond = 1e-12 * peak(real), False
+        for i in range(len(real)):
+            beyond |= abs(real[i] - modelled[i]) > allowed[i] + rounding + self.floor
+        return beyond
+
+
+def model_check(model: Model) -> ModelCheck:
+    stated = np.zeros((model.states, 0)) if model.uncertainty is None else model.uncertainty
+    AB, C = LinearMap(model.A, model.B), LinearMap(model.C)
+    return ModelCheck(AB, C, plain_array(stated), model.disturbance, model.noise, model.floor)
+
+
 class UserPlant(Plant):
     """Checks what a user's plant returns, and how far it strays from the linear model."""
 
     def __init__(self, model: Model, setup: PlantSetup, reference: str) -> None:
         self._model, self._name = model, reference
-        self._step, self._output = linear_map(model.A, model.B), linear_map(model.C)
+        self._check = model_check(model)
         self.strayed = 0  # times that it left the model by more than w̄ or v̄
         self.unseen = 0  # and times that this could not be checked
         self._x: Vector | None = None
@@ -33,7 +70,7 @@ class UserPlant(Plant):
     def measure(self) -> Vector:
         y = self._numbers("measure", self._call(self._plant.measure), self._model.outputs)
         if (x := self.state()) is not None:
-            self._compare(y, self._output(x), self._model.noise)
+            self.strayed += bool(self._check.output_strays(x, y))
         else:
             self.unseen += 1
         return y
@@ -42,7 +79,7 @@ class UserPlant(Plant):
         before, self._x = self.state(), None
         self._call(self._plant.apply, np.array(u))
         if before is not None and (after := self.state()) is not None:
-            self._compare(after, self._step(before, u), self._allowed_for(before, u))
+            self.strayed += bool(self._check.step_strays(before, u, after))
         else:
             self.unseen += 1
 
@@ -55,17 +92,6 @@ class UserPlant(Plant):
             x = self._call(self._plant.state)
             self._x = None if x is None else self._numbers("state", x, self._model.states)
         return self._x
-
-    def _allowed_for(self, x: Vector, u: Vector) -> Matrix | float:
-        """How far a step may leave the model, by what the scheme was told."""
-        model = self._model
-        if model.uncertainty is None:
-            return model.disturbance
-        return model.disturbance + model.uncertainty @ np.abs([*x, *u])
-
-    def _compare(self, real: Vector, modelled: Vector, bound: Matrix | float) -> None:
-        gaps = np.abs(np.subtract(real, modelled))
-        self.strayed += bool((gaps > bound + 1e-12 * peak(real) + self._model.floor).any())
 
     def _call(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
         try:

@@ -1,69 +1,102 @@
 """The most that a certificate lets the error bound reach, step by step, under given losses."""
 
 import math
-from collections.abc import Iterable, Iterator
-from itertools import repeat
+from collections.abc import Iterable
+from typing import NamedTuple
 
+import numpy as np
 from msgspec import structs
 
+from ..base.arrays import Flags, Matrix
+from ..base.kernels import fastest, kernel
 from .certificate import ANY_BURST, BOUND_LIMIT, Certificate, Floor
 
 _NO_FLOOR = Floor(ANY_BURST, level=0.0, feedback=0.0, memory=0.0)
 _SLACK = 1.001
 _LEEWAY = 1e-6  # of x0_bound: far above any floor that design accepts
+_STEPS_AT_ONCE = 2**14
 
 
-def envelope(
-    certificate: Certificate, x0_bound: float, lost: Iterable[bool], longest_burst: int
-) -> Iterator[float]:
-    """The certificate's formula at steps 0, 1, …; ``lost`` says which steps lose a sample.
+class Terms(NamedTuple):
+    omega_1: float
+    omega_a: float
+    added: float  # b, and the floor's level
+    feedback: float
+    memory: float
 
-    Once it passes every limit it is infinite for good, and the iterator has no end. That happens
-    at once if the certificate does not cover a burst of that length.
-    """
-    floor = next((f for f in certificate.floors if longest_burst <= f.longest_burst), _NO_FLOOR)
-    inflow = certificate.inflow_for(longest_burst)
-    added = math.inf if inflow is None else inflow + floor.level
-    omega_1, omega_a, memory = certificate.omega_1, certificate.omega_a, floor.memory
-    bound, remembered = certificate.gain * x0_bound, 0.0
-    yield bound
-    for loss in lost:
-        remembered = memory * remembered + (0.0 if loss else bound)
-        bound = (omega_a if loss else omega_1) * bound + added + floor.feedback * remembered
+
+@kernel
+def walk(terms: Terms, place: Matrix, lost: Flags) -> Matrix:
+    """The envelope at these steps. ``place`` holds its bound and its X, and moves on past them."""
+    limits, bound, remembered = np.empty(len(lost)), float(place[0]), float(place[1])
+    for step in range(len(lost)):
+        limits[step], loss = bound, lost[step]
+        remembered = terms.memory * remembered + (0.0 if loss else bound)
+        rate = terms.omega_a if loss else terms.omega_1
+        bound = rate * bound + terms.added + terms.feedback * remembered
         if not bound <= BOUND_LIMIT:
-            yield from repeat(math.inf)
-        yield bound
+            bound = math.inf
+    place[0], place[1] = bound, remembered
+    return limits
+
+
+class _Envelope:
+    """The certificate's formula, from step 0 on.
+
+    Once it passes every limit it is infinite for good. That happens at once if the certificate does
+    not cover a burst of that length.
+    """
+
+    def __init__(self, certificate: Certificate, x0_bound: float, longest_burst: int) -> None:
+        floor = next((f for f in certificate.floors if longest_burst <= f.longest_burst), _NO_FLOOR)
+        inflow = certificate.inflow_for(longest_burst)
+        added = math.inf if inflow is None else inflow + floor.level
+        rates = certificate.omega_1, certificate.omega_a
+        self._terms = Terms(*map(float, (*rates, added, floor.feedback, floor.memory)))
+        self._place = np.array([certificate.gain * x0_bound, 0.0])
+
+    @property
+    def next_limit(self) -> float:
+        return float(self._place[0])
+
+    def over(self, lost: Flags) -> Matrix:
+        """At the next steps; ``lost`` says which of them lose a sample."""
+        return fastest(walk)(self._terms, self._place, np.array(lost, dtype=bool))
 
 
 def peak_bound(
-    certificate: Certificate, x0_bound: float, lost: Iterable[bool], longest_burst: int
+    certificate: Certificate, x0_bound: float, lost: Flags, longest_burst: int
 ) -> float | None:
     """The envelope's highest value; None where the certificate promises nothing."""
-    highest = 0.0
-    for bound in envelope(certificate, x0_bound, lost, longest_burst):
-        if bound == math.inf:
+    envelope = _Envelope(certificate, x0_bound, longest_burst)
+    highest = envelope.next_limit
+    for first in range(0, len(lost), _STEPS_AT_ONCE):
+        limits = envelope.over(lost[first : first + _STEPS_AT_ONCE])
+        highest = max(highest, float(limits.max()), envelope.next_limit)
+        if highest == math.inf:
             return None
-        highest = max(highest, bound)
     return highest
 
 
 def stays_within(
     certificate: Certificate,
     x0_bound: float,
-    lost: Iterable[bool],
+    lost: Flags,
     longest_burst: int,
-    bounds: Iterable[float],
+    bounds: Iterable[Matrix],
 ) -> bool:
-    """Whether a run's error bounds kept to the envelope, so that no run belies it unseen."""
+    """Whether a run's error bounds, in batches, kept to the envelope. No run belies it unseen."""
     leeway = 0.0
     if not (certificate.floors and rounding_dies_out(certificate)):
         # Such an envelope has no floor, or one so high that any run would pass.
         floors = [structs.replace(floor, feedback=0.0) for floor in certificate.floors]
         certificate, leeway = structs.replace(certificate, floors=floors), _LEEWAY * x0_bound
-    limits = envelope(certificate, x0_bound, lost, longest_burst)
-    return all(
-        bound <= _SLACK * limit + leeway for bound, limit in zip(bounds, limits, strict=False)
-    )
+    envelope, first = _Envelope(certificate, x0_bound, longest_burst), 0
+    for batch in bounds:
+        limits, first = envelope.over(lost[first : first + len(batch)]), first + len(batch)
+        if not (batch <= _SLACK * limits + leeway).all():
+            return False
+    return True
 
 
 def rounding_dies_out(certificate: Certificate) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, Final, cast
 import numpy as np
 
 from ..base.arrays import Matrix, Vector
-from ..base.kernels import machine_code_folder
+from ..base.kernels import compiled_mark
 from .linear.model import Model
 from .scheme import Design, RunningScheme, State
 
@@ -69,8 +69,7 @@ class KernelScheme(RunningScheme[State]):
 
     @property
     def _mark(self) -> Path:
-        kind = type(self.rules)
-        return machine_code_folder() / f"{kind.__module__}.{kind.__name__}.compiled"
+        return compiled_mark(type(self.rules).__name__)
 
     def was_compiled(self) -> bool:
         """Whether the machine code is on the disk. One serves for every plant."""
@@ -86,7 +85,8 @@ class KernelScheme(RunningScheme[State]):
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""
-        from ..base.compiler import compiled, handle_to
+        from ..base.compiler import compiled
+        from ..base.handles import handle_to
 
         self._bind(handle_to(self.rules), compiled)
         with suppress(OSError):

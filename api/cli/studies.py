@@ -14,6 +14,7 @@ from ..lab.scenario.scenario import DEFAULT
 from ..lab.studies import sweep as sweeps
 from ..lab.studies.grid import parse_axis
 from ..lab.studies.paper import Claim, Study
+from ..lab.studies.points import MEASURES
 from . import options
 from .report import print_lines
 
@@ -71,8 +72,8 @@ def sweep(
       jamloop sweep reactor --set steps=20000 --set attack.kind=bernoulli \\
         --vary attack.probability=0.005,0.02,0.05 --seeds 10 --out duty
     """
-    if measure not in sweeps.MEASURES:
-        raise InputError(f"--measure cannot be {measure!r}; {suggest(measure, sweeps.MEASURES)}")
+    if measure not in MEASURES:
+        raise InputError(f"--measure cannot be {measure!r}; {suggest(measure, MEASURES)}")
     vary = dict(map(parse_axis, axes))
     if len(vary) < len(axes):
         raise InputError("--vary names a key twice; list all its values in one")

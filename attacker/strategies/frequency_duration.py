@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from ...base.errors import InputError
 from ...base.settings import Positive, Probability
-from ..strategy import Kind, Strategy
+from ..strategy import BlindStrategy, Kind, Strategy
 
 
 class FrequencyDurationKind(Kind):
@@ -30,7 +30,7 @@ class FrequencyDurationKind(Kind):
         return FrequencyDuration(rng, self)
 
 
-class FrequencyDuration(Strategy):
+class FrequencyDuration(BlindStrategy):
     def __init__(self, rng: Random, budget: FrequencyDurationKind) -> None:
         self._draw, self._budget = rng.random, budget
         self._bursts, self._steps = budget.eta, budget.kappa

@@ -3,7 +3,7 @@
 from random import Random
 
 from ...base.settings import Probability
-from ..strategy import Kind, Strategy
+from ..strategy import BlindStrategy, Kind, Strategy
 
 
 class GilbertElliottKind(Kind):
@@ -18,7 +18,7 @@ class GilbertElliottKind(Kind):
         return GilbertElliott(rng, self)
 
 
-class GilbertElliott(Strategy):
+class GilbertElliott(BlindStrategy):
     def __init__(self, rng: Random, chances: GilbertElliottKind) -> None:
         self._draw, self._chances, self._bad = rng.random, chances, False
 

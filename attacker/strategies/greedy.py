@@ -4,19 +4,22 @@ from random import Random
 
 from ...base.errors import InputError
 from ...base.settings import NonNegative, Probability, Table, is_number
-from ..budget import Budget
+from ..budget import Budget, pays_for
 from ..strategy import Kind, Part, Request, Strategy
 
 # With no duty of its own, it takes this share of the certified one.
 _JUST_BELOW = 0.99
 
 
-class Greedy(Strategy):
+class Budgeted(Strategy):
     def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+        self.budget, self._spent, self._is_spending = budget, 0, False
 
     def jams(self, step: int, sampled: bool) -> bool:
-        return sampled and self._budget.spend(step)
+        if sampled:
+            self._is_spending = pays_for(self.budget, step, self._spent, self._is_spending)
+            self._spent += self._is_spending
+        return sampled and self._is_spending
 
 
 class GreedyKind(Kind):
@@ -44,4 +47,4 @@ class GreedyKind(Kind):
         return super().plan(settings, request)
 
     def build(self, rng: Random) -> Strategy:
-        return Greedy(Budget(self.kappa, self.duty))
+        return Budgeted(Budget(self.kappa, self.duty, burst=1.0))

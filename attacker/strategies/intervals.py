@@ -7,18 +7,21 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+import numpy as np
+
+from ...base.arrays import Flags
 from ...base.errors import InputError
 from ...base.reading import read_text
 from ...base.settings import Table, is_number
 from ..schedules.clock import numeric_origin
 from ..schedules.times import Interval, interval, merge
-from ..strategy import Kind, Part, Request, Strategy
+from ..strategy import BlindStrategy, Kind, Part, Request, Strategy
 from .file import FileKind
 
 _PAST_THE_LAST: Interval = (sys.maxsize, sys.maxsize)
 
 
-class Intervals(Strategy):
+class Intervals(BlindStrategy):
     def __init__(self, merged: Iterable[Interval]) -> None:
         self._coming = iter(merged)
         self._start, self._end = next(self._coming, _PAST_THE_LAST)
@@ -27,6 +30,14 @@ class Intervals(Strategy):
         while step >= self._end:
             self._start, self._end = next(self._coming, _PAST_THE_LAST)
         return step >= self._start
+
+    def pattern(self, steps: range) -> Flags:
+        jammed, step = np.zeros(len(steps), dtype=bool), steps.start
+        while step < steps.stop:
+            is_jammed = self.jams(step, False)
+            change = min(self._end if is_jammed else self._start, steps.stop)
+            jammed[step - steps.start : change - steps.start], step = is_jammed, change
+        return jammed
 
 
 class IntervalsKind(Kind):

@@ -4,10 +4,10 @@ from random import Random
 
 from ...base.settings import Table
 from ..log import BITS_OF, INPUT
-from ..strategy import Kind, Part, Request, Strategy
+from ..strategy import BlindStrategy, Kind, Part, Request, Strategy
 
 
-class NoAttack(Strategy):
+class NoAttack(BlindStrategy):
     def jams(self, step: int, sampled: bool) -> bool:
         return False
 

@@ -5,10 +5,10 @@ from random import Random
 from ...base.errors import InputError
 from ...base.settings import NonNegative, Positive
 from ..schedules.times import ROUNDING
-from ..strategy import Kind, Strategy
+from ..strategy import BlindStrategy, Kind, Strategy
 
 
-class Periodic(Strategy):
+class Periodic(BlindStrategy):
     def __init__(self, period: float, length: float, start: float) -> None:
         self._period, self._length, self._start = period, length, start
 

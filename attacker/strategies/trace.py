@@ -5,11 +5,11 @@ from typing import Any
 
 from ...base.errors import InputError
 from ...base.settings import Table
-from ..strategy import Kind, Part, Request, Strategy
+from ..strategy import BlindStrategy, Kind, Part, Request, Strategy
 from .file import FileKind
 
 
-class Trace(Strategy):
+class Trace(BlindStrategy):
     def __init__(self, flags: str, loop: bool) -> None:
         self._flags, self._loop = flags, loop
 

@@ -10,8 +10,7 @@ import numpy as np
 from ...attacker.log import INPUT, Log
 from ...base.arrays import Flags
 from ...launch.spool import Header
-from ...nodes.journal import LATE_INPUT, SAMPLED, UNANSWERED
-from ...protocol.quantizer import OVERFLOW
+from ...nodes.journal import LATE_INPUT, UNANSWERED
 from ...theory.linear.targets import values_at
 from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
@@ -57,10 +56,9 @@ class Counts:
         if len(violated) and not self.violations:
             self.first_violation = int(violated[0])
         self.violations += len(violated)
-        if OVERFLOW in logged.indices and not self.overflows:
-            sampled = logged.step[logged.flagged(SAMPLED)]
-            self.first_overflow = int(sampled[logged.indices.index(OVERFLOW)])
-        self.overflows += logged.indices.count(OVERFLOW)
+        if len(logged.overflows) and not self.overflows:
+            self.first_overflow = int(logged.step[logged.overflows[0]])
+        self.overflows += len(logged.overflows)
         lateness, round_trips = logged.timing.T
         self.lateness.extend(lateness.tolist())
         self.round_trips.extend(round_trips[~np.isnan(round_trips)].tolist())

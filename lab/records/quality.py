@@ -1,6 +1,8 @@
 """How well the loop controlled, summed a batch of steps at a time."""
 
 import math
+from collections.abc import Iterable
+from functools import reduce
 from typing import Final
 
 import numpy as np
@@ -8,12 +10,14 @@ import numpy as np
 from ...base.arrays import Matrix
 from ...base.errors import InputError
 from ...launch.spool import Header
+from ...theory.linear.arithmetic import product
 from ...theory.linear.targets import values_at
 from ...theory.linear.weights import cost_weights
 from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
 
 SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
+_PARTS: Final = ("x", "y", "u")
 
 
 class QualityMeter:
@@ -35,28 +39,30 @@ class QualityMeter:
         self._furthest, self._settled_from = 0.0, self._change
 
     def add(self, logged: Logged) -> None:
-        x, periods = logged.numbers.x, self._timing.periods
-        u = logged.numbers.u.reshape(len(x), periods, -1)
-        away = x - values_at(self._targets, logged.step, "x")
-        effort = u - values_at(self._targets, logged.step, "u")[:, None]
-        # The sensor's noise is no part of how well the plant tracks, if the state is known.
-        outputs = np.where(np.isnan(x[:, :1]), logged.numbers.y, np.einsum("ki,ji->kj", x, self._C))
-        misses = outputs - values_at(self._targets, logged.step, "y")
+        # A row for each entry of a vector, as NumPy is quick along the steps and slow across.
+        x, periods = logged.numbers.x.T, self._timing.periods
+        u = logged.numbers.u.T.reshape(periods, -1, x.shape[1])
+        wanted = {part: values_at(self._targets, logged.step, part).T for part in _PARTS}
         with np.errstate(all="ignore"):
-            costs = np.einsum("ki,ij,kj->k", away, self._Q, away)
-            costs += np.einsum("kpi,ij,kpj->k", effort, self._R, effort) / periods
+            away = x - wanted["x"]
+            # The sensor's noise is no part of how well the plant tracks, if the state is known.
+            outputs = np.where(np.isnan(x[:1]), logged.numbers.y.T, product(self._C, x))
+            misses = outputs - wanted["y"]
+            efforts = [_quadratic(self._R, period - wanted["u"]) for period in u]
+            costs = _quadratic(self._Q, away) + _summed(efforts) / periods
             self._cost = _in_order(self._cost, costs)
-            self._state_squares = _in_order(self._state_squares, x * x)
-            self._input_squares = _in_order(self._input_squares, u * u / periods)
-            self._tracking_squares = _in_order(self._tracking_squares, misses * misses)
+            self._state_squares = _in_order(self._state_squares, _summed(x * x))
+            squares = _summed(_summed(u * u)) / periods
+            self._input_squares = _in_order(self._input_squares, squares)
+            self._tracking_squares = _in_order(self._tracking_squares, _summed(misses * misses))
         self._state_peak = np.maximum(self._state_peak, np.abs(x).max())
         self._input_peak = np.maximum(self._input_peak, np.abs(u).max())
-        self._steps += len(x)
-        since = logged.step >= self._change
-        if since.any():
-            distances = np.abs(away[since]).max(axis=1)
+        self._steps += len(logged.step)
+        since = max(0, self._change - int(logged.step[0]))
+        if since < len(logged.step):
+            distances = np.abs(away[:, since:]).max(axis=0)
             self._furthest = np.maximum(self._furthest, distances.max())
-            unsettled = logged.step[since][~(distances <= SETTLED_WITHIN * self._furthest)]
+            unsettled = logged.step[since:][~(distances <= SETTLED_WITHIN * self._furthest)]
             self._settled_from = max(self._settled_from, int(unsettled.max(initial=-1)) + 1)
 
     def measures(self) -> dict[str, float]:
@@ -72,6 +78,16 @@ class QualityMeter:
             "tracking_error": math.sqrt(self._tracking_squares / steps),
             "settling_time": settling if self._settled_from < steps else math.nan,
         }
+
+
+def _quadratic(weights: Matrix, vectors: Matrix) -> Matrix:
+    """vᵀ W v, for each column."""
+    return _summed(vectors * product(weights, vectors))
+
+
+def _summed(rows: Iterable[Matrix]) -> Matrix:
+    """Unlike NumPy's sum, in an order that does not depend on the rows' length."""
+    return reduce(np.add, rows)
 
 
 def _in_order(total: float, terms: Matrix) -> float:

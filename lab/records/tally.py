@@ -1,13 +1,13 @@
 """Counts what happened in a run, a batch of steps at a time, and sums it up."""
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ...attacker import log as attack_log
 from ...attacker.log import Log
+from ...base.arrays import Matrix
 from ...base.formats import FORMAT
 from ...base.settings import Table
 from ...launch.spool import Header, Spool
@@ -15,11 +15,11 @@ from ...nodes import journal
 from ...nodes.journal import Batch, Outcome, Shape
 from ...nodes.node import Timing
 from ...protocol.messages import Stop
-from ...protocol.quantizer import UNQUANTIZED, index_bits
+from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, index_bits
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
 from .counts import Counts, came_late, plant_keys
-from .verdict import Judgement, end_of_guarantee, judge, start_of_learning
+from .verdict import end_of_guarantee, judge, start_of_learning
 
 
 def tally(
@@ -39,9 +39,8 @@ def tally(
             counts.extra_bits += entry.extra_bits
     # The envelope to hold the bounds against depends on the longest burst, so they are read again.
     batches = (entry for entry in spool.journal() if isinstance(entry, Batch))
-    bounds = chain.from_iterable(batch.arrays(shape).error_bound.tolist() for batch in batches)
-    verdict = judge(header, counts, outcome, bounds)
-    return _summary(header, counts, outcome, verdict, min(counts.steps, len(reported))), counts.log
+    bounds = (batch.arrays(shape).error_bound for batch in batches)
+    return summarize(header, counts, outcome, bounds, min(counts.steps, len(reported))), counts.log
 
 
 def shape_of(header: Header) -> Shape:
@@ -64,13 +63,20 @@ def _logged(batch: Batch, first: int, reported: Log, timing: Timing, shape: Shap
         flags=flags,
         attack=attack,
         indices=batch.indices,
+        overflows=np.flatnonzero(flags & journal.SAMPLED)[_overflowed(batch.indices)],
         timing=np.array(batch.timing[:steps], dtype=float).reshape(-1, 2),
     )
 
 
-def _summary(
-    header: Header, counts: Counts, outcome: Outcome, verdict: Judgement, known_steps: int
+def _overflowed(indices: list[int]) -> list[int]:
+    return [number for number, index in enumerate(indices) if index == OVERFLOW]
+
+
+def summarize(
+    header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Matrix], known_steps: int
 ) -> Summary:
+    """``bounds`` are the error bounds, in batches. The attack is known for ``known_steps``."""
+    verdict = judge(header, counts, outcome, bounds)
     log, control = counts.log, header.scenario["control"]
     sampled, delivered = counts.flagged(journal.SAMPLED), counts.flagged(journal.ARRIVED)
     counted, forged = counts.flagged(journal.DELIVERED), log & attack_log.FORGED > 0

@@ -11,7 +11,7 @@ from msgspec import structs
 
 from ...attacker.budget import Assessment, assess
 from ...attacker.log import FORGED
-from ...base.arrays import Flags
+from ...base.arrays import Flags, Matrix
 from ...launch.spool import Header
 from ...nodes import journal
 from ...nodes.journal import Outcome
@@ -29,16 +29,15 @@ class Judgement(NamedTuple):
     broken_assumptions: list[str]
 
 
-def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[float]) -> Judgement:
-    """``bounds`` are the run's error bounds, step by step."""
+def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Matrix]) -> Judgement:
+    """``bounds`` are the run's error bounds, a batch of steps at a time."""
     certificate, x0_bound = header.certificate, designed(plant_keys(header).x0_bound)
     lost = journal.lost_steps(counts.flags)
     losses = assess(lost, certificate, x0_bound)
     broken = _broken_assumptions(header, counts, outcome, losses.longest_burst)
-    if certificate and not broken:
-        flags = map(bool, lost.data)
-        if not stays_within(certificate, x0_bound, flags, losses.longest_burst, bounds):
-            broken = ["the error bound left the certified envelope"]
+    burst = losses.longest_burst
+    if certificate and not broken and not stays_within(certificate, x0_bound, lost, burst, bounds):
+        broken = ["the error bound left the certified envelope"]
     if broken:
         return Judgement(losses.without_promises(), broken)
     if certificate and outcome.status == "diverged":

@@ -21,7 +21,8 @@ class Logged(NamedTuple):
     numbers: Numbers
     flags: Integers  # the journal's
     attack: Log
-    indices: list[int]  # one for each sampled step
+    indices: list[int]  # one for each sampled step; a compiled run keeps none
+    overflows: Integers  # the rows at which the index was an overflow
     timing: Matrix  # in real time: how late each step began, and its round trip
 
     def flagged(self, flag: int) -> Flags:

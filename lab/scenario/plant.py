@@ -53,11 +53,15 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
     filled = structs.replace(
         given, A=A, B=B, C=C, D=None, E=None, file=None, x0=x0, x0_bound=x0_bound
     )
+    return PlantDescription(model, setup_for(filled, seed), filled, notes)
+
+
+def setup_for(keys: PlantKeys, seed: int) -> PlantSetup:
+    """``keys`` have nothing left out. This is all of a plant that depends on the seed."""
     true_plant = None
-    if given.mismatch:
-        true_plant = np.hstack(_per_step(given, *mismatched(A, B, given.mismatch, seed)))
-    setup = PlantSetup(x0, seed, given.randomness, given.model, given.options or {}, true_plant)
-    return PlantDescription(model, setup, filled, notes)
+    if keys.mismatch:
+        true_plant = np.hstack(_per_step(keys, *mismatched(keys.A, keys.B, keys.mismatch, seed)))
+    return PlantSetup(keys.x0, seed, keys.randomness, keys.model, keys.options or {}, true_plant)
 
 
 def _model(given: PlantKeys, A: Matrix, B: Matrix, C: Matrix, x0_bound: float) -> Model:

@@ -8,11 +8,13 @@ from msgspec import structs
 from ...attacker.log import spans
 from ...base.errors import InputError, RunError
 from ...theory.registry import find_scheme
+from ..compiled.run import CompiledRuns, mark_of, obstacle
 from ..experiment import Experiment, prepare, read_own_code
 from ..results.summary import Summary
 from ..running import run_unrecorded
 from ..scenario.scenario import Scenario
 from ..schedules import steps_of_parts
+from .preparation import STEPS_WORTH_COMPILING
 
 DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
 
@@ -62,7 +64,18 @@ def further_seeds(
     for seed in seeds:
         experiments, _ = same_attack(scenario.set({"seed": seed}), schemes)
         for name, experiment in experiments.items():
-            summary, _ = run_unrecorded(experiment)
+            summary = _summary(experiment, len(seeds))
             if summary.status == "failed":
                 raise RunError(f"the {name} scheme, at seed {seed}: {summary.reason}")
             yield name, summary
+
+
+def _summary(experiment: Experiment, seeds: int) -> Summary:
+    """A comparison has a loop for each scheme, so it must be long for compiling them to pay."""
+    if obstacle(experiment) is None:
+        least = STEPS_WORTH_COMPILING * (1 if mark_of(experiment).exists() else 15)
+        if seeds * experiment.timing.steps >= least:
+            summary = CompiledRuns(experiment).summary(experiment.plant.setup)
+            if summary is not None:
+                return summary
+    return run_unrecorded(experiment)[0]

@@ -31,7 +31,11 @@ class Pool(Protocol):
 
 
 @contextmanager
-def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
+def open_pool(workers: int | None, scheduler: str | None, is_trusted: bool) -> Iterator[Pool]:
+    """``is_trusted``: no job has a user's code, which might take its process down."""
+    if is_trusted and workers == 1 and not scheduler:
+        yield _Here()
+        return
     pool = _Cluster(scheduler) if scheduler else _Cores(workers)
     try:
         yield pool
@@ -39,13 +43,20 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
         pool.close()
 
 
-def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except JamloopError as error:
         return Failure(error)
     except Exception as error:
         return Failure(describe(error))
+
+
+class _Here:
+    """One worker needs no process of its own, which would take a second to start."""
+
+    def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
+        return ((key, guarded(function, *arguments)) for key, arguments in jobs)
 
 
 class _Cores:
@@ -89,7 +100,7 @@ class _Cores:
             while waiting and not broken and len(running) < window:
                 job = waiting.popleft()
                 try:
-                    running[self._executor.submit(_guarded, function, *job[1])] = job
+                    running[self._executor.submit(guarded, function, *job[1])] = job
                 except BrokenExecutor:
                     broken.append(job)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -133,7 +144,7 @@ class _Cluster:
 
     def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
         submit = self._client.submit
-        running = {submit(_guarded, function, *job[1], pure=False): job[0] for job in jobs}
+        running = {submit(guarded, function, *job[1], pure=False): job[0] for job in jobs}
         finished, staffed = (
             self._dask.as_completed(list(running), loop=self._client.loop),
             time.monotonic(),

@@ -2,32 +2,29 @@
 
 import os
 import tempfile
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import msgspec
+from typing import TYPE_CHECKING, Any, cast
 
 from ...base.display import as_dataframe, html_table
 from ...base.errors import InputError, printable
 from ...base.own_code import OwnCode
-from ...base.settings import Table, as_table
+from ...base.plugins import is_reference
+from ...base.settings import Table
 from ...base.wording import as_spoken, in_python_terms
-from ...theory.scheme import Design
-from ..experiment import prepare, read_own_code
+from ..experiment import read_own_code
 from ..progress import Meter
-from ..results.summary import QUALITY
-from ..running import run_unrecorded
-from ..scenario.plant import with_file
-from ..scenario.scenario import Scenario, tables_of, with_tables
+from ..scenario.changes import references_in
+from ..scenario.scenario import Scenario, tables_of
 from .csv_table import write_rows
 from .digests import content_digest, digest
-from .executors import Failure, Job, Pool, open_pool
+from .executors import Failure, Pool, open_pool
 from .grid import Cell, make_cells
 from .ledger import Ledger, open_ledger
+from .points import MEASURES, in_jobs, run_points
+from .preparation import Ready, compile_loops, prepare_cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,15 +35,7 @@ RESULTS = "results.csv"
 CONVERGED_BELOW = 1e-3
 
 _CODE = "code"
-_MOST_WARNINGS = 10
 _ROWS_SHOWN = 10
-
-_FROM_SUMMARY = (
-    *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
-    *("final_norm", "tail_norm", "certificate_applies", "zoom_outs"),
-    *QUALITY,
-)
-MEASURES = ("converged", *_FROM_SUMMARY, "lost_duty", "kappa", "max_duty", "data_rate_limit")
 
 
 @dataclass(frozen=True)
@@ -171,26 +160,20 @@ def sweep(
         _require_same_code(codes, ledger, folder)
         if progress is None:
             progress = stack.enter_context(Meter.if_watched("run")).show
-        pool = stack.enter_context(open_pool(workers, scheduler))
-        ready = _prepare_cells(cells, codes, pool, ledger)
-        points = {
-            f"point {number} {offset}": (number, _first_seed(cell) + offset)
+        references = (name for cell in cells for name in references_in(tables_of(cell.scenario)))
+        is_trusted = not any(map(is_reference, references))
+        pool = stack.enter_context(open_pool(workers, scheduler, is_trusted))
+        ready = prepare_cells(cells, codes, seeds, pool, ledger)
+        points = [
+            {_first_seed(cell) + offset: f"point {number} {offset}" for offset in range(seeds)}
             for number, cell in enumerate(cells)
-            for offset in range(seeds)
-        }
-        results = {key: ready[n] for key, (n, _) in points.items() if isinstance(ready[n], Failure)}
-        results |= {key: ledger.entries[key] for key in points.keys() & ledger.entries.keys()}
-        jobs: list[Job] = [
-            (key, (*ready[number], seed, converged_below))
-            for key, (number, seed) in points.items()
-            if key not in results
         ]
-        for key, result in pool.map(_run_point, jobs):
-            if not isinstance(result, Failure):  # a failure is tried again on resuming
-                ledger.add(key, result)
-            results[key] = ledger.entries.get(key, result)
-            progress(len(results), len(points))
-        rows = [_row(cells[number], seed, results[key]) for key, (number, seed) in points.items()]
+        results = _run_missing(ready, points, converged_below, pool, ledger, progress)
+        rows = [
+            _row(cell, seed, results[key])
+            for cell, keys in zip(cells, points, strict=True)
+            for seed, key in keys.items()
+        ]
         write_rows(rows, table)
         ledger.add(RESULTS, content_digest(table))
     return Sweep(rows, list(vary), converged_below)
@@ -207,90 +190,36 @@ def _require_same_code(codes: list[OwnCode], ledger: Ledger, folder: Path) -> No
         ledger.add(_CODE, fingerprint)
 
 
-def _prepare_cells(
-    cells: list[Cell], codes: list[OwnCode], pool: Pool, ledger: Ledger
-) -> list[Any]:
-    """For each cell, a scenario that needs no file, its design and its code; or else a Failure."""
-    keys = [f"design {digest(tables_of(_for_design(cell.scenario)))}" for cell in cells]
-    missing = {
-        key: (_portable(_for_design(cell.scenario)), code)
-        for key, cell, code in zip(keys, cells, codes, strict=True)
-        if key not in ledger.entries
-    }
-    failures = {}
-    for key, result in pool.map(_design, missing.items()):
-        if isinstance(result, Failure):
-            failures[key] = result
-        else:
-            ledger.add(key, result)
-    notes: dict[str, None] = {}
-    ready = [
-        failures.get(key)
-        or _self_contained(cell.scenario, msgspec.convert(ledger.entries[key], Design), code, notes)
-        for key, cell, code in zip(keys, cells, codes, strict=True)
-    ]
-    for note in list(notes)[:_MOST_WARNINGS]:
-        warnings.warn(as_spoken(note), stacklevel=4)
-    if all(isinstance(entry, Failure) for entry in ready):
-        raise InputError(f"no point of the sweep can run; the first fails with: {ready[0]}")
-    return ready
-
-
-def _for_design(scenario: Scenario) -> Scenario:
-    """Only what the design depends on."""
-    needed = {"format", "plant", "control"}
-    tables = {key: value for key, value in tables_of(scenario).items() if key in needed}
-    if isinstance(tables.get("plant"), dict):
-        tables["plant"] = {k: v for k, v in tables["plant"].items() if k != "mismatch"}
-    return with_tables(scenario, tables)
-
-
-def _portable(scenario: Scenario) -> Scenario:
-    """With its plant inline, if that can be read: a cluster need not see this machine's files."""
-    try:
-        plant, _ = with_file(tables_of(scenario)["plant"])
-    except (InputError, KeyError, AttributeError):
-        return scenario
-    return scenario.set({"plant": {key: value for key, value in plant.items() if key != "file"}})
-
-
-def _design(scenario: Scenario, code: OwnCode) -> Design:
-    return prepare(scenario, code=code).design
-
-
-def _self_contained(
-    scenario: Scenario, design: Design, code: OwnCode, notes: dict[str, None]
-) -> tuple[Scenario, Design, OwnCode] | Failure:
-    try:
-        experiment = prepare(scenario, design, code)
-    except InputError as error:
-        return Failure(error)
-    notes |= dict.fromkeys(experiment.warnings())
-    control = experiment.running_control
-    tables = experiment.tables() | {"attack": experiment.attack.as_table()}
-    tables["control"] = (
-        {"scheme": experiment.scheme_name} | experiment.weights | as_table(experiment.loop)
-    )
-    return with_tables(scenario, tables), msgspec.structs.replace(design, control=control), code
-
-
-def _run_point(
-    scenario: Scenario, design: Design, code: OwnCode, seed: int, converged_below: float
-) -> Table:
-    experiment = prepare(scenario.set({"seed": seed}), design, code)
-    summary, _ = run_unrecorded(experiment)
-    tail, certificate = summary.tail_distance, summary.certificate
-    settled = None if tail is None else tail <= converged_below * experiment.state_size
-    return {
-        "status": summary.status,
-        "converged": summary.status == "completed" and settled,
-        **{name: getattr(summary, name) for name in ("scheme", *_FROM_SUMMARY)},
-        "lost_duty": summary.losses.duty,
-        "kappa": summary.losses.kappa,
-        "max_duty": certificate and certificate.max_duty,
-        "data_rate_limit": experiment.data_rate_limit,
-        "reason": summary.reason,
-    }
+def _run_missing(
+    ready: list[Ready | Failure],
+    points: list[dict[int, str]],
+    converged_below: float,
+    pool: Pool,
+    ledger: Ledger,
+    progress: Callable[[int, int], None],
+) -> dict[str, Table | Failure]:
+    """Every point's result. ``points`` has, for each cell, each seed's key in the ledger."""
+    results: dict[str, Table | Failure] = {}
+    jobs: dict[str, tuple[Ready, Sequence[int], float]] = {}
+    keys_of_job: dict[str, list[str]] = {}
+    for cell, keys in zip(ready, points, strict=True):
+        if isinstance(cell, Failure):
+            results |= dict.fromkeys(keys.values(), cell)
+        results |= {key: ledger.entries[key] for key in keys.values() if key in ledger.entries}
+        missing = [seed for seed, key in keys.items() if key not in results]
+        for seeds in in_jobs(cell, missing) if isinstance(cell, Ready) else ():
+            jobs[keys[seeds[0]]] = cast(Ready, cell), seeds, converged_below
+            keys_of_job[keys[seeds[0]]] = [keys[seed] for seed in seeds]
+    compile_loops([cell for cell, _, _ in jobs.values()], pool)
+    total = sum(map(len, points))
+    for job, outcome in pool.map(run_points, jobs.items()):
+        for number, key in enumerate(keys_of_job[job]):
+            result = outcome if isinstance(outcome, Failure) else outcome[number]
+            if not isinstance(result, Failure):  # a failure is tried again on resuming
+                ledger.add(key, result)
+            results[key] = ledger.entries.get(key, result)
+            progress(len(results), total)
+    return results
 
 
 def _first_seed(cell: Cell) -> int:

@@ -1,11 +1,13 @@
 """The plant's encoder, and the buffer of planned inputs that its actuator plays."""
 
-from itertools import chain, pairwise
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from msgspec import structs
 
 from ...base.arrays import Vector
+from ...base.kernels import kernel
 from ...protocol import quantizer
 from ...protocol.errors import ProtocolError
 from ...protocol.messages import MAX_FALLBACKS, Index, Inputs
@@ -74,10 +76,26 @@ class Actuator:
 
 
 def report_bits(index: Index) -> int:
+    edges = [index.sample + index.held - 1, *chain.from_iterable(index.fallbacks)]
+    return bits_to_report(edges)
+
+
+@kernel
+def bits_to_report(edges: Sequence[int]) -> int:
     """What an index says of the inputs, in Elias's gamma code for each count of steps.
 
+    ``edges`` are the last step with a sample in force, and then each fallback's start and end.
     One more bit says whether the last sample counted.
     """
-    edges = [index.sample + index.held - 1, *chain.from_iterable(index.fallbacks)]
-    counts = [len(index.fallbacks) + 1, *(end - start + 1 for start, end in pairwise(edges))]
-    return 1 + sum(2 * count.bit_length() - 1 for count in counts)
+    bits = 1 + _gamma_bits(len(edges) // 2 + 1)
+    for i in range(1, len(edges)):
+        bits += _gamma_bits(edges[i] - edges[i - 1] + 1)
+    return bits
+
+
+@kernel
+def _gamma_bits(count: int) -> int:
+    bits = 1
+    while count > 1:
+        bits, count = bits + 2, count // 2
+    return bits

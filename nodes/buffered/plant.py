@@ -48,7 +48,7 @@ class BufferedLockstepPlant(PlantNode):
 
     def _live_step(self, x: Vector | None, y: Vector, index: int | None, flags: int) -> None:
         wanted, how = self.actuator.take_input(self.step)
-        u, saturated = self.limited(wanted)
+        u, saturated = self.limits.limited(wanted)
         self.apply_step(u)
         self.log(x, y, u, index, self.actuator.course.taken.popleft(), flags | how | saturated)
         self.step += 1

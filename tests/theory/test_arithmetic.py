@@ -6,7 +6,8 @@ from operator import add
 import numpy as np
 import pytest
 
-from jamloop.theory.linear.arithmetic import linear_map, product, solve_definite
+from jamloop.theory.linear.arithmetic import product, solve_definite
+from jamloop.theory.linear.maps import LinearMap
 
 
 def left_to_right(row, column):
@@ -20,7 +21,7 @@ def test_products_have_the_bits_of_scalar_arithmetic(size):
     assert product(left, right).tolist() == expected
     u, v = right[0].tolist(), right[-1].tolist()
     both = np.hstack([left, right])
-    assert list(linear_map(left, right)(u, v)) == [left_to_right(row, u + v) for row in both]
+    assert LinearMap(left, right).of(u + v) == [left_to_right(row, u + v) for row in both]
 
 
 def test_solving_agrees_with_lapack():

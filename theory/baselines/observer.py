@@ -10,7 +10,7 @@ from ...base.arrays import Matrix, plain_array
 from ...base.kernels import kernel
 from ..kernel_scheme import KernelScheme
 from ..keys import designed
-from ..linear.arithmetic import row_sums, scale_columns, times
+from ..linear.arithmetic import largest, row_sums, times
 from ..linear.control_law import ControlLaw, control_law
 from ..linear.kalman import kalman_correct, kalman_predict, variances
 from ..linear.model import Model
@@ -44,6 +44,8 @@ class Filtering(NamedTuple):
     tau_max: int
     holds_input: bool  # whether u changes only when a sample arrives,
     zero_on_loss: bool  # and then, whether a loss sets it to 0
+    threshold: float  # an event is a drift of this share of ‖y‖,
+    tolerance: float  # plus this
 
     def box(self, state: Observed) -> tuple[Matrix, Matrix]:
         return times(self.C, state.estimate), state.half_widths
@@ -59,6 +61,9 @@ class Filtering(NamedTuple):
 
     def wait(self, state: Observed) -> int:
         return self.tau_max
+
+    def triggers(self, state: Observed, y: Matrix) -> bool:
+        return largest(y - state.sample) > self.threshold * largest(y) + self.tolerance
 
     def inputs(self, state: Observed, measured: bool) -> Matrix:
         if not self.holds_input:
@@ -76,9 +81,13 @@ class Filtering(NamedTuple):
         return Observed(self.law.moved(z, u), bound, step + 1, Z, age + 1, held, sample, widths)
 
     def plan(self, state: Observed, steps: int) -> Matrix:
-        if not self.holds_input:
-            return self.law.inputs_ahead(state.estimate, state.step, steps)
-        return scale_columns(np.ones((steps, len(state.u))), self.inputs(state, False))
+        rows = np.empty((steps, len(state.u)))
+        for k in range(steps):
+            u = self.inputs(state, False)
+            for i in range(len(u)):
+                rows[k, i] = u[i]
+            state = self.coast_with(state, u)
+        return rows
 
     def zoom_out(self, state: Observed) -> Observed:
         z, bound, step, Z, age, held, sample, widths = self.coast(state)
@@ -90,7 +99,13 @@ class Baseline(KernelScheme[Observed]):
     records_corrected = True
 
     def __init__(
-        self, model: Model, design: Design, holds_input: bool = False, zero_on_loss: bool = False
+        self,
+        model: Model,
+        design: Design,
+        holds_input: bool = False,
+        zero_on_loss: bool = False,
+        threshold: float = 0.0,
+        tolerance: float = 0.0,
     ) -> None:
         keys, n = msgspec.convert(design.control, BaselineKeys), model.states
         w = (
@@ -107,6 +122,8 @@ class Baseline(KernelScheme[Observed]):
             tau_max=designed(keys.tau_max),
             holds_input=holds_input,
             zero_on_loss=zero_on_loss,
+            threshold=threshold,
+            tolerance=tolerance,
         )
         Z = variances(model.x0_bound, None, n) * np.eye(n)
         widths = row_sums(abs(model.C)) * model.x0_bound + _ROOM * np.sqrt(rules.v_variance)

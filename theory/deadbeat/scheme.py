@@ -1,45 +1,51 @@
 """The paper's deadbeat scheme: η inputs a step bring the estimate back to zero."""
 
-from collections.abc import Callable
-from functools import cached_property
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec import structs
 
 from ...base.arrays import Matrix, Vector
-from ..held.scheme import ErrorDynamics, Held, HeldScheme, units_of
+from ...base.kernels import small_kernel
+from ..held.rules import Held, HeldRules, widened
+from ..held.scheme import ErrorDynamics, HeldScheme, units_of
 from ..keys import designed
-from ..linear.arithmetic import linear_map, norm, peak, powers, product
+from ..linear.arithmetic import norm, peak, powers, product
+from ..linear.maps import LinearMap, LinearMaps, filled
 from ..linear.model import Model, with_likely_bounds
 from ..scheme import Design
 from .keys import Keys
 
 
-class Deadbeat(HeldScheme):
+@small_kernel
+class _Printed(NamedTuple):
+    """The parts of the paper's ḡ(τ), for τ = 1, 2, …"""
+
+    spreads: Vector  # ‖CA^τ(I − MC)‖
+    sample_gains: Vector  # ‖CA^τM‖
+    motions: LinearMaps  # (x̂, q) ↦ (I + Σ_{0<i<τ} CAⁱM) q
+    is_alone: bool  # whether the trigger uses ḡ alone
+
+
+@small_kernel
+class _Gains(NamedTuple):
+    feedback: LinearMap  # from q to a step's inputs
+    pushed: LinearMap  # from those to x
+    width: int  # their number
+    printed: _Printed
+
+
+@small_kernel
+class DeadbeatRules(HeldRules[_Gains]):
     """x̂ = M q, then η times u = K x̂ and x̂ ← Ã x̂ + B̃ u. So x⁺ = A x − A M q, with A = Ã^η.
 
     The estimate before each step is 0, so no node but the controller needs K, and none runs an
     observer.
     """
 
-    def __init__(self, model: Model, design: Design) -> None:
-        keys = msgspec.convert(design.control, Keys)
-        self.periods, self.acks = designed(keys.eta), keys.acks
-        self._printed = keys.trigger == "printed"
-        units, K = units_of(model, keys), np.array(keys.K)
-        self._M = units.rows(np.array(keys.M))
-        disturbance = with_likely_bounds(model).disturbance * units.spread
-        scaled = structs.replace(units.model(model), disturbance=disturbance)
-        gains, error = _one_step(scaled, units.columns(K), self._M, self.periods)
-        super().__init__(model, design, error)
-        self._feedback = linear_map(gains)
-        pushes = [product(power, scaled.B) for power in powers(scaled.A, self.periods - 1)]
-        self._pushed = linear_map(np.hstack(pushes[::-1]))
-        self._rest = (0.0,) * len(gains)
-
     def inputs(self, state: Held, measured: bool) -> Vector:
-        return self._feedback(state.q) if measured else self._rest
+        return self.gains.feedback.of(state.q) if measured else filled(self.gains.width, 0.0)
 
     def hold(self, state: Held) -> Held:
         return self.advance(state, state.estimate, True)
@@ -49,20 +55,40 @@ class Deadbeat(HeldScheme):
 
     def coast_with(self, state: Held, u: Vector) -> Held:
         """The estimate between steps is always 0, so the range takes up what u does to x."""
-        after, pushed = self.coast(state), peak(self._pushed(u)) * (1 + 1e-9)
-        return structs.replace(after, bound=after.bound + self.Gamma * pushed)
+        pushed = peak(self.gains.pushed.of(u)) * (1 + 1e-9)
+        return widened(self.coast(state), 1.0, self.Gamma * pushed)
 
     def drift(self, state: Held, tau: int) -> float:
         """The paper's ḡ(τ) or, since both are bounds, the smaller of ḡ and g."""
-        spread, gain, motion = self._printed_horizons[tau - 1]
+        printed = self.gains.printed
         sample_error = state.width / self.levels + self.width_and_noise(state)[1]
-        printed = (
-            spread * state.bound
-            + gain * sample_error
-            + peak(motion(state.q))
+        g_bar = (
+            printed.spreads[tau - 1] * state.bound
+            + printed.sample_gains[tau - 1] * sample_error
+            + printed.motions.peak_of(tau - 1, state.estimate, state.q)
             + self.disturbed(state, tau)
         )
-        return printed if self._printed else min(printed, super().drift(state, tau))
+        return g_bar if printed.is_alone else min(g_bar, self.g(state, tau))
+
+
+class Deadbeat(HeldScheme):
+    def __init__(self, model: Model, design: Design) -> None:
+        keys = msgspec.convert(design.control, Keys)
+        self.periods, self.acks = designed(keys.eta), keys.acks
+        self._is_as_printed = keys.trigger == "printed"
+        units, K = units_of(model, keys), np.array(keys.K)
+        self._M = units.rows(np.array(keys.M))
+        disturbance = with_likely_bounds(model).disturbance * units.spread
+        self._scaled = structs.replace(units.model(model), disturbance=disturbance)
+        self._feedback, error = _one_step(self._scaled, units.columns(K), self._M, self.periods)
+        super().__init__(model, design, error)
+
+    def make_rules(self) -> object:
+        A, B = self._scaled.A, self._scaled.B
+        pushes = [product(power, B) for power in powers(A, self.periods - 1)]
+        feedback, pushed = LinearMap(self._feedback), LinearMap(*pushes[::-1])
+        gains = _Gains(feedback, pushed, len(self._feedback), self._printed())
+        return self.rules_with(DeadbeatRules, gains)
 
     def motion(self) -> Matrix:
         n, p = self.model.states, self.model.outputs
@@ -70,18 +96,18 @@ class Deadbeat(HeldScheme):
         motion[:n, :n], motion[:n, 2 * n :] = self.error.A, -self.error.L
         return motion
 
-    @cached_property
-    def _printed_horizons(self) -> list[tuple[float, float, Callable[..., Vector]]]:
-        """For τ = 1, 2, …: ‖CA^τ(I − MC)‖, ‖CA^τM‖ and q ↦ (I + Σ_{0<i<τ} CAⁱM) q."""
-        C, horizons = self.C, []
-        motion = np.eye(self.model.outputs)
+    def _printed(self) -> _Printed:
+        C, p = self.C, self.model.outputs
+        spreads, gains, motions = [], [], [np.eye(p)]
         with np.errstate(all="ignore"):
             for power in powers(self.error.A, self.tau_max - 1)[1:]:
                 seen = product(C, power)
                 gain = product(seen, self._M)
-                horizons.append((norm(seen - product(gain, C)), norm(gain), linear_map(motion)))
-                motion = motion + gain
-        return horizons
+                spreads.append(norm(seen - product(gain, C)))
+                gains.append(norm(gain))
+                motions.append(motions[-1] + gain)
+        maps = [np.hstack([np.zeros(C.shape), motion]) for motion in motions]
+        return _Printed(spreads, gains, LinearMaps(maps), self._is_as_printed)
 
 
 def _one_step(model: Model, K: Matrix, M: Matrix, periods: int) -> tuple[Matrix, ErrorDynamics]:

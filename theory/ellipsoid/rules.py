@@ -118,6 +118,9 @@ class Rules(NamedTuple):
                 return tau
         return self.tau_max
 
+    def triggers(self, state: Enclosure, y: Matrix) -> bool:
+        return False
+
     def inputs(self, state: Enclosure, measured: bool) -> Matrix:
         return self.law.input_for(state.estimate, state.step)
 

@@ -1,30 +1,21 @@
-"""What the paper's two schemes share: a held sample, a scalar range, and the trigger on g(τ)."""
+"""Builds the rules of the paper's schemes from a design, and lets the nodes run them."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgspec
 import numpy as np
-from msgspec import Struct
 
 from ...base.arrays import Matrix, Vector
 from ..keys import designed
-from ..linear.arithmetic import linear_map, norm, peak, powers, product
+from ..linear.arithmetic import norm, powers, product
+from ..linear.maps import LinearMap, LinearMaps
 from ..linear.model import Model, with_likely_bounds
 from ..linear.units import Units
 from ..scheme import Design, RunningScheme
 from .keys import HeldKeys
-
-
-class Held(Struct):
-    estimate: Vector  # x̂
-    size: float  # ‖x̂‖
-    bound: float  # Eˣ
-    q: Vector  # the last sample,
-    width: float  # the half-width E of its box,
-    inflow: float  # and what holding it adds to Eˣ at each step
+from .rules import Held, HeldRules, Horizons
 
 
 class ErrorDynamics(NamedTuple):
@@ -37,25 +28,12 @@ class ErrorDynamics(NamedTuple):
     leak: float  # and this much for each unit of ‖q‖
 
 
-class _Horizon(NamedTuple):
-    """The parts of g(τ) that are known before the run."""
-
-    spread: float  # ‖C(A^τ − I)‖
-    motion: Callable[..., Vector]  # (x̂, q) ↦ C(z_τ − x̂)
-    reach: float  # Σ_{i<τ} ‖C Aⁱ‖
-    swell: float  # bounds how far magnitudes, and so rounding errors, grow in τ steps
-
-
 def units_of(model: Model, keys: HeldKeys) -> Units:
     return Units.of_user(model) if keys.scale is None else Units(keys.scale)
 
 
 class HeldScheme(RunningScheme[Held]):
-    """Eˣ⁺ = γEˣ + Γ(‖L‖(σE + v̄) + w̄) while q is held, and ω_a Eˣ + Γw̄ after a loss.
-
-    With ``control.scale``, the norm of a state is maxᵢ |xᵢ|/scaleᵢ. No scale is above 1, so Eˣ
-    still bounds the plain ∞-norm. Vectors stay in the user's units, and only norms change.
-    """
+    """Its attributes are the very numbers that the rules use, for the certificate to check."""
 
     def __init__(self, model: Model, design: Design, error: ErrorDynamics) -> None:
         super().__init__(model, design)
@@ -69,81 +47,86 @@ class HeldScheme(RunningScheme[Held]):
         self._slip = self.Gamma * error.rounding
         self.decay = self.gamma + self._slip
         self.growth = max(1.0, self.Gamma * norm(error.A)) + self._slip
-        self._w = model.padded(error.disturbance)
-        self._v = model.padded(with_likely_bounds(model).noise)
-        self._v_rounding = model.rounding * self.norm_C
-        self._output = linear_map(model.C)
-        self._outputs = model.outputs
-        self._size = peak if self.units.are_the_users else self.units.size
 
     @abstractmethod
     def motion(self) -> Matrix:
         """One step of (z, c, q), where z = c = x̂ at the sample and z follows x − A^τ e."""
 
+    @abstractmethod
+    def make_rules(self) -> Any:
+        """The scheme's kernel."""
+
+    @cached_property
+    def rules(self) -> Any:
+        """Made only when it is needed, as a design's search does without."""
+        return self.make_rules()
+
+    def rules_with(self, kind: type[HeldRules[Any]], gains: object) -> Any:
+        model = self.model
+        return kind(
+            gains=gains,
+            output=LinearMap(model.C),
+            horizons=self._horizons(),
+            scales=[] if self.units.are_the_users else self.units.scale.tolist(),
+            levels=self.levels,
+            tau_max=self.tau_max,
+            sigma=self.sigma,
+            Gamma=self.Gamma,
+            norm_C=self.norm_C,
+            norm_L=self.norm_L,
+            decay=self.decay,
+            growth=self.growth,
+            slip=self._slip,
+            leak=self.error.leak,
+            w=model.padded(self.error.disturbance),
+            v=model.padded(with_likely_bounds(model).noise),
+            v_rounding=model.rounding * self.norm_C,
+        )
+
     def start(self) -> Held:
-        origin, no_sample = (0.0,) * self.model.states, (0.0,) * self._outputs
+        origin, no_sample = [0.0] * self.model.states, [0.0] * self.model.outputs
         bound = self.Gamma * self.model.x0_bound * self.units.spread
         return Held(origin, 0.0, bound, no_sample, 0.0, 0.0)
 
     def box(self, state: Held) -> tuple[Vector, Vector]:
-        return self._output(state.estimate), (self.width_and_noise(state)[0],) * self._outputs
+        return cast("tuple[Vector, Vector]", self.rules.box(state))
 
     def correct(self, state: Held, q: Vector) -> Held:
-        width, noise = self.width_and_noise(state)
-        push = self.norm_L * (self.sigma * width + noise) + self.error.leak * peak(q)
-        return Held(state.estimate, state.size, state.bound, q, width, self.Gamma * push)
+        return cast(Held, self.rules.correct(state, q))
 
     def wait(self, state: Held) -> int:
-        threshold = self.sigma * state.width
-        for tau in range(1, self.tau_max):
-            if not self.drift(state, tau) <= threshold:
-                return tau
-        return self.tau_max
+        return cast(int, self.rules.wait(state))
 
-    def drift(self, state: Held, tau: int) -> float:
-        """g(τ), which bounds ‖q − C x‖ − v̄ at τ steps after the sample."""
-        spread, motion, _, _ = self._horizons[tau]
-        return (
-            spread * state.bound
-            + state.width / self.levels
-            + peak(motion(state.estimate, state.q))
-            + self.disturbed(state, tau)
-        )
+    def inputs(self, state: Held, measured: bool) -> Vector:
+        return cast(Vector, self.rules.inputs(state, measured))
+
+    def hold(self, state: Held) -> Held:
+        return cast(Held, self.rules.hold(state))
+
+    def coast(self, state: Held) -> Held:
+        return cast(Held, self.rules.coast(state))
+
+    def coast_with(self, state: Held, u: Vector) -> Held:
+        return cast(Held, self.rules.coast_with(state, u))
 
     def zoom_out(self, state: Held) -> Held:
-        after = self.coast(state)
-        return Held(after.estimate, after.size, 2 * after.bound, after.q, after.width, after.inflow)
+        return cast(Held, self.rules.zoom_out(state))
 
-    def advance(self, state: Held, estimate: Vector, measured: bool) -> Held:
-        """The state one step on, given its estimate."""
-        bound = self.decay * state.bound + state.inflow if measured else self.growth * state.bound
-        bound += self.Gamma * self._w + self._slip * state.size
-        return Held(estimate, self._size(estimate), bound, state.q, state.width, state.inflow)
-
-    def width_and_noise(self, state: Held) -> tuple[float, float]:
-        """E = ‖C‖Eˣ + v̄, and the v̄ in it."""
-        noise = self._v + self._v_rounding * (state.size + state.bound)
-        return self.norm_C * state.bound + noise, noise
-
-    def disturbed(self, state: Held, tau: int) -> float:
-        """w̄ Σ_{i<τ} ‖C Aⁱ‖."""
-        _, _, reach, swell = self._horizons[tau]
-        return reach * (self._w + swell * (state.size + state.bound))
-
-    @cached_property
-    def _horizons(self) -> list[_Horizon]:
-        n, C = self.model.states, self.C
-        start = np.vstack([np.eye(n, n + self._outputs), np.eye(n + self._outputs)])
+    def _horizons(self) -> Horizons:
+        n, p, C = self.model.states, self.model.outputs, self.C
+        start = np.vstack([np.eye(n, n + p), np.eye(n + p)])
         rounding = self.error.rounding + self.error.leak * self.norm_C
-        horizons, reach, swell = [], 0.0, 0.0
-        motion, moved = self.motion(), start
+        spreads, shifts, reaches, swells = [], [], [], []
+        motion, moved, reach, swell = self.motion(), start, 0.0, 0.0
+        to_users = self.units.inverse()
         with np.errstate(all="ignore"):  # a far horizon may overflow; it is then never chosen
             for power in powers(self.error.A, self.tau_max - 1):
                 shift = product(C, moved[:n] - start[:n])
-                spread = norm(product(C, power - np.eye(n)))
-                shift_map = linear_map(self.units.inverse().columns(shift[:, :n]), shift[:, n:])
-                horizons.append(_Horizon(spread, shift_map, reach, swell * rounding))
+                spreads.append(norm(product(C, power - np.eye(n))))
+                shifts.append(np.hstack([to_users.columns(shift[:, :n]), shift[:, n:]]))
+                reaches.append(reach)
+                swells.append(swell * rounding)
                 reach += norm(product(C, power))
                 swell += norm(moved) * max(1.0, self.norm_C) + norm(power)
                 moved = product(motion, moved)
-        return horizons
+        return Horizons(spreads, LinearMaps(shifts), reaches, swells)

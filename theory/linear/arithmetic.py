@@ -5,10 +5,8 @@ fuse a multiply with an add, by CPU. Everything here uses only IEEE 754's correc
 operations, one at a time and from left to right, so the copies stay identical.
 """
 
-import math
 import sys
-from collections.abc import Callable
-from typing import Any, Final
+from typing import Final
 
 import numpy as np
 
@@ -17,39 +15,10 @@ from ...base.kernels import compiled_from, kernel
 
 EPSILON: Final = sys.float_info.epsilon
 
-# Beyond these sizes the other method is faster.
-_MOST_UNROLLED_TERMS: Final = 256
+# A product with a matrix of at most this many nonzero entries leaves out the others.
+MOST_SPARSE_TERMS: Final = 256
+# Beyond this size, a loop over columns is faster than one broadcast.
 _MOST_BROADCAST_TERMS: Final = 2048
-
-
-def linear_map(*blocks: Matrix) -> Callable[..., Vector]:
-    """The function (v₁, v₂, …) ↦ M₁v₁ + M₂v₂ + … on plain sequences of floats."""
-    matrix = np.hstack(blocks)
-    if np.count_nonzero(matrix) <= _MOST_UNROLLED_TERMS:
-        return _unrolled(matrix, [block.shape[1] for block in blocks])
-
-    def apply(*vectors: Vector) -> Vector:
-        result: Vector = row_sums(matrix * np.concatenate(vectors)).tolist()
-        return result
-
-    return apply
-
-
-def _unrolled(matrix: Matrix, widths: list[int]) -> Callable[..., Vector]:
-    """Write the product out as Python: at a plant's size, four times as fast as NumPy."""
-    groups = [[f"v{block}_{i}" for i in range(width)] for block, width in enumerate(widths)]
-    names = [name for group in groups for name in group]
-    sums = [
-        " + ".join(f"{entry!r} * {name}" for entry, name in zip(row, names, strict=True) if entry)
-        for row in matrix.tolist()
-    ]
-    lines = [f"def apply({', '.join(f'v{block}' for block in range(len(groups)))}):"]
-    lines += [f"    {', '.join(group)}, = v{block}" for block, group in enumerate(groups)]
-    lines += [f"    return ({', '.join(terms or '0.0' for terms in sums)},)"]
-    scope: dict[str, Any] = {"inf": math.inf, "nan": math.nan}
-    exec("\n".join(lines), scope)
-    apply: Callable[..., Vector] = scope["apply"]
-    return apply
 
 
 def _row_sums_by_loops(matrix: Matrix) -> Matrix:
@@ -113,7 +82,7 @@ def apply(matrix: Matrix, vector: Matrix) -> Matrix:
     """
     result = times(matrix, vector)
     for i in range(len(result)):
-        if result[i] == 0 and _count_nonzero(matrix) <= _MOST_UNROLLED_TERMS:
+        if result[i] == 0 and _count_nonzero(matrix) <= MOST_SPARSE_TERMS:
             total, terms = -0.0, 0
             for j in range(len(vector)):
                 if matrix[i, j] != 0:
@@ -240,6 +209,15 @@ def norm(matrix: Matrix) -> float:
     return float(row_sums(np.abs(matrix)).max())
 
 
+def _peak_by_loops(vector: Matrix) -> float:
+    most: float = abs(vector[0])
+    for i in range(1, len(vector)):
+        if abs(vector[i]) > most:
+            most = abs(vector[i])
+    return most
+
+
+@compiled_from(_peak_by_loops)
 def peak(vector: Vector) -> float:
     """The ∞-norm of a vector."""
     return max(map(abs, vector))

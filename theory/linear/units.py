@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import structs
 
-from ...base.arrays import Matrix, Vector, as_matrix
+from ...base.arrays import Matrix, as_matrix
 from ...base.errors import InputError
-from .arithmetic import peak
 from .model import Model
 
 
@@ -20,7 +19,6 @@ class Units:
     def __init__(self, scale: Sequence[float] | Matrix) -> None:
         self.scale: Matrix = np.ldexp(1.0, np.rint(np.log2(scale)).astype(int))
         self.are_the_users = bool((self.scale == 1).all())
-        self._scales: list[float] = self.scale.tolist()
 
     @classmethod
     def of_user(cls, model: Model) -> "Units":
@@ -34,10 +32,6 @@ class Units:
     def as_norm(self) -> "Units":
         """With the largest scale at 1, so that ‖x‖ ≤ ‖z‖ ≤ spread·‖x‖."""
         return Units(self.scale / self.scale.max())
-
-    def size(self, x: Vector) -> float:
-        """‖z‖."""
-        return peak([value / scale for value, scale in zip(x, self._scales, strict=True)])
 
     def model(self, model: Model) -> Model:
         """The matrices for z. The bounds on x₀, w and v stay as the user gave them."""

@@ -11,7 +11,9 @@ from ...base.settings import Table
 
 def as_weight(name: str, value: Any, size: int, definite: bool) -> Matrix:
     """A number stands for a multiple of I, and a flat list for a diagonal."""
-    array = as_array(name, 1.0 if value is None else value)
+    if value is None:
+        return np.eye(size)
+    array = as_array(name, value)
     if array.size == 1 or array.shape == (size,):
         array = np.eye(size) * array.ravel()
     weight = as_matrix(name, array, (size, size), "or a number, or its diagonal")

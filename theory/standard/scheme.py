@@ -1,43 +1,64 @@
 """The paper's standard scheme: a Luenberger observer that is fed the held sample."""
 
+from typing import Any, NamedTuple
+
 import msgspec
 import numpy as np
 
 from ...base.arrays import Matrix, Vector
-from ..held.scheme import ErrorDynamics, Held, HeldScheme, units_of
-from ..linear.arithmetic import linear_map, norm, product
+from ...base.kernels import small_kernel
+from ..held.rules import Held, HeldRules
+from ..held.scheme import ErrorDynamics, HeldScheme, units_of
+from ..linear.arithmetic import norm, product
+from ..linear.maps import LinearMap
 from ..linear.model import Model, with_likely_bounds
 from ..linear.units import Units
 from ..scheme import Design
 from .keys import Keys
 
 
-class Standard(HeldScheme):
+@small_kernel
+class _Gains(NamedTuple):
+    feedback: LinearMap  # K
+    observe: LinearMap  # [A + BK − LC, L]
+    predict: LinearMap  # A + BK
+    move: LinearMap  # [A, B]
+
+
+@small_kernel
+class StandardRules(HeldRules[_Gains]):
     """u = K x̂ and x̂⁺ = A x̂ + B u + L (q − C x̂), without the last term after a loss."""
 
-    def __init__(self, model: Model, design: Design) -> None:
-        A, B, C = model.A, model.B, model.C
-        keys = msgspec.convert(design.control, Keys)
-        K, L = np.array(keys.K), np.array(keys.L)
-        super().__init__(model, design, _error_dynamics(model, K, L, units_of(model, keys)))
-        self._BK = product(B, K)
-        self._observer = A + self._BK - product(L, C)
-        self._feedback = linear_map(K)
-        self._observe = linear_map(self._observer, L)
-        self._move = linear_map(A, B)
-        self._predict = linear_map(A + self._BK)
-
     def inputs(self, state: Held, measured: bool) -> Vector:
-        return self._feedback(state.estimate)
+        return self.gains.feedback.of(state.estimate)
 
     def hold(self, state: Held) -> Held:
-        return self.advance(state, self._observe(state.estimate, state.q), True)
+        return self.advance(state, self.gains.observe.of_both(state.estimate, state.q), True)
 
     def coast(self, state: Held) -> Held:
-        return self.advance(state, self._predict(state.estimate), False)
+        return self.advance(state, self.gains.predict.of(state.estimate), False)
 
     def coast_with(self, state: Held, u: Vector) -> Held:
-        return self.advance(state, self._move(state.estimate, u), False)
+        return self.advance(state, self.gains.move.of_both(state.estimate, u), False)
+
+
+class Standard(HeldScheme):
+    def __init__(self, model: Model, design: Design) -> None:
+        keys = msgspec.convert(design.control, Keys)
+        self._K, self._L = K, L = np.array(keys.K), np.array(keys.L)
+        super().__init__(model, design, _error_dynamics(model, K, L, units_of(model, keys)))
+        self._BK = product(model.B, K)
+        self._observer = model.A + self._BK - product(L, model.C)
+
+    def make_rules(self) -> Any:
+        A, B = self.model.A, self.model.B
+        gains = _Gains(
+            feedback=LinearMap(self._K),
+            observe=LinearMap(self._observer, self._L),
+            predict=LinearMap(A + self._BK),
+            move=LinearMap(A, B),
+        )
+        return self.rules_with(StandardRules, gains)
 
     def motion(self) -> Matrix:
         n, p = self.model.states, self.model.outputs

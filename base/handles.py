@@ -1,0 +1,133 @@
+"""How compiled code sees a kernel object: as one pointer to a table of its fields.
+
+How it works. Passed as a tuple, a kernel object would have all its arrays copied, and a reference
+to each counted, at every call. That takes longer than the arithmetic. So a ``Handle`` lays the
+fields out as 64-bit words, and keeps them alive from Python. A number is one word, and so is the
+address of another handle. An array is its address and then its shape.
+
+Compiled code therefore only borrows these arrays. A kernel must not return one, but a copy.
+"""
+
+from functools import cache
+from typing import Any, Final
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typing import templates
+from numba.np import arrayobj
+
+from . import kernels
+
+_WORD: Final = ir.IntType(64)
+
+
+class HandleType(types.Type):  # type: ignore[misc]
+    def __init__(self, kind: type, fields: tuple[tuple[str, Any], ...]) -> None:
+        super().__init__(f"{kind.__module__}.{kind.__name__}{fields}")
+        self.kind, self.fields = kind, dict(fields)
+
+    def first_word_of(self, name: str) -> int:
+        before = list(self.fields.values())[: list(self.fields).index(name)]
+        return sum(1 + getattr(field, "ndim", 0) for field in before)
+
+
+class LargeHandleType(HandleType):
+    """Numba keeps one set of options for all methods of one name on one class of types."""
+
+
+class SmallHandleType(HandleType):
+    """Of a ``small_kernel``."""
+
+
+def type_class_of(kind: type) -> type[HandleType]:
+    return SmallHandleType if kind in kernels.INLINED else LargeHandleType
+
+
+@cache
+def _handle_type(kind: type, fields: tuple[tuple[str, Any], ...]) -> HandleType:
+    return type_class_of(kind)(kind, fields)
+
+
+class Handle:
+    def __init__(self, kind: Any, members: tuple[Any, ...]) -> None:
+        self._members = members
+        self._words = np.array([word for member in members for word in _words_of(member)], np.int64)
+        self.address: int = self._words.ctypes.data
+        fields = zip(kind._fields, map(numba.typeof, members), strict=True)
+        self._numba_type_ = _handle_type(kind, tuple(fields))
+
+
+def handle_to(value: Any) -> Any:
+    """What a compiled function takes in place of a value that an interpreted one would."""
+    if hasattr(value, "for_compiler"):
+        value = value.for_compiler()
+    if isinstance(value, list):
+        return np.array(value, dtype=float)
+    if not hasattr(value, "_fields"):
+        return value
+    kind, members = type(value), tuple(map(handle_to, value))
+    return Handle(kind, members) if kind in kernels.CLASSES else kind(*members)
+
+
+def _words_of(member: Any) -> list[int]:
+    if isinstance(member, Handle):
+        return [member.address]
+    if isinstance(member, np.ndarray) and member.flags.c_contiguous:
+        return [member.ctypes.data, *member.shape]
+    if isinstance(member, float):
+        return [int(np.float64(member).view(np.int64))]
+    if isinstance(member, int):
+        return [int(member)]
+    raise TypeError(f"a kernel's field cannot be {member!r}")
+
+
+# The rest teaches Numba to read such a table.
+
+
+@extending.register_model(LargeHandleType)
+@extending.register_model(SmallHandleType)
+class _HandleModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, handle: HandleType) -> None:
+        super().__init__(manager, handle, _WORD.as_pointer())
+
+
+@extending.unbox(HandleType)  # type: ignore[untyped-decorator]
+def _from_python(handle: HandleType, value: Any, call: Any) -> Any:
+    address = call.pyapi.object_getattr_string(value, "address")
+    pointer = call.builder.bitcast(call.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    call.pyapi.decref(address)
+    return extending.NativeValue(pointer)
+
+
+@templates.infer_getattr
+class _FieldTypes(templates.AttributeTemplate):  # type: ignore[misc]
+    key = HandleType
+
+    def generic_resolve(self, handle: HandleType, name: str) -> Any:
+        return handle.fields.get(name)
+
+
+@extending.lower_getattr_generic(HandleType)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, handle: HandleType, table: Any, name: str) -> Any:
+    field, first = handle.fields[name], handle.first_word_of(name)
+
+    def word(offset: int) -> Any:
+        return builder.load(cgutils.gep(builder, table, first + offset))
+
+    if isinstance(field, types.Array):
+        entry = context.get_data_type(field.dtype)
+        array, size = context.make_array(field)(context, builder), context.get_abi_sizeof(entry)
+        shape, strides = [word(1 + axis) for axis in range(field.ndim)], [_WORD(size)]
+        for length in reversed(shape[1:]):
+            strides.insert(0, builder.mul(strides[0], length))
+        data = builder.inttoptr(word(0), entry.as_pointer())
+        arrayobj.populate_array(array, data, shape, strides, itemsize=size, meminfo=None)
+        return array._getvalue()
+    if isinstance(field, HandleType):
+        return builder.inttoptr(word(0), _WORD.as_pointer())
+    if isinstance(field, types.Float):
+        return builder.bitcast(word(0), ir.DoubleType())
+    return context.cast(builder, word(0), types.int64, field)

@@ -1,0 +1,87 @@
+"""What a researcher would write by hand: the standard scheme on the reactor, as one Numba loop.
+
+It has the quantizer, the trigger and random jamming, and allocates nothing. It keeps no log, counts
+no rounding, and works out no cost and no verdict.
+"""
+
+import time
+from typing import Any
+
+import numba
+import numpy as np
+
+import jamloop
+from jamloop.lab.experiment import prepare
+
+
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+def _multiply(result: Any, matrix: Any, vector: Any) -> None:
+    for i in range(len(result)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        result[i] = total
+
+
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+def _run(matrices: Any, constants: Any, x0: Any, jamming: float, steps: int) -> tuple[float, int]:
+    A, B, C, K, L, spreads, motions = matrices
+    levels, sigma, gamma, Gamma, omega_a, norm_C, norm_L = constants
+    n, p = len(A), len(C)
+    x, estimate, u = x0.copy(), np.zeros(n), np.zeros(len(K))
+    y, predicted, q, drift = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
+    Ax, Bu, correction, both = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n + p)
+    bound, width, due, samples, holding = Gamma, 0.0, 0, 0, False
+    for step in range(steps):
+        is_jammed = np.random.random() < jamming
+        _multiply(predicted, C, estimate)
+        if step >= due:
+            samples, holding, due = samples + 1, not is_jammed, step + 1
+            if holding:
+                _multiply(y, C, x)
+                width = norm_C * bound
+                for i in range(p):
+                    cell = min(int(((y[i] - predicted[i]) / width + 1) * 0.5 * levels), levels - 1)
+                    q[i] = both[n + i] = predicted[i] + width * (2 * cell + 1 - levels) / levels
+                for i in range(n):
+                    both[i] = estimate[i]
+                while due - step < len(spreads):
+                    _multiply(drift, motions[due - step], both)
+                    moved = max(abs(drift.min()), abs(drift.max()))
+                    if spreads[due - step] * bound + width / levels + moved > sigma * width:
+                        break
+                    due += 1
+        _multiply(u, K, estimate)
+        _multiply(Bu, B, u)
+        _multiply(Ax, A, x)
+        for i in range(n):
+            x[i] = Ax[i] + Bu[i]
+        for i in range(p):
+            drift[i] = q[i] - predicted[i] if holding else 0.0
+        _multiply(correction, L, drift)
+        _multiply(Ax, A, estimate)
+        for i in range(n):
+            estimate[i] = Ax[i] + Bu[i] + correction[i]
+        bound = gamma * bound + Gamma * norm_L * sigma * width if holding else omega_a * bound
+    return np.abs(x).max(), samples
+
+
+def plain_loop(jamming: float, steps: int, runs: int) -> float:
+    """Steps a second. It checks that it did the work: each run converges, on the same samples."""
+    scenario = jamloop.Scenario.load("reactor")
+    experiment = prepare(scenario)
+    model, control, scheme = experiment.plant.model, experiment.design.control, experiment.scheme
+    rules = scheme.rules  # type: ignore[attr-defined]
+    motions = rules.horizons.motions.for_compiler().matrix.reshape(rules.tau_max, model.outputs, -1)
+    horizons = np.array(rules.horizons.spreads), motions
+    gains = np.array(control["K"]), np.array(control["L"])
+    matrices = *map(np.ascontiguousarray, (model.A, model.B, model.C)), *gains, *horizons
+    names = "levels", "sigma", "decay", "Gamma", "growth", "norm_C", "norm_L"
+    constants, x0 = tuple(getattr(rules, name) for name in names), np.array([1.0, -1.0, 1.0, -1.0])
+    calm = jamloop.run(scenario.with_attack({}).set({"steps": 400})).summary
+    assert _run(matrices, constants, x0, 0.0, 400)[1] == calm["samples"]
+    began = time.perf_counter()
+    finals = [_run(matrices, constants, x0, jamming, steps)[0] for _ in range(runs)]
+    seconds = time.perf_counter() - began
+    assert max(finals) < 0.1
+    return steps * runs / seconds

@@ -1,0 +1,7 @@
+"""Runs an experiment as one compiled loop, for studies that want only its summary.
+
+The scheme, the quantizer, the plant and the jammer's budget are the very kernels that the nodes
+call. What is written twice is the order of those calls, in ``loop.py``: the nodes are state
+machines that pass messages, which Numba cannot compile. ``tests/lab/test_compiled.py`` holds the
+two to the same bits.
+"""

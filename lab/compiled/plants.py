@@ -1,0 +1,47 @@
+"""The simulated plants, as the compiled loop drives them."""
+
+from typing import Any, Final, NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Integers, Vector
+from ...base.kernels import kernel
+from ...nodes.linear_plant import true_dynamics
+from ...nodes.pendulum import Cart, CartPendulum
+from ...nodes.physics import PlantSetup
+from ...nodes.user_plant import ModelCheck, model_check
+from ...theory.linear.model import Model
+
+PENDULUM: Final = f"{CartPendulum.__module__}:{CartPendulum.__name__}"
+
+
+@kernel
+class CheckedCart(NamedTuple):
+    """As behind any ``plant.model``, there is no w or v, and each step is held to the model."""
+
+    cart: Cart
+    check: ModelCheck
+    strayed: Integers  # how often, in its one entry
+
+    def observed(self, x: Vector, v: Vector) -> Vector:
+        y = self.cart.sensed(x)
+        self.strayed[0] += self.check.output_strays(x, y)
+        return y
+
+    def driven(self, x: Vector, u: Vector, w: Vector) -> Vector:
+        after = self.cart.stepped(x, u[0])
+        self.strayed[0] += self.check.step_strays(x, u, after)
+        return after
+
+
+def simulated_plant(model: Model, setup: PlantSetup) -> Any:
+    """A kernel with ``observed`` and ``driven``; None if this plant has none."""
+    if setup.model is None:
+        return true_dynamics(model, setup)
+    if setup.model != PENDULUM or (model.states, model.outputs) != (4, 2):
+        return None
+    try:
+        cart = CartPendulum(model.dt, setup.x0, **setup.options).cart
+    except (TypeError, ValueError):
+        return None  # the nodes will say what is wrong with its options
+    return CheckedCart(cart, model_check(model), np.zeros(1, dtype=np.int64))

@@ -1,0 +1,144 @@
+"""Makes a sweep's cells ready: each distinct design is made once, and each loop compiled once."""
+
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Final, NamedTuple
+
+import msgspec
+
+from ...base.errors import InputError
+from ...base.own_code import OwnCode
+from ...base.settings import as_table
+from ...base.wording import as_spoken
+from ...theory.scheme import Design
+from ..compiled.run import CompiledRuns, mark_of, obstacle
+from ..experiment import Experiment, prepare
+from ..progress import waiting_for
+from ..scenario.plant import with_file
+from ..scenario.scenario import Scenario, tables_of, with_tables
+from .digests import digest
+from .executors import Failure, Pool
+from .grid import Cell
+from .ledger import Ledger
+
+# With fewer steps in all, the nodes have finished before the machine code would be loaded.
+STEPS_WORTH_COMPILING: Final = 10_000
+_MOST_WARNINGS: Final = 10
+
+
+class Ready(NamedTuple):
+    """A cell that needs no file and no search, so that any worker can run it."""
+
+    scenario: Scenario
+    design: Design
+    code: OwnCode
+    steps: int
+    states: int
+    loop: Path | None  # the mark of its compiled loop; None if it takes the general path
+
+    def experiment(self, seed: int) -> Experiment:
+        return prepare(self.scenario.set({"seed": seed}), self.design, self.code)
+
+
+def prepare_cells(
+    cells: list[Cell], codes: list[OwnCode], seeds: int, pool: Pool, ledger: Ledger
+) -> list[Ready | Failure]:
+    notes: dict[str, None] = {}
+    designs = _designs(cells, codes, pool, ledger)
+    ready = [
+        design if isinstance(design, Failure) else _ready(cell.scenario, design, code, notes)
+        for cell, design, code in zip(cells, designs, codes, strict=True)
+    ]
+    for note in list(notes)[:_MOST_WARNINGS]:
+        warnings.warn(as_spoken(note), stacklevel=4)
+    if all(isinstance(cell, Failure) for cell in ready):
+        raise InputError(f"no point of the sweep can run; the first fails with: {ready[0]}")
+    steps: Counter[Path | None] = Counter()
+    for cell in ready:
+        if isinstance(cell, Ready):
+            steps[cell.loop] += cell.steps * seeds
+    return [
+        cell._replace(loop=None)
+        if isinstance(cell, Ready) and steps[cell.loop] < STEPS_WORTH_COMPILING
+        else cell
+        for cell in ready
+    ]
+
+
+def compile_loops(cells: list[Ready], pool: Pool) -> None:
+    """A worker would do it by itself, but then nothing would say what the wait is for."""
+    missing = {str(cell.loop): (cell,) for cell in cells if cell.loop and not cell.loop.exists()}
+    if missing:
+        with waiting_for("compiling, once for this installation"):
+            list(pool.map(_compile, missing.items()))
+
+
+def _compile(cell: Ready) -> None:
+    CompiledRuns(cell.experiment(seed=0))
+
+
+def _designs(
+    cells: list[Cell], codes: list[OwnCode], pool: Pool, ledger: Ledger
+) -> list[Design | Failure]:
+    keys = [f"design {digest(tables_of(_for_design(cell.scenario)))}" for cell in cells]
+    missing = {
+        key: (_portable(_for_design(cell.scenario)), code)
+        for key, cell, code in zip(keys, cells, codes, strict=True)
+        if key not in ledger.entries
+    }
+    failures = {}
+    for key, result in pool.map(_design, missing.items()):
+        if isinstance(result, Failure):
+            failures[key] = result
+        else:
+            ledger.add(key, result)
+    return [failures.get(key) or msgspec.convert(ledger.entries[key], Design) for key in keys]
+
+
+def _for_design(scenario: Scenario) -> Scenario:
+    """Only what the design depends on."""
+    needed = {"format", "plant", "control"}
+    tables = {key: value for key, value in tables_of(scenario).items() if key in needed}
+    if isinstance(tables.get("plant"), dict):
+        tables["plant"] = {k: v for k, v in tables["plant"].items() if k != "mismatch"}
+    return with_tables(scenario, tables)
+
+
+def _portable(scenario: Scenario) -> Scenario:
+    """With its plant inline, if that can be read: a cluster need not see this machine's files."""
+    try:
+        plant, _ = with_file(tables_of(scenario)["plant"])
+    except (InputError, KeyError, AttributeError):
+        return scenario
+    return scenario.set({"plant": {key: value for key, value in plant.items() if key != "file"}})
+
+
+def _design(scenario: Scenario, code: OwnCode) -> Design:
+    return prepare(scenario, code=code).design
+
+
+def _ready(
+    scenario: Scenario, design: Design, code: OwnCode, notes: dict[str, None]
+) -> Ready | Failure:
+    try:
+        experiment = prepare(scenario, design, code)
+    except InputError as error:
+        return Failure(error)
+    if reason := obstacle(experiment):
+        notes[f"{reason} is not compiled, so these runs take the general path, which is slow"] = (
+            None
+        )
+    notes |= dict.fromkeys(experiment.warnings())
+    tables = experiment.tables() | {"attack": experiment.attack.as_table()}
+    tables["control"] = (
+        {"scheme": experiment.scheme_name} | experiment.weights | as_table(experiment.loop)
+    )
+    return Ready(
+        scenario=with_tables(scenario, tables),
+        design=msgspec.structs.replace(design, control=experiment.running_control),
+        code=code,
+        steps=experiment.timing.steps,
+        states=experiment.plant.model.states,
+        loop=None if reason else mark_of(experiment),
+    )

@@ -1,0 +1,127 @@
+"""Arithmetic for kernels that need no matrix but constant ones, such as the paper's schemes.
+
+Interpreted, their vectors are lists, since at a plant's size NumPy costs more than it saves.
+Compiled, they are arrays. So each operation here has two forms, with the same bits.
+"""
+
+import operator
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Matrix, Vector, plain_array
+from ...base.kernels import compiled_from, small_kernel
+from .arithmetic import MOST_SPARSE_TERMS, peak, times
+
+
+class LinearMap:
+    """v ↦ M v, where M is the blocks side by side."""
+
+    def __init__(self, *blocks: Matrix) -> None:
+        self._matrix = plain_array(np.hstack(blocks))
+        self._rows: list[list[tuple[int, float]]] = []
+        if np.count_nonzero(self._matrix) <= MOST_SPARSE_TERMS:
+            for row in self._matrix.tolist():
+                self._rows.append([(j, entry) for j, entry in enumerate(row) if entry])
+
+    def of(self, vector: Vector) -> Vector:
+        if not self._rows:
+            return list(times(self._matrix, np.array(vector)).tolist())
+        result = []
+        for terms in self._rows:
+            total = -0.0 if terms else 0.0  # adding to -0.0 changes no bit of any number
+            for j, entry in terms:
+                total += entry * vector[j]
+            result.append(total)
+        return result
+
+    def of_both(self, first: Vector, second: Vector) -> Vector:
+        """M v, where v is one after the other."""
+        return self.of([*first, *second])
+
+    def for_compiler(self) -> "_ArrayMap":
+        return _ArrayMap(self._matrix, is_sparse=bool(self._rows))
+
+
+@small_kernel
+class _ArrayMap(NamedTuple):
+    matrix: Matrix
+    is_sparse: bool
+
+    def of(self, vector: Matrix) -> Matrix:
+        return self.of_both(vector, vector)  # the matrix ends with the first
+
+    def of_both(self, first: Matrix, second: Matrix) -> Matrix:
+        result = np.empty(len(self.matrix))
+        for i in range(len(result)):
+            result[i] = _row_times(self.matrix, i, first, second, self.is_sparse)
+        return result
+
+
+class LinearMaps:
+    """Several maps, whose matrices are all of one shape."""
+
+    def __init__(self, matrices: Sequence[Matrix]) -> None:
+        self._maps = [LinearMap(matrix) for matrix in matrices]
+        self._stack = _ArrayMaps(plain_array(np.vstack(matrices)), len(matrices[0]))
+
+    def peak_of(self, number: int, first: Vector, second: Vector) -> float:
+        """‖M v‖∞ for the map of this number, where v is one after the other."""
+        return peak(self._maps[number].of_both(first, second))
+
+    def for_compiler(self) -> "_ArrayMaps":
+        return self._stack
+
+
+@small_kernel
+class _ArrayMaps(NamedTuple):
+    matrix: Matrix  # one below another
+    height: int  # of each
+
+    def peak_of(self, number: int, first: Matrix, second: Matrix) -> float:
+        most = 0.0
+        for i in range(self.height):
+            entry = abs(_row_times(self.matrix, number * self.height + i, first, second, False))
+            most = entry if i == 0 or entry > most else most
+        return most
+
+
+@small_kernel
+def _row_times(matrix: Matrix, i: int, first: Matrix, second: Matrix, is_sparse: bool) -> float:
+    total, has_terms = -0.0, False
+    for j in range(matrix.shape[1]):
+        if matrix[i, j] != 0 or not is_sparse:
+            value = first[j] if j < len(first) else second[j - len(first)]
+            total, has_terms = total + matrix[i, j] * value, True
+    return total if has_terms else 0.0
+
+
+def _filled_array(count: int, value: float) -> Matrix:
+    result = np.empty(count)
+    for i in range(count):
+        result[i] = value
+    return result
+
+
+@compiled_from(_filled_array)
+def filled(count: int, value: float) -> list[float]:
+    return [value] * count
+
+
+def _sum_of_arrays(first: Matrix, second: Matrix) -> Matrix:
+    return first + second
+
+
+@compiled_from(_sum_of_arrays)
+def plus(first: Vector, second: Vector) -> Vector:
+    return list(map(operator.add, first, second))
+
+
+@small_kernel
+def scaled_peak(vector: Vector, scales: Vector) -> float:
+    """maxᵢ |vᵢ|/scaleᵢ."""
+    most = abs(vector[0] / scales[0])
+    for i in range(1, len(vector)):
+        most = max(most, abs(vector[i] / scales[i]))
+    return most
