@@ -63,8 +63,7 @@ def assess(
 ) -> Assessment:
     """Hold a flag for each step against a budget of this ``duty``, or the certified one."""
     steps = np.flatnonzero(lost)
-    ends = np.flatnonzero(np.diff(steps, prepend=-2, append=-2) != 1)
-    burst = int(np.diff(ends).max(initial=0))
+    burst = _longest_burst(lost)
     share = len(steps) / max(1, len(lost))
     if certificate is None:
         return Assessment(len(steps), share, burst)
@@ -87,6 +86,12 @@ def assess(
         ultimate_bound=_ultimate_bound(steps, burst, certificate) if settles else None,
         peak_bound=peak,
     )
+
+
+def _longest_burst(lost: Flags) -> int:
+    padded = np.concatenate(([False], lost, [False]))
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    return int((edges[1::2] - edges[::2]).max(initial=0))
 
 
 def may_diverge(peak: float | None, x0_bound: float) -> bool:

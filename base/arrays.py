@@ -54,3 +54,7 @@ def plain_array(value: Any) -> Matrix:
 def as_floats(vector: Vector | Matrix) -> Vector:
     """Python's own floats, which are far quicker to use one at a time than an array's."""
     return vector.tolist() if isinstance(vector, np.ndarray) else vector
+
+
+def count_of(flags: Flags) -> int:
+    return int(np.count_nonzero(flags))

@@ -47,8 +47,13 @@ def type_class_of(kind: type) -> type[HandleType]:
 
 
 @cache
-def _handle_type(kind: type, fields: tuple[tuple[str, Any], ...]) -> HandleType:
-    return type_class_of(kind)(kind, fields)
+def _handle_type(kind: Any, members: tuple[Any, ...]) -> HandleType:
+    return type_class_of(kind)(kind, tuple(zip(kind._fields, members, strict=True)))
+
+
+@cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    return types.Array(numba.from_dtype(dtype), dimensions, "C")
 
 
 class Handle:
@@ -56,8 +61,7 @@ class Handle:
         self._members = members
         self._words = np.array([word for member in members for word in _words_of(member)], np.int64)
         self.address: int = self._words.ctypes.data
-        fields = zip(kind._fields, map(numba.typeof, members), strict=True)
-        self._numba_type_ = _handle_type(kind, tuple(fields))
+        self._numba_type_ = _handle_type(kind, tuple(map(_type_of, members)))
 
 
 def handle_to(value: Any) -> Any:
@@ -70,6 +74,17 @@ def handle_to(value: Any) -> Any:
         return value
     kind, members = type(value), tuple(map(handle_to, value))
     return Handle(kind, members) if kind in kernels.CLASSES else kind(*members)
+
+
+def _type_of(member: Any) -> Any:
+    """As ``numba.typeof``, but many times as fast."""
+    if isinstance(member, Handle):
+        return member._numba_type_
+    if isinstance(member, np.ndarray):
+        return _array_type(member.dtype, member.ndim)
+    if isinstance(member, float):
+        return types.float64
+    return types.boolean if isinstance(member, bool) else types.int64
 
 
 def _words_of(member: Any) -> list[int]:

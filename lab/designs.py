@@ -39,7 +39,7 @@ def design_and_build(
     name: str, model: Model, control: Table, design: Design | None
 ) -> tuple[Design, RunningScheme[Any]]:
     """A ``design`` that is given stands in for the one that ``control`` asks for."""
-    kind = find_scheme(name)
+    kind, is_given = find_scheme(name), design is not None
     try:
         # Through JSON, so that every node is built from the same values that a bundle would hold.
         as_json = to_json(design) if design else _find_design(name, model, control)
@@ -47,7 +47,8 @@ def design_and_build(
         common = {k: v for k, v in design.control.items() if k in keys_of(_EveryScheme)}
         parse(common, _EveryScheme, "control")
         scheme = kind(model, design)
-        _try_one_step(name, scheme)
+        if not (is_given and name in BUILT_IN):  # that was tried when it was designed
+            _try_one_step(name, scheme)
     except InputError:
         raise
     except Exception as error:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Vector
 from ..base.kernels import small_kernel
-from ..theory.linear.maps import LinearMap, plus
+from ..theory.linear.maps import LinearMap
 from ..theory.linear.model import Model
 from .draws import Draws, disturbances, noises
 from .physics import Plant, PlantSetup
@@ -16,18 +16,23 @@ from .physics import Plant, PlantSetup
 
 @small_kernel
 class LinearDynamics(NamedTuple):
-    """x⁺ = A x + B u + w and y = C x + v. Where there is no w or v, it is empty."""
+    """x⁺ = A x + B u + w and y = C x + v. Where there is no w or v, it is empty.
+
+    Each method fills in its first argument, so that a compiled run need allocate nothing for it.
+    """
 
     AB: LinearMap
     C: LinearMap
 
-    def observed(self, x: Vector, v: Vector) -> Vector:
-        y = self.C.of(x)
-        return plus(y, v) if len(v) else y
+    def observe(self, y: list[float], x: Vector, v: Vector) -> None:
+        self.C.write(y, x, x[:0])
+        for i in range(len(v)):
+            y[i] += v[i]
 
-    def driven(self, x: Vector, u: Vector, w: Vector) -> Vector:
-        after = self.AB.of_both(x, u)
-        return plus(after, w) if len(w) else after
+    def drive(self, after: list[float], x: Vector, u: Vector, w: Vector) -> None:
+        self.AB.write(after, x, u)
+        for i in range(len(w)):
+            after[i] += w[i]
 
 
 def true_dynamics(model: Model, setup: PlantSetup) -> LinearDynamics:
@@ -43,10 +48,14 @@ class LinearPlant(Plant):
         self._v = _one_by_one(noises(model, setup))
 
     def measure(self) -> Vector:
-        return self._dynamics.observed(self._x, next(self._v))
+        y: list[float] = []
+        self._dynamics.observe(y, self._x, next(self._v))
+        return y
 
     def apply(self, u: Vector) -> None:
-        self._x = self._dynamics.driven(self._x, u, next(self._w))
+        after: list[float] = []
+        self._dynamics.drive(after, self._x, u, next(self._w))
+        self._x = after
 
     def state(self) -> Vector:
         return self._x

@@ -27,9 +27,7 @@ class Cart(NamedTuple):
     gravity: float
 
     def sensed(self, x: Vector) -> Vector:
-        y = filled(2, x[0])
-        y[1] = x[2]
-        return y
+        return x[0], x[2]
 
     def stepped(self, x: Vector, force: float) -> Vector:
         """One classical Runge-Kutta step."""

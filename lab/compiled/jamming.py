@@ -19,6 +19,7 @@ from ...base.arrays import Flags, Integers, Matrix
 from ...base.kernels import small_kernel
 
 
+@small_kernel
 class Accounts(NamedTuple):
     """A row for each part of the attack that has a budget."""
 
@@ -31,14 +32,13 @@ class Accounts(NamedTuple):
 @small_kernel
 def budgeted_bits(accounts: Accounts, step: int) -> int:
     """What these parts do to the sample of this step."""
-    budgets, bits, spent, is_spending = accounts
-    found = 0
+    budgets, spent, is_spending, found = accounts.budgets, accounts.spent, accounts.is_spending, 0
     for i in range(len(budgets)):
         budget = Budget(budgets[i, 0], budgets[i, 1], budgets[i, 2])
         is_spending[i] = pays_for(budget, step, spent[i], is_spending[i])
         if is_spending[i]:
             spent[i] += 1
-            found |= bits[i]
+            found |= accounts.bits[i]
     return found
 
 

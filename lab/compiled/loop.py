@@ -38,21 +38,48 @@ class Settings(NamedTuple):
 class Carried(NamedTuple):
     """From one batch of steps to the next."""
 
-    x: Any
     state: Any  # the coder's
     planned: Any  # the one that the controller's plan rests on, if ``place.off_plan``
     u: Any  # the last step's inputs
 
 
+@small_kernel
+class World(NamedTuple):
+    """The plant, with room for its vectors."""
+
+    plant: Any
+    x: Matrix
+    y: Matrix
+    after: Matrix
+
+    def live(self, u: Any, w: Matrix) -> None:
+        """Move x through all of a step's input periods."""
+        inputs = len(u) // len(w)
+        for period in range(len(w)):
+            own = u if len(w) == 1 else u[period * inputs : (period + 1) * inputs]
+            self.plant.drive(self.after, self.x, own, w[period])
+            for i in range(len(self.x)):
+                self.x[i] = self.after[i]
+
+
+@small_kernel
 class Page(NamedTuple):
     """A batch of steps. The first three come filled in."""
 
-    w: Matrix  # a row for each input period
+    w: Matrix  # by step and input period
     v: Matrix
     attack: Log
     numbers: Matrix  # a column for each step, in the order of ``journal.Numbers``
     flags: Integers
     overflowed: Flags
+
+    def enter(self, row: int, first: int, vector: Any) -> None:
+        for i in range(len(vector)):
+            self.numbers[first + i, row] = vector[i]
+
+    def enter_estimate(self, row: int, state: Any) -> None:
+        self.enter(row, len(state.estimate), state.estimate)
+        self.numbers[-1, row] = state.bound
 
 
 def starting_place() -> Any:
@@ -70,39 +97,48 @@ def starting_place() -> Any:
     ]
     fields: list[Any] = [(name, np.int64) for name in names]
     fields.append(("edges", np.int64, (2 * MAX_FALLBACKS + 1,)))  # see ``bits_to_report``
-    place = np.zeros(1, np.dtype((np.record, fields)))[0]
-    place.sample = place.proposed = NO_SAMPLE
-    place.edges[0] = NO_SAMPLE - 1
+    place = np.zeros(1, fields)[0]
+    place["sample"] = place["proposed"] = NO_SAMPLE
+    place["edges"][0] = NO_SAMPLE - 1
     return place
 
 
 def run_steps(
-    rules: Any, plant: Any, limits: Any, jammers: Any, settings: Settings, place: Any,
+    rules: Any, world: World, limits: Any, jammers: Any, settings: Settings, place: Any,
     carried: Carried, page: Page,
 ) -> Carried:  # fmt: skip
     """Fill the page, or stop with ``place.ending`` set."""
-    x, state, planned, u = carried
+    x, y = world.x, world.y
+    state, planned, u = carried
     for row in range(len(page.flags)):
         is_due = place.step >= place.due
         if limits.state_is_past(x) or (is_due and limits.bound_is_past(state.bound)):
             place.ending = DIVERGED
             break
-        y, flags = plant.observed(x, page.v[row]), 0
-        before, measured = state, not is_due
+        world.plant.observe(y, x, page.v[row])
+        page.enter(row, 0, x)
+        page.enter_estimate(row, state)
+        page.enter(row, 2 * len(x), y)
+
+        measured, flags = not is_due, 0
         if is_due or (settings.event_triggered and rules.triggers(state, y)):
             page.attack[row] |= budgeted_bits(jammers, place.step)
             q, page.overflowed[row] = _quantized(y, rules.box(state), settings.levels)
             flags = _exchange(page.attack[row], settings, place)
             if flags & journal.DELIVERED:
                 measured = not page.overflowed[row]
-                state = rules.correct(state, q) if measured else state
+                if measured:
+                    state = rules.correct(state, q)
+                if settings.records_corrected:
+                    page.enter_estimate(row, state)
                 _begin_wait(rules.wait(state) if measured else 1, settings, place)
-        shown = state if settings.records_corrected else before
 
         if measured:
-            u, state = rules.inputs(state, True), rules.hold(state)
+            u = rules.inputs(state, True)
+            state = rules.hold(state)
         elif flags & journal.DELIVERED:
-            u, state = rules.inputs(state, False), rules.zoom_out(state)
+            u = rules.inputs(state, False)
+            state = rules.zoom_out(state)
         else:
             plan = planned if place.off_plan else state
             last, u = u, rules.inputs(plan, False)
@@ -118,15 +154,11 @@ def run_steps(
             break
 
         applied, saturated = limits.limited(u)
-        _write(page.numbers, row, (x, shown.estimate, y, applied))
-        page.numbers[-1, row] = shown.bound
+        page.enter(row, 2 * len(x) + len(y), applied)
         page.flags[row] = flags | saturated | (0 if measured else journal.UNMEASURED)
-        inputs = len(u) // settings.periods
-        for period in range(settings.periods):
-            one = applied[period * inputs : (period + 1) * inputs]
-            x = plant.driven(x, one, page.w[row * settings.periods + period])
+        world.live(applied, page.w[row])
         place.step += 1
-    return Carried(x, state, planned, u)
+    return Carried(state, planned, u)
 
 
 @small_kernel
@@ -197,12 +229,3 @@ def _is_irregular(u: Any, is_corrected: bool, settings: Settings) -> bool:
             return True
         all_zero &= u[i] == 0
     return all_zero and is_corrected and not settings.acks
-
-
-@small_kernel
-def _write(numbers: Matrix, column: int, vectors: Any) -> None:
-    row = 0
-    for vector in vectors:
-        for i in range(len(vector)):
-            numbers[row + i, column] = vector[i]
-        row += len(vector)

@@ -23,19 +23,17 @@ class CheckedCart(NamedTuple):
     check: ModelCheck
     strayed: Integers  # how often, in its one entry
 
-    def observed(self, x: Vector, v: Vector) -> Vector:
-        y = self.cart.sensed(x)
+    def observe(self, y: list[float], x: Vector, v: Vector) -> None:
+        y[0], y[1] = self.cart.sensed(x)
         self.strayed[0] += self.check.output_strays(x, y)
-        return y
 
-    def driven(self, x: Vector, u: Vector, w: Vector) -> Vector:
-        after = self.cart.stepped(x, u[0])
+    def drive(self, after: list[float], x: Vector, u: Vector, w: Vector) -> None:
+        after[0], after[1], after[2], after[3] = self.cart.stepped(x, u[0])
         self.strayed[0] += self.check.step_strays(x, u, after)
-        return after
 
 
 def simulated_plant(model: Model, setup: PlantSetup) -> Any:
-    """A kernel with ``observed`` and ``driven``; None if this plant has none."""
+    """A kernel with ``observe`` and ``drive``; None if this plant has none."""
     if setup.model is None:
         return true_dynamics(model, setup)
     if setup.model != PENDULUM or (model.states, model.outputs) != (4, 2):

@@ -30,7 +30,7 @@ from . import loop
 from .jamming import Jamming, unknown_strategies
 from .plants import CheckedCart, simulated_plant
 
-_NUMBERS_IN_A_BATCH: Final = 2**17  # so that a batch stays in the processor's cache
+_NUMBERS_IN_A_BATCH: Final = 2**16  # so that a batch stays in the processor's cache
 _BOUNDS_IN_MEMORY: Final = 2**22  # bytes; a longer run keeps its error bounds on the disk
 
 
@@ -50,9 +50,8 @@ def obstacle(experiment: Experiment) -> str | None:
 
 def mark_of(experiment: Experiment) -> Path:
     """It exists once the loop for this experiment is compiled. That serves plants of any size."""
-    plant = simulated_plant(experiment.plant.model, experiment.plant.setup)
-    rules = cast(Any, experiment.scheme).rules
-    return compiled_mark(f"loop-{type(rules).__name__}-{type(plant).__name__}")
+    plant = "linear" if experiment.plant.setup.model is None else "pendulum"
+    return compiled_mark(f"loop-{experiment.scheme_name}-{plant}")
 
 
 class CompiledRuns:
@@ -69,13 +68,15 @@ class CompiledRuns:
         self._rules = handle_to(cast(Any, scheme).rules)
         self._limits_handle = handle_to(self._limits)
         first, u = scheme.start(), [0.0] * (self._shape.periods * self._shape.inputs)
-        self._start = handle_to(loop.Carried(experiment.plant.setup.x0, first, first, u))
+        self._start = handle_to(loop.Carried(first, first, u))
 
-        plant = handle_to(simulated_plant(experiment.plant.model, experiment.plant.setup))
+        self._plant = handle_to(simulated_plant(experiment.plant.model, experiment.plant.setup))
+        world = handle_to(self._world(self._plant, experiment.plant.setup))
         jamming = Jamming(experiment.attack, 0)
-        fixed = self._rules, plant, self._limits_handle, jamming.accounts, self._settings
+        fixed = self._rules, world, self._limits_handle, handle_to(jamming.accounts)
         page = self._blank_page(range(2), jamming, None, None)
-        self._run_steps = compiled(loop.run_steps, *fixed, loop.starting_place(), self._start, page)
+        changing = loop.starting_place(), self._start, handle_to(page)
+        self._run_steps = compiled(loop.run_steps, *fixed, self._settings, *changing)
         LOADED[walk] = compiled(walk, Terms(*[0.0] * 5), np.zeros(2), page.overflowed)
         with suppress(OSError):
             mark_of(experiment).touch()
@@ -96,40 +97,48 @@ class CompiledRuns:
             if outcome is None:
                 return None
             if self._experiment.loop.authenticate:
-                counts.extra_bits += 8 * TAG_BYTES * int(counts.flagged(SAMPLED).sum())
+                counts.extra_bits += 8 * TAG_BYTES * counts.count(SAMPLED)
             return summarize(self._header, counts, outcome, _read_back(bounds), counts.steps)
 
     def _run(self, setup: PlantSetup, take: Callable[[Logged], None]) -> tuple[Outcome | None, int]:
         """How it ended, and the bits that reported on inputs."""
         model, total = self._experiment.plant.model, self._experiment.timing.steps
-        plant, jamming = simulated_plant(model, setup), Jamming(self._experiment.attack, setup.seed)
+        jamming, handle_to = Jamming(self._experiment.attack, setup.seed), self._handle_to
         w, v = disturbances(model, setup), noises(model, setup)
-        fixed = self._rules, self._handle_to(plant), self._limits_handle, jamming.accounts
+        is_its_own = setup.model is not None or setup.true_plant is not None
+        plant = simulated_plant(model, setup) if is_its_own else None
+        world = self._world(plant or self._plant, setup)
+        fixed = self._rules, handle_to(world), self._limits_handle, handle_to(jamming.accounts)
         place, carried, began = loop.starting_place(), self._start, time.monotonic()
         batch = max(256, _NUMBERS_IN_A_BATCH // self._shape.width)
         for first in range(0, total, batch):
             page = self._blank_page(range(first, min(first + batch, total)), jamming, w, v)
-            carried = self._run_steps(*fixed, self._settings, place, carried, page)
-            if place.step > first:
-                take(self._logged(page, first, place.step - first))
-            if place.ending != loop.GOING:
+            carried = self._run_steps(*fixed, self._settings, place, carried, handle_to(page))
+            if place["step"] > first:
+                take(self._logged(page, first, place["step"] - first))
+            if place["ending"] != loop.GOING:
                 break
-        x, bound = carried.x.tolist(), carried.state.bound if place.step >= place.due else 0.0
+        x, bound = world.x.tolist(), carried.state.bound if place["step"] >= place["due"] else 0.0
         # Where interpreted code raises an exception, compiled code goes on with NaN.
         is_nan = self._limits.has_bound and math.isnan(carried.state.bound)
-        if place.ending == loop.IRREGULAR or is_nan or not all(map(math.isfinite, x)):
+        if place["ending"] == loop.IRREGULAR or is_nan or not all(map(math.isfinite, x)):
             return None, 0
-        ending = divergence(self._limits, x, bound, place.step) or Stop("completed")
+        ending = divergence(self._limits, x, bound, place["step"]) or Stop("completed")
         strayed = int(plant.strayed[0]) if isinstance(plant, CheckedCart) else 0
         outcome = Outcome(ending.status, ending.reason, time.monotonic() - began, x, strayed, 0)
-        return outcome, int(place.report_bits)
+        return outcome, int(place["report_bits"])
+
+    def _world(self, plant: object, setup: PlantSetup) -> loop.World:
+        y, after = np.empty(self._shape.outputs), np.empty(self._shape.states)
+        return loop.World(plant, np.array(setup.x0, dtype=float), y, after)
 
     def _blank_page(
         self, steps: range, jamming: Jamming, w: Draws | None, v: Draws | None
     ) -> loop.Page:
-        count, periods = len(steps), len(steps) * self._shape.periods
+        count, periods = len(steps), self._shape.periods
+        pushes = w.take(count * periods) if w else np.empty((count * periods, 0))
         return loop.Page(
-            w=w.take(periods) if w else np.empty((periods, 0)),
+            w=pushes.reshape(count, periods, pushes.shape[1]),
             v=v.take(count) if v else np.empty((count, 0)),
             attack=jamming.ahead(steps),
             numbers=np.empty((self._shape.width, count)),

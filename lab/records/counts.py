@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ...attacker.log import INPUT, Log
-from ...base.arrays import Flags
+from ...base.arrays import Flags, count_of
 from ...launch.spool import Header
 from ...nodes.journal import LATE_INPUT, UNANSWERED
 from ...theory.linear.targets import values_at
@@ -35,7 +35,8 @@ class Counts:
         self.first_violation: int | None = None
         self._targets = header.targets
         self.has_bound = False
-        self.quality = QualityMeter(header, plant_keys(header))
+        self.plant = plant_keys(header)
+        self.quality = QualityMeter(header, self.plant)
         self.lateness, self.round_trips = array("f"), array("f")
         self._flags, self._attack = bytearray(), bytearray()
         self._tail_start = header.timing.steps * 9 // 10
@@ -44,14 +45,14 @@ class Counts:
         numbers = logged.numbers
         self.has_bound |= not np.isnan(numbers.error_bound).all()
         self.quality.add(logged)
-        norms = np.abs(numbers.x).max(axis=1)
         if self.steps == 0:
-            self.first_norm = norms[0]
-        self.last_norm = norms[-1]
-        in_tail = logged.step >= self._tail_start
-        self.tail_norm = np.fmax.reduce(norms[in_tail], initial=self.tail_norm)
-        distances = np.abs(numbers.x - values_at(self._targets, logged.step, "x")).max(axis=1)
-        self.tail_distance = np.fmax.reduce(distances[in_tail], initial=self.tail_distance)
+            self.first_norm = np.abs(numbers.x[0]).max()
+        self.last_norm = np.abs(numbers.x[-1]).max()
+        tail = slice(max(0, self._tail_start - self.steps), None)
+        x, targets = numbers.x[tail], values_at(self._targets, logged.step[tail], "x")
+        self.tail_norm = np.fmax.reduce(np.abs(x).max(axis=1), initial=self.tail_norm)
+        distances = np.abs(x - targets).max(axis=1)
+        self.tail_distance = np.fmax.reduce(distances, initial=self.tail_distance)
         violated = logged.step[numbers.errors() > numbers.error_bound]
         if len(violated) and not self.violations:
             self.first_violation = int(violated[0])
@@ -78,3 +79,7 @@ class Counts:
     def flagged(self, flag: int) -> Flags:
         flagged: Flags = self.flags & flag > 0
         return flagged
+
+    def count(self, flag: int) -> int:
+        """The steps that have this flag."""
+        return count_of(self.flags & flag)

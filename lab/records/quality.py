@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import reduce
-from typing import Final
+from typing import Final, Literal
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
 
 SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
-_PARTS: Final = ("x", "y", "u")
 
 
 class QualityMeter:
@@ -42,13 +41,12 @@ class QualityMeter:
         # A row for each entry of a vector, as NumPy is quick along the steps and slow across.
         x, periods = logged.numbers.x.T, self._timing.periods
         u = logged.numbers.u.T.reshape(periods, -1, x.shape[1])
-        wanted = {part: values_at(self._targets, logged.step, part).T for part in _PARTS}
         with np.errstate(all="ignore"):
-            away = x - wanted["x"]
+            away, outputs = self._less_target(x, logged, "x"), product(self._C, x)
             # The sensor's noise is no part of how well the plant tracks, if the state is known.
-            outputs = np.where(np.isnan(x[:1]), logged.numbers.y.T, product(self._C, x))
-            misses = outputs - wanted["y"]
-            efforts = [_quadratic(self._R, period - wanted["u"]) for period in u]
+            np.copyto(outputs, logged.numbers.y.T, where=np.isnan(x[:1]))
+            misses = self._less_target(outputs, logged, "y")
+            efforts = [_quadratic(self._R, period) for period in self._less_target(u, logged, "u")]
             costs = _quadratic(self._Q, away) + _summed(efforts) / periods
             self._cost = _in_order(self._cost, costs)
             self._state_squares = _in_order(self._state_squares, _summed(x * x))
@@ -64,6 +62,9 @@ class QualityMeter:
             self._furthest = np.maximum(self._furthest, distances.max())
             unsettled = logged.step[since:][~(distances <= SETTLED_WITHIN * self._furthest)]
             self._settled_from = max(self._settled_from, int(unsettled.max(initial=-1)) + 1)
+
+    def _less_target(self, values: Matrix, logged: Logged, part: Literal["y", "x", "u"]) -> Matrix:
+        return values - values_at(self._targets, logged.step, part).T if self._targets else values
 
     def measures(self) -> dict[str, float]:
         """By their names in the summary; NaN where one is not known."""
@@ -92,4 +93,4 @@ def _summed(rows: Iterable[Matrix]) -> Matrix:
 
 def _in_order(total: float, terms: Matrix) -> float:
     """Added one by one, so that the sum does not depend on where the batches end."""
-    return float(np.add.accumulate(np.append(total, terms))[-1])
+    return float(np.add.accumulate(np.concatenate(([total], terms)))[-1])

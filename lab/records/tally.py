@@ -7,7 +7,7 @@ import numpy as np
 
 from ...attacker import log as attack_log
 from ...attacker.log import Log
-from ...base.arrays import Matrix
+from ...base.arrays import Matrix, count_of
 from ...base.formats import FORMAT
 from ...base.settings import Table
 from ...launch.spool import Header, Spool
@@ -84,10 +84,10 @@ def summarize(
     jammed = lost & (log & (attack_log.INDEX | attack_log.FORGED | attack_log.INPUT) > 0)
     delayed = lost & ~jammed & (log & attack_log.DELAYED > 0)
     others = lost & ~jammed & ~delayed
-    bits = index_bits(control.get("levels", UNQUANTIZED), shape_of(header).outputs)
+    bits = index_bits(control.get("levels", UNQUANTIZED), len(counts.plant.C))
     final = np.abs(np.array(outcome.final_state or [counts.last_norm], dtype=float)).max()
     all_bits, seconds = (
-        bits * int(sampled.sum()) + counts.extra_bits,
+        bits * count_of(sampled) + counts.extra_bits,
         counts.steps * header.timing.step_seconds,
     )
     quality: Table = {name: _if_finite(value) for name, value in counts.quality.measures().items()}
@@ -98,24 +98,24 @@ def summarize(
         scheme=control["scheme"],
         steps=counts.steps,
         step_seconds=header.timing.step_seconds,
-        samples=int(sampled.sum()),
-        delivered=int(delivered.sum()),
-        lost=int(lost.sum()),
-        attack_losses=int(jammed.sum()),
-        delay_losses=int(delayed.sum()),
-        network_losses=int(others[:known_steps].sum()),
-        unexplained_losses=int(others[known_steps:].sum()),
-        jammed_acks=int((delivered & (log & attack_log.ACK > 0)).sum()),
-        forged=int(forged.sum()),
-        undone=int((delivered & ~counted).sum()),
-        fallback_steps=int(counts.flagged(journal.FELL_BACK).sum()),
+        samples=count_of(sampled),
+        delivered=count_of(delivered),
+        lost=count_of(lost),
+        attack_losses=count_of(jammed),
+        delay_losses=count_of(delayed),
+        network_losses=count_of(others[:known_steps]),
+        unexplained_losses=count_of(others[known_steps:]),
+        jammed_acks=count_of(delivered & (log & attack_log.ACK > 0)),
+        forged=count_of(forged),
+        undone=count_of(delivered & ~counted),
+        fallback_steps=counts.count(journal.FELL_BACK),
         attack_known_until=known_steps,
         overflows=counts.overflows,
-        zoom_outs=int((counted & counts.flagged(journal.UNMEASURED)).sum()),
+        zoom_outs=count_of(counted & counts.flagged(journal.UNMEASURED)),
         bound_violations=counts.violations,
         bound_not_guaranteed_from=end_of_guarantee(header, counts, outcome),
         learnt_from=start_of_learning(header, counts),
-        saturated_steps=int(counts.flagged(journal.SATURATED).sum()),
+        saturated_steps=counts.count(journal.SATURATED),
         bits=all_bits,
         bits_per_second=all_bits / seconds if seconds else None,
         has_bound=counts.has_bound or not counts.steps,
@@ -137,14 +137,14 @@ def summarize(
 
 def _realtime(counts: Counts, period: float) -> Realtime:
     late, overran = came_late(counts.flags, counts.log), np.array(counts.lateness) > period
-    missed = int((late | overran).sum())
+    missed = count_of(late | overran)
     return Realtime(
         period=period,
         missed_deadlines=missed,
         missed_share=missed / max(1, counts.steps),
-        late_inputs=int(late.sum()),
-        late_starts=int(overran.sum()),
-        unconfirmed_steps=int(counts.flagged(journal.UNCONFIRMED).sum()),
+        late_inputs=count_of(late),
+        late_starts=count_of(overran),
+        unconfirmed_steps=counts.count(journal.UNCONFIRMED),
         round_trip=_spread(counts.round_trips),
         jitter=_spread(counts.lateness),
     )

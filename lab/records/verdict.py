@@ -11,7 +11,7 @@ from msgspec import structs
 
 from ...attacker.budget import Assessment, assess
 from ...attacker.log import FORGED
-from ...base.arrays import Flags, Matrix
+from ...base.arrays import Flags, Matrix, count_of
 from ...launch.spool import Header
 from ...nodes import journal
 from ...nodes.journal import Outcome
@@ -19,7 +19,7 @@ from ...theory.envelope import stays_within
 from ...theory.keys import designed
 from ...theory.registry import BUILT_IN, keys_for
 from ..scenario.world import beyond_certificates, covers_mismatch, is_gaussian
-from .counts import Counts, plant_keys
+from .counts import Counts
 
 _HICCUP_SECONDS = 0.05  # a desktop system may keep any process waiting for this long
 
@@ -31,7 +31,7 @@ class Judgement(NamedTuple):
 
 def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Matrix]) -> Judgement:
     """``bounds`` are the run's error bounds, a batch of steps at a time."""
-    certificate, x0_bound = header.certificate, designed(plant_keys(header).x0_bound)
+    certificate, x0_bound = header.certificate, designed(counts.plant.x0_bound)
     lost = journal.lost_steps(counts.flags)
     losses = assess(lost, certificate, x0_bound)
     broken = _broken_assumptions(header, counts, outcome, losses.longest_burst)
@@ -47,10 +47,10 @@ def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Mat
 
 
 def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst: int) -> list[str]:
-    plant, certificate = plant_keys(header), header.certificate
-    late = int(counts.flagged(journal.LATE_INPUT).sum())
-    saturated = int(counts.flagged(journal.SATURATED).sum())
-    diverted, forged = int(counts.flagged(journal.DIVERTED).sum()), int(_misled(counts).sum())
+    plant, certificate = counts.plant, header.certificate
+    late = counts.count(journal.LATE_INPUT)
+    saturated = counts.count(journal.SATURATED)
+    diverted, forged = counts.count(journal.DIVERTED), count_of(_misled(counts))
     stalled = _longest_stall(header, counts)
     unseen = plant.model and outcome.unseen != 0
     uncovered = certificate and certificate.inflow_for(burst) is None
@@ -78,7 +78,7 @@ def _misled(counts: Counts) -> Flags:
 def _longest_stall(header: Header, counts: Counts) -> float:
     """In seconds, if it matters. Hardware moves on while its loop stands; a simulation waits."""
     longest, period = max(counts.lateness, default=0.0), header.timing.period
-    allowed = period if plant_keys(header).model else max(period, _HICCUP_SECONDS)
+    allowed = period if counts.plant.model else max(period, _HICCUP_SECONDS)
     return longest if longest > allowed else 0.0
 
 
@@ -87,9 +87,9 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
 
     That needs no certificate: only a plant, noise and inputs that are as the scheme was told.
     """
-    plant, scheme = plant_keys(header), header.scenario["control"]["scheme"]
+    plant, scheme = counts.plant, header.scenario["control"]["scheme"]
     knows = keys_for(scheme).knows if scheme in BUILT_IN else frozenset()
-    as_told = covers_mismatch(plant) if "uncertainty" in knows else not plant.mismatch
+    as_told = not plant.mismatch or ("uncertainty" in knows and covers_mismatch(plant))
     if plant.model and (outcome.strayed or outcome.unseen != 0):
         as_told = False
     if (

@@ -1,5 +1,6 @@
 """A scenario's ``[plant]`` table, checked and made into a model."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from msgspec import structs
 
 from ...base.arrays import Matrix, as_array, as_matrix
 from ...base.errors import InputError, blaming
+from ...base.json_text import from_json, to_json
 from ...base.settings import Table, parse
 from ...base.toml_text import require_storable
 from ...nodes.physics import PlantSetup
@@ -31,8 +33,6 @@ class PlantDescription(NamedTuple):
 
 
 def describe_plant(table: Table, seed: int) -> PlantDescription:
-    from ...theory.linear.plant import require_stabilizable
-
     merged, notes = with_file(table)
     with blaming(table.get("file")):
         given = parse(merged, PlantKeys, "plant")
@@ -49,7 +49,7 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
             "simulation; change the model's own plant.options instead"
         )
     model = _model(given, A, B, C, x0_bound)
-    require_stabilizable(model)
+    _require_stabilizable(to_json(model))
     filled = structs.replace(
         given, A=A, B=B, C=C, D=None, E=None, file=None, x0=x0, x0_bound=x0_bound
     )
@@ -62,6 +62,14 @@ def setup_for(keys: PlantKeys, seed: int) -> PlantSetup:
     if keys.mismatch:
         true_plant = np.hstack(_per_step(keys, *mismatched(keys.A, keys.B, keys.mismatch, seed)))
     return PlantSetup(keys.x0, seed, keys.randomness, keys.model, keys.options or {}, true_plant)
+
+
+@lru_cache(maxsize=8)
+def _require_stabilizable(model: bytes) -> None:
+    """A sweep asks this of one plant again and again."""
+    from ...theory.linear.plant import require_stabilizable
+
+    require_stabilizable(from_json(model, Model))
 
 
 def _model(given: PlantKeys, A: Matrix, B: Matrix, C: Matrix, x0_bound: float) -> Model:

@@ -70,7 +70,7 @@ def _entry_bounds(name: str, value: Any, matrix: Matrix) -> Matrix:
 
 
 def is_gaussian(keys: PlantKeys) -> bool:
-    return bool(np.any(keys.noise_std) or np.any(keys.disturbance_std))
+    return any(std is not None and np.any(std) for std in (keys.noise_std, keys.disturbance_std))
 
 
 def beyond_certificates(keys: PlantKeys) -> list[str]:

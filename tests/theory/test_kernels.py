@@ -1,13 +1,27 @@
 """Compiled kernels give the bits of interpreted ones."""
 
+import inspect
+
 import numpy as np
 import pytest
 
+import jamloop.lab.compiled.run  # noqa: F401 - so that its kernels are marked
+from jamloop.base import kernels
 from jamloop.lab.experiment import prepare
 from jamloop.protocol.messages import NODES
+from jamloop.theory.registry import BUILT_IN, find_scheme
 from support.commands import cli, deploy, trace_bytes
 from support.loops import Loop
 from support.scenarios import bernoulli, random_scenario
+
+
+def test_no_field_of_a_kernel_is_named_like_a_method():
+    """Numba would take it for the method, and its error would not say so."""
+    for name in BUILT_IN:
+        find_scheme(name)
+    fields = {name for kind in kernels.CLASSES for name in kind._fields}
+    members = [inspect.getmembers(kind, inspect.isfunction) for kind in kernels.CLASSES]
+    assert "gains" in fields and not fields & {name for each in members for name, _ in each}
 
 
 def features(seed, outputs):

@@ -4,14 +4,14 @@ Interpreted, their vectors are lists, since at a plant's size NumPy costs more t
 Compiled, they are arrays. So each operation here has two forms, with the same bits.
 """
 
-import operator
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Matrix, Vector, plain_array
-from ...base.kernels import compiled_from, small_kernel
+from ...base.kernels import compiled_from, kernel, small_kernel
 from .arithmetic import MOST_SPARSE_TERMS, peak, times
 
 
@@ -19,14 +19,17 @@ class LinearMap:
     """v ↦ M v, where M is the blocks side by side."""
 
     def __init__(self, *blocks: Matrix) -> None:
-        self._matrix = plain_array(np.hstack(blocks))
-        self._rows: list[list[tuple[int, float]]] = []
-        if np.count_nonzero(self._matrix) <= MOST_SPARSE_TERMS:
-            for row in self._matrix.tolist():
-                self._rows.append([(j, entry) for j, entry in enumerate(row) if entry])
+        self._matrix = plain_array(np.concatenate(blocks, axis=1))
+        self._is_sparse = bool(np.count_nonzero(self._matrix) <= MOST_SPARSE_TERMS)
+
+    @cached_property
+    def _rows(self) -> list[list[tuple[int, float]]]:
+        """The column and the value of each nonzero entry."""
+        rows = self._matrix.tolist()
+        return [[(j, entry) for j, entry in enumerate(row) if entry] for row in rows]
 
     def of(self, vector: Vector) -> Vector:
-        if not self._rows:
+        if not self._is_sparse:
             return list(times(self._matrix, np.array(vector)).tolist())
         result = []
         for terms in self._rows:
@@ -40,8 +43,12 @@ class LinearMap:
         """M v, where v is one after the other."""
         return self.of([*first, *second])
 
+    def write(self, result: list[float], first: Vector, second: Vector) -> None:
+        """As ``of_both``, into a vector that is neither of the two."""
+        result[:] = self.of([*first, *second])
+
     def for_compiler(self) -> "_ArrayMap":
-        return _ArrayMap(self._matrix, is_sparse=bool(self._rows))
+        return _ArrayMap(self._matrix, self._is_sparse)
 
 
 @small_kernel
@@ -54,9 +61,15 @@ class _ArrayMap(NamedTuple):
 
     def of_both(self, first: Matrix, second: Matrix) -> Matrix:
         result = np.empty(len(self.matrix))
-        for i in range(len(result)):
-            result[i] = _row_times(self.matrix, i, first, second, self.is_sparse)
+        self.write(result, first, second)
         return result
+
+    def write(self, result: Matrix, first: Matrix, second: Matrix) -> None:
+        for i in range(len(result)):
+            result[i] = _row_times(self.matrix, i, first, second)
+            # Only in a zero's sign, or in a NaN, can the zero entries of a row make a difference.
+            if not abs(result[i]) > 0 and self.is_sparse:
+                result[i] = _without_zeros(self.matrix[i], first, second)
 
 
 class LinearMaps:
@@ -82,18 +95,28 @@ class _ArrayMaps(NamedTuple):
     def peak_of(self, number: int, first: Matrix, second: Matrix) -> float:
         most = 0.0
         for i in range(self.height):
-            entry = abs(_row_times(self.matrix, number * self.height + i, first, second, False))
+            entry = abs(_row_times(self.matrix, number * self.height + i, first, second))
             most = entry if i == 0 or entry > most else most
         return most
 
 
 @small_kernel
-def _row_times(matrix: Matrix, i: int, first: Matrix, second: Matrix, is_sparse: bool) -> float:
+def _row_times(matrix: Matrix, i: int, first: Matrix, second: Matrix) -> float:
+    total = -0.0
+    for j in range(len(first)):
+        total += matrix[i, j] * first[j]
+    for j in range(matrix.shape[1] - len(first)):
+        total += matrix[i, len(first) + j] * second[j]
+    return total
+
+
+@kernel
+def _without_zeros(row: Matrix, first: Matrix, second: Matrix) -> float:
     total, has_terms = -0.0, False
-    for j in range(matrix.shape[1]):
-        if matrix[i, j] != 0 or not is_sparse:
-            value = first[j] if j < len(first) else second[j - len(first)]
-            total, has_terms = total + matrix[i, j] * value, True
+    for j in range(len(row)):
+        if row[j] != 0:
+            total += row[j] * (first[j] if j < len(first) else second[j - len(first)])
+            has_terms = True
     return total if has_terms else 0.0
 
 
@@ -107,15 +130,6 @@ def _filled_array(count: int, value: float) -> Matrix:
 @compiled_from(_filled_array)
 def filled(count: int, value: float) -> list[float]:
     return [value] * count
-
-
-def _sum_of_arrays(first: Matrix, second: Matrix) -> Matrix:
-    return first + second
-
-
-@compiled_from(_sum_of_arrays)
-def plus(first: Vector, second: Vector) -> Vector:
-    return list(map(operator.add, first, second))
 
 
 @small_kernel

@@ -20,7 +20,7 @@ from .keys import Keys
 @small_kernel
 class _Gains(NamedTuple):
     feedback: LinearMap  # K
-    observe: LinearMap  # [A + BK − LC, L]
+    observer: LinearMap  # [A + BK − LC, L]
     predict: LinearMap  # A + BK
     move: LinearMap  # [A, B]
 
@@ -33,7 +33,7 @@ class StandardRules(HeldRules[_Gains]):
         return self.gains.feedback.of(state.estimate)
 
     def hold(self, state: Held) -> Held:
-        return self.advance(state, self.gains.observe.of_both(state.estimate, state.q), True)
+        return self.advance(state, self.gains.observer.of_both(state.estimate, state.q), True)
 
     def coast(self, state: Held) -> Held:
         return self.advance(state, self.gains.predict.of(state.estimate), False)
@@ -54,7 +54,7 @@ class Standard(HeldScheme):
         A, B = self.model.A, self.model.B
         gains = _Gains(
             feedback=LinearMap(self._K),
-            observe=LinearMap(self._observer, self._L),
+            observer=LinearMap(self._observer, self._L),
             predict=LinearMap(A + self._BK),
             move=LinearMap(A, B),
         )

@@ -1,0 +1,178 @@
+"""The compiled loop gives the bits of the nodes, over schemes, plants and attacks."""
+
+import msgspec
+import numpy as np
+import pytest
+
+import jamloop
+from jamloop.attacker.plan import Planner
+from jamloop.attacker.strategy import BlindStrategy
+from jamloop.lab.compiled.run import CompiledRuns, obstacle
+from jamloop.lab.experiment import prepare
+from jamloop.lab.records.trace_file import columns_for, trace_rows
+from jamloop.lab.studies.points import MEASURES
+from jamloop.theory.registry import BUILT_IN
+from support import DATA
+from support.commands import trace_bytes
+from support.scenarios import bernoulli, random_scenario, reactor
+
+# Compiling the others takes over a minute; .ci/run includes them.
+SCHEMES = [
+    name if name == "standard" else pytest.param(name, marks=pytest.mark.slow) for name in BUILT_IN
+]
+TOO_ILL_CONDITIONED = {3, 29, 32}  # seeds whose plant has no deadbeat gain
+STRATEGIES = [
+    {"kind": "none"},
+    bernoulli(0.05),
+    bernoulli(0.6),
+    {"kind": "gilbert-elliott", "to_bad": 0.05, "to_good": 0.2},
+    {"kind": "periodic", "period": 17, "length": 4.5, "start": 3},
+    {"kind": "intervals", "intervals": [[0, 3], [40, 75], [140, 900]]},
+    {"kind": "trace", "flags": "0010111", "loop": True},
+    {"kind": "frequency-duration", "eta": 2, "tau_d": 20, "kappa": 6, "T": 4},
+    {"kind": "greedy", "duty": 0.1, "kappa": 2},
+    {"kind": "hoarder", "duty": 0.2, "burst": 7},
+]
+
+
+def random_case(scheme, seed):
+    rng = np.random.default_rng([seed, 16])
+
+    def pick(choices):
+        return choices[rng.integers(len(choices))]
+
+    def some_of(settings):
+        return {key: value for key, value in settings.items() if rng.random() < 0.35}
+
+    is_papers = scheme in ("standard", "deadbeat", "periodic")
+    base = scheme if scheme == "deadbeat" else "standard" if is_papers else "ellipsoid"
+    plant_seed = seed + 100 if scheme == "deadbeat" and seed in TOO_ILL_CONDITIONED else seed
+    scenario = random_scenario(plant_seed, base).set({"control.scheme": scheme})
+    directions = ["index", "index", "ack", "both", "input", "all"]
+    parts = [pick(STRATEGIES) | {"direction": pick(directions)} for _ in range(pick([1, 1, 2, 3]))]
+    settings = {
+        "plant.mismatch": 0.02,
+        "plant.noise": 1e-3,
+        "plant.noise_std": 1e-3,
+        "plant.disturbance": 1e-4,
+        "plant.disturbance_std": 1e-4,
+        "plant.randomness": "extreme",
+        "plant.input_limit": 0.3,
+        "plant.x0_bound": 0.1,
+        "plant.fallback": "zero",
+        "control.horizon": pick([1, 3, 30]),
+        "control.authenticate": True,
+        "steps": 701,
+    }
+    if not is_papers:
+        outputs = len(scenario.tables["plant"]["C"])
+        settings |= {"control.setpoints": [[30] + [0.0] * outputs], "control.levels": 64}
+    own = {
+        "deadbeat": {"control.trigger": "printed"},
+        "periodic": {"control.period": 3, "control.certified": False},
+        "ellipsoid": {"plant.uncertainty": 0.002, "control.adapt": False},
+        "hold": {"control.on_loss": "zero"},
+    }
+    return scenario.with_attack({"parts": parts}).set(some_of(settings | own.get(scheme, {})))
+
+
+def assert_same_run(scenario, processes=False):
+    """Every field of the summary, and every byte of the trace but its indices."""
+    experiment, batches = prepare(scenario), []
+    record = jamloop.run(scenario, out="nodes", processes=processes)
+    summary = CompiledRuns(experiment).summary(experiment.plant.setup, batches.append)
+    varies = {"steps_per_second": None}
+    expected = msgspec.json.encode(record.summary | varies, order="sorted")
+    assert msgspec.json.encode(msgspec.to_builtins(summary) | varies, order="sorted") == expected
+    columns = columns_for({"inputs via jammer"} if experiment.timing.inputs_via_jammer else set())
+    rows = b"".join(trace_rows(b._replace(indices=[0] * len(b.step)), columns) for b in batches)
+    assert without_indices(rows) == without_indices(trace_bytes("nodes"))[1:]
+    return summary
+
+
+def without_indices(rows):
+    return [line.rpartition(b",")[0] for line in rows.splitlines()]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_random_run_is_that_of_the_nodes(scheme, seed):
+    assert assert_same_run(random_case(scheme, seed), processes=seed == 0).samples > 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "status"),
+    [
+        ({"steps": 12_000, "plant.noise": 1e-4}, "completed"),  # of several batches
+        ({"steps": 9000, "attack": bernoulli(0.9)}, "diverged"),  # by its bound
+        ({"steps": 9000, "attack": bernoulli(1) | {"direction": "input"}}, "diverged"),  # by x
+        ({"plant.x0": [0, 0, 0, 0]}, "completed"),  # where the sign of a zero counts
+    ],
+)
+def test_the_edges_of_a_run(settings, status):
+    assert assert_same_run(reactor().set(settings)).status == status
+
+
+def test_an_actuator_that_has_no_room_for_another_fallback():
+    blind = {"intervals": [[5, 400]]}
+    flicker = {"kind": "periodic", "period": 2, "length": 1, "start": 6, "direction": "input"}
+    scenario = reactor().with_attack({"parts": [blind, flicker]}).set({"steps": 500})
+    assert assert_same_run(scenario).fallback_steps > 300
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("reactor-realistic", {}),
+        ("reactor-deadbeat", {"control.acks": False, "control.levels": 100, "steps": 600}),
+        ("pendulum-nonlinear", {}),
+        ("pendulum-nonlinear", {"plant.disturbance": 0.0, "plant.options": {"length": 0.6}}),
+        ("pendulum-nonlinear", {"attack": bernoulli(1), "steps": 5000}),  # it falls and swings
+    ],
+)
+def test_the_built_in_scenarios(name, settings):
+    assert_same_run(jamloop.Scenario.load(name).set(settings))
+
+
+@pytest.mark.filterwarnings("ignore:.*x0_bound")
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_sweeps_row_is_that_of_four_processes(scheme):
+    scenario = random_case(scheme, 3).set({"steps": 500, "plant.mismatch": 0.01})
+    rows = jamloop.sweep(scenario, {}, seeds=20, workers=1).rows
+    summary = jamloop.run(scenario.set({"seed": rows[7]["seed"]}), processes=True).summary
+    shared = [name for name in ("status", "reason", *MEASURES) if name in summary]
+    assert [rows[7][name] for name in shared] == [summary[name] for name in shared]
+    assert len({row["cost"] for row in rows}) > 1
+
+
+def test_a_long_sweep_needs_no_node_and_a_short_one_no_compiler(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("jamloop.lab.studies.points.run_unrecorded", None)
+        assert jamloop.sweep(reactor(), {}, seeds=25, workers=1).rows[0]["status"] == "completed"
+    monkeypatch.setattr("jamloop.lab.studies.points.CompiledRuns", None)
+    assert jamloop.sweep(reactor(), {}, seeds=2, workers=1).rows[0]["status"] == "completed"
+
+
+def test_a_users_own_class_takes_the_general_path_and_the_sweep_says_so():
+    scenario = jamloop.Scenario.load(DATA / "own_code.toml")
+    with pytest.warns(UserWarning, match="own_code:.* take the general path"):
+        assert jamloop.sweep(scenario, {}, workers=1).rows[0]["status"] == "completed"
+
+
+def test_what_else_is_not_compiled():
+    forging = reactor().with_attack(bernoulli(0.1) | {"effect": "bias", "cells": 1})
+    assert "forges" in obstacle(prepare(forging))
+    assert obstacle(prepare(reactor().set({"network.realtime": True}))) == "real time"
+    assert all(obstacle(prepare(reactor().with_attack(attack))) is None for attack in STRATEGIES)
+
+
+@pytest.mark.parametrize("table", STRATEGIES[1:-2], ids=lambda table: table["kind"])
+def test_a_strategy_that_is_asked_ahead_says_the_same(table):
+    attack = Planner(0.01, None).plan(table)
+    (ahead,), (asked,) = attack.strategies(seed=1), attack.strategies(seed=1)
+    assert isinstance(ahead, BlindStrategy)
+    pieces = [ahead.pattern(range(*ends)) for ends in ((0, 1), (1, 50), (50, 75), (75, 1000))]
+    assert np.concatenate(pieces).tolist() == [asked.jams(k, k % 3 == 0) for k in range(1000)]
