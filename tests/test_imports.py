@@ -68,12 +68,8 @@ def test_no_module_uses_the_private_members_of_another():
     assert used == []
 
 
-NOT_OURS = {
-    "_replace",
-    "_asdict",
-    "_fields",
-    "_exit",
-}  # public in Python, despite their underscores
+# Public in Python or in Numba, despite their underscores.
+NOT_OURS = {"_replace", "_asdict", "_fields", "_exit", "_getvalue"}
 
 WITHOUT_POSIX = """
 import os, signal, sys

@@ -132,7 +132,12 @@ def node(
 @click.command(hidden=True)
 @click.option("--greet", is_flag=True)
 def agent(greet: bool) -> None:
-    """What `jamloop run --host` starts on another machine."""
+    """What `jamloop run --host` starts on another machine.
+
+    \b
+    Example:
+      ssh pi@rig jamloop agent --greet
+    """
     if greet:
         click.echo(greeting(__version__), nl=False)
     else:

@@ -23,10 +23,10 @@ def on_another_cpu(experiment):
         def method(*arguments):
             state = step(*arguments)
             estimate = [nudge(value) for value in state.estimate]
-            if isinstance(state, tuple):  # the ellipsoid's
+            if hasattr(state, "centre"):  # the ellipsoid's
                 estimate = np.array(estimate)
                 return state._replace(estimate=estimate, centre=estimate, bound=nudge(state.bound))
-            return structs.replace(state, estimate=estimate, bound=nudge(state.bound))
+            return state._replace(estimate=estimate, bound=nudge(state.bound))
 
         return method
 

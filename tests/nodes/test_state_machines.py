@@ -53,7 +53,7 @@ def test_a_node_answers_any_well_formed_message_or_names_the_breach(role, realti
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_run_that_diverges_stops_early_and_says_so(scheme):
-    summary = jamloop.run(reactor(scheme).set({"steps": 10**6}).with_attack(bernoulli(1))).summary
+    summary = jamloop.run(reactor(scheme).set({"steps": 50_000}).with_attack(bernoulli(1))).summary
     assert summary["status"] == "diverged"
     assert summary["steps"] < 5000
     assert f"at step {summary['steps']}" in summary["reason"]

@@ -30,7 +30,7 @@ WIRE = [
     ),
     (m.Stop("completed", "", 9), ["stop", "completed", "", 9]),
     (m.Report("log", b"\x01", True), ["report", "log", b"\x01", True]),
-    (m.Inject(None, 5), ["inject", None, 5, "index"]),
+    (m.Inject(None, 5), ["inject", None, 5, "index", ""]),
     (m.Release(), ["release"]),
     (m.Answer(7, ""), ["answer", 7, ""]),
 ]

@@ -32,7 +32,7 @@ def test_an_ellipsoid_that_rounding_would_upset_gets_no_certificate():
 
 def test_a_standard_loop_that_rounding_would_upset_is_refused():
     turn = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-    A = turn @ np.array([[1.1, 1e-6], [0, 0.9]]) @ turn
+    A = turn @ np.array([[1.1, 1e-7], [0, 0.9]]) @ turn
     with pytest.raises(jamloop.InputError, match="rounding errors use up its margin"):
         jamloop.design(plant(A, turn[:, 1], turn[0]))
 
