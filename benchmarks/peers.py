@@ -6,6 +6,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
+import zmq
 
 import jamloop
 
@@ -48,8 +49,6 @@ def floor(steps: int) -> float:
 
 
 def _floor_node(role: str, pipe: Connection, steps: int) -> None:
-    import zmq
-
     context = zmq.Context()
     inbox = context.socket(zmq.PULL)
     pipe.send(inbox.bind_to_random_port("tcp://127.0.0.1"))
@@ -76,6 +75,45 @@ def _floor_node(role: str, pipe: Connection, steps: int) -> None:
             to["plant"].send(frame)
         else:
             to["plant"].send(inbox.recv())
+    pipe.send(time.perf_counter() - began)
+    context.destroy(linger=1000)
+
+
+def keyed_floor(steps: int) -> float:
+    """No arithmetic either, but the eight frames of jamloop's sample, on its encrypted sockets."""
+    return _on_four_processes(_keyed_node, steps, True, zmq.curve_keypair())
+
+
+# A node's part in a sample: to whom it sends, and None for each frame that it waits for.
+_TURNS = {
+    "plant": ["jammer", None, None, None],
+    "jammer": [None, "trigger", "controller", None, "plant"],
+    "controller": [None, "jammer", None, "plant"],
+    "trigger": [None, "controller", "plant"],
+}
+
+
+def _keyed_node(role: str, pipe: Connection, steps: int, keys: tuple[bytes, bytes]) -> None:
+    context = zmq.Context()
+    context.curve_publickey, context.curve_secretkey = keys
+    inbox = context.socket(zmq.ROUTER)
+    inbox.curve_server = True
+    pipe.send(inbox.bind_to_random_port("tcp://127.0.0.1"))
+    to = {}
+    for peer, port in pipe.recv().items():
+        if peer != role:
+            to[peer] = context.socket(zmq.DEALER)
+            to[peer].curve_serverkey = keys[0]
+            to[peer].connect(f"tcp://127.0.0.1:{port}")
+    frame = bytes(16)
+    for step in range(WARM_UP + steps):
+        if step == WARM_UP:
+            began = time.perf_counter()
+        for receiver in _TURNS[role]:
+            if receiver:
+                to[receiver].send(frame)
+            else:
+                inbox.recv(), inbox.recv()  # the sender's name, and the frame
     pipe.send(time.perf_counter() - began)
     context.destroy(linger=1000)
 

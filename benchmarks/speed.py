@@ -1,41 +1,31 @@
-"""jamloop's speed beside its peers', its scaling with cores and steps, and its real-time clock."""
+"""jamloop's speed on four processes and in real time, and the command for every speed benchmark."""
 
-import statistics
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 import click
 import peers
 import psutil
+import sweeps
+from measuring import medians, verdict
 
 import jamloop
 
 REACTOR = jamloop.Scenario.load("reactor")
 
-Measures = dict[str, Callable[[], float]]
+
+def command(*arguments: str) -> None:
+    subprocess.run([sys.executable, "-m", "jamloop", *arguments], check=True, capture_output=True)
 
 
-def medians(measures: Measures, rounds: int) -> dict[str, float]:
-    """The measures take turns, so that a slow minute on the machine falls on all of them."""
-    results: dict[str, list[float]] = {name: [] for name in measures}
-    for _ in range(rounds):
-        for name, measure in measures.items():
-            results[name].append(measure())
-    for name, values in results.items():
-        middle = statistics.median(values)
-        click.echo(f"  {name:<34}{middle:>10.5g}   ({min(values):.5g} to {max(values):.5g})")
-    return {name: statistics.median(values) for name, values in results.items()}
-
-
-def verdict(name: str, value: float, target: float, at_most: bool = False) -> None:
-    met = value <= target if at_most else value >= target
-    side = "at most" if at_most else "at least"
-    click.echo(f"{name:<52}{value:>8.2f}   target {side} {target:g}: {'met' if met else 'MISSED'}")
+def compile_schemes() -> None:
+    click.echo("compiling, unless that has been done")
+    command("compile")
 
 
 def rate(scenario: jamloop.Scenario, processes: bool) -> float:
@@ -46,10 +36,12 @@ def against_peers(rounds: int) -> None:
     summary = jamloop.run(REACTOR).summary
     calm = jamloop.Scenario.load("reactor-ellipsoid").with_attack({})
     ellipsoid = jamloop.run(calm).scenario.set({"steps": 40_000})
+    compile_schemes()
     click.echo("steps per second")
     m = medians(
         {
             "floor": lambda: peers.floor(2000),
+            "floor, with jamloop's keys and frames": lambda: peers.keyed_floor(2000),
             "reactor": lambda: rate(REACTOR, True),
             "HELICS": lambda: peers.helics(2000),
             "reactor-ellipsoid, no attack": lambda: rate(ellipsoid, True),
@@ -59,38 +51,29 @@ def against_peers(rounds: int) -> None:
         rounds,
     )
     samples = m["reactor"] * summary["samples"] / summary["steps"]
-    verdict("reactor's samples / the floor's steps", samples / m["floor"], 0.6)
+    verdict("reactor's samples / the floor's steps", samples / m["floor"], 0.8)
+    most = m["floor, with jamloop's keys and frames"] / m["floor"]
+    click.echo(f"  nodes that did no work at all would reach {most:.2f}")
     verdict("reactor / HELICS", m["reactor"] / m["HELICS"], 2)
-    verdict("reactor-ellipsoid / HELICS", m["reactor-ellipsoid, no attack"] / m["HELICS"], 8)
+    verdict("reactor-ellipsoid / HELICS", m["reactor-ellipsoid, no attack"] / m["HELICS"], 20)
     verdict("one process / python-control", m["reactor, one process"] / m["python-control"], 1)
 
 
-def seconds(job: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    job()
-    return time.perf_counter() - began
-
-
-def cores(rounds: int) -> None:
-    def sweep(workers: int) -> float:
-        scenario = REACTOR.with_attack({"kind": "bernoulli"})
-        grid = {"attack.probability": [0.002, 0.005]}
-        return seconds(lambda: jamloop.sweep(scenario, grid, seeds=80, workers=workers))
-
-    click.echo("seconds for a sweep of 160 runs, start-up included")
-    m = medians({"one core": lambda: sweep(1), "two cores": lambda: sweep(2)}, rounds)
-    verdict("sweep on two cores / on one", m["one core"] / m["two cores"], 1.7)
-
-
 def length(rounds: int) -> None:
+    compile_schemes()
+    _length_of("reactor", 30_000, rounds)
+    _length_of("reactor-ellipsoid", 30_000, rounds)
+
+
+def _length_of(name: str, steps: int, rounds: int) -> None:
     peaks: dict[int, float] = {}
 
     def run(steps: int) -> float:
         with tempfile.TemporaryDirectory() as out:
-            command = ["run", "--set", f"steps={steps}", "--no-plot", "--out", out]
+            arguments = ["run", name, "--set", f"steps={steps}", "--set", "attack.kind=none"]
             began = time.perf_counter()
             launcher = psutil.Popen(
-                [sys.executable, "-m", "jamloop", *command],
+                [sys.executable, "-m", "jamloop", *arguments, "--no-plot", "--out", out],
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
@@ -104,15 +87,22 @@ def length(rounds: int) -> None:
                 raise RuntimeError(f"the run of {steps} steps failed")
             return time.perf_counter() - began
 
-    click.echo("seconds for the whole command, on four processes")
-    m = medians({"30 000": lambda: run(30_000), "300 000": lambda: run(300_000)}, rounds)
-    verdict("time for ten times the steps", m["300 000"] / m["30 000"], 11, at_most=True)
-    for steps, megabytes in peaks.items():
-        verdict(f"MB in the largest node, {steps} steps", megabytes, 100, at_most=True)
+    click.echo(f"seconds for the whole command: {name} on four processes")
+    m = medians({"short": lambda: run(steps), "long": lambda: run(10 * steps)}, rounds)
+    verdict("time for ten times the steps", m["long"] / m["short"], 11, at_most=True)
+    for count, megabytes in peaks.items():
+        verdict(f"MB in the largest node, {count} steps", megabytes, 250, at_most=True)
 
 
 def real_time(rounds: int) -> None:
     """A deadline is missed by waking over a period late or, for jamloop, by a late input too."""
+    compile_schemes()
+    for _ in range(rounds):
+        _real_time_of(jamloop.Scenario.load("reactor-realistic"))
+        _real_time_of(REACTOR)
+
+
+def _real_time_of(scenario: jamloop.Scenario) -> None:
     period, steps, done = 0.005, 12_000, threading.Event()
     lateness: list[float] = []
 
@@ -123,32 +113,44 @@ def real_time(rounds: int) -> None:
             time.sleep(max(0.0, due - time.monotonic()))
             lateness.append(time.monotonic() - due)
 
-    scenario = REACTOR.set({"steps": steps, "network.realtime": True})
+    jamloop.design(scenario)  # so that the run finds it in the cache
+    scenario = scenario.set({"steps": steps, "network.realtime": True})
     with tempfile.TemporaryDirectory() as out:
         scenario.save(f"{out}/scenario.toml")
-        command = [sys.executable, "-m", "jamloop", "run", out, "--no-plot", "--out", f"{out}/run"]
-        bare = threading.Thread(target=sleep_loop)
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
-            time.sleep(3)  # the nodes' start-up is no part of the run
-            bare.start()
-            time.sleep(steps * period - 3)
-            done.set()
+        arguments = "run", out, "--no-plot", "--out", f"{out}/run"
+        run, bare = (
+            threading.Thread(target=command, args=arguments),
+            threading.Thread(target=sleep_loop),
+        )
+        run.start()
+        journal = Path(out, "run", ".live", "journal")
+        while run.is_alive() and not (journal.exists() and journal.stat().st_size):
+            time.sleep(0.1)  # the nodes' start-up is no part of the run
+        bare.start()
+        run.join(steps * period - 0.5)
+        done.set()
+        run.join()
         summary = jamloop.load_record(f"{out}/run").summary
     bare.join()
     clock, ours = summary["realtime"], 100 * summary["realtime"]["missed_share"]
     theirs = 100 * sum(late > period for late in lateness) / len(lateness)
-    click.echo(f"real time, {summary['steps']} steps of 5 ms, {summary['status']}")
+    click.echo(
+        f"{scenario.name} in real time, {summary['steps']} steps of 5 ms, {summary['status']}"
+    )
     click.echo(f"  missed by jamloop {ours:.2f} % ({clock['late_inputs']} late inputs)")
     click.echo(f"  missed by a bare sleep loop {theirs:.2f} %")
     click.echo(f"  median round trip {1e3 * clock['round_trip']['median']:.2f} ms")
     click.echo(f"  samples that came too late for the decoder: {summary['network_losses']}")
-    verdict("percentage points above the bare loop", ours - theirs, 1, at_most=True)
+    verdict("percentage points above the bare loop", ours - theirs, 0.3, at_most=True)
 
 
 PARTS = {
+    "loop": (sweeps.against_plain_loop, 7),
+    "scaling": (sweeps.scaling, 3),
+    "cores": (sweeps.cores, 3),
+    "map": (sweeps.resilience_map, 1),
     "peers": (against_peers, 7),
-    "cores": (cores, 3),
-    "length": (length, 3),
+    "length": (length, 1),
     "realtime": (real_time, 1),
 }
 

@@ -26,6 +26,7 @@ from ..launch.briefs import (
 )
 from ..launch.spool import Header
 from ..nodes.node import Network, Timing
+from ..nodes.stretches import StretchRunner
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ..protocol.quantizer import Grid
 from ..theory.envelope import rounding_dies_out
@@ -130,9 +131,14 @@ class Experiment:
             say(
                 f"compiling the {self.scheme_name} scheme; that takes up to a minute, and only once"
             )
-            scheme.compile()
+            self.compile_now()
         elif seconds is not None and seconds < HURRIED_SECONDS:
             say("to miss fewer deadlines, run `jamloop compile` once; it takes about a minute")
+
+    def compile_now(self) -> None:
+        if isinstance(self.scheme, KernelScheme):
+            self.scheme.compile()
+            StretchRunner.if_possible(self.scheme, self.plant.setup)
 
     def warnings(self) -> list[str]:
         found, certificate = self.notes + self.design.notes, self.design.certificate

@@ -28,6 +28,7 @@ from msgspec import Struct
 from ..protocol import quantizer
 from ..protocol.errors import ProtocolError
 from ..protocol.messages import NO_SAMPLE, Index
+from ..theory.kernel_scheme import Stretch, if_compiled
 from ..theory.scheme import CoderState, RunningScheme
 
 
@@ -41,10 +42,14 @@ class Taken(Struct, gc=False):
 
 
 class Coder:
-    """With ``keep_steps``, each step goes into ``taken``, for the owner to use and remove."""
+    """With ``keep_steps``, each step goes into ``taken``, for the owner to use and remove.
+
+    The exception is ``hold_at_once``, which hands its steps back.
+    """
 
     def __init__(self, scheme: RunningScheme[Any], keep_steps: bool = False) -> None:
         self.scheme = scheme
+        self._compiled = if_compiled(scheme)
         self.state: CoderState = scheme.start()
         self.sample: int = NO_SAMPLE
         self.value: bytes | None = None  # that sample's index
@@ -52,6 +57,7 @@ class Coder:
         self.step = 0
         self.corrected: CoderState | None = None  # just after the last sample, unless it overflowed
         self.taken: deque[Taken] = deque(maxlen=None if keep_steps else 0)
+        self._boxed: tuple[CoderState, quantizer.Box] | None = None
 
     def copy(self) -> Self:
         """A scratch copy, to try out a history that is not confirmed yet."""
@@ -64,6 +70,17 @@ class Coder:
         """Whether the last sample has been in force at every step since it came."""
         return self.corrected is not None and self.step == self.sample + self.held
 
+    def box(self) -> quantizer.Box:
+        """The quantizer's box for a sample at this step."""
+        if self._boxed is None or self._boxed[0] is not self.state:
+            self._boxed = self.state, self.scheme.box(self.state)
+        return self._boxed[1]
+
+    def get_ready(self) -> None:
+        """Work out the next box in an idle moment. A user's scheme is asked only when need be."""
+        if self._compiled:
+            self.box()
+
     def accept(self, index: Index) -> None:
         """Take this step with the sample that ``index`` carries."""
         scheme, before = self.scheme, self.state
@@ -72,7 +89,7 @@ class Coder:
             self.corrected, self.state = None, scheme.zoom_out(before)
             self.taken.append(Taken(before, before, measured=False, delivered=True))
         else:
-            q = quantizer.decode(value, scheme.box(before), scheme.levels)
+            q = quantizer.decode(value, self.box(), scheme.levels)
             self.corrected = scheme.correct(before, q)
             self.state = scheme.hold(self.corrected)
             self.taken.append(Taken(before, self.corrected, measured=True, delivered=True))
@@ -83,13 +100,22 @@ class Coder:
         """Keep the last sample in force for each step before ``until``."""
         if until <= self.step:
             return
-        if not self.holding or until - self.sample > self.scheme.tau_max:
-            raise ProtocolError(f"the sample of step {self.sample} cannot last until step {until}")
+        self._require_lasting(until)
         state = self.state
         for _ in range(self.step, until):
             self.taken.append(Taken(state, state, measured=True, delivered=False))
             state = self.scheme.hold(state)
         self.state, self.held, self.step = state, until - self.sample, until
+
+    def hold_at_once(self, until: int) -> Stretch | None:
+        """As ``hold``. A compiled scheme does it in one call, and returns the steps instead."""
+        if until <= self.step or not self._compiled:
+            self.hold(until)
+            return None
+        self._require_lasting(until)
+        self.state, stretch = self._compiled.hold_for(self.state, until - self.step)
+        self.held, self.step = until - self.sample, until
+        return stretch
 
     def coast(self, until: int) -> None:
         """Take each step before ``until`` unmeasured."""
@@ -120,3 +146,7 @@ class Coder:
         """Go on to the history that ``index`` was encoded against, and accept it."""
         self.follow(index.sample, index.held, index.step)
         self.accept(index)
+
+    def _require_lasting(self, until: int) -> None:
+        if not self.holding or until - self.sample > self.scheme.tau_max:
+            raise ProtocolError(f"the sample of step {self.sample} cannot last until step {until}")

@@ -71,8 +71,8 @@ class LockstepController(_Controller):
             raise self.unexpected(sender, message, "this run is in lockstep")
         if self._awaits_trigger and self._next.sample == coder.sample < self._next.step:
             self._awaits_trigger = False
-            coder.hold(self._next.step)
-            yield PLANT, coder.inputs()
+            yield PLANT, coder.inputs_until(self._next.step)
+            coder.get_ready()
 
 
 class RealtimeController(_Controller):

@@ -37,7 +37,7 @@ class Encoder(Coder):
     def encode(self, step: int, y: Vector) -> tuple[Index, int]:
         """The frame for the sample y, and the index in it."""
         coder, scheme = self.guess(step), self.scheme
-        value = quantizer.encode(y, scheme.box(coder.state), scheme.levels)
+        value = quantizer.encode(y, coder.box(), scheme.levels)
         index = Index(step, coder.sample, coder.held, quantizer.index_to_bytes(value))
         self._unanswered[step] = index
         return index, value

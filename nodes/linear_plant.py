@@ -1,12 +1,12 @@
 """The simulated plant: the linear model, with seeded disturbance and noise."""
 
 from collections.abc import Iterator
-from itertools import chain, count, repeat
+from itertools import chain, count, islice, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Vector
+from ..base.arrays import Matrix, Vector
 from ..base.kernels import small_kernel
 from ..theory.linear.maps import LinearMap
 from ..theory.linear.model import Model
@@ -59,6 +59,13 @@ class LinearPlant(Plant):
 
     def state(self) -> Vector:
         return self._x
+
+    def draws(self, periods: int, steps: int) -> tuple[Matrix, Matrix]:
+        """The next w and v, a row for each, for compiled code that moves x in this one's place."""
+        return np.array([*islice(self._w, periods)]), np.array([*islice(self._v, steps)])
+
+    def move_to(self, x: Vector) -> None:
+        self._x = x
 
 
 def _one_by_one(draws: Draws | None) -> Iterator[Vector]:

@@ -9,7 +9,7 @@ from ..base.errors import JamloopError, RunError, describe
 from ..protocol.errors import ProtocolError, RoleTakenError, UnexpectedMessageError
 from ..protocol.links import Links
 from ..protocol.messages import JAMMER, PLANT, Message, Ready, Report, Role, Stop
-from ..protocol.spinner import Spinner
+from ..protocol.spinner import Spinner, give_precedence_to_sockets
 from .meeting import BEAT_INTERVAL, meet
 from .node import Halt, Node, Sends, Watcher
 from .plant import PlantNode
@@ -66,9 +66,11 @@ class WireDriver:
         chores_due, overdue = now, 0
         self._send(node.start(now))
         spinner = None if node.timing.network.realtime else Spinner(self._links.has_mail)
+        if spinner:
+            give_precedence_to_sockets()
         while node.ending is None:
             if spinner:
-                spinner.spin()
+                spinner.spin(clock())
             wait = node.deadline - clock()
             arrived = receive(BEAT_INTERVAL if wait > BEAT_INTERVAL else max(wait, 0.0))
             now = clock()

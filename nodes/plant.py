@@ -51,7 +51,7 @@ class PlantNode(Node):
         self.step = 0
         self.plant: Plant
         self._switched_on = False
-        self._setup, self._sink, self.batch = setup, sink, Batch()
+        self.setup, self._sink, self.batch = setup, sink, Batch()
         self.n_inputs = model.inputs
         self.limits = limits_for(scheme, setup)
         self._unknown = (math.nan,) * model.states
@@ -70,7 +70,7 @@ class PlantNode(Node):
 
     def start(self, now: float) -> Sends:
         """Only now is the plant switched on, so that hardware never waits for a peer."""
-        model, setup = self.scheme.model, self._setup
+        model, setup = self.scheme.model, self.setup
         self.plant = (
             UserPlant(model, setup, setup.model) if setup.model else LinearPlant(model, setup)
         )
@@ -149,5 +149,8 @@ class PlantNode(Node):
             if not flags & ARRIVED:
                 self._lost, self._last_loss = self._lost + 1, self.step
         batch.flags.append(flags if step.measured else flags | UNMEASURED)
-        if len(batch.flags) >= BATCH_STEPS:
+        self.flush_if_full()
+
+    def flush_if_full(self) -> None:
+        if len(self.batch.flags) >= BATCH_STEPS:
             self.flush()

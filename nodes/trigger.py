@@ -43,7 +43,8 @@ class LockstepTrigger(_Trigger):
             answer = next_sample(coder)
             yield CONTROLLER, answer
             yield PLANT, answer
-            coder.hold(answer.step)
+            coder.hold_at_once(answer.step)
+            coder.get_ready()
         elif type(message) is Clock and message.step == coder.step:
             coder.coast(coder.step + 1)
         else:

@@ -5,6 +5,7 @@ from typing import Any, Final
 import msgpack
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from .errors import ProtocolError
 from .messages import Message
@@ -12,6 +13,8 @@ from .messages import Message
 MAX_FRAME_BYTES: Final = 4 * 2**20
 
 _DEEPEST: Final = 6
+# A user's scheme may give NumPy scalars.
+_encode: Final = msgspec.msgpack.Encoder(enc_hook=float).encode
 
 
 class _Frame(Struct, array_like=True):
@@ -21,10 +24,8 @@ class _Frame(Struct, array_like=True):
 
 
 def pack(message: Message, number: int | None = None) -> bytes:
-    # A user's scheme may give NumPy scalars.
-    fields = msgspec.to_builtins(message, builtin_types=(bytes,), enc_hook=float)
-    frame: bytes = msgpack.packb(fields if number is None else [number, *fields])
-    return frame
+    fields = (message.__struct_config__.tag, *astuple(message))
+    return _encode(fields if number is None else (number, *fields))
 
 
 def unpack(frame: bytes) -> tuple[int | None, Message]:

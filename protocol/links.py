@@ -89,6 +89,7 @@ class Links:
         self._authenticator.start()
         self._authenticator.configure_curve_callback("*", sockets.KnownKeys(self._role_of_key))
         self._inbox = sockets.make_router(self._context, keys)
+        self._receive_part = self._inbox.recv  # looking up a socket's attribute is slow
         self._monitors[role] = self._inbox.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
 
     def listen(self, address: Address) -> Address:
@@ -143,12 +144,12 @@ class Links:
         if timeout_ms != self._timeout_ms:
             self._inbox.rcvtimeo = self._timeout_ms = timeout_ms
         try:
-            session = self._inbox.recv()
+            session = self._receive_part()
         except zmq.Again:
             if timeout_ms == 0 and timeout > 0:
                 time.sleep(timeout)  # ZeroMQ waits whole milliseconds only
             return None
-        frame = self._inbox.recv(copy=False)
+        frame = self._receive_part(copy=False)
         in_parts = frame.more
         if in_parts:
             self._inbox.recv_multipart()

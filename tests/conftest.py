@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -7,17 +9,24 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+# A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--long", action="store_true", help="also run the tests marked long")
+    parser.addoption("--slow", action="store_true", help="also run those marked long or slow")
 
 
 def pytest_collection_modifyitems(config, items):
-    for item in [item for item in items if item.get_closest_marker("slow")]:
-        if config.getoption("--slow"):
+    for item in list(items):
+        if item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.timeout(3600))
+            is_wanted = config.getoption("--slow")
         else:
+            is_asked_for = config.getoption("--long") or config.getoption("--slow")
+            is_wanted = is_asked_for or not item.get_closest_marker("long")
+        if not is_wanted:
             items.remove(item)
 
 

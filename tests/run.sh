@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the tests. It takes pytest's arguments; --slow adds the long ones.
+# Runs the tests. It takes pytest's arguments; --long and --slow add more of them.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/../launch/environment.sh"
 use_environment test

@@ -1,10 +1,8 @@
 """A scheme whose rules are a kernel, so that the nodes and a compiled sweep run the same code."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import Any, Final, cast
+from typing import Any, Final, NamedTuple, cast
 
 import numpy as np
 
@@ -20,43 +18,12 @@ _SECONDS_WORTH_COMPILING: Final = 60.0
 # In real time, interpreted kernels may miss deadlines that are closer together than this.
 HURRIED_SECONDS: Final = 0.02
 
-# These are what Numba compiles: it cannot start from a method.
 
+class Stretch(NamedTuple):
+    """Steps in a row with one sample in force. Each array has a row for each."""
 
-def _box(rules: Any, state: Any) -> Any:
-    return rules.box(state)
-
-
-def _correct(rules: Any, state: Any, q: Matrix) -> Any:
-    return rules.correct(state, q)
-
-
-def _wait(rules: Any, state: Any) -> Any:
-    return rules.wait(state)
-
-
-def _inputs(rules: Any, state: Any, measured: bool) -> Any:
-    return rules.inputs(state, measured)
-
-
-def _hold(rules: Any, state: Any) -> Any:
-    return rules.hold(state)
-
-
-def _coast(rules: Any, state: Any) -> Any:
-    return rules.coast(state)
-
-
-def _coast_with(rules: Any, state: Any, u: Matrix) -> Any:
-    return rules.coast_with(state, u)
-
-
-def _plan(rules: Any, state: Any, steps: int) -> Any:
-    return rules.plan(state, steps)
-
-
-def _zoom_out(rules: Any, state: Any) -> Any:
-    return rules.zoom_out(state)
+    known: Matrix  # x̂, and then its error bound
+    inputs: Matrix
 
 
 class KernelScheme(RunningScheme[State]):
@@ -65,7 +32,7 @@ class KernelScheme(RunningScheme[State]):
     def __init__(self, model: Model, design: Design, rules: Any, first: State) -> None:
         super().__init__(model, design)
         self.rules, self._first = rules, first
-        self._bind(rules, lambda function, *_: function)
+        self.running = rules  # or their machine code
 
     @property
     def _mark(self) -> Path:
@@ -85,49 +52,50 @@ class KernelScheme(RunningScheme[State]):
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""
-        from ..base.compiler import compiled
-        from ..base.handles import handle_to
+        from .machine_code import MachineCode
 
-        self._bind(handle_to(self.rules), compiled)
+        self.running = MachineCode(self.rules, self._first)
         with suppress(OSError):
             self._mark.touch()
-
-    def _bind(self, rules: Any, make: Callable[..., Callable[..., Any]]) -> None:
-        def bound(function: Callable[..., Any], *more: Any) -> Callable[..., Any]:
-            return partial(make(function, rules, self._first, *more), rules)
-
-        self._box, self._correct = bound(_box), bound(_correct, np.zeros(self.model.outputs))
-        self._wait, self._inputs = bound(_wait), bound(_inputs, True)
-        self._hold, self._coast, self._zoom_out = bound(_hold), bound(_coast), bound(_zoom_out)
-        self._coast_with, self._plan = bound(_coast_with, np.zeros(1)), bound(_plan, 1)
 
     def start(self) -> State:
         return self._first
 
     def box(self, state: State) -> tuple[Vector, Vector]:
-        centre, half_widths = self._box(state)
+        centre, half_widths = self.running.box(state)
         return centre.tolist(), half_widths.tolist()
 
     def correct(self, state: State, q: Vector) -> State:
-        return cast(State, self._correct(state, np.array(q, dtype=float)))
+        return cast(State, self.running.correct(state, np.array(q, dtype=float)))
 
     def wait(self, state: State) -> int:
-        return int(self._wait(state))
+        return int(self.running.wait(state))
 
     def inputs(self, state: State, measured: bool) -> Vector:
-        return cast(Vector, self._inputs(state, measured).tolist())
+        return cast(Vector, self.running.inputs(state, measured).tolist())
 
     def hold(self, state: State) -> State:
-        return cast(State, self._hold(state))
+        return cast(State, self.running.hold(state))
+
+    def hold_for(self, state: State, steps: int) -> tuple[State, Stretch]:
+        """Many holds in one call, as a call costs more than a step. Only machine code has it."""
+        after, known, inputs = self.running.hold_for(state, steps)
+        return after, Stretch(known, inputs)
 
     def coast(self, state: State) -> State:
-        return cast(State, self._coast(state))
+        return cast(State, self.running.coast(state))
 
     def coast_with(self, state: State, u: Vector) -> State:
-        return cast(State, self._coast_with(state, np.array(u, dtype=float)))
+        return cast(State, self.running.coast_with(state, np.array(u, dtype=float)))
 
     def plan(self, state: State, steps: int) -> Vector:
-        return cast(Vector, self._plan(state, steps).ravel().tolist())
+        return cast(Vector, self.running.plan(state, steps).ravel().tolist())
 
     def zoom_out(self, state: State) -> State:
-        return cast(State, self._zoom_out(state))
+        return cast(State, self.running.zoom_out(state))
+
+
+def if_compiled(scheme: RunningScheme[State]) -> KernelScheme[State] | None:
+    """The scheme, if it runs as machine code."""
+    is_compiled = isinstance(scheme, KernelScheme) and scheme.running is not scheme.rules
+    return cast("KernelScheme[State]", scheme) if is_compiled else None

@@ -1,7 +1,5 @@
 """``jamloop compile``."""
 
-from typing import Any, cast
-
 import click
 
 from ..base.kernels import machine_code_folder
@@ -25,7 +23,6 @@ def compile() -> None:
     plant = Scenario.from_arrays(1.1, 1, 1, dt=1, time="discrete")
     for name in BUILT_IN:
         if issubclass(find_scheme(name), KernelScheme):
-            scheme = prepare(plant.set({"control": {"scheme": name, "certified": False}})).scheme
             options.note(f"compiling the {name} scheme")
-            cast(KernelScheme[Any], scheme).compile()
+            prepare(plant.set({"control": {"scheme": name, "certified": False}})).compile_now()
     click.echo(f"the machine code is in {machine_code_folder()}")

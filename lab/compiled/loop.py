@@ -15,6 +15,7 @@ from ...base.arrays import Flags, Integers, Matrix
 from ...base.kernels import small_kernel
 from ...nodes import journal
 from ...nodes.buffered.actuator import bits_to_report
+from ...nodes.stretches import World
 from ...protocol.messages import MAX_FALLBACKS, NO_SAMPLE
 from ...protocol.quantizer import OUTSIDE, cell_of, in_range, middle_of
 from ...theory.linear.maps import filled
@@ -41,25 +42,6 @@ class Carried(NamedTuple):
     state: Any  # the coder's
     planned: Any  # the one that the controller's plan rests on, if ``place.off_plan``
     u: Any  # the last step's inputs
-
-
-@small_kernel
-class World(NamedTuple):
-    """The plant, with room for its vectors."""
-
-    plant: Any
-    x: Matrix
-    y: Matrix
-    after: Matrix
-
-    def live(self, u: Any, w: Matrix) -> None:
-        """Move x through all of a step's input periods."""
-        inputs = len(u) // len(w)
-        for period in range(len(w)):
-            own = u if len(w) == 1 else u[period * inputs : (period + 1) * inputs]
-            self.plant.drive(self.after, self.x, own, w[period])
-            for i in range(len(self.x)):
-                self.x[i] = self.after[i]
 
 
 @small_kernel

@@ -16,6 +16,7 @@ from ...nodes.draws import Draws, disturbances, noises
 from ...nodes.journal import SAMPLED, Outcome, split_up
 from ...nodes.limits import divergence, limits_for
 from ...nodes.physics import PlantSetup
+from ...nodes.stretches import World
 from ...protocol.messages import Stop
 from ...protocol.quantizer import UNQUANTIZED
 from ...protocol.tags import TAG_BYTES
@@ -128,9 +129,9 @@ class CompiledRuns:
         outcome = Outcome(ending.status, ending.reason, time.monotonic() - began, x, strayed, 0)
         return outcome, int(place["report_bits"])
 
-    def _world(self, plant: object, setup: PlantSetup) -> loop.World:
+    def _world(self, plant: object, setup: PlantSetup) -> World:
         y, after = np.empty(self._shape.outputs), np.empty(self._shape.states)
-        return loop.World(plant, np.array(setup.x0, dtype=float), y, after)
+        return World(plant, np.array(setup.x0, dtype=float), y, after)
 
     def _blank_page(
         self, steps: range, jamming: Jamming, w: Draws | None, v: Draws | None

@@ -38,7 +38,7 @@ class Actuator:
     def encode(self, step: int, y: Vector) -> tuple[Index, int]:
         """The frame for the sample y, and the index in it."""
         course = self.course
-        value = quantizer.encode(y, course.scheme.box(course.state), course.scheme.levels)
+        value = quantizer.encode(y, course.box(), course.scheme.levels)
         as_bytes, fallbacks = quantizer.index_to_bytes(value), self._fallbacks.copy()
         self._unanswered = Index(step, course.sample, course.held, as_bytes, fallbacks)
         return self._unanswered, value

@@ -35,6 +35,7 @@ def run(scheme, attack, settings=None, **how):
     ],
     ids=["bursts", "random", "periodic"],
 )
+@pytest.mark.long
 def test_the_ellipsoid_converges_within_its_bound_with_its_inputs_jammed(attack, settings):
     record = run("ellipsoid", attack, settings | {"steps": 2000})
     summary, trace = record.summary, record.trace

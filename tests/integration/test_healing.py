@@ -52,6 +52,7 @@ def test_resets_on_every_link_leave_the_trace_as_it_was(processes, direction):
     assert sum(relay.breaks for relay in made) >= 24
 
 
+@pytest.mark.long
 def test_a_connection_that_dies_silently_is_dialled_again(processes):
     deploy("reactor", *sets(JAMMED | {"network.timeout": 6}))
     pairs = [("plant", "jammer"), ("controller", "plant")]
@@ -113,6 +114,7 @@ def test_a_terminal_that_takes_no_output_does_not_stall_the_plant(processes):
     os.geteuid() != 0 or not shutil.which("mount"), reason="a small disk needs root"
 )
 @pytest.mark.parametrize("how", [(), ("--in-process",)], ids=["processes", "in-process"])
+@pytest.mark.long
 def test_a_full_disk_is_named_and_the_steps_so_far_are_kept(processes, how):
     Path("disk").mkdir()
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "none", "disk"]).returncode:

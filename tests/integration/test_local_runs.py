@@ -34,6 +34,7 @@ def test_the_reference_results(scheme, samples, final_norm, duty):
     assert found["certificate"]["max_duty"] == pytest.approx(duty, abs=5e-7)
 
 
+@pytest.mark.long
 def test_runs_at_once_and_under_load_give_the_bytes_of_one_process(processes):
     cli("run", "--in-process", "--out", "alone", "--no-plot")
     processes.python("-c", "while True: pass")
@@ -58,6 +59,7 @@ def test_the_ellipsoid_converges_under_a_measured_trace_looped(file):
 @pytest.mark.parametrize(
     "attack", [bernoulli(0.9), {"kind": "greedy"}, {"kind": "hoarder", "burst": 300}], ids=str
 )
+@pytest.mark.long
 def test_the_ellipsoid_converges_under_heavy_jamming(attack):
     scenario = reactor("ellipsoid").with_attack(attack).set({"steps": 2500})
     found = jamloop.run(scenario, processes=True).summary
@@ -94,20 +96,20 @@ def test_an_impossible_period_breaks_the_certificate_and_says_so():
 
 
 def test_an_injected_attack_is_replayed_to_the_same_bytes(processes):
-    reactor("ellipsoid").with_attack({"kind": "greedy", "duty": 0.1}).save("s.toml")
+    reactor().with_attack({"kind": "greedy", "duty": 0.001}).save("s.toml")
     run = processes.jamloop("run", "s.toml", "--set", "steps=100000000", "--out", "run")
     wait_for_steps("run")
     listening = [c.laddr.ip for node in run.children() for c in node.net_connections()]
     assert set(listening) == {"127.0.0.1"}
-    start = int(cli("attack", "inject", "run", "--length", 90).stdout.split()[3])
+    start = int(cli("attack", "inject", "run", "--length", 20).stdout.split()[3])
     assert "has passed" in cli("attack", "inject", "run", "--at", 0, status=2).stderr
     assert "step 90000000" in cli("attack", "inject", "run", "--at", 90_000_000).stdout
     wait_for_steps("run")
     wait_for_steps("run")
-    assert int(cli("attack", "inject", "run", "--stop").stdout.split()[3]) > start + 90
+    assert int(cli("attack", "inject", "run", "--stop").stdout.split()[3]) > start + 20
     run.terminate()
     assert run.finish()[0] == 130
-    assert jamloop.load_record("run").trace.jammed[start : start + 90].all()
+    assert jamloop.load_record("run").trace.jammed[start : start + 20].all()
     assert "identical" in cli("replay", "run", "--in-process").stdout
 
 

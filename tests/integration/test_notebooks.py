@@ -2,6 +2,7 @@
 
 import nbclient
 import nbformat
+import pytest
 
 from support import ROOT
 
@@ -30,6 +31,7 @@ print(jamloop.sweep(locked, {}, workers=1).rows[0]["reason"])
 """
 
 
+@pytest.mark.long
 def test_the_tour_and_what_a_notebook_needs():
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
     notebook.cells += map(nbformat.v4.new_code_cell, [CHECKS, SLOW, UNSENDABLE])

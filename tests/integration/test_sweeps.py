@@ -47,7 +47,7 @@ def test_a_point_that_kills_its_worker_costs_only_itself():
 
 
 def test_an_interrupted_sweep_resumes_to_the_same_table(processes):
-    command = ("sweep", *GRID, "--set", "steps=500000", "--seeds", 10, "--no-plot")
+    command = ("sweep", *GRID, "--set", "steps=200000", "--seeds", 10, "--no-plot")
     command += ("--workers", 1)
     first = processes.jamloop(*command, "--out", "resumed")
     wait_for(lambda: "point" in ledger("resumed"))

@@ -24,6 +24,7 @@ def test_paper_holds_each_claim_against_a_result():
     assert len([*Path("paper").glob("*.png")]) == 4
 
 
+@pytest.mark.long
 def test_compare_jams_every_scheme_at_the_same_times():
     attack = {"kind": "bernoulli", "probability": 0.3}
     reactor("ellipsoid").with_attack(attack).save("s.toml")

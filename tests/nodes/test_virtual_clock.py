@@ -76,6 +76,7 @@ def test_the_copies_agree_and_the_bound_holds_whatever_the_network_does(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.long
 def test_the_copies_agree_when_inputs_and_verdicts_stall(scheme):
     """These links are TCP connections, which delay frames but keep their order."""
     experiment, late = in_real_time(reactor(scheme), 120), 0

@@ -39,6 +39,7 @@ class Loop:
         self.indices = [index for batch in batches for index in batch.indices]
         if batches:
             rows = np.vstack([np.reshape(b.numbers, (len(b.flags), -1)) for b in batches])
+            self.rows = rows
             self.x, estimate = rows[:, : self._states], rows[:, self._states : 2 * self._states]
             self.error, self.bound = np.abs(self.x - estimate).max(axis=1), rows[:, -1]
         return self

@@ -17,6 +17,7 @@ def plant(A, B, C):
     return jamloop.Scenario.from_arrays(A, B, C, dt=1, time="discrete")
 
 
+@pytest.mark.long
 def test_the_ellipsoid_does_not_mind_the_units_of_the_states():
     summary = jamloop.run(plant(LOPSIDED, [0, 1], [1, 0]).set(ELLIPSOID)).summary
     assert summary["certificate_applies"] and summary["tail_norm"] < 1e-10

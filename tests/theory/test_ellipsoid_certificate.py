@@ -119,6 +119,7 @@ def test_a_witness_does_not_carry_over_to_a_weaker_design(change):
         jamloop.design(reactor("ellipsoid").set(change))
 
 
+@pytest.mark.long
 def test_where_there_is_no_certificate_settings_that_give_one_are_named():
     plant = jamloop.Scenario.from_arrays(1.5, 1, 1, dt=1, time="discrete")
     hopeless = plant.set({"control": {"scheme": "ellipsoid", "levels": 8, "tau_max": 20}})

@@ -74,6 +74,7 @@ def test_the_running_scheme_keeps_to_its_envelope(scheme, seed):
         assert bounds.max() <= (summary["losses"]["peak_bound"] or np.inf)
 
 
+@pytest.mark.long
 def test_a_filter_whose_rounding_outgrows_the_plant_gets_no_certificate():
     with pytest.warns(UserWarning, match="no certificate"):
         record = jamloop.run(CASES / "lag4.toml")
@@ -82,6 +83,7 @@ def test_a_filter_whose_rounding_outgrows_the_plant_gets_no_certificate():
     assert record.summary["certificate"] is None and not record.summary["certificate_applies"]
 
 
+@pytest.mark.long
 def test_under_noise_a_burst_beyond_the_stated_ones_voids_the_certificate():
     scenario = jamloop.Scenario.load(DATA / "format-1" / "record").set({"steps": 1100})
     covered, longer = (
@@ -93,6 +95,7 @@ def test_under_noise_a_burst_beyond_the_stated_ones_voids_the_certificate():
     assert longer["losses"]["peak_bound"] is longer["losses"]["ultimate_bound"] is None
 
 
+@pytest.mark.long
 def test_credit_that_was_saved_on_the_floor_is_not_counted():
     reactor("ellipsoid").set({"steps": 18_400}).save("s.toml")
     check = ("attack", "check", CASES / "late_burst.csv", "s.toml")
@@ -105,6 +108,7 @@ def test_credit_that_was_saved_on_the_floor_is_not_counted():
     assert 1e14 < record.trace.error_bound.max() <= losses["peak_bound"] <= promised["peak_bound"]
 
 
+@pytest.mark.long
 def test_the_peak_of_the_standard_scheme_is_nearly_reached():
     """Its range follows the certificate's own recursion, even when it starts from the floor."""
     record = jamloop.run(
@@ -155,6 +159,7 @@ def test_assumptions_are_judged_from_what_the_plant_showed(start, hidden, words)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.long
 def test_a_plant_that_comes_to_rest_by_itself_bears_any_attack(scheme):
     scenario = jamloop.Scenario.load(DATA / "cases" / "plants" / "shift_register.json")
     for attack in ({"intervals": [[100, 105]]}, bernoulli(1.0)):

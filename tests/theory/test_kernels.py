@@ -12,7 +12,7 @@ from jamloop.protocol.messages import NODES
 from jamloop.theory.registry import BUILT_IN, find_scheme
 from support.commands import cli, deploy, trace_bytes
 from support.loops import Loop
-from support.scenarios import bernoulli, random_scenario
+from support.scenarios import bernoulli, random_scenario, reactor
 
 
 def test_no_field_of_a_kernel_is_named_like_a_method():
@@ -46,19 +46,38 @@ def test_a_compiled_scheme_runs_as_the_interpreted_one(scheme, seed):
     scenario = random_scenario(seed, "ellipsoid").with_attack(attack)
     scenario = scenario.set({"control.scheme": scheme, "control.horizon": seed % 3})
     scenario = scenario.set(features(seed, len(scenario.tables["plant"]["C"])))
+    assert_same_either_way(scenario, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "status"),
+    [
+        ({"steps": 1013, "plant.noise": 1e-4, "plant.disturbance": 1e-4}, "completed"),
+        ({"steps": 400, "plant.input_limit": 2.0, "plant.noise_std": 1e-4}, "completed"),
+        ({"steps": 9000, "plant.input_limit": 1e-3, "control.sigma": 1e3}, "diverged"),
+    ],
+)
+def test_the_steps_between_samples_are_the_same_in_one_call(settings, status):
+    loop = assert_same_either_way(reactor("ellipsoid").with_attack({}).set(settings), seed=1)
+    assert loop.ending.status == status and len(loop.indices) < len(loop.flags) / 2
+
+
+def assert_same_either_way(scenario, seed):
     interpreted, compiled = prepare(scenario), prepare(scenario)
     compiled.scheme.compile()
     first, second = Loop(interpreted, seed).run(), Loop(compiled, seed).run()
     assert len(first.x) > 20 and first.indices == second.indices
-    assert (
-        first.x.tobytes() == second.x.tobytes() and first.bound.tobytes() == second.bound.tobytes()
-    )
+    assert first.rows.tobytes() == second.rows.tobytes()
+    assert (first.flags.tolist(), first.ending) == (second.flags.tolist(), second.ending)
+    return second
 
 
 @pytest.mark.slow
-def test_nodes_that_load_machine_code_give_the_same_bytes_and_import_no_scipy(processes):
+@pytest.mark.parametrize("name", ["reactor-ellipsoid", "reactor-realistic"])
+def test_nodes_that_load_machine_code_give_the_same_bytes_and_import_no_scipy(processes, name):
     cli("compile")
-    deploy("reactor-realistic", "--set", "steps=4000")
+    deploy(name, "--set", "steps=4000")
     code = (
         "import atexit, runpy, sys; atexit.register(lambda: print(*sys.modules));"
         "runpy.run_module('jamloop', run_name='__main__')"
@@ -68,14 +87,5 @@ def test_nodes_that_load_machine_code_give_the_same_bytes_and_import_no_scipy(pr
     modules = [set(node.finish()[1].split()) for node in nodes]
     assert ["numba" in each for each in modules] == [True, True, True, False]
     assert not any("scipy" in each for each in modules)
-    cli(
-        "run",
-        "reactor-realistic",
-        "--set",
-        "steps=3999",
-        "--in-process",
-        "--no-plot",
-        "--out",
-        "one",
-    )
+    cli("run", name, "--set", "steps=3999", "--in-process", "--no-plot", "--out", "one")
     assert trace_bytes("four").startswith(trace_bytes("one"))

@@ -40,10 +40,12 @@ def run_within_bound(scenario):
     return record.summary
 
 
+@pytest.mark.long
 def test_standard(plant):
     assert run_within_bound(jamloop.Scenario.load(plant))["certificate_applies"]
 
 
+@pytest.mark.long
 def test_deadbeat(plant):
     scenario = jamloop.Scenario.load(plant).set({"control.scheme": "deadbeat"})
     if plant.stem in NO_DEADBEAT:

@@ -75,6 +75,7 @@ def test_the_simulated_plant_is_off_by_exactly_the_share_and_no_other_node_knows
 
 @pytest.mark.parametrize("seed", seeds(1, 40))
 @pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.long
 def test_a_stated_uncertainty_gives_a_bound_that_holds_on_its_corners(attack, seed):
     stated = {"plant.mismatch": 0.05, "plant.uncertainty": 0.05, "seed": seed}
     record = jamloop.run(real(stated, ATTACKS[attack]))
@@ -152,6 +153,7 @@ def test_unstated_noise_is_learnt():
     assert record.summary["tail_norm"] < 0.1 and record.summary["overflows"] < 40
 
 
+@pytest.mark.long
 def test_it_recovers_from_late_inputs_in_real_time():
     def stall(sender, receiver, message):
         return [0.05 if type(message) is Inputs and 20 <= message.step < 30 else 5e-5]
@@ -161,6 +163,7 @@ def test_it_recovers_from_late_inputs_in_real_time():
     assert np.abs(loop.x[-1]).max() < 1e-6
 
 
+@pytest.mark.long
 def test_a_known_limit_is_in_the_prediction():
     record = jamloop.run(reactor("ellipsoid").set({"plant.input_limit": 3, "steps": 1200}))
     summary = record.summary
@@ -187,6 +190,7 @@ def cost_of_lqg(record):
 
 
 @pytest.mark.parametrize("jamming", [pytest.param(0.0, marks=pytest.mark.slow), 0.9])
+@pytest.mark.long
 def test_under_gaussian_noise_it_is_close_to_lqg_and_gains_from_sampling(jamming):
     costs = []
     for tau_max in (20, 1):

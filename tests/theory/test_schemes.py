@@ -77,6 +77,7 @@ def test_the_error_stays_inside_the_ellipsoid(seed, attack, disturbance, noise):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.long
 def test_the_ultimate_bounds_hold_under_extreme_noise(scheme):
     steps = 3000 if scheme == "ellipsoid" else 12_000
     scenario = noisy(reactor(scheme), 1e-5, 1e-4).set({"steps": steps})
@@ -111,6 +112,7 @@ def test_noise_is_seeded_and_bounded(randomness):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("kind", ["greedy", "hoarder"])
+@pytest.mark.long
 def test_adaptive_jammers_just_below_the_certified_duty_stay_in_the_envelope(scheme, kind):
     record = jamloop.run(
         reactor(scheme).set({"steps": 6000}).with_attack({"kind": kind, "kappa": 2})

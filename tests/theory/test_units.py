@@ -29,6 +29,7 @@ def in_units(scale):
     [[1e-6, 1e6], *(pytest.param(s, marks=pytest.mark.slow) for s in ([1e6, 1], [1e-6, 1e-6]))],
     ids=str,
 )
+@pytest.mark.long
 def test_rescaled_states_keep_their_certificate_and_their_bound(scheme, scale):
     settings = {"control.scheme": scheme, "steps": 600}
     settings |= {"control.tau_max": 2, "control.levels": 101} if scheme == "ellipsoid" else {}

@@ -1,4 +1,7 @@
-"""Builds the rules of the paper's schemes from a design, and lets the nodes run them."""
+"""Builds the rules of the paper's schemes from a design, and lets the nodes run them.
+
+A node interprets them: a step is so little work that a call into machine code costs as much.
+"""
 
 from abc import abstractmethod
 from functools import cached_property

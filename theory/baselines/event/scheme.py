@@ -20,4 +20,4 @@ class Event(Baseline):
         )
 
     def triggers(self, state: Observed, y: Vector) -> bool:
-        return bool(self.rules.triggers(state, np.array(y)))
+        return bool(self.running.triggers(state, np.array(y, dtype=float)))
