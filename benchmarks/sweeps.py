@@ -43,7 +43,9 @@ def thirty_states() -> jamloop.Scenario:
     A, B, C = (rng.standard_normal(shape) for shape in ((30, 30), (30, 3), (5, 30)))
     A *= 1.01 / np.abs(np.linalg.eigvals(A)).max()
     plant = jamloop.Scenario.from_arrays(A, B, C, dt=1, time="discrete")
-    return jammed(plant.set({"control.scheme": "ellipsoid", "steps": 2000}), 0.3)
+    return jammed(
+        plant.set({"control": {"scheme": "ellipsoid", "certified": False}, "steps": 2000}), 0.3
+    )
 
 
 def sweep_rate(scenario: jamloop.Scenario, seeds: int, **executor: Any) -> float:
@@ -110,16 +112,20 @@ def cores(rounds: int) -> None:
 
     rate = partial(sweep_rate, jammed("reactor", JAMMING).set({"steps": 20_000}), 2500)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
-        click.echo("steps per second for a sweep of 2500 runs, start-up included")
-        m = medians(
-            {
-                "one core": partial(rate, workers=1),
-                "two cores": partial(rate, workers=2),
-                "two Dask workers": partial(rate, scheduler=cluster.scheduler_address),
-            },
-            rounds,
-        )
+
+    def on_dask() -> float:
+        with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+            return rate(scheduler=cluster.scheduler_address)
+
+    click.echo("steps per second for a sweep of 2500 runs, with the loading of machine code")
+    m = medians(
+        {
+            "one core": partial(rate, workers=1),
+            "two cores": partial(rate, workers=2),
+            "two Dask workers": on_dask,
+        },
+        rounds,
+    )
     verdict("sweep on two cores / on one", m["two cores"] / m["one core"], 1.7)
 
 

@@ -21,6 +21,8 @@ _LINGER_SECONDS: Final = 0.3
 _LONGEST_REASON: Final = 1000
 # What is already queued at a deadline came in time; a flood must not put the deadline off.
 _MOST_OVERDUE_MESSAGES: Final = 32
+# In real time, chores would delay a step's frames. So they wait a while for a lull of this length.
+_LULL_SECONDS: Final = 0.001
 
 
 class WireDriver:
@@ -71,9 +73,10 @@ class WireDriver:
         while node.ending is None:
             if spinner:
                 spinner.spin(clock())
-            wait = node.deadline - clock()
-            arrived = receive(BEAT_INTERVAL if wait > BEAT_INTERVAL else max(wait, 0.0))
+            patience = _LULL_SECONDS if now >= chores_due else BEAT_INTERVAL
+            arrived = receive(min(max(node.deadline - clock(), 0.0), patience))
             now = clock()
+            can_pause = spinner or (not arrived and node.deadline > now + _LULL_SECONDS)
             if arrived:
                 sender, message = arrived
                 if type(message) is Stop:
@@ -87,7 +90,7 @@ class WireDriver:
                 if not arrived or overdue > _MOST_OVERDUE_MESSAGES:
                     overdue = 0
                     self._send(node.wake(now))
-            if now >= chores_due and node.ending is None:
+            if now >= chores_due + (0 if can_pause else BEAT_INTERVAL / 2) and node.ending is None:
                 chores_due = now + BEAT_INTERVAL
                 if ending := self._chores(now):
                     return ending

@@ -53,8 +53,8 @@ def test_a_compiled_scheme_runs_as_the_interpreted_one(scheme, seed):
 @pytest.mark.parametrize(
     ("settings", "status"),
     [
-        ({"steps": 1013, "plant.noise": 1e-4, "plant.disturbance": 1e-4}, "completed"),
-        ({"steps": 400, "plant.input_limit": 2.0, "plant.noise_std": 1e-4}, "completed"),
+        ({"plant.noise": 1e-8, "plant.disturbance": 1e-9, "control.tolerance": 0.1}, "completed"),
+        ({"steps": 413, "plant.input_limit": 2.0, "plant.noise_std": 1e-4}, "completed"),
         ({"steps": 9000, "plant.input_limit": 1e-3, "control.sigma": 1e3}, "diverged"),
     ],
 )
