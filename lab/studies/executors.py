@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -65,6 +66,8 @@ class _Cores:
     def __init__(self, workers: int | None) -> None:
         import loky
 
+        # Compiling makes a worker grow, and loky then replaces it. That is no leak.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs")
         self._workers = workers or loky.cpu_count()
         self._start = partial(
             loky.ProcessPoolExecutor,
