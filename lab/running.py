@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 from ..attacker.log import Log
+from ..base.ctrl_c import ctrl_c_put_off
 from ..base.writing import writing
 from ..launch.briefs import build_node
 from ..launch.interrupts import Interrupts
@@ -51,7 +52,10 @@ def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:
         Spool.create(Path(scratch), experiment.header()) as spool,
         experiment.code.imported(),
     ):
-        return tally(spool, run_in_memory(_build_nodes(experiment, spool)))
+        nodes, interrupted = _build_nodes(experiment, spool), Stop("interrupted")
+        with ctrl_c_put_off() as pressed:
+            ending = run_in_memory(nodes, lambda: interrupted if pressed.is_set() else None)
+        return tally(spool, ending)
 
 
 def _run_here(

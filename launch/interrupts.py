@@ -5,6 +5,7 @@ import threading
 from types import FrameType
 from typing import Any, Self
 
+from ..base.ctrl_c import may_be_in_machine_code
 from ..nodes.node import Halt
 from ..protocol.messages import Stop
 
@@ -12,6 +13,7 @@ from ..protocol.messages import Stop
 _HANG_UP, _ALARM = getattr(signal, "SIGHUP", None), getattr(signal, "SIGALRM", None)
 # Code that is stuck, in a user's plant say, never looks at ``stop``, so it gets an exception.
 _STUCK_SECONDS = 1.0
+_RETRY_SECONDS = 0.01
 
 
 class Interrupts:
@@ -57,5 +59,9 @@ class Interrupts:
             signal.setitimer(signal.ITIMER_REAL, _STUCK_SECONDS)
 
     def _on_alarm(self, number: int, frame: FrameType | None) -> None:
-        if not self._noticed and self.stop:
+        if self._noticed or not self.stop:
+            return
+        if not may_be_in_machine_code(frame):
             raise Halt(self.stop)
+        if _ALARM:
+            signal.setitimer(signal.ITIMER_REAL, _RETRY_SECONDS)

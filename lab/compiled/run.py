@@ -11,6 +11,7 @@ from typing import IO, Any, Final, cast
 import numpy as np
 
 from ...base.arrays import Matrix
+from ...base.ctrl_c import ctrl_c_put_off
 from ...base.kernels import LOADED, compiled_mark
 from ...nodes.draws import Draws, disturbances, noises
 from ...nodes.journal import SAMPLED, Outcome, split_up
@@ -77,8 +78,9 @@ class CompiledRuns:
         fixed = self._rules, world, self._limits_handle, handle_to(jamming.accounts)
         page = self._blank_page(range(2), jamming, None, None)
         changing = loop.starting_place(), self._start, handle_to(page)
-        self._run_steps = compiled(loop.run_steps, *fixed, self._settings, *changing)
-        LOADED[walk] = compiled(walk, Terms(*[0.0] * 5), np.zeros(2), page.overflowed)
+        shielded = ctrl_c_put_off()
+        self._run_steps = shielded(compiled(loop.run_steps, *fixed, self._settings, *changing))
+        LOADED[walk] = shielded(compiled(walk, Terms(*[0.0] * 5), np.zeros(2), page.overflowed))
         with suppress(OSError):
             mark_of(experiment).touch()
 

@@ -176,3 +176,29 @@ def test_a_strategy_that_is_asked_ahead_says_the_same(table):
     assert isinstance(ahead, BlindStrategy)
     pieces = [ahead.pattern(range(*ends)) for ends in ((0, 1), (1, 50), (50, 75), (75, 1000))]
     assert np.concatenate(pieces).tolist() == [asked.jams(k, k % 3 == 0) for k in range(1000)]
+
+
+INTERRUPTED_OFTEN = """
+import os, signal, threading, warnings, jamloop
+warnings.simplefilter("ignore")
+scenario = jamloop.Scenario.load("{name}").with_attack({attack})
+jamloop.sweep(scenario.set({{"steps": 10_000}}), {{}}, workers=1)
+for attempt in range(12):
+    threading.Timer(0.3 + attempt / 997, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        jamloop.sweep(scenario.set({{"steps": 10**7}}), {{}}, workers=1)
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+FORGED_ONCE = {"intervals": [[5, 6]], "effect": "bias", "cells": 1}  # so it takes the general path
+
+
+@pytest.mark.parametrize(
+    ("name", "attack"),
+    [("reactor", {}), pytest.param("reactor-ellipsoid", FORGED_ONCE, marks=pytest.mark.slow)],
+)
+def test_ctrl_c_in_machine_code_does_not_crash_python(processes, name, attack):
+    if attack:
+        prepare(jamloop.Scenario.load(name)).compile_now()
+    program = INTERRUPTED_OFTEN.format(name=name, attack=attack)
+    assert processes.python("-c", program).finish() == (0, "interrupted\n" * 12)
