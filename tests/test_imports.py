@@ -80,6 +80,7 @@ del os.sched_yield
 """
 
 
+@pytest.mark.long
 def test_design_runs_sweeps_and_plots_need_nothing_that_windows_lacks(processes, monkeypatch):
     """As sitecustomize, it reaches the sweep's workers too."""
     Path("sitecustomize.py").write_text(WITHOUT_POSIX)

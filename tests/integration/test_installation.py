@@ -13,6 +13,7 @@ PACKAGES = ("base", "protocol", "theory", "nodes", "attacker", "launch", "lab")
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.long
 def test_a_wheel_built_from_a_git_url_is_whole_and_runs_elsewhere():
     for name in (*PACKAGES, "api"):
         shutil.copytree(ROOT / name, Path("repo", name), ignore=shutil.ignore_patterns("*.pyc"))

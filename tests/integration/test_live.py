@@ -151,6 +151,7 @@ def test_the_verdict_so_far_agrees_with_the_records(lost):
     assert feed.state().verdict.startswith("within") == (lost < 400)
 
 
+@pytest.mark.long
 def test_the_feed_keeps_a_window_and_no_more():
     """An hour's worth of steps at 5 ms."""
     experiment = prepare(reactor().set({"network.realtime": True, "steps": 720_000}))

@@ -48,6 +48,7 @@ def test_runs_at_once_and_under_load_give_the_bytes_of_one_process(processes):
 
 
 @pytest.mark.parametrize("file", shared_files("traces/*.txt"))
+@pytest.mark.long
 def test_the_ellipsoid_converges_under_a_measured_trace_looped(file):
     flags = np.loadtxt(file, dtype=int)
     scenario = reactor("ellipsoid").with_attack({"file": file, "loop": True})

@@ -18,6 +18,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.mark.long
 def test_the_python_examples(processes):
     """A block that begins with a file's name is that file. The rest make one unguarded script."""
     script = ["import multiprocessing; multiprocessing.set_start_method('spawn')"]
@@ -32,6 +33,7 @@ def test_the_python_examples(processes):
 
 
 @pytest.mark.parametrize("page", ["scenarios.md", "attacks.md", "api.md", "comparing.md"])
+@pytest.mark.long
 def test_the_shell_examples(page):
     (block,) = blocks(ROOT / "docs" / page, "sh")
     for line in block.replace("\\\n", "").splitlines():
@@ -73,6 +75,7 @@ def test_the_citation_names_this_release():
     ("name", "words"),
     [("own_plant", "e-0"), ("own_scheme", "Predictive  cost 0.00"), ("own_attack", "bursts of 4")],
 )
+@pytest.mark.long
 def test_the_example_programs(processes, name, words):
     status, output = processes.python(ROOT / "examples" / f"{name}.py").finish()
     assert status == 0 and words in output, output

@@ -38,6 +38,7 @@ def test_the_trace_is_the_loopback_one(lab, processes):
     assert trace_bytes("record") == trace_bytes("loopback")
 
 
+@pytest.mark.long
 def test_lockstep_is_unmoved_by_packet_loss_and_a_cut(lab, processes):
     arguments = ("reactor", *sets({"steps": 1200}))
     deploy(*arguments, hosts=lab.hosts)

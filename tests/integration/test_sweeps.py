@@ -65,6 +65,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_table(processes):
     assert "has been edited" in refusal(*command, "--out", "whole")
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_table_of_the_local_cores(processes):
     pytest.importorskip("distributed")
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

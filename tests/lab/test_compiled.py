@@ -197,6 +197,7 @@ FORGED_ONCE = {"intervals": [[5, 6]], "effect": "bias", "cells": 1}  # so it tak
     ("name", "attack"),
     [("reactor", {}), pytest.param("reactor-ellipsoid", FORGED_ONCE, marks=pytest.mark.slow)],
 )
+@pytest.mark.long
 def test_ctrl_c_in_machine_code_does_not_crash_python(processes, name, attack):
     if attack:
         prepare(jamloop.Scenario.load(name)).compile_now()

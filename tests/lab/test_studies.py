@@ -12,6 +12,7 @@ from support.commands import cli, refusal
 from support.scenarios import reactor
 
 
+@pytest.mark.long
 def test_paper_holds_each_claim_against_a_result():
     output = cli("paper", "--out", "paper").stdout
     claims = {c["claim"]: c for c in json.loads(Path("paper/claims.json").read_text())}

@@ -53,6 +53,7 @@ def long_run(scheme, steps):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("role", ["controller", pytest.param("trigger", marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_a_node_that_rounds_differently_causes_no_false_overflow(scheme, role):
     experiment = long_run(scheme, 45_000 if scheme == "standard" else 20_000)
     assert_sound_at_the_floor(Loop(experiment, **{role: on_another_cpu(experiment)}).run())

@@ -62,6 +62,7 @@ def run_and_compare_copies(experiment, seed, faults):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.long
 def test_the_copies_agree_and_the_bound_holds_whatever_the_network_does(scheme):
     scenario = reactor(scheme).with_attack(bernoulli(0.05))
     if scheme == "ellipsoid":  # so that a short run has many samples

@@ -19,6 +19,7 @@ def scalar(control, a=1.2, **settings):
     return plant.set({"control": control, "steps": 40} | settings)
 
 
+@pytest.mark.long
 def test_lqg_has_the_cost_of_the_riccati_equations():
     A, B, C = np.array([[1.1, 0.3], [0, 0.8]]), np.array([[0.2], [1]]), np.array([[1.0, 0]])
     Q, R, W, V = np.diag([2.0, 1]), np.array([[0.5]]), np.diag([0.01, 0.04]), np.array([[0.09]])

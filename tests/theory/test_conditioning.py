@@ -23,6 +23,7 @@ def test_the_ellipsoid_does_not_mind_the_units_of_the_states():
     assert summary["certificate_applies"] and summary["tail_norm"] < 1e-10
 
 
+@pytest.mark.long
 def test_an_ellipsoid_that_rounding_would_upset_gets_no_certificate():
     turn = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
     scenario = plant(turn @ LOPSIDED @ turn, turn[:, 1], turn[0]).set(ELLIPSOID)
