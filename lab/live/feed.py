@@ -1,6 +1,7 @@
 """Reads a run's working files as they grow. The nodes never know, so watching cannot delay them."""
 
 import math
+import os
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -109,8 +110,9 @@ class Feed:
             yield point
 
     def _logged_attack(self, start: int, end: int) -> int:
-        """The bits of the jammer's log in these steps, as far as it has written them."""
+        """The bits of the jammer's log in these steps, or in its last if it is behind."""
         with suppress(OSError), (self._spool / "log").open("rb") as file:
+            start = max(0, min(start, file.seek(0, os.SEEK_END) - 1))
             file.seek(start)
             bits = int(np.bitwise_or.reduce(np.frombuffer(file.read(end - start), np.uint8)))
             return bits | attack_log.INDEX if bits & attack_log.FORGING else bits

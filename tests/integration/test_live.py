@@ -85,7 +85,9 @@ def test_what_is_jammed_by_hand_is_in_the_record(processes, browser):
     assert list(dict.fromkeys(way for _, _, way in rows)) == ["index", "input", "ack"]
     assert int(rows[-1][1]) - int(rows[-1][0]) == 25  # a second of steps
     trace = jamloop.load_record("run").trace
-    assert trace.lost[int(rows[0][0]) : int(rows[0][1])].any() and trace.fell_back.any()
+    assert trace.lost[int(rows[0][0]) : int(rows[0][1])].any()
+    # The demonstration's actuator has a second of planned inputs, so it need not have fallen back.
+    assert (trace.input_jammed & trace.sampled & ~trace.delivered).any()
     assert "identical" in cli("replay", "run", "--in-process").output
 
 
@@ -163,3 +165,14 @@ def test_the_feed_keeps_a_window_and_no_more():
     points = feed.points_since(0)
     assert len(points) == 1000 and points[-1]["time"] == pytest.approx(3600, abs=0.03)
     assert (feed.state().steps, feed.state().duty) == (720_000, 0.001)
+
+
+def test_a_link_stays_jammed_on_the_page_while_the_jammers_log_lags():
+    experiment = prepare(reactor().set({"network.realtime": True}))
+    five_steps = to_json(Batch([0.0] * 13 * 5, [0] * 5)) + b"\n"
+    Path("journal").write_bytes(4 * five_steps)
+    for log, jammed in (([0, 0, ACK], ["ack"]), ([ACK, 0, 0], [])):
+        Path("log").write_bytes(bytes(log))
+        feed = Feed(experiment, Path())
+        feed.catch_up()
+        assert (feed.state().steps, feed.state().jammed) == (20, jammed)

@@ -20,7 +20,6 @@ from support.scenarios import bernoulli, random_scenario, reactor
 SCHEMES = [
     name if name == "standard" else pytest.param(name, marks=pytest.mark.slow) for name in BUILT_IN
 ]
-TOO_ILL_CONDITIONED = {3, 29, 32}  # seeds whose plant has no deadbeat gain
 STRATEGIES = [
     {"kind": "none"},
     bernoulli(0.05),
@@ -35,6 +34,17 @@ STRATEGIES = [
 ]
 
 
+def designable_scenario(seed, scheme):
+    """Which plants are too ill-conditioned for a deadbeat gain depends on the processor."""
+    scenario = random_scenario(seed, scheme)
+    try:
+        prepare(scenario)
+    except jamloop.InputError as error:
+        assert scheme == "deadbeat" and "ill-conditioned" in str(error)
+        return designable_scenario(seed + 100, scheme)
+    return scenario
+
+
 def random_case(scheme, seed):
     rng = np.random.default_rng([seed, 16])
 
@@ -46,8 +56,7 @@ def random_case(scheme, seed):
 
     is_papers = scheme in ("standard", "deadbeat", "periodic")
     base = scheme if scheme == "deadbeat" else "standard" if is_papers else "ellipsoid"
-    plant_seed = seed + 100 if scheme == "deadbeat" and seed in TOO_ILL_CONDITIONED else seed
-    scenario = random_scenario(plant_seed, base).set({"control.scheme": scheme})
+    scenario = designable_scenario(seed, base).set({"control.scheme": scheme})
     directions = ["index", "index", "ack", "both", "input", "all"]
     parts = [pick(STRATEGIES) | {"direction": pick(directions)} for _ in range(pick([1, 1, 2, 3]))]
     settings = {
