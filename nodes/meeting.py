@@ -13,6 +13,8 @@ from .node import Watcher
 BEAT_INTERVAL: Final = 0.1
 # Long enough for the node at the other end to see a refusal, or to give up, too.
 _GRACE: Final = 2.0
+# A peer that was met, but has been silent for this long, may have died and be started again.
+_SILENT_SECONDS: Final = 0.5
 
 
 def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) -> Stop | None:
@@ -24,7 +26,7 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
     unready = set(links.peers) if links.role == PLANT else set()
     handshakes: dict[Role, bool] = {}
     give_up, beat_at, said = time.monotonic() + wait, 0.0, ""
-    while awaited := {peer for peer in links.peers if not links.has_met(peer)} or unready:
+    while awaited := _absent(links) or unready:
         now = time.monotonic()
         if now >= beat_at:
             beat_at = now + BEAT_INTERVAL
@@ -57,6 +59,14 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
     if links.role != PLANT:
         links.send(PLANT, Ready())
     return None
+
+
+def _absent(links: Links) -> set[Role]:
+    lately = time.monotonic() - _SILENT_SECONDS
+    present = {
+        peer for peer in links.peers if links.has_met(peer) and links.last_heard(peer) > lately
+    }
+    return set(links.peers) - present
 
 
 def _news(links: Links, awaited: set[Role], refusing: list[Role]) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import os
 import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -88,8 +89,12 @@ def test_a_node_that_died_before_the_run_can_be_started_again(processes):
         pass
     doomed.kill()
     doomed.wait(PATIENCE)
-    rest = [processes.node(role) for role in ("trigger", "jammer", "plant")]
-    assert_is_the_calm_run([controller, *rest], JAMMED)
+    while "trigger" not in controller.stdout.readline():
+        pass
+    rest = [processes.node(role) for role in ("jammer", "plant")]
+    while re.search("jammer|plant", controller.stdout.readline()):  # it has met those two first
+        pass
+    assert_is_the_calm_run([controller, *rest, processes.node("trigger")], JAMMED)
 
 
 def test_a_terminal_that_takes_no_output_does_not_stall_the_plant(processes):

@@ -87,7 +87,7 @@ def test_what_is_jammed_by_hand_is_in_the_record(processes, browser):
     trace = jamloop.load_record("run").trace
     assert trace.lost[int(rows[0][0]) : int(rows[0][1])].any()
     # The demonstration's actuator has a second of planned inputs, so it need not have fallen back.
-    assert (trace.input_jammed & trace.sampled & ~trace.delivered).any()
+    assert trace.input_jammed.any() and summary("run")["undone"] > 0
     assert "identical" in cli("replay", "run", "--in-process").output
 
 
