@@ -1,6 +1,7 @@
 """An ``[attack]`` table, checked, with its files read and its times in steps."""
 
 import hashlib
+import math
 from pathlib import Path
 from random import Random
 
@@ -41,6 +42,11 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
     def misses(self, steps: int) -> bool:
         """Whether some part would begin only after a run of this length."""
         return any(kind and kind.first_step() >= steps for kind in map(built_in, self.parts))
+
+    def recorded_steps(self) -> float:
+        """The length of its shortest log; infinite if it has none that runs out."""
+        kinds = filter(None, map(built_in, self.parts))
+        return min((kind.last_step() for kind in kinds), default=math.inf)
 
     def goes_past(self, steps: int) -> bool:
         """Whether some schedule jams a step after a run of this length."""

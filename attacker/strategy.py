@@ -1,5 +1,6 @@
 """The interface of an attack strategy, and of a built-in kind of attack."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import repeat
@@ -111,6 +112,10 @@ class Kind(Struct):
     def first_step(self) -> float:
         """Where a fixed schedule begins."""
         return 0
+
+    def last_step(self) -> float:
+        """Where a recorded pattern runs out."""
+        return math.inf
 
     def goes_past(self, steps: int) -> bool:
         """Whether a schedule that has an end jams any step after a run of this length."""

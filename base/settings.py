@@ -71,7 +71,7 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key} is {value}; it must be a finite number")
     choices = _choices(kind)
-    if choices and value is not None and value not in choices:
+    if choices and isinstance(value, str) and value not in choices:
         raise InputError(f"{key} cannot be {value!r}; {suggest(value, choices)}")
     try:
         return msgspec.convert(value, kind, strict=False)

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import TypeAlias, TypeVar
@@ -33,10 +34,10 @@ class Sheet:
     place: str = "line"
     titles: tuple[str, ...] = ()  # the lines above the numbers, where they are no header
 
-    def column(self, index: int, read: Callable[[str], T], limit: int | None = None) -> list[T]:
+    def column(self, index: int, read: Callable[[str], T]) -> list[T]:
         """``read`` of each row's cell. An error names the row."""
         width, values = len(self.header or self.rows[0][1]), []
-        for line, cells in self.rows[:limit]:
+        for line, cells in self.rows:
             try:
                 if len(cells) > width:
                     raise InputError(
@@ -49,6 +50,9 @@ class Sheet:
             except InputError as error:
                 raise InputError(f"{self.place} {line}: {error}") from None
         return values
+
+    def cells(self, index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for _, row in self.rows]
 
     def value(self, cell: str) -> float | None:
         """A number, or 1 or 0 for true or false; None for anything else."""
@@ -95,12 +99,12 @@ def read_sheet(
         return Sheet(_names(above[-1], _delimiter(above[-1])), [], ",")
     delimiter = _delimiter(lines[first][1])
     if heading is None:
-        return _without_known_header(above, list(_rows(lines[first:], delimiter)), delimiter)
+        return _without_known_header(above, _rows(lines[first:], delimiter), delimiter)
     title = above[heading]
     # A header settles what the first row cannot: whether "1,0" is one number or two.
     if delimiter == "," and len(_names(title, _delimiter(title))) == 1:
         delimiter = ";"
-    rows, header = list(_rows(lines[first:], delimiter)), _names(title, delimiter)
+    rows, header = _rows(lines[first:], delimiter), _names(title, delimiter)
     if len(header) < len(rows[0][1]):
         header = _names(title, _delimiter(title))
     for line in above[heading + 1 :]:
@@ -121,11 +125,7 @@ def _find_the_data(
         cells = [] if _COMMENT.match(line) else _cut(line, _delimiter(line))
         some_values = any(map(_is_value, cells))
         if cells and _is_data(cells):
-            return (
-                (place, heading)
-                if heading is not None or under_names is None
-                else (under_names, None)
-            )
+            return place if heading is not None or under_names is None else under_names, heading
         if some_values and heading is not None and len(cells) > 1:
             return place, heading
         if some_values and with_a_value is None:
@@ -164,10 +164,8 @@ def _is_value(cell: str) -> bool:
     return bool(_LOOKS_NUMERIC.fullmatch(cell) or LOOKS_LIKE_DATE.fullmatch(cell))
 
 
-def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    for number, line in lines:
-        if not _COMMENT.match(line):
-            yield number, _cut(line, delimiter)
+def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
+    return [(number, _cut(line, delimiter)) for number, line in lines if not _COMMENT.match(line)]
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -193,14 +191,11 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 
 def _cut(line: str, delimiter: str) -> list[str]:
+    cells = line.split() if delimiter == " " else line.split(delimiter)
     if '"' in line:
-        try:
+        with suppress(csv.Error):
             cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    else:
-        cells = line.split() if delimiter == " " else line.split(delimiter)
     cells = [cell.strip() for cell in cells]
-    while len(cells) > 1 and not cells[-1]:
+    while cells and not cells[-1]:
         cells.pop()
     return cells or [""]

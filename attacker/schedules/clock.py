@@ -1,5 +1,6 @@
 """Reads a schedule's column of times, be they steps, numbers in some unit, or dates."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -17,7 +18,7 @@ class Clock:
         self, sheet: Sheet, columns: list[Column], reading: Reading, default: Unit | None
     ) -> None:
         self._sheet, self._reading, self._zoned = sheet, reading, set[bool]()
-        first_cell = sheet.column(columns[0].index, str, limit=1)
+        first_cell = sheet.cells(columns[0].index)[:1]
         self.dated = any(reading.date_format or LOOKS_LIKE_DATE.fullmatch(c) for c in first_cell)
         self.unit: Unit = "seconds" if self.dated else _one_unit(columns, reading.unit, default)
         self.times = [sheet.column(column.index, self._time) for column in columns]
@@ -56,7 +57,7 @@ class Clock:
         )
 
 
-def numeric_origin(origin: Any, starts: list[float]) -> float | None:
+def numeric_origin(origin: Any, starts: Sequence[float]) -> float | None:
     if origin == "first":
         return min(starts, default=0.0)
     if origin is None or (isinstance(origin, int | float) and abs(origin) < 1e300):
@@ -64,19 +65,13 @@ def numeric_origin(origin: Any, starts: list[float]) -> float | None:
     raise InputError(f'attack.origin is {origin!r}; give a number in the times\' unit, or "first"')
 
 
-class UnknownUnitError(InputError):
-    """A column is a time, and nothing says in which unit."""
-
-
 def _one_unit(columns: list[Column], given: Unit | None, default: Unit | None) -> Unit:
     units = {unit for column in columns if (unit := column.unit(given))}
     if len(units) > 1:
         raise InputError("the columns are in different units; use one for all")
-    if units:
-        return units.pop()
-    if default is None:
-        raise UnknownUnitError(
+    if (unit := units.pop() if units else default) is None:
+        raise InputError(
             f"{columns[0]} is ambiguous: is it in steps or in seconds? Say so with "
             f"{option('unit', 'steps')} or {option('unit', 'seconds')}, or name another unit"
         )
-    return default
+    return unit

@@ -7,10 +7,9 @@ from typing import Final
 from ...base.errors import InputError
 from ...base.settings import suggest
 from .cells import Sheet
-from .reading import ColumnName, Reading, option
+from .reading import ColumnName, Reading, as_list, option
 from .times import Unit
 
-ROLES: Final = ("start", "end", "duration", "lost", "delivered", "step", "time", "direction")
 _OTHER_NAMES: Final = {"jammed": "lost", "sequence": "step"}
 
 # A name with words for several roles has the first: "attack start" is a start. No name makes a
@@ -20,10 +19,13 @@ _WORDS: Final = {
     "end": "end stop to until finish",
     "duration": "duration length len dur",
     "lost": "jammed jam jamming attack attacked dos lost loss drop dropped flag flags h",
+    "sent": "sent send sending tx",
+    "arrival": "arrival arrived received recv rx",
     "step": "step steps k slot seq sequence seqno",
     "time": "time t timestamp",
     "direction": "direction",
 }
+ROLES: Final = (*_WORDS, "delivered")
 _ROLE_OF: Final = {word: role for role, words in _WORDS.items() for word in words.split()}
 _WEAK: Final = {"flag", "flags", "h", "k", "t"}  # these mean nothing beside an unknown word
 _FILLERS: Final = {"is", "of", "the", "at", "in", "packet", "sample", "number", "num", "icmp"}
@@ -81,8 +83,7 @@ class Columns:
         self._all = [Column(index, name) for index, name in enumerate(names)]
         self.roles: dict[str, Column] = {}
         for key, name in reading.columns.items():
-            role = _OTHER_NAMES.get(key, key)
-            if role not in ROLES:
+            if (role := _OTHER_NAMES.get(key, key)) not in ROLES:
                 raise InputError(f"unknown key attack.columns.{key}; {suggest(key, ROLES)}")
             self.roles[role] = self._find(f"attack.columns.{key}", name)
         self._chosen = list(self.roles.values())
@@ -90,19 +91,24 @@ class Columns:
             raise InputError(
                 "attack.columns gives a column two roles, or names two flags; keep one"
             )
-        ignored = [self._find("attack.ignore", name) for name in reading.ignored]
+        ignored = [self._find("attack.ignore", name) for name in as_list(reading.ignore)]
+        self.filters = {self._find("attack.where", k): v for k, v in reading.where.items()}
+        ignored += self.filters
         self.others = [column for column in self._all if column not in self._chosen + ignored]
         if any(_words(column.name) in (["unit"], ["units"]) for column in self.others):
             raise InputError(
                 'a column of units is not read; put the unit in the names: "start (s)"'
             )
+        named = {role_by_name(column.name) for column in self._all}
+        # Without the other, "sent" or "received" is as likely to name a flag as a time.
+        unnamed = set() if {"sent", "arrival"} <= named else {"sent", "arrival"}
         for role in _WORDS:
-            if role not in self.roles and not (role == "lost" and "delivered" in self.roles):
+            if role not in {*self.roles, *unnamed} and not (role == "lost" and self.flag):
                 self._recognise(role)
 
     @property
     def flag(self) -> Column | None:
-        return self.roles.get("lost") or self.roles.get("delivered")
+        return self.roles.get("lost") or self.roles.get("delivered") or self.roles.get("arrival")
 
     def assign(self, role: str, column: Column) -> None:
         self.roles[role] = column
@@ -140,12 +146,9 @@ class Columns:
             self.assign(role, found[0])
 
     def _find(self, key: str, name: ColumnName) -> Column:
-        if isinstance(name, int) and 1 <= name <= len(self._all):
-            return self._all[name - 1]
-        found = [column for column in self._all if column.name == name]
-        found = found or [
-            column for column in self._all if column.name.lower() == str(name).lower()
-        ]
+        found = [column for column in self._all if name in (column.name, column.index + 1)]
+        spellings = [(c, {c.name.lower(), str(c.index + 1)}) for c in self._all]
+        found = found or [column for column, known in spellings if str(name).lower() in known]
         if len(found) != 1:
             names = ", ".join(column.name for column in self._all if column.name)
             raise InputError(
@@ -175,9 +178,7 @@ def is_header(names: list[str], reading: Reading) -> bool:
 
 
 def role_by_name(name: str) -> str:
-    words = _words(name)
-    if _unknown_words(name):
-        words = [word for word in words if word not in _WEAK]
+    words = [word for word in _words(name) if not (word in _WEAK and _unknown_words(name))]
     roles = {_ROLE_OF.get(word) for word in words}
     role = next((role for role in _WORDS if role in roles), "")
     if role == "lost" and _NEGATIONS.intersection(words):

@@ -15,16 +15,15 @@ from .ping import is_ping, read_ping
 from .reading import Reading
 from .tables import interpret
 
-_SCENARIO_KEYS = {"format", "steps", "seed", "plant", "control", "network", "attack"}
+_READERS = {".toml": read_toml, ".json": read_json}
+_SCENARIO_KEYS = {"format", "steps", "seed", "plant", "control", "network", "attack", "computed"}
 
 
 def read_attack(path: Path) -> Table:
     """The ``[attack]`` table that this file stands for."""
     with blaming(path):
         suffix = path.suffix.lower()
-        data = (
-            read_toml(path) if suffix == ".toml" else read_json(path) if suffix == ".json" else None
-        )
+        data = _READERS[suffix](path) if suffix in _READERS else None
         if data == {}:
             raise InputError('is empty; for no attack, write kind = "none"')
         if isinstance(data, dict):

@@ -2,18 +2,20 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Final, NamedTuple
+
+from msgspec import structs
 
 from ...base.errors import InputError
 from .cells import Sheet
-from .clock import Clock, UnknownUnitError, numeric_origin
+from .clock import Clock, numeric_origin
 from .columns import Column
 from .reading import Between, Reading, option
 from .times import ROUNDING, Interval, in_steps, interval, merge, since
 
 _MOST_FLAGS: Final = 10**7  # beyond this, a schedule is kept as intervals
-_MOST_REORDERED: Final = 128  # packets; a counter that falls further has wrapped or restarted
+_MOST_OVERTAKEN: Final = 32  # packets that may arrive before a late one
 _EVEN: Final = 1e-3
 
 
@@ -45,8 +47,8 @@ def flag_rows(
     for row, (earlier, later) in enumerate(pairwise(steps), start=1):
         if later <= earlier:
             raise InputError(
-                f"{sheet.place} {sheet.rows[row][0]}: {clock} does not rise; sort the rows, keep "
-                "one for each step, and let a counter go on where it wraps"
+                f"{sheet.place} {sheet.rows[row][0]}: {clock} does not rise; sort the rows, and "
+                "keep one for each step or choose one sender's with attack.where"
             )
     between = reading.between or _plain_between(steps, lost, counts_steps)
     return _schedule(steps, lost, ways, between)
@@ -54,40 +56,57 @@ def flag_rows(
 
 def listed_steps(sheet: Sheet, column: Column, reading: Reading) -> Schedule:
     """Numbers with no flag: the packets that arrived, or else the steps that were lost."""
-    steps = _step_numbers(sheet, column, reading)
-    listed, notes = sorted(set(steps)), []
-    between = reading.between
-    if between is None and len(listed) > 2 and 2 * len(listed) > listed[-1] - listed[0] + 1:
-        between = "lost"
-        notes = [
-            f"{column} is read as the packets that arrived, one for each step; if it lists the "
-            f"lost ones, add {option('between', 'delivered')}"
-        ]
+    if reading.between == "delivered":  # a list of losses may be in any order
+        reading = structs.replace(reading, counter=reading.counter or "unsorted")
+    listed = sorted(set(_step_numbers(sheet, column, reading)))
+    most_arrived = len(listed) > 2 and 2 * len(listed) > listed[-1] - listed[0] + 1
+    between = reading.between or ("lost" if most_arrived and "seq" in column.name.lower() else None)
     if between not in ("lost", "delivered"):
         raise InputError(
             f"if {column} lists the packets that arrived, add {option('between', 'lost')}; if it "
             f"lists the lost ones, {option('between', 'delivered')}"
         )
-    for row, (earlier, later) in enumerate(pairwise(steps), start=1):
-        if between == "lost" and later < earlier - _MOST_REORDERED:
-            raise InputError(
-                f"{sheet.place} {sheet.rows[row][0]}: {column} falls from {earlier:g} to "
-                f"{later:g}; let the counter go on where it wraps or restarts"
-            )
-    lost = [between == "delivered"] * len(listed)
-    return _schedule(listed, lost, [""] * len(listed), between)._replace(notes=notes)
+    return _schedule(listed, [between == "delivered"] * len(listed), [""] * len(listed), between)
+
+
+def unwrapped(numbers: list[int], size: int) -> list[int]:
+    """For a counter that wraps at ``size``: each number moved to the lap nearest the one before."""
+    return list(accumulate(numbers, lambda last, n: n + size * round((last - n) / size)))
+
+
+def _counted_on(sheet: Sheet, column: Column, numbers: list[int], reading: Reading) -> list[int]:
+    """A counter may go back only for a late packet, which fills a gap, or as the user says."""
+    if isinstance(reading.counter, int):
+        numbers = unwrapped(numbers, reading.counter)
+    counted, seen, offset, highest = numbers[:1], set(numbers[:1]), 0, max(numbers[:1], default=0)
+    for (line, _), (earlier, later) in zip(sheet.rows[1:], pairwise(numbers), strict=True):
+        number = later + offset
+        is_late = number not in seen and number > max(numbers[0], highest - _MOST_OVERTAKEN)
+        if not (later == earlier or is_late or reading.counter == "unsorted"):
+            if reading.counter != "restarts":
+                raise InputError(
+                    f"{sheet.place} {line}: {column} goes back from {highest} to {later}. If its "
+                    f"sender restarted, add {option('counter', 'restarts')}; if it wrapped, "
+                    f"{option('counter', 2 ** highest.bit_length())}; if the rows are in no order, "
+                    f"{option('counter', 'unsorted')}"
+                )
+            offset = highest + 1 - min(numbers[0], later, 1)  # it counts from 0 or from 1
+        counted.append(later + offset)
+        seen.add(counted[-1])
+        highest = max(highest, counted[-1])
+    return counted
 
 
 def _step_numbers(sheet: Sheet, column: Column, reading: Reading) -> list[float]:
-    def whole(cell: str) -> float:
+    def whole(cell: str) -> int:
         number = sheet.number(cell, whole=True)
         if not (number >= 0 and number.is_integer()):
             raise InputError(
                 f"{cell} is no step; if {column} is a time, add {column.taking('time')}"
             )
-        return number
+        return int(number)
 
-    numbers = sheet.column(column.index, whole)
+    numbers = _counted_on(sheet, column, sheet.column(column.index, whole), reading)
     origin = numeric_origin(reading.origin, numbers) or 0
     return [number - origin for number in numbers]
 
@@ -106,13 +125,9 @@ def _times_in_steps(
             raise InputError(f"{column} has a time that is not finite")
         return [round(step) if abs(step - round(step)) <= _EVEN else step for step in steps]
 
-    try:
-        return read(Clock(sheet, [column], reading, default=None))
-    except UnknownUnitError:
-        steps = read(Clock(sheet, [column], reading, default="seconds"))
-        if len(steps) > 1 and _one_step_apart(steps):  # which settles that they are seconds
-            return steps
-        raise
+    steps = read(Clock(sheet, [column], reading, default="seconds"))
+    are_seconds = len(steps) > 1 and _one_step_apart(steps)  # which settles their unit
+    return steps if are_seconds else read(Clock(sheet, [column], reading, default=None))
 
 
 def _one_step_apart(steps: list[float]) -> bool:
@@ -138,8 +153,7 @@ def _schedule(steps: list[float], lost: list[bool], ways: list[str], between: Be
     """``steps`` rise, and may have fractions where they come from a clock."""
     if between == "same":  # the last row lasts as long as the one before it
         last = 2 * steps[-1] - steps[-2] if len(steps) > 1 else steps[-1] + 1
-        edges = [math.ceil(step - ROUNDING) for step in [*steps, last]]
-        spans = list(pairwise(edges))
+        spans = list(pairwise(math.ceil(step - ROUNDING) for step in [*steps, last]))
     else:  # a row is the step in which it falls
         spans = [(math.floor(step), math.floor(step) + 1) for step in steps]
     found: dict[str, list[Interval]] = defaultdict(list)

@@ -1,77 +1,60 @@
-"""Reads the output of ping on Linux, macOS, BSD or Windows. Packet n stands for step n."""
+"""Reads the output of ping, on any system and in any language. Packet n stands for step n.
+
+It goes by the numbers and the signs, which no translation changes, and never by the words.
+"""
 
 import re
 
 from ...base.errors import InputError
 from .clock import numeric_origin
-from .flags import Schedule
+from .flags import Schedule, unwrapped
 from .reading import Reading
 
-_GREETING = re.compile(r"^\s*(PING6?[ (]|Pinging \S)", re.MULTILINE)
-_REPLY = re.compile(r"bytes from .*?(?:icmp_[rs]eq|seq)=(\d{1,9})\b.*\b(?:time|ttl|hlim)[=<]")
-_MENTION = re.compile(r"(?:icmp_[rs]eq|seq)[= ](\d{1,9})\b")
-_WINDOWS_REPLY = re.compile(r"Reply from .*time[=<]")
-_WINDOWS_LOSS = re.compile(r"Reply from |Request timed out|General failure|Destination .*reachable")
-_TOTALS = re.compile(
-    r"(\d{1,9}) packets transmitted, (\d+) (?:packets )?received|Sent = (\d{1,9}), Received = (\d+)"
-)
-_COUNTER = 2**16
+_GREETING = re.compile(r"^(?:\s*PING6?[ (].*|.*\b[Pp]ing.* \d+ .*: *)$", re.MULTILINE)
+_REPLY = re.compile(r"\b(ttl|hlim)=\d|[=<] ?[\d.,]+ ?ms\b", re.IGNORECASE)
+_NUMBER = re.compile(r"(?:icmp_[rs]eq|seq)[= ](\d{1,9})\b")
+_TOTALS = re.compile(r"^\D*(\d{1,9})[^\d,\n]*,[^\d\n]*(\d{1,9})\b.*\s*\(?[^\n]*%.*", re.MULTILINE)
 
 
 def is_ping(text: str) -> bool:
-    start = text[:2000]
-    return bool(_REPLY.search(start) or _WINDOWS_REPLY.search(start) or _GREETING.search(start))
+    return bool(_GREETING.search(text[:2000]) or re.search(r":.*(ttl|TTL)=\d", text[:2000]))
 
 
 def read_ping(text: str, reading: Reading) -> Schedule:
-    if len(_GREETING.findall(text)) > 1:
+    *greeted, body = _GREETING.split(text)
+    if len(greeted) > 1:
         raise InputError("holds several runs of ping; keep one")
-    numbered = bool(_MENTION.search(text))
-    answered = _by_number(text) if numbered else _by_line(text)
-    totals = _TOTALS.search(text)
-    if not answered and not totals:
-        raise InputError("looks like ping's output, but shows no packet; run ping without -q or -f")
-    # Linux counts from 1, and says so by its greeting; the others count from 0.
-    from_one = "bytes of data" in text or not (_GREETING.search(text) and "56 data bytes" in text)
-    first = int(numbered and 0 not in answered and (from_one or _is_linux_summary(text)))
-    end = max(answered, default=first - 1) + 1
+    totals, first, unsure = _TOTALS.search(body), 0, 0
+    if lines := [line for line in body.split("\n") if _NUMBER.search(line)]:
+        numbers = unwrapped([int(_NUMBER.findall(line)[0]) for line in lines], 2**16)
+        # Linux counts from 1. It shows a second size in its greeting, and a time in its totals.
+        is_linux = re.search(r"\d\(\d+\)|%.* \d+ ?ms$", text, re.MULTILINE)
+        first = (
+            min(*numbers, int(bool(is_linux or not greeted))) if greeted or totals else numbers[0]
+        )
+    else:  # Windows gives no numbers, but one line for each packet, and then an empty one
+        lines = re.split(r"\n\s*\n", body.strip())[0].splitlines()
+        numbers = list(range(len(lines)))
+        unsure = sum(":" in line and not _REPLY.search(line) for line in lines)  # from a router
+    answered = {n for n, line in zip(numbers, lines, strict=True) if _REPLY.search(line)}
+    end = max(numbers, default=-1) + 1
+    if not (answered or totals):
+        raise InputError(
+            "looks like ping's output, but shows no reply and no totals; give it whole"
+        )
     if totals:
-        sent, received = (int(number) for number in totals.groups() if number)
-        end = max(end, first + sent)
-        if numbered and received != sum(answered.values()):
+        sent, received = int(totals[1]), int(totals[2])
+        is_whole = end <= first + sent if _NUMBER.search(body) else end == sent or not received
+        if not (is_whole and 0 <= received - len(answered) <= unsure):
+            row = text.count("\n", 0, len(text) - len(body) + totals.start(1)) + 1
             raise InputError(
-                f"ping says that {received} packets came back, but {sum(answered.values())} "
-                "replies are shown; give its whole output, without -q or -f"
+                f"line {row}: ping says that {received} of {sent} packets came back, but its lines "
+                f"show {len(answered)} of {end - first}; give its whole output, without -q or -f"
             )
-    elif answered:  # the beginning may have been cut off
-        first = first if _GREETING.search(text) else min(answered)
+        end = first + sent
     if end > 10**7:
         raise InputError("holds more than 10 000 000 packets; give a part of it")
     origin = int(numeric_origin(reading.origin, [first]) or 0)
-    flags = ("0" if n < first or answered.get(n) else "1" for n in range(origin, end))
+    flags = ("0" if n < first or n in answered else "1" for n in range(origin, end))
     note = "ping's packet n stands for step n, whatever the time between its packets was"
     return Schedule("".join(flags) or "0", {}, [note])
-
-
-def _by_number(text: str) -> dict[int, bool]:
-    """Whether each packet that is mentioned was answered, however late."""
-    answered: dict[int, bool] = {}
-    latest = None
-    for line in text.split("\n"):
-        if mention := _MENTION.search(line):
-            number = int(mention[1])
-            if latest is not None:  # the counter wraps, so take the nearest number that fits
-                number += _COUNTER * round((latest - number) / _COUNTER)
-            latest = number
-            answered[number] = answered.get(number, False) or bool(_REPLY.search(line))
-    return answered
-
-
-def _by_line(text: str) -> dict[int, bool]:
-    """Windows gives no numbers, but one line for each packet."""
-    lines = [line for line in text.split("\n") if _WINDOWS_LOSS.search(line)]
-    return {number: bool(_WINDOWS_REPLY.search(line)) for number, line in enumerate(lines)}
-
-
-def _is_linux_summary(text: str) -> bool:
-    return bool(re.search(r"transmitted, \d+ received", text))

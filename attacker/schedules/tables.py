@@ -5,32 +5,24 @@ is guessed from an unknown name: the refusal shows the setting that says what th
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Final, NamedTuple, get_args
 
-from ...base.errors import InputError
+from ...base.errors import InputError, blaming
 from ...base.settings import suggest
 from ...protocol.messages import Direction
-from .cells import TRUTH, Sheet
+from .cells import LOOKS_LIKE_DATE, TRUTH, Sheet
 from .clock import Clock
-from .columns import Column, Columns, ignoring
+from .columns import Column, Columns, ignoring, role_by_name
 from .flags import Schedule, flag_rows, listed_steps
-from .reading import Reading, option
-from .times import (
-    SECONDS,
-    FractionalStepError,
-    Interval,
-    ReversedIntervalError,
-    Unit,
-    interval,
-    merge,
-    since,
-)
+from .reading import Reading, as_list, option
+from .times import SECONDS, Interval, Unit, interval, merge, since
 
 DIRECTIONS: Final = get_args(Direction)
 
+_BLANK: Final = ("", "nan", "na", "nat", "null")
 _HEADER_REMEDY: Final = 'add a header such as "start,end", "start,duration" or "jammed"'
 
 
@@ -43,27 +35,39 @@ class _Table(NamedTuple):
 
 def interpret(sheet: Sheet, reading: Reading, step_seconds: float) -> Schedule:
     sheet = _unpacked(sheet)
-    table = _Table(sheet, Columns(sheet, reading), reading, step_seconds)
-    roles = table.columns.roles
-    notes: list[str] = []
-    by_shape = not roles
-    if by_shape:
-        table, notes = _assign_by_shape(table)
-        roles = table.columns.roles
+    table = _chosen_rows(_Table(sheet, Columns(sheet, reading), reading, step_seconds))
+    by_shape = not table.columns.roles
+    table = _assign_by_shape(table) if by_shape else table
+    roles, flag = table.columns.roles, table.columns.flag
     if "start" in roles and roles.keys() & {"end", "duration"}:
+        if not flag and any(column.name for column in _flag_like(table)):
+            raise InputError(_ask_for_roles(table))
         schedule = _unnamed_intervals(table) if by_shape else _intervals(table)
         used = roles.keys() - {"step", "time"}
-    elif table.columns.flag:
-        if not roles.keys() & {"step", "time"}:
+    elif flag:
+        if not roles.keys() & {"step", "time", "sent"}:
             _find_unnamed_clock(table)
         clock = "step" if "step" in roles and "time" not in reading.columns else "time"
-        schedule, used = _flags(table, clock), {"lost", "delivered", "direction", clock}
-    elif "step" in roles and not _flag_like(table):
-        schedule, used = listed_steps(sheet, roles["step"], reading), {"step"}
+        schedule, used = _flags(table, clock), {*roles} - {"step", "time"} | {clock}
+    elif "step" in roles and not _doubtful(table):
+        schedule, used = listed_steps(table.sheet, roles["step"], reading), {"step"}
     else:
         raise InputError(_ask_for_roles(table))
-    notes += _overruled_unit(table, set(used))
-    return schedule._replace(notes=notes + table.columns.notes(set(used)) + schedule.notes)
+    notes = _overruled_unit(table, used) + table.columns.notes(used)
+    return schedule._replace(notes=notes + schedule.notes)
+
+
+def _chosen_rows(table: _Table) -> _Table:
+    sheet = table.sheet
+    for column, wanted in table.columns.filters.items():
+        cells = sheet.cells(column.index)
+        is_wanted = [wanted in (cell, sheet.value(cell)) for cell in cells]
+        if not any(is_wanted):
+            raise InputError(
+                f"attack.where: {column} never holds {wanted}; {suggest(wanted, cells[:99])}"
+            )
+        sheet = replace(sheet, rows=list(compress(sheet.rows, is_wanted)))
+    return table._replace(sheet=sheet)
 
 
 def _unpacked(sheet: Sheet) -> Sheet:
@@ -87,11 +91,10 @@ def _unpacked(sheet: Sheet) -> Sheet:
     return replace(sheet, rows=rows)
 
 
-def _assign_by_shape(table: _Table) -> tuple[_Table, list[str]]:
+def _assign_by_shape(table: _Table) -> _Table:
     """With no column names, one column holds flags and two hold intervals."""
     sheet, reading = table.sheet, table.reading
-    rows, header = sheet.rows, sheet.header
-    line, first = rows[0]
+    rows, header, (line, first) = sheet.rows, sheet.header, sheet.rows[0]
     if any(re.search(r"[^\d\s]", column.name) for column in table.columns.others):
         raise InputError(_ask_for_roles(table))
     if header is None and first == ["0", "1"] and sheet.delimiter == "," and not _counts(sheet):
@@ -104,7 +107,7 @@ def _assign_by_shape(table: _Table) -> tuple[_Table, list[str]]:
     indexed = len(first) in (2, 3) and bool((header and not header[0]) or _counts(sheet))
     width = len(table.columns.others) - indexed
     all_flags = all(cell.lower() in TRUTH or re.match(r"[01]\b", cell) for cell in first)
-    if len(rows) == 1 and not indexed and not reading.ignored and (width != 2 or all_flags):
+    if len(rows) == 1 and not indexed and not reading.ignore and (width != 2 or all_flags):
         if width == 2:
             raise InputError(f"{sheet.place} {line}: two flags or one interval? {_HEADER_REMEDY}")
         sheet, width = replace(sheet, header=None, rows=[(line, [cell]) for cell in first]), 1
@@ -116,12 +119,9 @@ def _assign_by_shape(table: _Table) -> tuple[_Table, list[str]]:
         columns.assign(role, column)
     if indexed and width == 2:
         del columns.roles["step"]  # it only numbers the rows
-    reads = "flags, with 1 for a loss" if width == 1 else "start and end"
-    notes = [
-        f"{title!r} is passed over, and the numbers are read as {reads}"
-        for title in sheet.titles[-1:]
-    ]
-    return table._replace(sheet=sheet, columns=columns), notes
+    if width == 1 and sheet.titles and role_by_name(sheet.titles[-1]) != "lost":
+        raise InputError(f"under {sheet.titles[-1]!r}, {_flag_choices(columns.roles['lost'])}")
+    return table._replace(sheet=sheet, columns=columns)
 
 
 def _counts(sheet: Sheet) -> bool:
@@ -135,9 +135,7 @@ def _counts(sheet: Sheet) -> bool:
 
 def _values(table: _Table, column: Column) -> list[float]:
     """Its numbers; none if it holds anything else."""
-    sheet = table.sheet
-    cells = (row[column.index] if column.index < len(row) else "" for _, row in sheet.rows)
-    values = [sheet.value(cell) for cell in cells]
+    values = list(map(table.sheet.value, table.sheet.cells(column.index)))
     return [] if None in values else [value for value in values if value is not None]
 
 
@@ -145,26 +143,41 @@ def _flag_like(table: _Table) -> list[Column]:
     return [c for c in table.columns.others if set(_values(table, c)) in ({0}, {1}, {0, 1})]
 
 
+def _doubtful(table: _Table) -> list[Column]:
+    """Those that could change what a packet's number means: all but a clock with no gap."""
+    blank = [c for c in table.columns.roles.values() if "" in table.sheet.cells(c.index)]
+    return blank + [c for c in table.columns.others if not _rises(_values(table, c))]
+
+
 def _is_counter(values: list[float]) -> bool:
-    return bool(values) and all(map(float.is_integer, values)) and _rises(values)
+    return all(map(float.is_integer, values)) and _rises(values)
 
 
 def _rises(values: list[float]) -> bool:
-    return all(earlier < later for earlier, later in pairwise(values))
+    return bool(values) and all(earlier < later for earlier, later in pairwise(values))
+
+
+def _flag_choices(flag: Column, also: str = "") -> str:
+    lost, delivered = (f"{also} {flag.taking(role)}".strip() for role in ("lost", "delivered"))
+    return f"if 1 in {flag} means a loss, add {lost}, and if it means a delivery, {delivered}"
 
 
 def _ask_for_roles(table: _Table) -> str:
-    others = table.columns.others
+    sheet, roles, others = table.sheet, table.columns.roles, table.columns.others
     if flags := _flag_like(table):
-        choices = "; ".join(
-            f"if 1 in {flag} means a loss, add {flag.taking('lost')}, and if it means a delivery, "
-            f"{flag.taking('delivered')}"
-            for flag in flags[:3]
+        choices = "; ".join(map(_flag_choices, flags[:3]))
+        return f"the flag is ambiguous: {choices}; if it is no flag, {ignoring(flags)}"
+    if "step" in roles and (doubtful := _doubtful(table)):
+        column, cells = doubtful[0], sheet.cells(doubtful[0].index)
+        rare = min(Counter(cells).items(), key=lambda count: count[1])[0]
+        return (
+            f"{sheet.place} {sheet.rows[cells.index(rare)][0]}: {column} holds {rare!r}, which may "
+            f"change the row's meaning. If that is a sender, choose its rows with "
+            f"{option(f'where.{column.handle}', rare)}; if it means a loss, add "
+            f"{column.taking('lost')} {option('lost_when', rare)}; if it is a time of arrival, "
+            f"{column.taking('arrival')}; if nothing else matters, {ignoring(doubtful)}"
         )
-        return f"the flag is ambiguous: {choices}"
-    names = ", ".join(
-        column.name or str(column) for column in [*table.columns.roles.values(), *others]
-    )
+    names = ", ".join(column.name or str(column) for column in [*roles.values(), *others])
     return (
         f"cannot tell the meaning of {names}. Give each column's role by its name or position, "
         "with --set attack.columns.ROLE=NAME: start with end or duration; lost or delivered for a "
@@ -179,13 +192,11 @@ def _unnamed_intervals(table: _Table) -> Schedule:
     overlapping = any(end > start for end, start in zip(ends, starts[1:], strict=False))
     as_intervals = f"{left.taking('start')} {right.taking('end')}"
     forwards = all(start <= end for start, end in zip(starts, ends, strict=False))
-    if starts and len(ends) > 1 and (overlapping or not forwards) and _rises(starts):
+    if len(ends) > 1 and (overlapping or not forwards) and _rises(starts):
         if set(ends) <= {0, 1}:
             clock = "step" if _is_counter(starts) else "time"
             raise InputError(
-                f"{right} looks like a flag beside its {clock}. If 1 means a loss, add "
-                f"{left.taking(clock)} {right.taking('lost')}; if a delivery, "
-                f"{left.taking(clock)} {right.taking('delivered')}"
+                f"{right} looks like a flag: {_flag_choices(right, left.taking(clock))}"
             )
         counters = [c for c, values in ((right, ends), (left, starts)) if _is_counter(values)]
         if _rises(ends) and (len(counters) == 1 or (counters and not forwards)):
@@ -195,12 +206,8 @@ def _unnamed_intervals(table: _Table) -> Schedule:
                 f"so, add {packets.taking('step')} {option('between', 'lost')}"
                 + (f"; if they are intervals, add {as_intervals}" if forwards else "")
             )
-    try:
+    with blaming("read as start and end, since the columns have no names"):
         schedule = _intervals(table)
-    except (FractionalStepError, ReversedIntervalError) as error:
-        raise InputError(
-            f"{error}. The columns have no names, so they are read as start and end"
-        ) from None
     note = f"the rows are read as intervals, though they overlap; confirm with {as_intervals}"
     return schedule._replace(notes=[note, *schedule.notes]) if overlapping else schedule
 
@@ -219,7 +226,7 @@ def _intervals(table: _Table) -> Schedule:
         try:
             span = interval(starts[row], ends[row], clock.unit, step_seconds, clock.origin)
         except InputError as error:
-            raise type(error)(f"{sheet.place} {line}: {error}") from None
+            raise InputError(f"{sheet.place} {line}: {error}") from None
         if lost[row]:
             found[ways[row]].append(span)
             too_short += span[0] == span[1] and (clock.origin or 0) <= starts[row] < ends[row]
@@ -273,29 +280,42 @@ def _find_unnamed_clock(table: _Table) -> None:
 
 
 def _flags(table: _Table, clock: str) -> Schedule:
-    columns = table.columns
-    lost, ways = _lost(table), _directions(table)
+    columns, lost, ways = table.columns, _lost(table), _directions(table)
     if not lost:
         raise InputError("holds no flags; give a 0 or 1 for each step")
-    column = columns.roles.get(clock)
-    return flag_rows(
-        table.sheet, column, clock == "step", lost, ways, table.reading, table.step_seconds
-    )
+    column = columns.roles.get(clock) or columns.roles.get("sent")
+    sheet, _, reading, step_seconds = table
+    return flag_rows(sheet, column, clock == "step", lost, ways, reading, step_seconds)
 
 
 def _lost(table: _Table) -> list[bool]:
     sheet, flag = table.sheet, table.columns.flag
     if flag is None:
         return [True] * len(sheet.rows)
-    loss = 1 if "lost" in table.columns.roles else 0
+    cells, roles = [cell.lower() for cell in sheet.cells(flag.index)], table.columns.roles
+    if words := {str(word).lower() for word in as_list(table.reading.lost_when)}:
+        if not words.intersection(cells) and len(set(cells)) > 1:
+            raise InputError(f"attack.lost_when is in no row; {suggest(min(words), cells[:999])}")
+        return [cell in words for cell in cells]
+    if flag == roles.get("arrival"):
+        for (line, _), cell in zip(sheet.rows, cells, strict=True):
+            if cell not in _BLANK and not (
+                LOOKS_LIKE_DATE.match(cell) or (sheet.value(cell) or 0) > 0
+            ):
+                raise InputError(
+                    f"{sheet.place} {line}: {cell!r} is no time of arrival; if it means a loss, "
+                    f"add {option('lost_when', cell)}"
+                )
+        return [cell in _BLANK for cell in cells]
 
     def is_loss(cell: str) -> bool:
         if (value := sheet.value(cell)) not in (0, 1):
-            as_list = f"{flag.taking('step')} {option('between', 'delivered')}"
-            listing = f"; if it lists the lost steps, add {as_list}"
-            is_list = len(sheet.rows[0][1]) == 1 and _is_counter(_values(table, flag))
-            raise InputError(f"a flag is {cell!r}, and must be 0 or 1{listing if is_list else ''}")
-        return value == loss
+            remedy = f"if it means a loss, add {option('lost_when', cell)}"
+            if len(sheet.rows[0][1]) == 1 and _is_counter(_values(table, flag)):
+                listing = f"{flag.taking('step')} {option('between', 'delivered')}"
+                remedy = f"if it lists the lost steps, add {listing}"
+            raise InputError(f"a flag is {cell!r}, and must be 0 or 1; {remedy}")
+        return value == ("lost" in roles)
 
     return sheet.column(flag.index, is_loss)
 
@@ -317,11 +337,7 @@ def _directions(table: _Table) -> list[str]:
 
 def _overruled_unit(table: _Table, used: set[str]) -> list[str]:
     given, roles = table.reading.unit, table.columns.roles
-    timed = [
-        roles[role] for role in ("start", "end", "duration", "time") if role in used & roles.keys()
-    ]
-    if given in (None, "steps") and not timed:
-        return []
-    if given and not any(column.unit(given) == given for column in timed):
-        return [f"attack.unit = {given!r} is not used: no column of times lacks a unit of its own"]
-    return []
+    timed = [roles[role] for role in used & roles.keys() & {"start", "end", "duration", "time"}]
+    units = {column.unit(given) for column in timed} or {"steps"}
+    note = f"attack.unit = {given!r} is not used: no column of times lacks a unit of its own"
+    return [note] if given and given not in units else []

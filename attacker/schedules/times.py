@@ -24,14 +24,6 @@ SECONDS: Final = {
 ROUNDING: Final = 1e-6  # of a step: times in seconds seldom divide exactly
 
 
-class FractionalStepError(InputError):
-    """A time in steps is not a whole number."""
-
-
-class ReversedIntervalError(InputError):
-    """An interval ends before it starts."""
-
-
 def in_steps(time: float, unit: Unit, step_seconds: float) -> float:
     return time if unit == "steps" else round(time * SECONDS[unit] / step_seconds, 9)
 
@@ -47,7 +39,7 @@ def first_step_from(time: float, unit: Unit, step_seconds: float) -> int:
         raise InputError(f"the time {time:g} is not allowed; times count from 0")
     steps = min(in_steps(time, unit, step_seconds), MAX_STEPS)
     if unit == "steps" and abs(steps - round(steps)) > ROUNDING:
-        raise FractionalStepError(
+        raise InputError(
             f"{time:g} is not a whole number of steps; if the times are in seconds, "
             "add --set attack.unit=seconds"
         )
@@ -61,7 +53,7 @@ def interval(
     times = (start, end) if origin is None else (max(since(t, origin), 0.0) for t in (start, end))
     first, last = (first_step_from(time, unit, step_seconds) for time in times)
     if end < start:
-        raise ReversedIntervalError(
+        raise InputError(
             f"the interval ends at {end:g}, before its start at {start:g}; swap them or, if "
             'that is a length, use the header "start,duration"'
         )

@@ -1,5 +1,6 @@
 """Plays back a recorded pattern, one flag a step."""
 
+import math
 from random import Random
 from typing import Any
 
@@ -34,6 +35,9 @@ class TraceKind(Kind):
 
     def first_step(self) -> float:
         return max(0, self.flags.find("1"))
+
+    def last_step(self) -> float:
+        return math.inf if self.loop else len(self.flags)
 
     def goes_past(self, steps: int) -> bool:
         return "1" in self.flags[steps:]

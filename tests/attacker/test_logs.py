@@ -56,6 +56,12 @@ Request timed out.
 Reply from 192.0.2.9: Destination host unreachable.
 Reply from 192.0.2.1: bytes=32 time=3ms TTL=64
 """
+WINDOWS_TOTALS = """
+Ping statistics for 192.0.2.1:
+    Packets: Sent = 4, Received = 3, Lost = 1 (25% loss),
+Approximate round trip times in milli-seconds:
+    Minimum = 0ms, Maximum = 3ms, Average = 1ms
+"""
 WRAPPING = "".join(f"64 bytes from h: icmp_seq={n} ttl=9 time=1 ms\n" for n in (65534, 65535, 1))
 
 
@@ -71,6 +77,9 @@ WRAPPING = "".join(f"64 bytes from h: icmp_seq={n} ttl=9 time=1 ms\n" for n in (
         (LINUX, [(1, 2), (3, 4), (5, 7)]),
         (WINDOWS, [(1, 3)]),
         (WRAPPING, [(65536, 65537)]),
+        (CASES / "ping_german.txt", [(4, 6)]),
+        (CASES / "ping_windows_german.txt", [(3, 5)]),
+        (WINDOWS + WINDOWS_TOTALS, [(1, 3)]),
         ("jammed\n0011\n0100\n1\n", [(2, 4), (5, 6), (8, 9)]),
         ("seq\n1\n2\n5\n4\n4\n7\n", [(3, 4), (6, 7)]),
         ("start,end\nms,ms\n10,20\n", [(2, 4)]),
@@ -103,6 +112,15 @@ def test_logs_that_need_no_help(source, spans):
         ("0 1\n35 2\n140 5\n", [0], [(3, 5)]),
         ("1\t0.0\n2\t0.035\n5\t0.14\n", [0], [(3, 5)]),
         ("start,end\n0.5,0.6\n", [0], [(100, 120)]),
+        ("start,end,active\n0,5,0\n7,9,1\n", [0], [(7, 9)]),
+        ("Packets that got through\n1\n0\n", [1], [(1, 2)]),
+        ("step\n100\n101\n102\n", [1], [(100, 103)]),
+        ("seq,rssi\n0,-70\n1,-71\n3,-70\n", [-1], [(2, 3)]),
+        ("seq,rtt\n0,0.2\n1,\n2,0.3\n", [2], [(1, 2)]),
+        ("seq,sent,received\n0,0,0.1\n1,0.5,-1\n", [0], [(1, 2)]),
+        ("seq,lost\n0,0\n1,1\n0,1\n1,0\n", [0], [(1, 3)]),
+        ("seq\n5\n0\n3\n1\n4\n", [2], [(2, 3)]),
+        (CASES / "counter_wrap.csv", [1], [(252, 253), (258, 260)]),
     ],
     ids=lambda value: repr(value)[-24:],
 )
@@ -151,9 +169,8 @@ def test_the_user_can_say_what_each_column_is(text, settings, spans):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("start,end,active\n0,5,0\n", "not used: active"),
+        ("start,end,note\n0,5,first\n", "not used: note"),
         ("link_lost\n1\n0\n", "'link_lost' is taken as the flag"),
-        ("Packets that got through\n1\n0\n", "'Packets that got through' is passed over"),
         ("start (s),end (s)\n0.001,0.002\n", "1 intervals jam nothing"),
         ("0,10\n5,20\n", "though they overlap"),
     ],
@@ -187,3 +204,45 @@ def test_every_form_of_one_pattern_gives_the_same_steps(middle, form):
     ][form]
     steps = [step for span in read(text, *settings)[0] for step in range(*span)]
     assert steps == np.flatnonzero(lost).tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "losses"),
+    [
+        ("counter_restart", ["counter=restarts"], 25),
+        ("counter_wrap", ["counter=256", "origin=first"], 3),
+        ("two_senders", ["where.node=3"], 15),
+        ("two_senders", ["where.node=7"], 5),
+        ("status_word", ["columns.lost=status", "lost_when=timeout"], 12),
+        ("blank_arrival", [], 20),
+    ],
+)
+def test_a_doubtful_log_is_refused_until_a_key_settles_it(name, settings, losses):
+    check = ("attack", "check", CASES / f"{name}.csv", "reactor", "--set", "steps=200")
+    if settings:
+        message = refusal(*check)
+        assert re.search(r"line \d+", message) and settings[0].partition("=")[0] in message
+    told = [f"--set=attack.{setting}" for setting in settings]
+    assert json.loads(cli(*check, *told, "--json").stdout)["count"] == losses
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LINUX.replace("2 received", "3 received"),
+        LINUX.replace("6 packets", "3 packets"),
+        WINDOWS + WINDOWS_TOTALS.replace("Sent = 4", "Sent = 5"),
+        WINDOWS + WINDOWS_TOTALS.replace("Received = 3", "Received = 4"),
+        (CASES / "ping_german.txt").read_text("utf-8").replace("10 empfangen", "12 empfangen"),
+    ],
+    ids=range(5),
+)
+def test_a_ping_that_disagrees_with_its_own_totals_is_refused(text):
+    with pytest.raises(jamloop.InputError, match=r"line \d+: ping says"):
+        read(text)
+
+
+def test_a_log_that_is_shorter_than_the_run_says_so():
+    check = ("attack", "check", CASES / "short_log.csv", "--set", "steps=200")
+    assert re.search("ends after 40 steps.* other 160.*attack.loop", cli(*check).stderr)
+    assert not cli(*check, "--set", "attack.loop=true").stderr
