@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 from ..base.arrays import Flags, Integers
 from ..base.kernels import small_kernel
 from ..theory.certificate import STATE_LIMIT, Certificate
-from ..theory.envelope import peak_bound
+from ..theory.envelope import peak_bound, settled_bound
 
 _LARGEST_LOG = 700.0
 
@@ -35,6 +35,14 @@ def pays_for(budget: Budget, step: int, spent: int, is_spending: bool) -> bool:
     return bool(spent + needed <= allowance(budget.kappa, budget.duty, step + 1))
 
 
+class WindowBudget(Struct, frozen=True):
+    """No window of t steps loses over κ + t·duty samples, nor over ``longest_burst`` in a row."""
+
+    kappa: float
+    duty: float
+    longest_burst: int
+
+
 class Assessment(Struct, frozen=True):
     """A pattern of losses against a certificate. With no certificate, only the first three.
 
@@ -51,11 +59,12 @@ class Assessment(Struct, frozen=True):
     cost: float | None = None  # (ω_a/ω₁)^κ; None if it overflows
     log10_cost: float | None = None
     rate: float | None = None
-    ultimate_bound: float | None = None  # where the error ends up, if such losses go on
+    ultimate_bound: float | None = None  # where the error ends up,
+    ultimate_budget: WindowBudget | None = None  # if the losses keep to this for ever
     peak_bound: float | None = None  # the most that error_bound can reach
 
     def without_promises(self) -> "Assessment":
-        return structs.replace(self, ultimate_bound=None, peak_bound=None)
+        return structs.replace(self, ultimate_bound=None, ultimate_budget=None, peak_bound=None)
 
 
 def assess(
@@ -71,8 +80,9 @@ def assess(
     kappa = float(_overdraft(steps, duty).max(initial=0.0))
     log_cost = kappa * certificate.loss_cost
     peak = peak_bound(certificate, x0_bound, lost, burst)
-    within_duty = share < certificate.max_duty or certificate.max_duty == 1
-    settles = (within_duty or bool(certificate.inflow)) and not may_diverge(peak, x0_bound)
+    within_duty = is_within_duty(share, certificate)
+    settles = within_duty and not may_diverge(peak, x0_bound)
+    ultimate, budget = _ultimate_bound(steps, burst, certificate) if settles else (None, None)
     return Assessment(
         count=len(steps),
         duty=share,
@@ -83,9 +93,14 @@ def assess(
         cost=math.exp(log_cost) if log_cost < _LARGEST_LOG else None,
         log10_cost=log_cost / math.log(10),
         rate=certificate.rate(duty),
-        ultimate_bound=_ultimate_bound(steps, burst, certificate) if settles else None,
+        ultimate_bound=ultimate,
+        ultimate_budget=budget,
         peak_bound=peak,
     )
+
+
+def is_within_duty(share: float, certificate: Certificate) -> bool:
+    return share < certificate.max_duty or certificate.max_duty == 1
 
 
 def _longest_burst(lost: Flags) -> int:
@@ -104,23 +119,25 @@ def _overdraft(lost: Integers, duty: float) -> Any:
     return np.arange(1, len(lost) + 1) - allowance(0.0, duty, lost + 1)
 
 
-def _ultimate_bound(lost: Integers, burst: int, certificate: Certificate) -> float | None:
+def _ultimate_bound(
+    lost: Integers, burst: int, certificate: Certificate
+) -> tuple[float | None, WindowBudget | None]:
     """b (ω_a/ω₁)^κ / (1 − rate), with a κ that holds on every window and not only from step 0.
 
     A budget counted from step 0 lets a patient jammer save up for a burst of any length, during
     which the disturbance grows without bound.
     """
-    if not certificate.inflow or not len(lost):
-        return certificate.ultimate_bound
-    inflow = certificate.inflow_for(burst)
-    logs = []
+    if not len(lost):
+        return certificate.ultimate_bound, WindowBudget(0.0, 0.0, 0)
+    choices = []
     for share in (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
         duty = share * certificate.max_duty
         kappa = _worst_window(lost, duty)
-        logs.append(kappa * certificate.loss_cost - math.log1p(-certificate.rate(duty)))
-    if inflow is None or min(logs) + math.log(inflow) > _LARGEST_LOG:
-        return None
-    return inflow * math.exp(min(logs))
+        log_gain = kappa * certificate.loss_cost - math.log1p(-certificate.rate(duty))
+        choices.append((log_gain, kappa, duty))
+    log_gain, kappa, duty = min(choices)
+    bound = settled_bound(certificate, burst, math.exp(min(log_gain, _LARGEST_LOG)))
+    return (None, None) if bound is None else (bound, WindowBudget(kappa, duty, burst))
 
 
 class FrequencyAndDuration(Struct, frozen=True):

@@ -12,6 +12,7 @@ from ..base.plugins import is_reference
 from ..base.settings import NonNegative, Table, keys_of, parse, suggest
 from ..protocol.messages import Direction
 from ..protocol.quantizer import Grid
+from ..theory.linear.loss_chain import LossChain
 from .effect import Effect
 from .kinds import EFFECTS, KINDS, built_in, effect_keys, make_effect, make_strategy
 from .log import BITS_OF, FORGING, INDEX, INPUT
@@ -47,6 +48,12 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
         """The length of its shortest log; infinite if it has none that runs out."""
         kinds = filter(None, map(built_in, self.parts))
         return min((kind.last_step() for kind in kinds), default=math.inf)
+
+    def loss_chains(self) -> list[LossChain]:
+        """Those of its random parts that cut the loop."""
+        cutting = (part for part in self.parts if bits_of(part) & (INDEX | INPUT))
+        kinds = filter(None, map(built_in, cutting))
+        return [chain for kind in kinds if (chain := kind.loss_chain())]
 
     def goes_past(self, steps: int) -> bool:
         """Whether some schedule jams a step after a run of this length."""

@@ -14,6 +14,7 @@ from msgspec import Struct
 from ..base.arrays import Flags
 from ..base.settings import Table, parse
 from ..protocol.messages import Direction
+from ..theory.linear.loss_chain import LossChain
 from .schedules.times import Unit, in_steps
 
 
@@ -108,6 +109,10 @@ class Kind(Struct):
 
     def build(self, rng: Random) -> Strategy:
         raise NotImplementedError
+
+    def loss_chain(self) -> LossChain | None:
+        """The chain that its losses follow, if there is one."""
+        return None
 
     def first_step(self) -> float:
         """Where a fixed schedule begins."""

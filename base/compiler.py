@@ -8,15 +8,19 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any, Final
 
 import numba
 from numba import extending
+from numba.core import event
 
 from . import kernels
+from .cache import damaged_files_removed, private_folder, sources_are_as_imported
 from .handles import type_class_of
 from .kernels import machine_code_folder
 from .locks import Lock
+from .signals import signals_kept_from_numba
 
 # NumPy's rules for a division by zero, as in the interpreted kernel.
 _OUTER: Final = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -40,11 +44,43 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
 @cache
 def _compiled_for(function: Callable[..., Any], *signature: Any) -> Callable[..., Any]:
     _teach_numba()
-    folder = machine_code_folder()
-    # Under the lock, processes that start together wait for one of them to compile.
-    with _numba_set(_SETTINGS | {"CACHE_DIR": str(folder)}), Lock(folder / "lock").waited_for():
-        machine_code: Callable[..., Any] = _dispatcher(function).compile(signature)
+    folder = machine_code_folder() if sources_are_as_imported(kernels.SOURCES) else private_folder()
+    with (
+        Lock(folder / "lock").waited_for(),  # processes that start together compile only once
+        damaged_files_removed(folder, "*/*.nb?"),
+        _numba_set(_SETTINGS | {"CACHE_DIR": str(folder)}),
+        _interruptible(),
+    ):
+        machine_code: Callable[..., Any] = _dispatcher(function, folder).compile(signature)
     return machine_code
+
+
+class _Abandoned(BaseException):
+    """Carries a signal handler's exception out of Numba, which would take it for its own fault."""
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Signals are handled between two of the compiler's passes."""
+
+    class BetweenPasses(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            try:
+                handle_signals()
+            except BaseException as error:
+                raise _Abandoned(error) from None
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    try:
+        with (
+            signals_kept_from_numba() as handle_signals,
+            event.install_listener("numba:run_pass", BetweenPasses()),
+        ):
+            yield
+    except _Abandoned as abandoned:
+        raise abandoned.args[0].with_traceback(None) from None
 
 
 @contextmanager
@@ -59,7 +95,8 @@ def _numba_set(settings: dict[str, Any]) -> Iterator[None]:
 
 
 @cache
-def _dispatcher(function: Callable[..., Any]) -> Any:
+def _dispatcher(function: Callable[..., Any], folder: Path) -> Any:
+    """It keeps to the cache folder that was set when it was made."""
     return numba.njit(cache=True, nogil=True, **_OUTER)(function)
 
 

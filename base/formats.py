@@ -2,13 +2,15 @@
 
 Format 2 adds keys, some with defaults that change a run. A file of format 1 implies the values
 that leave it as it was; ``format_1`` in each scheme's keys lists them.
+
+Format 3 adds keys that change no stored run, and a record's ``[computed]`` table.
 """
 
 from typing import Any, Final
 
 from .errors import InputError
 
-FORMAT: Final = 2
+FORMAT: Final = 3
 
 
 def require_known_format(found: Any) -> None:

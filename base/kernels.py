@@ -5,9 +5,12 @@ arrays, numbers, tuples and other kernels. Marking one costs nothing. ``compiler
 and only when a run is long enough to gain from it.
 
 Numba looks a method up by its name alone, so no field of any kernel may be named like a method.
-Kernels live in the packages ``_SOURCES``, since a change there is what has them compiled afresh.
+Kernels live in the packages ``SOURCES``, since a change there is what has them compiled afresh.
 """
 
+import os
+import platform
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -26,20 +29,30 @@ INLINED: Final[set[object]] = set()
 # The kernel functions whose machine code this process has at hand.
 LOADED: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
 
-_SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.compiled")
+SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.compiled")
 
 
 def machine_code_folder() -> Path:
     """Numba notices a change only in the file of the outermost function, hence one of our own."""
-    return cache_folder(f"kernels-{_installation()}", _SOURCES)
+    return cache_folder(f"kernels-{_installation()}", SOURCES)
 
 
 @cache
 def _installation() -> str:
-    """Machine code is of no use once jamloop has moved, or Numba has been replaced."""
+    """Machine code is of no use once jamloop has moved, or Numba or the processor has changed."""
     numba = find_spec("numba")
     installed = Path(numba.origin).stat().st_mtime if numba and numba.origin else 0
-    return f"{zlib.crc32(f'{__file__} {installed}'.encode(errors='replace')):08x}"
+    return f"{zlib.crc32(ascii((__file__, installed, _processor())).encode()):08x}"
+
+
+def _processor() -> list[str]:
+    """What Numba would compile for, found without importing it."""
+    chosen = [os.environ.get(f"NUMBA_CPU_{name}", "") for name in ("NAME", "FEATURES")]
+    try:
+        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
+    except OSError:
+        return [*chosen, platform.machine(), platform.processor()]
+    return [*chosen, *re.findall(r"^(?:model|flags|Features|CPU part).*", first, re.MULTILINE)]
 
 
 def compiled_mark(name: str) -> Path:

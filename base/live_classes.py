@@ -5,6 +5,7 @@ other processes and for a record, the module is made from a pickle of it.
 """
 
 import base64
+import re
 import secrets
 import sys
 import textwrap
@@ -12,6 +13,8 @@ from pathlib import Path
 from typing import Final
 
 _PREFIX: Final = "cell_"
+_PYTHON: Final = f"{sys.version_info.major}.{sys.version_info.minor}"
+_MADE_FOR: Final = re.compile(rb'"""\w+, from a notebook or a script, for Python ([\d.]+)\."""')
 _BY_MODULE: Final[dict[str, type]] = {}
 # Where the files of the importable classes that were given lie, by their top-level module.
 FOLDERS: Final[dict[str, Path]] = {}
@@ -43,7 +46,6 @@ def module_text(given: type) -> bytes:
     """A module that makes the class again, under the same version of Python."""
     import cloudpickle
 
-    version = f"{sys.version_info.major}.{sys.version_info.minor}"
     try:
         payload = "\n".join(textwrap.wrap(base64.b64encode(cloudpickle.dumps(given)).decode(), 96))
     except Exception as error:
@@ -54,7 +56,16 @@ def module_text(given: type) -> bytes:
         )
         return f"raise ImportError({problem!r})\n".encode()
     return (
-        f'"""{given.__name__}, from a notebook or a script, for Python {version}."""\n'
+        f'"""{given.__name__}, from a notebook or a script, for Python {_PYTHON}."""\n'
         "import base64, pickle\n\n"
         f'{given.__name__} = pickle.loads(base64.b64decode("""\n{payload}\n"""))\n'
     ).encode()
+
+
+def require_same_python(text: bytes) -> None:
+    """A pickled class holds bytecode, which crashes another version of Python."""
+    if (made := _MADE_FOR.match(text)) and made[1].decode() != _PYTHON:
+        raise ImportError(
+            f"its class was pickled by Python {made[1].decode()}, and this is {_PYTHON}; use that "
+            "version, or keep the class in a .py file"
+        )

@@ -2,14 +2,19 @@
 
 Python would reuse a module that it has imported, or its cached bytecode, after the file was
 edited. So the source is read when an experiment is prepared, and every process imports from that.
+
+No folder of the user's comes onto the import path. A file there runs only if a setting names it,
+or if the user's own code imports it.
 """
 
 import ast
 import importlib.machinery
+import inspect
 import shutil
 import site
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.abc import Loader, MetaPathFinder
@@ -21,7 +26,7 @@ from types import ModuleType
 from msgspec import Struct
 
 from .errors import InputError
-from .live_classes import FOLDERS, live_class, module_text
+from .live_classes import FOLDERS, live_class, module_text, require_same_python
 from .plugins import is_reference
 
 
@@ -85,12 +90,13 @@ class OwnCode(Struct, frozen=True):
         if outdated:  # all of them, since one may hold names that it took from another
             for name in loaded:
                 del sys.modules[name]
-        finder = _Finder(self.modules, loaded if outdated else {})
-        sys.meta_path.insert(0, finder)
+        finder, last_resort = _Finder(self.modules, loaded if outdated else {}), _Neighbours()
+        sys.meta_path[:] = [finder, *sys.meta_path, last_resort]
         try:
             yield
         finally:
             sys.meta_path.remove(finder)
+            sys.meta_path.remove(last_resort)
 
 
 class _Loader(Loader):
@@ -106,6 +112,7 @@ class _Loader(Loader):
         return module
 
     def exec_module(self, module: ModuleType) -> None:
+        require_same_python(self.source.text)
         exec(compile(self.source.text, self.source.file, "exec", dont_inherit=True), vars(module))
 
 
@@ -115,13 +122,33 @@ class _Finder(MetaPathFinder):
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         if name not in self._sources:
-            return None
+            is_folder = any(known.startswith(f"{name}.") for known in self._sources)
+            return ModuleSpec(name, None, is_package=True) if is_folder else None
         source = self._sources[name]
         inside = [str(source.file.parent)] if source.is_package else None
         loader = _Loader(source, self._earlier.get(name))
         return spec_from_file_location(
             name, source.file, loader=loader, submodule_search_locations=inside
         )
+
+
+class _Neighbours(MetaPathFinder):
+    """Finds what a user's module imports from its own folder, where its text does not show it."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        names = (frame.f_globals for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        callers = (known.get("__spec__") for known in names if not _is_importer(known))
+        caller = next(callers, None)
+        if path is not None or not isinstance(loader := getattr(caller, "loader", None), _Loader):
+            return None
+        folder = loader.source.file.parents[
+            str(caller and caller.name).count(".") + loader.source.is_package
+        ]
+        return importlib.machinery.PathFinder.find_spec(name, [str(folder)])
+
+
+def _is_importer(names: dict[str, object]) -> bool:
+    return str(names.get("__name__")).startswith(("importlib", "_frozen_importlib", __name__))
 
 
 def _runs(module: ModuleType, source: Source) -> bool:

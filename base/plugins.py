@@ -1,6 +1,7 @@
 """Finds the class that a ``module:Class`` setting names, in this machine's own files."""
 
 import importlib
+import os
 import re
 import sys
 from pathlib import Path
@@ -17,11 +18,14 @@ def is_reference(name: object) -> bool:
     return isinstance(name, str) and ":" in name
 
 
-def search_in(folder: Path) -> None:
-    """Let references name the modules in ``folder``. Installed modules come first."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-    importlib.invalidate_caches()
+def import_path_for_child() -> dict[str, str]:
+    """The environment in which a child process imports the libraries that this one does.
+
+    The working folder is left out. It may be a stranger's record, with a sitecustomize.py in it.
+    """
+    here, installed = Path.cwd(), Path(__file__).parents[2]
+    entries = [entry for entry in sys.path if Path(entry).absolute() != here or here == installed]
+    return {"PYTHONPATH": os.pathsep.join(entries), "PYTHONSAFEPATH": "1"}
 
 
 def load_class(reference: str, key: str, methods: tuple[str, ...]) -> Any:

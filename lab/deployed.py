@@ -12,9 +12,9 @@ from ..base.errors import InputError, RunError
 from ..base.own_code import OwnCode
 from ..base.writing import new_folder
 from ..launch.briefs import PlantBrief, references_of
-from ..launch.bundle import Bundle, is_loopback
+from ..launch.bundle import Bundle, is_loopback, read_bundle
 from ..launch.interrupts import Interrupts
-from ..launch.node import open_bundle, serve
+from ..launch.node import serve
 from ..launch.spool import Spool
 from ..nodes.node import Progress
 from ..protocol.addresses import Address
@@ -32,7 +32,7 @@ class NodeResult(NamedTuple):
 def run_deployed(
     folder: Path, out: Path | None, bind: Address | None, say: Callable[[str], None], show: Progress
 ) -> NodeResult:
-    bundle = open_bundle(folder)
+    bundle = read_bundle(folder)
     bundle = structs.replace(bundle, bind=bind or bundle.bind)
     _require_reachable(bundle)
     code = OwnCode.read(references_of(bundle.brief), [folder.absolute()])

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct, structs
 
-from ..base.cache import cache_folder
+from ..base.cache import cache_folder, sources_are_as_imported
 from ..base.errors import InputError, describe
 from ..base.json_text import from_json, to_json
 from ..base.settings import Table, keys_of, parse
@@ -17,6 +17,7 @@ from ..protocol.frames import MAX_FRAME_BYTES
 from ..theory.linear.model import Model
 from ..theory.registry import BUILT_IN, design_scheme, find_scheme
 from ..theory.scheme import Design, Levels, RunningScheme, Wait
+from .computed import Computed
 
 _MOST_RECENT_DESIGNS = 64
 _recent_designs: dict[str, bytes] = {}
@@ -36,14 +37,14 @@ class _EveryScheme(Struct):
 
 
 def design_and_build(
-    name: str, model: Model, control: Table, design: Design | None
+    name: str, model: Model, control: Table, design: Design | None, computed: Computed
 ) -> tuple[Design, RunningScheme[Any]]:
     """A ``design`` that is given stands in for the one that ``control`` asks for."""
     kind, is_given = find_scheme(name), design is not None
     try:
         # Through JSON, so that every node is built from the same values that a bundle would hold.
         as_json = to_json(design) if design else _find_design(name, model, control)
-        design = from_json(as_json, Design)
+        design = computed.in_design(from_json(as_json, Design))
         common = {k: v for k, v in design.control.items() if k in keys_of(_EveryScheme)}
         parse(common, _EveryScheme, "control")
         scheme = kind(model, design)
@@ -85,7 +86,7 @@ def _from_disk_or_afresh(name: str, model: Model, control: Table, key: str) -> D
             return structs.replace(checked, notes=found.notes)
     began = time.monotonic()
     design = design_scheme(name, model, control)
-    if time.monotonic() - began > _SECONDS_WORTH_KEEPING:
+    if time.monotonic() - began > _SECONDS_WORTH_KEEPING and sources_are_as_imported(("theory",)):
         with suppress(OSError):
             write_private(path, to_json(_Found(design.control, design.notes)))
     return design

@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from msgspec import structs
@@ -12,7 +11,7 @@ from ..attacker.plan import Attack, Planner, jammer_seed
 from ..base.errors import InputError, blaming
 from ..base.formats import require_known_format
 from ..base.own_code import OwnCode
-from ..base.plugins import is_reference, search_in
+from ..base.plugins import is_reference
 from ..base.settings import Table, as_table, keys_of, parse
 from ..base.toml_text import require_storable
 from ..launch.briefs import (
@@ -35,6 +34,7 @@ from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from ..theory.scheme import Design, RunningScheme, defines
+from .computed import Computed, computed_table
 from .designs import design_and_build, require_frames_fit
 from .scenario.changes import references_in
 from .scenario.keys import LoopKeys, ScenarioKeys
@@ -54,7 +54,6 @@ class Experiment:
     attack: Attack
     loop: LoopKeys
     weights: Table  # control.Q and control.R as given, which a user's scheme may not have kept
-    folders: list[Path]
     code: OwnCode
     notes: list[str]  # on the files that were read
 
@@ -102,10 +101,12 @@ class Experiment:
             | as_table(self.loop),
             network=as_table(self.timing.network),
         )
-        return {key: value for key, value in structs.asdict(keys).items() if key != "attack"}
+        return {key: value for key, value in structs.asdict(keys).items() if value != {}}
 
     def header(self) -> Header:
-        return Header(self.tables(), self.timing, self.design.certificate, self.design.targets)
+        tables = self.tables()
+        tables["computed"] = computed_table(tables, self.plant, self.design)
+        return Header(tables, self.timing, self.design.certificate, self.design.targets)
 
     def briefing(self) -> Briefing:
         """What each node is told. None but the plant's has x₀, or the jammer's the attack."""
@@ -120,7 +121,7 @@ class Experiment:
             TRIGGER: TriggerBrief(timing, coder, key),
             JAMMER: JammerBrief(timing, self.attack, seed, self.scheme.acks, self.grid),
         }
-        return Briefing(self.name, briefs, self.code, self.folders)
+        return Briefing(self.name, briefs, self.code)
 
     def compile(self, say: Callable[[str], None] = lambda _: None) -> None:
         """Have the machine code ready, if the nodes will want it, so that none of them waits."""
@@ -159,6 +160,11 @@ class Experiment:
                 f"the scheme {self.scheme_name} has no coast_with, so its estimate will not "
                 "follow an actuator that falls back"
             )
+        if (recorded := self.attack.recorded_steps()) < self.timing.steps:
+            found.append(
+                f"the log ends after {recorded} steps, so the other {self.timing.steps - recorded} "
+                "lose nothing; to repeat it, add --set attack.loop=true"
+            )
         if self.attack.misses(self.timing.steps):
             found.append(
                 f"the attack lies wholly past the end of the run, which has {self.timing.steps} "
@@ -187,8 +193,6 @@ def prepare(
     scenario: Scenario, design: Design | None = None, code: OwnCode | None = None
 ) -> Experiment:
     """Raises an InputError for anything that can be known to be wrong before the run."""
-    for folder in folders_of(scenario):
-        search_in(folder)
     code = read_own_code(scenario) if code is None else code
     with code.imported():
         return _prepare(scenario, design, code)
@@ -205,13 +209,14 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         with blaming("the scenario"):
             require_known_format(top.format)
         network = parse(top.network, Network, "network")
-        plant = describe_plant(top.plant, top.seed)
+        computed = parse(top.computed, Computed, "computed").if_made_from(top.plant, top.control)
+        plant = computed.in_plant(describe_plant(top.plant, top.seed))
         control = dict(top.control)
         name = str(control.pop("scheme", DEFAULT_SCHEME))
         loop = _take_loop_keys(control, name)
         if top.format == 1 and name in BUILT_IN:
             control = keys_for(name).format_1 | control
-        design, scheme = design_and_build(name, plant.model, control, design)
+        design, scheme = design_and_build(name, plant.model, control, design, computed)
         require_frames_fit(scheme, loop.horizon)
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
@@ -239,7 +244,7 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         fallback=plant.keys.fallback or "hold",
     )
     weights: Table = {key: control[key] for key in ("Q", "R") if key in control}
-    folders, notes = folders_of(scenario), plant.notes + planner.notes
+    notes = plant.notes + planner.notes
     return Experiment(
         scenario.name,
         plant,
@@ -250,7 +255,6 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         attack,
         loop,
         weights,
-        folders,
         code,
         notes,
     )

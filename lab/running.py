@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ..attacker.log import Log
-from ..base.ctrl_c import ctrl_c_put_off
+from ..base.signals import signals_kept_from_numba
 from ..base.writing import writing
 from ..launch.briefs import build_node
 from ..launch.interrupts import Interrupts
@@ -52,9 +52,8 @@ def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:
         Spool.create(Path(scratch), experiment.header()) as spool,
         experiment.code.imported(),
     ):
-        nodes, interrupted = _build_nodes(experiment, spool), Stop("interrupted")
-        with ctrl_c_put_off() as pressed:
-            ending = run_in_memory(nodes, lambda: interrupted if pressed.is_set() else None)
+        with signals_kept_from_numba() as handle_signals:
+            ending = run_in_memory(_build_nodes(experiment, spool), handle_signals)
         return tally(spool, ending)
 
 
@@ -71,9 +70,13 @@ def _run_here(
                 node.flush()
             if progress and (status := nodes[PLANT].status()):
                 progress(status.with_jammers(nodes[JAMMER].status()))
+        handle_signals()
         return interrupts.look()
 
-    return run_in_memory(nodes, watch, on_ending=interrupts.disarm, on_error=spool.keep_traceback)
+    with signals_kept_from_numba() as handle_signals:
+        return run_in_memory(
+            nodes, watch, on_ending=interrupts.disarm, on_error=spool.keep_traceback
+        )
 
 
 def _build_nodes(experiment: Experiment, spool: Spool) -> dict[Role, Node]:

@@ -23,6 +23,7 @@ from msgspec import Struct
 
 from ..base.json_text import from_json, to_json
 from ..base.own_code import OwnCode
+from ..nodes.node import Network
 from ..protocol.messages import VERSION
 from .bundle import CODE_FILE, NODE_FILE, Bundle, write_json
 from .interrupts import Interrupts
@@ -34,7 +35,8 @@ _RELAY_SECONDS: Final = 0.05
 _LAST_SECONDS: Final = 4.0
 _LEAST_PATIENCE: Final = 10.0
 _MOST_BYTES: Final = 2**18  # in one piece
-PULSE: Final = b"\n"  # from the launcher, since a connection can die without a word
+# Launcher and agent each send this often, since a connection can die or freeze without a word.
+PULSE: Final = b"\n"
 
 
 class Parcel(Struct, frozen=True):
@@ -64,13 +66,18 @@ def greeting(version: str) -> bytes:
     return as_line(Greeting(version, VERSION, connection[2] if connection[2:] else "127.0.0.1"))
 
 
+def patience_for(network: Network) -> float:
+    """The seconds of silence after which launcher and agent give each other up."""
+    return max(_LEAST_PATIENCE, network.timeout)
+
+
 def run_agent() -> None:
     # Unbuffered, since a thread may still be waiting on it when the process ends.
     orders = os.fdopen(0, "rb", buffering=0)
     parcel = _read_parcel(orders)
     if parcel is None:
         return
-    patience = max(_LEAST_PATIENCE, parcel.bundle.brief.timing.network.timeout)
+    patience = patience_for(parcel.bundle.brief.timing.network)
     with (
         Interrupts("the agent") as interrupts,
         tempfile.TemporaryDirectory(prefix="jamloop-") as name,
@@ -80,7 +87,7 @@ def run_agent() -> None:
         write_json(folder / NODE_FILE, parcel.bundle)
         write_json(folder / CODE_FILE, parcel.code)
         prepare_spool(folder)
-        node = start_node(folder, folder, [], far_apart=True)
+        node = start_node(folder, folder, far_apart=True)
         try:
             _Relay(node, folder, RELAYED[parcel.bundle.role]).run(orders, patience, interrupts)
         finally:
@@ -110,7 +117,7 @@ class _Relay:
             except queue.Empty:
                 line = None
             self._send_files()  # first, so that they are whole when the node says that it has ended
-            self._send(line or b"")
+            self._send(line or PULSE)
 
     def _pass_orders(self, orders: BinaryIO, patience: float) -> None:
         assert self._node.stdin

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -78,7 +77,6 @@ class Briefing(NamedTuple):
     name: str
     briefs: dict[Role, Brief]
     code: OwnCode
-    folders: list[Path]  # where the user's modules are looked for
 
     @property
     def timing(self) -> Timing:

@@ -5,7 +5,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 use_environment() {
     local venv=${JAMLOOP_VENV:-$root/.venv}
     python=$venv/bin/python
-    "${PYTHON:-python3}" - "$root" "$venv" "${1:-}" >&2 <<'PYTHON'
+    "${PYTHON:-python3}" -I - "$root" "$venv" "${1:-}" >&2 <<'PYTHON'
 import fcntl, pathlib, subprocess, sys
 
 if sys.version_info < (3, 11):
@@ -18,10 +18,10 @@ with (venv / "lock").open("w") as lock:
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"installing jamloop into {venv}", flush=True)
         python = venv / "bin" / "python"
-        if not (venv / "bin" / "pip").exists() and subprocess.call([sys.executable, "-m", "venv", venv]):
+        if not (venv / "bin" / "pip").exists() and subprocess.call([sys.executable, "-P", "-m", "venv", venv]):
             sys.exit("cannot make a virtual environment; on Debian or Ubuntu, install python3-venv")
         target = f"{root}[{extras}]" if extras else str(root)
-        install = [python, "-m", "pip", "install", "--disable-pip-version-check", "-e", target]
+        install = [python, "-P", "-m", "pip", "install", "--disable-pip-version-check", "-e", target]
         done = subprocess.run(install, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         if done.returncode:
             sys.exit(f"{done.stdout}\nthe installation failed; pip's messages are above")

@@ -5,7 +5,7 @@ import threading
 from types import FrameType
 from typing import Any, Self
 
-from ..base.ctrl_c import may_be_in_machine_code
+from ..base.signals import is_inside_numba
 from ..nodes.node import Halt
 from ..protocol.messages import Stop
 
@@ -61,7 +61,7 @@ class Interrupts:
     def _on_alarm(self, number: int, frame: FrameType | None) -> None:
         if self._noticed or not self.stop:
             return
-        if not may_be_in_machine_code(frame):
+        if not is_inside_numba(frame):
             raise Halt(self.stop)
         if _ALARM:
             signal.setitimer(signal.ITIMER_REAL, _RETRY_SECONDS)

@@ -17,6 +17,7 @@ import msgspec
 from msgspec import Struct
 
 from ..base.errors import RunError
+from ..base.plugins import import_path_for_child
 from ..nodes.node import LiveStatus
 from ..protocol.addresses import Address
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role, Stop
@@ -56,15 +57,11 @@ def as_line(content: object) -> bytes:
     return msgspec.json.encode(content) + b"\n"
 
 
-def start_node(
-    bundle: Path, spool: Path, folders: list[Path], far_apart: bool
-) -> "subprocess.Popen[bytes]":
+def start_node(bundle: Path, spool: Path, far_apart: bool) -> "subprocess.Popen[bytes]":
     """``far_apart``: the nodes are on several machines, so a firewall may stand between them."""
     command = [sys.executable, "-P", "-m", "jamloop", "node", str(bundle)]
     command += ["--supervised", str(spool), *(["--far-apart"] if far_apart else [])]
-    # This process's own search path, so that a node imports what the design imported.
-    path = os.pathsep.join(entry or str(Path.cwd()) for entry in [*sys.path, *map(str, folders)])
-    return start_with_lifeline(command, {"PYTHONPATH": path})
+    return start_with_lifeline(command, import_path_for_child())
 
 
 def start_with_lifeline(command: list[str], variables: dict[str, str]) -> "subprocess.Popen[bytes]":

@@ -8,7 +8,6 @@ from msgspec import json
 
 from ..base.errors import JamloopError, describe
 from ..base.own_code import OwnCode
-from ..base.plugins import search_in
 from ..nodes.node import Progress
 from ..nodes.on_wire import WireDriver
 from ..protocol.addresses import Address
@@ -27,7 +26,7 @@ _REACH_SECONDS = 10.0
 
 def run_supervised(folder: Path, spool: Path, far_apart: bool) -> Stop:
     """As one of a launcher's four processes. The launcher assembles the record."""
-    bundle = open_bundle(folder)
+    bundle = read_bundle(folder)
     code = json.decode((spool / CODE_FILE).read_bytes(), type=OwnCode)
     with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), Spool(spool) as files:
         lifeline = Lifeline(interrupts)
@@ -42,12 +41,6 @@ def run_supervised(folder: Path, spool: Path, far_apart: bool) -> Stop:
         )
         lifeline.tell(News(ending=ending))
     return ending
-
-
-def open_bundle(folder: Path) -> Bundle:
-    bundle = read_bundle(folder)
-    search_in(folder.absolute())
-    return bundle
 
 
 def serve(

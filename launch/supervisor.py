@@ -17,10 +17,10 @@ from msgspec import structs
 from ..attacker.inject import Pass
 from ..base.errors import InputError, RunError
 from ..base.writing import on_disk
-from ..nodes.node import Progress
+from ..nodes.node import Network, Progress
 from ..protocol.addresses import Address
 from ..protocol.messages import JAMMER, NODES, PLANT, Role, Stop
-from .agent import PULSE, Parcel, packed
+from .agent import PULSE, Parcel, packed, patience_for
 from .briefs import Briefing, references_of
 from .bundle import CODE_FILE, PASS_FILE, read_bundle, write_bundles, write_json
 from .interrupts import Interrupts
@@ -60,7 +60,7 @@ def supervise(
     try:
         for role in NODES:
             crew.start(role, briefing)
-        ending = crew.follow(holder, briefing.timing.network.wait, interrupts, progress)
+        ending = crew.follow(holder, briefing.timing.network, interrupts, progress)
     finally:
         interrupts.disarm()
         crew.dismiss(ending)
@@ -74,31 +74,34 @@ class _Crew:
         self._listeners: list[threading.Thread] = []
         self._news: queue.SimpleQueue[tuple[Role, News]] = queue.SimpleQueue()
         self._addresses: dict[Role, Address] = {}
+        # A write to a frozen process can block, so each has a thread that writes to it.
+        self._orders = {role: queue.SimpleQueue[bytes | None]() for role in NODES}
+        self._heard: dict[Role, float] = {}  # when, from each node whose silence would be a fault
 
     def start(self, role: Role, briefing: Briefing) -> None:
         if host := self._hosts.get(role):
             code = briefing.code.needed_by(references_of(briefing.briefs[role]))
             parcel = Parcel(read_bundle(self._spool / role), code)
             self._processes[role] = start_with_lifeline(host.command("agent"), {})
-            threading.Thread(target=self._supply, args=(role, parcel), daemon=True).start()
+            self._orders[role].put(packed(parcel))
         else:
-            far_apart = bool(self._hosts)
-            self._processes[role] = start_node(
-                self._spool / role, self._spool, briefing.folders, far_apart
-            )
+            self._processes[role] = start_node(self._spool / role, self._spool, bool(self._hosts))
+        threading.Thread(target=self._write_orders, args=(role,), daemon=True).start()
         self._listeners.append(threading.Thread(target=self._listen, args=(role,), daemon=True))
         self._listeners[-1].start()
 
     def follow(
-        self, holder: Pass, wait: float, interrupts: Interrupts, progress: Progress | None
+        self, holder: Pass, network: Network, interrupts: Interrupts, progress: Progress | None
     ) -> Stop:
         """Until the plant has ended, or anything has gone wrong."""
         jammers_status = None
-        give_up = time.monotonic() + max(wait, _LEAST_START_SECONDS)
+        give_up = time.monotonic() + max(network.wait, _LEAST_START_SECONDS)
         while not (stop := interrupts.look()):
             absent = [role for role in NODES if role not in self._addresses]
             if absent and time.monotonic() > give_up:
                 return Stop("failed", f"the {absent[0]} node did not start")
+            if silent := self._silent_for(patience_for(network)):
+                return Stop("failed", f"{silent} is frozen, or its connection is")
             try:
                 role, news = self._news.get(timeout=_LOOK_INTERVAL)
             except queue.Empty:
@@ -111,20 +114,26 @@ class _Crew:
                 progress(news.status.with_jammers(jammers_status))
             elif news.ending and (role == PLANT or news.ending.status in ("failed", "interrupted")):
                 return news.ending
+            elif news.ending:  # the plant's peers no longer watch it, so the launcher must
+                self._heard.pop(role, None)
+                self._heard.setdefault(PLANT, time.monotonic() + network.timeout)
         return stop
 
+    def _silent_for(self, seconds: float) -> str | None:
+        for role, heard in list(self._heard.items()):
+            if time.monotonic() > heard + seconds:
+                host = self._hosts.get(role)
+                return f"the {role} node" + (f" on {host.destination}" if host else "")
+        return None
+
     def dismiss(self, ending: Stop) -> None:
-        for process in self._processes.values():
-            self._say(process, as_line(ending))
+        self._tell_all(as_line(ending))
         self._await_exits(_AFTER_ASKING)
         for number, seconds in ((signal.SIGTERM, _AFTER_TERMINATE), (signal.SIGKILL, _AFTER_KILL)):
             for process in self._processes.values():
                 process.send_signal(number)
             self._await_exits(seconds)
-        for process in self._processes.values():
-            with suppress(OSError):
-                assert process.stdin
-                process.stdin.close()
+        self._tell_all(None)
         for listener in self._listeners:  # for the last pieces from other machines
             listener.join(_AFTER_ASKING)
 
@@ -139,30 +148,36 @@ class _Crew:
     def _introduce(self, role: Role, address: Address, holder: Pass) -> None:
         self._addresses[role] = address
         if len(self._addresses) == len(NODES):
-            for process in self._processes.values():
-                self._say(process, as_line(self._addresses))
+            self._tell_all(as_line(self._addresses))
             holder = structs.replace(holder, address=self._addresses[JAMMER])
             write_json(self._spool / PASS_FILE, holder)
 
-    def _say(self, process: subprocess.Popen[bytes], data: bytes) -> None:
-        assert process.stdin
-        with suppress(OSError, ValueError):
-            process.stdin.write(data)
-            process.stdin.flush()
+    def _tell_all(self, order: bytes | None) -> None:
+        """None closes their input."""
+        for orders in self._orders.values():
+            orders.put(order)
 
-    def _supply(self, role: Role, parcel: Parcel) -> None:
-        """Send an agent its node, and from then on a sign of life."""
-        process = self._processes[role]
-        self._say(process, packed(parcel))
-        while process.poll() is None:
-            time.sleep(_PULSE_INTERVAL)
-            self._say(process, PULSE)
+    def _write_orders(self, role: Role) -> None:
+        pipe, pause = self._processes[role].stdin, _PULSE_INTERVAL if role in self._hosts else None
+        assert pipe
+        with suppress(OSError), pipe:
+            while True:
+                try:
+                    order = self._orders[role].get(timeout=pause)
+                except queue.Empty:
+                    order = PULSE
+                if order is None:
+                    return
+                pipe.write(order)
+                pipe.flush()
 
     def _listen(self, role: Role) -> None:
         process, has_ended = self._processes[role], False
         assert process.stdout
         with process.stdout as pipe:
             for line in pipe:
+                if role in self._hosts and not has_ended:
+                    self._heard[role] = time.monotonic()
                 with suppress(msgspec.DecodeError):
                     news = msgspec.json.decode(line, type=News)
                     has_ended |= news.ending is not None

@@ -101,8 +101,9 @@ class Node(ABC):
 
     role: ClassVar[Role]
 
-    def __init__(self, timing: Timing) -> None:
+    def __init__(self, timing: Timing, tag_key: bytes | None = None) -> None:
         self.timing = timing
+        self.tag_key = tag_key  # if indices are authenticated; the jammer has none
         self.deadline = NEVER  # when the driver must call ``wake``
         self.ending: Stop | None = None  # set to end the run
 

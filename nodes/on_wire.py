@@ -10,6 +10,7 @@ from ..protocol.errors import ProtocolError, RoleTakenError, UnexpectedMessageEr
 from ..protocol.links import Links
 from ..protocol.messages import JAMMER, PLANT, Message, Ready, Report, Role, Stop
 from ..protocol.spinner import Spinner, give_precedence_to_sockets
+from ..protocol.tags import key_for_run
 from .meeting import BEAT_INTERVAL, meet
 from .node import Halt, Node, Sends, Watcher
 from .plant import PlantNode
@@ -66,6 +67,7 @@ class WireDriver:
         node, receive, clock = self._node, self._links.receive, time.monotonic
         self.started, now = True, clock()
         chores_due, overdue = now, 0
+        node.tag_key = node.tag_key and key_for_run(node.tag_key, self._links.token_of(PLANT))
         self._send(node.start(now))
         spinner = None if node.timing.network.realtime else Spinner(self._links.has_mail)
         if spinner:

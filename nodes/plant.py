@@ -45,9 +45,9 @@ class PlantNode(Node):
         sink: Sink,
         tag_key: bytes | None = None,
     ) -> None:
-        super().__init__(timing)
+        super().__init__(timing, tag_key)
         model = scheme.model
-        self.scheme, self._tag_key = scheme, tag_key
+        self.scheme = scheme
         self.step = 0
         self.plant: Plant
         self._switched_on = False
@@ -115,10 +115,10 @@ class PlantNode(Node):
 
     def sealed(self, index: Index) -> Send:
         """The frame as it leaves, with its tag."""
-        if self._tag_key is None:
+        if self.tag_key is None:
             return JAMMER, index
         self.batch.extra_bits += 8 * TAG_BYTES
-        return JAMMER, tagged(index, self._tag_key)
+        return JAMMER, tagged(index, self.tag_key)
 
     def apply_step(self, u: Vector) -> None:
         """All of a step's input periods at once, as in lockstep."""

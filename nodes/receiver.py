@@ -16,8 +16,8 @@ class Receiver(Node):
     def __init__(
         self, timing: Timing, scheme: RunningScheme[Any], tag_key: bytes | None = None
     ) -> None:
-        super().__init__(timing)
-        self.scheme, self._tag_key = scheme, tag_key
+        super().__init__(timing, tag_key)
+        self.scheme = scheme
         self.prepare()
 
     @abstractmethod
@@ -30,9 +30,9 @@ class Receiver(Node):
 
     def receive(self, sender: Role, message: Message, now: float) -> Sends:
         if (
-            self._tag_key is None
+            self.tag_key is None
             or type(message) is not Index
-            or is_authentic(message, self._tag_key)
+            or is_authentic(message, self.tag_key)
         ):
             return self.react(sender, message, now)
         if self.timing.network.realtime:

@@ -114,6 +114,9 @@ class Links:
     def address_of(self, peer: Role) -> Address:
         return self._peers[peer].address
 
+    def token_of(self, role: Role) -> str:
+        return self._hello.token if role == self.role else self._peers[role].token
+
     def has_met(self, peer: Role) -> bool:
         return self._peers[peer].session is not None and self._peers[peer].knows_us
 

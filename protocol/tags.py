@@ -11,6 +11,11 @@ from .messages import Index
 TAG_BYTES: Final = 16
 
 
+def key_for_run(key: bytes, token: str) -> bytes:
+    """``token`` is new at each start of the plant's node, so no tag fits a bundle's next run."""
+    return hmac.digest(key, token.encode(), "sha256")
+
+
 def tagged(index: Index, key: bytes) -> Index:
     """The tag covers the step and the history too, so an old index fits no later step."""
     untagged = structs.replace(index, tag=b"")

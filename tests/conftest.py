@@ -1,4 +1,5 @@
 import signal
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,6 +29,26 @@ def pytest_collection_modifyitems(config, items):
             is_wanted = is_asked_for or not item.get_closest_marker("long")
         if not is_wanted:
             items.remove(item)
+            config.left_out["slow" if item.get_closest_marker("slow") else "long"] += 1
+    if hasattr(config, "workeroutput"):  # under xdist, only the workers collect
+        config.workeroutput["left_out"] = dict(config.left_out)
+
+
+def pytest_configure(config):
+    config.left_out = Counter()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    node.config.left_out = Counter(getattr(node, "workeroutput", {}).get("left_out", {}))
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    long, slow = config.left_out["long"], config.left_out["slow"]
+    if long or slow:
+        terminalreporter.write_line(
+            f"left out: {long} long tests (--long) and {slow} slow (--slow)"
+        )
 
 
 @pytest.fixture(autouse=True)

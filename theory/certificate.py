@@ -46,13 +46,16 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
     gain
         The factor by which the bound may start above ``x0_bound``.
     ultimate_bound, ultimate_state_bound
-        Where ‖x − x̂‖ and ‖x‖ end up under disturbance and noise, in a run with no loss.
+        Where ‖x − x̂‖, and the distance of x from its steady state, end up under disturbance and
+        noise, in a run with no loss.
     inflow
         Pairs (longest burst of losses, b). It is empty, and b is 0, with no disturbance or noise.
     Gamma, alpha
         The paper's Γ and α, for its own schemes.
     floors
         What bounds r_t, for each longest burst.
+    state_gain
+        ‖x‖ never exceeds this multiple of the peak of ``error_bound``, setpoints apart.
 
     Examples
     --------
@@ -73,6 +76,7 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
     Gamma: float | None = None
     alpha: float | None = None
     floors: list[Floor] = []
+    state_gain: float = 1.0
 
     @property
     def loss_cost(self) -> float:

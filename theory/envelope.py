@@ -26,9 +26,9 @@ class Terms(NamedTuple):
 
 
 @kernel
-def walk(terms: Terms, place: Matrix, lost: Flags) -> Matrix:
-    """The envelope at these steps. ``place`` holds its bound and its X, and moves on past them."""
-    limits, bound, remembered = np.empty(len(lost)), float(place[0]), float(place[1])
+def walk(terms: Terms, place: Matrix, lost: Flags, limits: Matrix) -> None:
+    """Fill in the envelope's ``limits``. ``place`` holds its bound and its X, and moves on."""
+    bound, remembered = float(place[0]), float(place[1])
     for step in range(len(lost)):
         limits[step], loss = bound, lost[step]
         remembered = terms.memory * remembered + (0.0 if loss else bound)
@@ -37,10 +37,9 @@ def walk(terms: Terms, place: Matrix, lost: Flags) -> Matrix:
         if not bound <= BOUND_LIMIT:
             bound = math.inf
     place[0], place[1] = bound, remembered
-    return limits
 
 
-class _Envelope:
+class Envelope:
     """The certificate's formula, from step 0 on.
 
     Once it passes every limit it is infinite for good. That happens at once if the certificate does
@@ -52,30 +51,41 @@ class _Envelope:
         inflow = certificate.inflow_for(longest_burst)
         added = math.inf if inflow is None else inflow + floor.level
         rates = certificate.omega_1, certificate.omega_a
-        self._terms = Terms(*map(float, (*rates, added, floor.feedback, floor.memory)))
+        self.terms = Terms(*map(float, (*rates, added, floor.feedback, floor.memory)))
         self._place = np.array([certificate.gain * x0_bound, 0.0])
+        self._highest = 0.0
 
     @property
-    def next_limit(self) -> float:
-        return float(self._place[0])
+    def peak(self) -> float | None:
+        """Its highest value so far; None where the certificate promises nothing."""
+        highest = max(self._highest, float(self._place[0]))
+        return highest if highest < math.inf else None
 
     def over(self, lost: Flags) -> Matrix:
         """At the next steps; ``lost`` says which of them lose a sample."""
-        return fastest(walk)(self._terms, self._place, np.array(lost, dtype=bool))
+        limits = np.empty(len(lost))
+        fastest(walk)(self.terms, self._place, np.array(lost, dtype=bool), limits)
+        self._highest = float(limits.max(initial=self._highest))
+        return limits
 
 
 def peak_bound(
     certificate: Certificate, x0_bound: float, lost: Flags, longest_burst: int
 ) -> float | None:
     """The envelope's highest value; None where the certificate promises nothing."""
-    envelope = _Envelope(certificate, x0_bound, longest_burst)
-    highest = envelope.next_limit
+    envelope = Envelope(certificate, x0_bound, longest_burst)
     for first in range(0, len(lost), _STEPS_AT_ONCE):
-        limits = envelope.over(lost[first : first + _STEPS_AT_ONCE])
-        highest = max(highest, float(limits.max()), envelope.next_limit)
-        if highest == math.inf:
-            return None
-    return highest
+        if envelope.peak is not None:
+            envelope.over(lost[first : first + _STEPS_AT_ONCE])
+    return envelope.peak
+
+
+def settled_bound(certificate: Certificate, longest_burst: int, gain: float) -> float | None:
+    """Where the envelope ends up, if Σₜ G(t, s) never exceeds ``gain``; None if unbounded."""
+    terms = Envelope(certificate, 0.0, longest_burst).terms
+    rounding_gain = gain * terms.feedback / (1 - terms.memory)
+    bound = gain * terms.added / (1 - rounding_gain) if rounding_gain < 1 else math.inf
+    return bound if bound <= BOUND_LIMIT else None
 
 
 def stays_within(
@@ -91,7 +101,7 @@ def stays_within(
         # Such an envelope has no floor, or one so high that any run would pass.
         floors = [structs.replace(floor, feedback=0.0) for floor in certificate.floors]
         certificate, leeway = structs.replace(certificate, floors=floors), _LEEWAY * x0_bound
-    envelope, first = _Envelope(certificate, x0_bound, longest_burst), 0
+    envelope, first = Envelope(certificate, x0_bound, longest_burst), 0
     for batch in bounds:
         limits, first = envelope.over(lost[first : first + len(batch)]), first + len(batch)
         if not (batch <= _SLACK * limits + leeway).all():

@@ -9,16 +9,16 @@ import msgspec
 import numpy as np
 
 from ..attacker import log as attack_log
-from ..attacker.budget import assess, frequency_and_duration, may_diverge
+from ..attacker.budget import frequency_and_duration
 from ..attacker.inject import Pass, send_order
 from ..attacker.plan import Attack
 from ..attacker.schedules.times import first_step_from
 from ..base.errors import InputError
 from ..base.toml_text import to_toml
 from ..base.writing import RUNS, require_absent, write_new
-from ..lab.experiment import Experiment
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, built_in_names
+from ..lab.schedule_check import check_schedule
 from ..lab.schedules import realise
 from ..launch.bundle import PASS_FILE, read_stored
 from ..launch.spool import FOLDER
@@ -31,7 +31,6 @@ from .report import (
     percent,
     print_lines,
     promise_lines,
-    schedule_verdict,
 )
 
 _scenario_option = click.option(
@@ -84,45 +83,24 @@ def check(
         raise InputError(
             f"--duty must be a fraction from 0 to the certified duty, which is {limit}"
         )
-    if experiment.attack.adaptive:
-        options.note("this attack may depend on the traffic; it is checked with every step sampled")
     if experiment.attack.goes_past(steps):
         options.note(f"warning: only {steps} steps are checked; for the rest, use --set steps=…")
-    log = realise(experiment, by_running=False)
-    # Inputs that are jammed undo their sample, and a forged index with no tag is a lost one.
-    jammed = log & (attack_log.ANY_ATTACK & ~attack_log.ACK) > 0
-    x0_bound, budget = experiment.plant.model.x0_bound, frequency_and_duration(log > 0)
-    losses = assess(jammed, certificate, x0_bound, duty)
-    beyond = _beyond_certificate(experiment, log, losses.longest_burst)
-    losses = losses.without_promises() if beyond else losses
+    log, losses, verdict = check_schedule(experiment, duty)
+    budget = frequency_and_duration(log > 0)
     if as_json:
-        facts = {"steps": steps} | msgspec.to_builtins(losses)
+        facts = {"steps": steps, "certified": verdict.certified, "verdict": verdict.text}
+        facts |= msgspec.to_builtins(losses)
         facts["frequency_duration"] = msgspec.to_builtins(budget)
         click.echo(json.dumps(facts | {"certificate": msgspec.to_builtins(certificate)}, indent=2))
         return
-    lines = [
-        ("verdict", beyond or schedule_verdict(losses, certificate, x0_bound)),
-        ("steps", str(steps)),
-    ]
+    lines = [("verdict", verdict.text), ("steps", str(steps))]
     lines += certificate_lines(certificate) + loss_lines("are jammed", losses, certificate)
     if certificate:
         lines += promise_lines(losses)
-    if (
-        losses.budget_duty is not None
-        and losses.count
-        and not may_diverge(losses.peak_bound, x0_bound)
-    ):
+    if losses.budget_duty is not None and losses.count and verdict.certified:
         share, ahead = percent(losses.budget_duty), f"κ = {losses.kappa:.4g}"
         lines.append(("budget", f"the losses run at most {ahead} ahead of {share} of the steps"))
     print_lines(lines + frequency_lines(budget))
-
-
-def _beyond_certificate(experiment: Experiment, log: attack_log.Log, burst: int) -> str | None:
-    if (log & attack_log.FORGING).any() and not experiment.loop.authenticate:
-        return "not certified: indices are forged, and control.authenticate is off"
-    if (log & attack_log.INPUT).any() and burst > experiment.loop.horizon:
-        return f"not certified: inputs may run out unless control.horizon is {burst} or more"
-    return None
 
 
 @attack.command()

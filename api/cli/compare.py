@@ -1,18 +1,21 @@
 """``jamloop compare``."""
 
+import re
 from pathlib import Path
 
 import click
 
 from ..base.writing import new_folder, require_vacant, write_new
+from ..lab.experiment import prepare
 from ..lab.progress import Meter
 from ..lab.records.record import Record, result_of, traceback_in
 from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
-from ..lab.studies.comparison_table import as_cells, as_latex, table_row
+from ..lab.studies.comparison_table import as_cells, as_latex, notes_on, table_row
 from ..lab.studies.csv_table import write_rows
+from ..lab.studies.expected_cost import expectation_for_any_scheme
 from . import options
 from .exits import exit_for
-from .report import percent, print_lines, print_table
+from .report import print_lines, print_table
 from .run import run_shown
 
 
@@ -22,7 +25,8 @@ from .run import run_shown
     "--scheme",
     "schemes",
     multiple=True,
-    help=f"A built-in name or module:Class. Repeat it.  [default: {', '.join(DEFAULT_SCHEMES)}]",
+    help="A built-in name or module:Class, and any keys of its own, as in 'lqg period=10'. "
+    f"Repeat it.  [default: {', '.join(DEFAULT_SCHEMES)}]",
 )
 @click.option(
     "--seeds",
@@ -66,17 +70,16 @@ def compare(
         options.note(f"warning: {warning}")
     folder, results, titles = new_folder(out, "compare"), [], []
     for name, experiment in experiments.items():
-        place = new_folder(folder / name.replace(":", "-"), name)
+        place = new_folder(folder / re.sub(r"[^\w.=+-]+", "-", name)[:100], name)
         summary = run_shown(experiment, place, in_process)
         exit_for(summary.status, summary.reason, traceback_in(place))
-        certificate, final = experiment.design.certificate, summary.final_norm
-        terms = f"certified to {percent(certificate.max_duty)}" if certificate else "uncertified"
+        final, verdict = summary.final_norm, summary.verdict.partition(":")[0]
         counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"
         print_lines(
-            [(f"{name} ", f"{terms}; {counts}" + (f", final ‖x‖ {final:.3g}" if final else ""))]
+            [(f"{name} ", f"{verdict}; {counts}" + (f", final ‖x‖ {final:.3g}" if final else ""))]
         )
         results.append(result_of(Record(place)))
-        titles.append(f"{name}, {terms}")
+        titles.append(f"{name}, {verdict.removesuffix(' to converge')}")
     save(draw_side_by_side(results, titles), folder / "figure.png")
     runs = {name: [result.summary] for name, result in zip(experiments, results, strict=True)}
     first = next(iter(experiments.values())).plant.setup.seed
@@ -84,10 +87,12 @@ def compare(
         for name, summary in further_seeds(loaded, list(runs), range(first + 1, first + seeds)):
             runs[name].append(summary)
             meter.show(sum(map(len, runs.values())))
+    theory = expectation_for_any_scheme(prepare(loaded))
     rows = [
-        table_row(name, summaries, experiments[name].state_size) for name, summaries in runs.items()
+        table_row(name, runs[name], each.state_size, theory) for name, each in experiments.items()
     ]
     print_table(as_cells(rows))
+    print_lines(("note", note) for note in notes_on(rows))
     write_rows(rows, folder / "comparison.csv")
     write_new(folder / "comparison.tex", as_latex(rows))
     save(draw_cost_against_rate(rows, width or 4.8), folder / "cost.png")

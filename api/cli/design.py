@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from ..base.settings import Table, suggest
 from ..base.writing import write_new
 from ..lab.experiment import Experiment
+from ..lab.results.verdict import conditions_of
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
 from ..lab.scenario.world import beyond_certificates
 from ..protocol.quantizer import index_bits
@@ -36,6 +37,8 @@ def design(scenario: str, settings: tuple[str, ...], as_json: bool) -> None:
         click.echo(json.dumps(facts["control"] | facts, indent=2))
     else:
         print_lines(_lines(facts, experiment.design.certificate))
+        if experiment.design.certificate:
+            print_lines(("only if", condition) for condition in facts["conditions"])
         print_lines(("why none", reason) for reason in beyond_certificates(experiment.plant.keys))
 
 
@@ -48,6 +51,7 @@ def _facts(experiment: Experiment) -> Table:
     return {
         "control": experiment.tables()["control"],
         "certificate": msgspec.to_builtins(certificate),
+        "conditions": conditions_of(experiment.plant.keys),
         "bits_per_sample": index_bits(scheme.levels, model.outputs),
         "step_seconds": experiment.step_seconds,
         "sigma_range": sigma_range,
@@ -73,13 +77,19 @@ def _lines(facts: Table, certificate: Certificate | None) -> list[Line]:
         lines.append(("valid σ", f"[1/N, 1/α) = [{low:.6g}, {high or np.inf:.6g})"))
     if certificate:
         lines.append(("decay", f"the bound shrinks by {certificate.omega_1:.6f} a step, or faster"))
-    limit, wait = percent(facts["data_rate_limit"]), facts["data_rate_limit_wait"]
-    waiting = f" that waits {wait} steps after each delivery" if wait > 1 else ""
-    return [
-        *lines,
-        *certificate_lines(certificate),
-        ("rate limit", f"no scheme with this N{waiting} can bear more than {limit}"),
-    ]
+    return lines + certificate_lines(certificate) + _rate_limit_lines(facts)
+
+
+def _rate_limit_lines(facts: Table) -> list[Line]:
+    limit, wait = facts["data_rate_limit"], facts["data_rate_limit_wait"]
+    if "levels" not in facts["control"] or limit == 1:
+        return []
+    if wait == 1:
+        return [("rate limit", f"with this N, no loop bears more than {percent(limit)}")]
+    binds = (
+        f"a loop that waits all {wait} steps after every delivery bears at most {percent(limit)}"
+    )
+    return [("rate limit", f"{binds}\nthis one can pass that, whenever its trigger samples sooner")]
 
 
 @click.command()

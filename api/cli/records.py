@@ -10,7 +10,7 @@ from ..base.writing import new_folder, require_absent, require_vacant
 from ..lab.records import layout
 from ..lab.records.assemble import assemble
 from ..lab.records.record import Record, result_of, traceback_in
-from ..lab.records.replay import first_difference, replay_scenario
+from ..lab.records.replay import differs_by_processor, first_difference, replay_scenario
 from ..launch.spool import FOLDER, Spool
 from ..protocol.messages import Stop
 from . import options
@@ -75,12 +75,18 @@ def replay(run: Path, out: Path | None, in_process: bool) -> None:
         summary = run_shown(experiment, folder, in_process)
         exit_for(summary.status, summary.reason, traceback_in(folder))
         step = first_difference(run, folder)
+        by_processor = step is not None and differs_by_processor(run, folder, step)
     if step is None:
         click.echo(f"identical: all {summary.steps} steps match byte for byte")
         return
     original = result_of(Record(run)).summary
     click.echo(f"different: the traces part at step {step}")
-    if clock := original.realtime:
+    if by_processor:
+        click.echo(
+            "they part in the last digits, as they do on another processor: a record of format "
+            f"{original.format} does not keep its discretized model, which LAPACK computes"
+        )
+    elif clock := original.realtime:
         accidents = original.network_losses + original.delay_losses
         click.echo(
             f"the run was in real time, with {accidents} samples lost to the network or to delay "

@@ -1,12 +1,11 @@
 """Results in words, for standard output."""
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
-from ..attacker.budget import Assessment, FrequencyAndDuration, may_diverge
+from ..attacker.budget import Assessment, FrequencyAndDuration
 from ..lab.results.summary import Realtime, Summary
 from ..theory.certificate import Certificate
 
@@ -35,7 +34,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     certificate, broken = summary.certificate, summary.broken_assumptions
     lines = [
         (summary.status, f"{steps} steps of the {summary.scheme} scheme{speed}{reason}"),
-        ("verdict", run_verdict(summary)),
+        ("verdict", summary.verdict),
         (
             "samples",
             f"{summary.samples} sent, {summary.delivered} delivered, {summary.lost} lost, "
@@ -70,17 +69,6 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     print_lines(lines)
 
 
-def run_verdict(summary: Summary) -> str:
-    reasons = "".join(f"\n- {reason}" for reason in summary.broken_assumptions)
-    if summary.certificate is None:
-        return f"not certified: there is no certificate for this run{reasons}"
-    if not summary.certificate_applies:
-        return f"not certified: the certificate's assumptions were broken{reasons}"
-    if not summary.losses.within_duty:
-        return "not certified to converge: more steps lost a sample than the certificate allows"
-    return "certified: the run kept the certificate's assumptions, and its share of losses"
-
-
 def _quality_lines(summary: Summary) -> list[Line]:
     if summary.cost is None or summary.bits_per_second is None:
         return []
@@ -110,19 +98,6 @@ def _bound_verdict(summary: Summary) -> str:
     return text
 
 
-def schedule_verdict(losses: Assessment, certificate: Certificate | None, x0_bound: float) -> str:
-    if certificate is None:
-        return "not certified: there is no certificate for this scenario"
-    covered = certificate.inflow[-1][0] if certificate.inflow else math.inf
-    if losses.longest_burst > covered:
-        return f"not certified: under noise, it covers bursts of at most {covered} steps"
-    if may_diverge(losses.peak_bound, x0_bound):
-        return "not certified: under this schedule the certificate cannot rule out divergence"
-    if not losses.within_duty:
-        return "not certified to converge: more steps are jammed than the certificate allows"
-    return f"certified: under this schedule ‖x − x̂‖ never exceeds {losses.peak_bound:.4g}"
-
-
 def certificate_lines(certificate: Certificate | None) -> list[Line]:
     if certificate is None:
         return [("certificate", "none")]
@@ -135,7 +110,8 @@ def certificate_lines(certificate: Certificate | None) -> list[Line]:
     ]
     if certificate.ultimate_bound:
         error, state = certificate.ultimate_bound, certificate.ultimate_state_bound
-        lines.append(("in the end", f"‖x − x̂‖ ≤ {error:.4g} and ‖x‖ ≤ {state:.4g}, with no loss"))
+        near = f"‖x − x̂‖ ≤ {error:.4g}, and x is within {state:.4g} of its steady state"
+        lines.append(("in the end", f"with no loss, {near}"))
     return lines
 
 
@@ -162,8 +138,12 @@ def promise_lines(losses: Assessment) -> list[Line]:
     if losses.peak_bound is None:
         return [("peak bound", "none: the certificate puts no limit on the error here")]
     text = f"with these losses, the certificate keeps error_bound below {losses.peak_bound:.4g}"
-    if losses.ultimate_bound and losses.count:
-        text += f"\nif they go on like this, ‖x − x̂‖ ends below {losses.ultimate_bound:.4g}"
+    if losses.count and (budget := losses.ultimate_budget):
+        text += (
+            f"\n‖x − x̂‖ ends below {losses.ultimate_bound:.4g} if, for ever, no t steps lose over "
+            f"{budget.kappa:.4g} + {budget.duty:.4g} t samples, "
+            f"nor over {budget.longest_burst} in a row"
+        )
     return [("peak bound", text)]
 
 

@@ -26,7 +26,7 @@ from ..launch.supervisor import HERE, Placement
 from ..protocol.messages import Role
 from . import options
 from .exits import exit_for
-from .report import print_summary, run_verdict
+from .report import print_summary
 
 if TYPE_CHECKING:
     from ..lab.live.server import LivePage
@@ -105,7 +105,7 @@ def run(
             page.follow(experiment, folder)
         summary = run_shown(experiment, folder, in_process, placement)
         if page:
-            page.end(f"{summary.status}: {summary.reason}".rstrip(": "), run_verdict(summary))
+            page.end(f"{summary.status}: {summary.reason}".rstrip(": "), summary.verdict)
     print_summary(summary, folder)
     # After a failure or Ctrl-C the user wants the prompt back; `jamloop plot` can draw it later.
     exit_for(summary.status, summary.reason, traceback_in(folder))

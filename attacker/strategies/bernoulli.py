@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.arrays import Flags
 from ...base.settings import Probability
+from ...theory.linear.loss_chain import LossChain
 from ..strategy import BlindStrategy, Kind, Strategy
 
 
@@ -25,6 +26,9 @@ class BernoulliKind(Kind):
     name = "bernoulli"
 
     probability: Probability
+
+    def loss_chain(self) -> LossChain:
+        return LossChain.independent(self.probability)
 
     def build(self, rng: Random) -> Strategy:
         return Bernoulli(rng, self.probability)

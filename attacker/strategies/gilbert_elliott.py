@@ -2,7 +2,10 @@
 
 from random import Random
 
+import numpy as np
+
 from ...base.settings import Probability
+from ...theory.linear.loss_chain import LossChain
 from ..strategy import BlindStrategy, Kind, Strategy
 
 
@@ -13,6 +16,12 @@ class GilbertElliottKind(Kind):
     to_good: Probability
     loss_bad: Probability = 1.0
     loss_good: Probability = 0.0
+
+    def loss_chain(self) -> LossChain:
+        if not self.to_bad:
+            return LossChain.independent(self.loss_good)
+        moves = [[1 - self.to_bad, self.to_bad], [self.to_good, 1 - self.to_good]]
+        return LossChain(np.array(moves), np.array([self.loss_good, self.loss_bad]))
 
     def build(self, rng: Random) -> Strategy:
         return GilbertElliott(rng, self)

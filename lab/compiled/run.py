@@ -11,8 +11,8 @@ from typing import IO, Any, Final, cast
 import numpy as np
 
 from ...base.arrays import Matrix
-from ...base.ctrl_c import ctrl_c_put_off
 from ...base.kernels import LOADED, compiled_mark
+from ...base.signals import signals_kept_from_numba
 from ...nodes.draws import Draws, disturbances, noises
 from ...nodes.journal import SAMPLED, Outcome, split_up
 from ...nodes.limits import divergence, limits_for
@@ -78,9 +78,8 @@ class CompiledRuns:
         fixed = self._rules, world, self._limits_handle, handle_to(jamming.accounts)
         page = self._blank_page(range(2), jamming, None, None)
         changing = loop.starting_place(), self._start, handle_to(page)
-        shielded = ctrl_c_put_off()
-        self._run_steps = shielded(compiled(loop.run_steps, *fixed, self._settings, *changing))
-        LOADED[walk] = shielded(compiled(walk, Terms(*[0.0] * 5), np.zeros(2), page.overflowed))
+        self._run_steps = compiled(loop.run_steps, *fixed, self._settings, *changing)
+        LOADED[walk] = compiled(walk, Terms(*[0.0] * 5), np.zeros(2), page.overflowed, np.zeros(2))
         with suppress(OSError):
             mark_of(experiment).touch()
 
@@ -89,9 +88,13 @@ class CompiledRuns:
     ) -> Summary | None:
         """Of the run with this seed. None if it would fail, for the nodes to say why."""
         counts = Counts(self._header)
-        with tempfile.SpooledTemporaryFile(_BOUNDS_IN_MEMORY) as bounds:
+        with (
+            tempfile.SpooledTemporaryFile(_BOUNDS_IN_MEMORY) as bounds,
+            signals_kept_from_numba() as handle_signals,
+        ):
 
             def take(logged: Logged) -> None:
+                handle_signals()
                 visit(logged)
                 counts.add(logged)
                 bounds.write(logged.numbers.error_bound.tobytes())

@@ -1,5 +1,7 @@
 """Each scheme's cost against its bit rate."""
 
+import math
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
@@ -17,6 +19,7 @@ def draw_cost_against_rate(rows: list[Table], width: float = 4.8) -> Figure:
             if not (row["cost"] and row["bits_per_second"]):
                 continue
             note = f" ({row['diverged']} diverged)" if row["diverged"] else ""
+            note += " (expected cost infinite)" if row["expected_cost"] == math.inf else ""
             axes.errorbar(
                 row["bits_per_second"],
                 row["cost"],

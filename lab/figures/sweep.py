@@ -44,7 +44,7 @@ def draw_sweep(
         for number, (label, cells) in enumerate(curves.items()):
             colour, places = COLOURS[number % len(COLOURS)], sorted(cells) if numeric else [*cells]
             estimates = [estimate([row[measure] for row in cells[place]]) for place in places]
-            mean, low, high = np.array(estimates).T
+            mean, low, high = np.array(estimates, dtype=float).T
             if by_duty:
                 _mark_limits(axes, cells[places[0]][0], colour)
                 # A jammed step with no sample costs nothing, so the limits are in lost samples.
@@ -79,7 +79,7 @@ def _mark_limits(axes: Axes, row: Table, colour: str) -> None:
 
 def _as_duty_axis(axes: Axes, duties: list[float]) -> None:
     axes.plot([], [], "k--", lw=1, label="certified duty")
-    axes.plot([], [], "k:", lw=1, label="data-rate limit")
+    axes.plot([], [], "k:", lw=1, label="data-rate limit at full waits")
     axes.set_xlabel("share of the steps that lose a sample")
     if min(duties) > 0 and max(duties) < 1:
         # Certificates lie near 0 and near 1, and only this scale spreads out both ends.

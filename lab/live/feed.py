@@ -79,7 +79,10 @@ class Feed:
         # The jammer's log may lag behind the plant's, so it is read from a batch further back.
         logged = self._logged_attack(max(0, first - len(flags)), first + len(flags))
         self._attack = logged or (self._attack if lost[-1] else 0)
-        self._so_far.add(numbers, flags, batch.indices, logged)
+        # In that span it is not known which steps the jammer chose, so any of them may be its own.
+        believed = 0 if self._experiment.loop.authenticate else attack_log.FORGED
+        attack = np.full(len(flags), logged & (attack_log.INPUT | believed), dtype=np.uint8)
+        self._so_far.add(numbers, flags, batch.indices, attack)
         for point in self._points_of(first, numbers, flags & journal.ARRIVED > 0, lost):
             self._points.append(point)
             self.points_made += 1

@@ -1,55 +1,70 @@
-"""A verdict on a run that is still going. It can void the certificate, but never awards it.
-
-Only the record does that (``records/verdict.py``), since it needs the whole run.
-"""
+"""The verdict on a run that is still going, kept up to date a batch of steps at a time."""
 
 from typing import Any
 
-from ...attacker.log import FORGED
+import numpy as np
+from msgspec import structs
+
+from ...attacker.budget import Assessment, is_within_duty
+from ...attacker.log import Log
+from ...base.arrays import count_of
 from ...nodes import journal
 from ...nodes.journal import Numbers
 from ...protocol.quantizer import OVERFLOW
+from ...theory.envelope import Envelope
 from ..experiment import Experiment
-from ..scenario.world import beyond_certificates
+from ..records.counts import incidents_in
+from ..results.verdict import Incidents, broken_assumptions, verdict_on
+from ..schedule_check import unconfirmed_of_plant
 
 
 class VerdictSoFar:
     def __init__(self, experiment: Experiment) -> None:
-        self._certificate = experiment.design.certificate
-        self._is_authenticated = experiment.loop.authenticate
+        self._experiment, self._certificate = experiment, experiment.design.certificate
         self.allowed = self._certificate.max_duty if self._certificate else None
-        self.steps = self._losses = self._burst = self._longest_burst = 0
-        self._broken = beyond_certificates(experiment.plant.keys)
+        self._lost = bytearray()  # a flag for each step
+        self._losses = self._burst = self._longest_burst = 0
+        self._seen = Incidents()
+        self._envelope: Envelope | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self._lost)
 
     @property
     def duty(self) -> float:
         return self._losses / max(1, self.steps)
 
-    def add(self, numbers: Numbers, flags: Any, indices: list[int], attack: int) -> None:
-        """Take in a batch of steps. ``attack`` has the bits of the jammer's log around then."""
-        self.steps += len(flags)
-        for is_lost in journal.lost_steps(flags).tolist():
+    def add(self, numbers: Numbers, flags: Any, indices: list[int], attack: Log) -> None:
+        lost = journal.lost_steps(flags)
+        self._lost += lost.tobytes()
+        for is_lost in lost.tolist():
             self._losses += is_lost
             self._burst = self._burst + 1 if is_lost else 0
             self._longest_burst = max(self._longest_burst, self._burst)
-        certificate = self._certificate
-        uncovered = certificate and certificate.inflow_for(self._longest_burst) is None
-        findings = [
-            (OVERFLOW in indices, "the quantizer overflowed"),
-            ((numbers.errors() > numbers.error_bound).any(), "the error left its bound"),
-            ((flags & journal.LATE_INPUT).any(), "an input came late"),
-            ((flags & journal.DIVERTED).any(), "the actuator ran out of planned inputs"),
-            ((flags & journal.SATURATED).any(), "an input was at its limit"),
-            (attack & FORGED and not self._is_authenticated, "an index was forged"),
-            (uncovered, "a burst of losses was longer than the certificate covers under noise"),
-        ]
-        self._broken += [text for found, text in findings if found and text not in self._broken]
+        new = incidents_in(flags, attack)
+        new.overflows = indices.count(OVERFLOW)
+        new.violations = count_of(numbers.errors() > numbers.error_bound)
+        totals = zip(structs.astuple(self._seen), structs.astuple(new), strict=True)
+        self._seen = Incidents(*(before + now for before, now in totals))
+        if self._certificate:
+            x0_bound = self._experiment.plant.model.x0_bound
+            fresh = Envelope(self._certificate, x0_bound, self._longest_burst)
+            if self._envelope is None or fresh.terms != self._envelope.terms:
+                self._envelope, lost = fresh, np.array(self._lost, dtype=bool)  # from step 0 again
+            self._envelope.over(lost)
 
     def in_words(self) -> str:
-        if self._broken:
-            return f"not certified: {'; '.join(self._broken)}"
-        if self.allowed is None:
-            return "not certified: this design has no certificate"
-        if self.duty >= self.allowed:
-            return "not certified to converge: more steps lost a sample than the certificate allows"
-        return "within the certificate so far; the full verdict comes when the run ends"
+        if not self.steps:
+            return ""
+        certificate, plant = self._certificate, self._experiment.plant.keys
+        losses = Assessment(
+            self._losses,
+            self.duty,
+            self._longest_burst,
+            within_duty=certificate is not None and is_within_duty(self.duty, certificate),
+            peak_bound=self._envelope.peak if self._envelope else None,
+        )
+        broken = broken_assumptions(certificate, plant, self._longest_burst, self._seen)
+        broken += unconfirmed_of_plant(self._experiment)
+        return f"So far, {verdict_on(certificate, plant, losses, broken).text}"

@@ -72,6 +72,8 @@ def _write_record(spool: Spool, fallback: Stop) -> Summary:
         attack, summary = None, structs.replace(summary, warnings=[warning])
     table = _attack_table(folder, attack, log, header.timing.inputs_via_jammer)
     scenario = header.scenario | {"attack": table}
+    if "computed" in scenario:
+        scenario["computed"] = scenario.pop("computed")  # last, as nobody needs to read it
     (folder / layout.SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
     if traceback := spool.traceback():
         (folder / layout.TRACEBACK).write_text(traceback, encoding="utf-8")

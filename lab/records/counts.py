@@ -7,12 +7,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ...attacker.log import INPUT, Log
+from ...attacker.log import FORGED, INPUT, Log
 from ...base.arrays import Flags, count_of
 from ...launch.spool import Header
-from ...nodes.journal import LATE_INPUT, UNANSWERED
+from ...nodes.journal import DELIVERED, DIVERTED, FELL_BACK, LATE_INPUT, SATURATED, UNANSWERED
 from ...theory.linear.targets import values_at
 from ..results.trace import Logged
+from ..results.verdict import Incidents
 from ..scenario.keys import PlantKeys
 from .quality import QualityMeter
 
@@ -27,10 +28,28 @@ def came_late(flags: Any, attack: Log) -> Flags:
     return late
 
 
+def misled(flags: Any, attack: Log) -> Flags:
+    """The steps at which the decoder took a forged index for a true one."""
+    believed: Flags = (flags & DELIVERED > 0) & (attack & FORGED > 0)
+    return believed
+
+
+def incidents_in(flags: Any, attack: Log) -> Incidents:
+    """Those that the journal's flags and the jammer's log show."""
+    return Incidents(
+        late=count_of(came_late(flags, attack) & (flags & FELL_BACK > 0)),
+        diverted=count_of(flags & DIVERTED),
+        forged=count_of(misled(flags, attack)),
+        saturated=count_of(flags & SATURATED),
+    )
+
+
 class Counts:
     def __init__(self, header: Header) -> None:
         self.steps = self.overflows = self.violations = self.extra_bits = 0
-        self.first_norm = self.last_norm = self.tail_norm = self.tail_distance = math.nan
+        self.first_norm = self.last_norm = self.head_norm = self.tail_norm = self.tail_distance = (
+            math.nan
+        )
         self.first_overflow: int | None = None
         self.first_violation: int | None = None
         self._targets = header.targets
@@ -40,6 +59,7 @@ class Counts:
         self.lateness, self.round_trips = array("f"), array("f")
         self._flags, self._attack = bytearray(), bytearray()
         self._tail_start = header.timing.steps * 9 // 10
+        self._head_end = header.timing.steps - self._tail_start
 
     def add(self, logged: Logged) -> None:
         numbers = logged.numbers
@@ -48,6 +68,8 @@ class Counts:
         if self.steps == 0:
             self.first_norm = np.abs(numbers.x[0]).max()
         self.last_norm = np.abs(numbers.x[-1]).max()
+        head = numbers.x[: max(0, self._head_end - self.steps)]
+        self.head_norm = np.fmax.reduce(np.abs(head), axis=None, initial=self.head_norm)
         tail = slice(max(0, self._tail_start - self.steps), None)
         x, targets = numbers.x[tail], values_at(self._targets, logged.step[tail], "x")
         self.tail_norm = np.fmax.reduce(np.abs(x).max(axis=1), initial=self.tail_norm)

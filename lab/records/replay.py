@@ -3,6 +3,8 @@
 from itertools import zip_longest
 from pathlib import Path
 
+import numpy as np
+
 from ...attacker.plan import logged_attack
 from ...base.errors import InputError, blaming
 from ..scenario.scenario import Scenario
@@ -33,3 +35,16 @@ def first_difference(original: Path, repeat: Path) -> int | None:
             return next((max(step, 0) for step, (old, new) in rows if old != new), None)
     except OSError as error:
         raise InputError(f"cannot read {error.filename} ({error.strerror})") from None
+
+
+def differs_by_processor(original: Path, repeat: Path, step: int) -> bool:
+    """Whether an older record, which lacks ``[computed]``, parts only in its last digits."""
+    if "computed" in Record(original).scenario.tables:
+        return False
+    old, new = (Record(folder).trace for folder in (original, repeat))
+    if step >= min(len(old.time), len(new.time)):
+        return False
+    a, b = (
+        np.hstack([t.x[step], t.xhat[step], t.u[step], t.error_bound[step]]) for t in (old, new)
+    )
+    return bool(np.allclose(a, b, rtol=0, atol=1e-9 * np.nanmax(np.abs(a)), equal_nan=True))

@@ -19,7 +19,7 @@ from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, index_bits
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
 from .counts import Counts, came_late, plant_keys
-from .verdict import end_of_guarantee, judge, start_of_learning
+from .judge import end_of_guarantee, judge, start_of_learning
 
 
 def tally(
@@ -76,7 +76,7 @@ def summarize(
     header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Matrix], known_steps: int
 ) -> Summary:
     """``bounds`` are the error bounds, in batches. The attack is known for ``known_steps``."""
-    verdict = judge(header, counts, outcome, bounds)
+    losses, broken, verdict = judge(header, counts, outcome, bounds)
     log, control = counts.log, header.scenario["control"]
     sampled, delivered = counts.flagged(journal.SAMPLED), counts.flagged(journal.ARRIVED)
     counted, forged = counts.flagged(journal.DELIVERED), log & attack_log.FORGED > 0
@@ -122,13 +122,16 @@ def summarize(
         **quality,
         bits_per_sample=bits,
         final_norm=_if_finite(final),
+        head_norm=_if_finite(counts.head_norm),
         tail_norm=_if_finite(counts.tail_norm),
         tail_distance=_if_finite(counts.tail_distance),
         steps_per_second=counts.steps / outcome.seconds if outcome.seconds else None,
         certificate=header.certificate,
-        certificate_applies=header.certificate is not None and not verdict.broken_assumptions,
-        broken_assumptions=verdict.broken_assumptions,
-        losses=verdict.losses,
+        certificate_applies=header.certificate is not None and not broken,
+        broken_assumptions=broken,
+        certified=verdict.certified,
+        verdict=verdict.text,
+        losses=losses,
         realtime=_realtime(counts, header.timing.period)
         if header.timing.network.realtime
         else None,

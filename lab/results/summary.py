@@ -64,7 +64,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     bits_per_sample: int
 
     final_norm: float | None  # ‖x‖ after the last step; None where the state is unknown
-    tail_norm: float | None  # its peak over the last tenth of the run
+    head_norm: float | None = None  # its peak over the first tenth of the run,
+    tail_norm: float | None  # and over the last
     tail_distance: float | None = None  # the same for ‖x − x_r‖, where x_r holds the setpoint
     steps_per_second: float | None
 
@@ -80,6 +81,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     certificate: Certificate | None
     certificate_applies: bool
     broken_assumptions: list[str]
+    certified: bool | None = None  # as ``verdict.py`` defines it; None before format 3
+    verdict: str = ""  # the same in words, with what it rests on
     losses: Assessment  # the unmeasured steps, held against the certificate
     realtime: Realtime | None
     warnings: list[str] = []

@@ -36,7 +36,8 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
     merged, notes = with_file(table)
     with blaming(table.get("file")):
         given = parse(merged, PlantKeys, "plant")
-        A, B, C = _matrices(given)
+        given = _with_matrices(given)
+    A = given.A
     x0, x0_bound = _start(given, len(A))
     if given.model:
         find_plant(given.model)
@@ -48,11 +49,9 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
             "plant.mismatch changes the simulated A and B, and plant.model replaces that "
             "simulation; change the model's own plant.options instead"
         )
-    model = _model(given, A, B, C, x0_bound)
+    model = _model(given, x0_bound)
     _require_stabilizable(to_json(model))
-    filled = structs.replace(
-        given, A=A, B=B, C=C, D=None, E=None, file=None, x0=x0, x0_bound=x0_bound
-    )
+    filled = structs.replace(given, file=None, x0=x0, x0_bound=x0_bound)
     return PlantDescription(model, setup_for(filled, seed), filled, notes)
 
 
@@ -72,13 +71,18 @@ def _require_stabilizable(model: bytes) -> None:
     require_stabilizable(from_json(model, Model))
 
 
-def _model(given: PlantKeys, A: Matrix, B: Matrix, C: Matrix, x0_bound: float) -> Model:
+def _model(given: PlantKeys, x0_bound: float) -> Model:
     """What the scheme is told."""
     from ...theory.linear.plant import error_bounds
 
+    A, B, C = given.A, given.B, given.C
+
     def per_step(errors: Matrix) -> Matrix:
-        bounds = error_bounds(A, B, errors, given.dt) if given.time == "continuous" else errors
-        return np.minimum(np.nan_to_num(bounds, nan=_HUGE), _HUGE)
+        if given.E is not None:
+            errors = (1 + 1e-9) * np.abs(np.linalg.inv(given.E)) @ errors
+        if given.time == "continuous":
+            errors = error_bounds(*_explicit(given, A, B), errors, given.dt)
+        return np.minimum(np.nan_to_num(errors, nan=_HUGE), _HUGE)
 
     stated = stated_errors(given.uncertainty, A, B)
     return Model(
@@ -99,7 +103,15 @@ def _model(given: PlantKeys, A: Matrix, B: Matrix, C: Matrix, x0_bound: float) -
 def _per_step(given: PlantKeys, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
     from ...theory.linear.plant import discretize
 
+    A, B = _explicit(given, A, B)
     return discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
+
+
+def _explicit(given: PlantKeys, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+    """With any E solved for."""
+    if given.E is None:
+        return A, B
+    return np.linalg.solve(given.E, A).astype(float), np.linalg.solve(given.E, B).astype(float)
 
 
 def with_file(table: Table) -> tuple[Table, list[str]]:
@@ -111,7 +123,8 @@ def with_file(table: Table) -> tuple[Table, list[str]]:
     return read_plant(Path(table["file"]), table)
 
 
-def _matrices(given: PlantKeys) -> tuple[Matrix, Matrix, Matrix]:
+def _with_matrices(given: PlantKeys) -> PlantKeys:
+    """With A, B, C and any E as arrays of the right shapes."""
     A, B, C = (as_array(f"plant.{name}", getattr(given, name)) for name in "ABC")
     n = len(np.atleast_2d(A))
     m, p = _other_side(B, n), _other_side(C.T, n)
@@ -127,9 +140,12 @@ def _matrices(given: PlantKeys) -> tuple[Matrix, Matrix, Matrix]:
         )
     if not C.any():
         raise InputError("plant.C is all zero, so there is nothing to measure; check it")
-    if _is_empty(given.E):
-        return A, B, C
-    E = as_matrix("plant.E", given.E, (n, n), "states × states")
+    E = None if _is_empty(given.E) else _descriptor(given.E, n)
+    return structs.replace(given, A=A, B=B, C=C, D=None, E=E)
+
+
+def _descriptor(value: Any, states: int) -> Matrix:
+    E = as_matrix("plant.E", value, (states, states), "states × states")
     # Whether E is singular must not depend on the units of the states or of the equations.
     even = E / np.abs(E).max(axis=1, keepdims=True, initial=1e-300)
     even = even / np.abs(even).max(axis=0, initial=1e-300)
@@ -138,7 +154,7 @@ def _matrices(given: PlantKeys) -> tuple[Matrix, Matrix, Matrix]:
             "plant.E is singular, so E ẋ = A x + B u has algebraic constraints; eliminate them, "
             "in MATLAB with ss(sys, 'explicit')"
         )
-    return np.linalg.solve(E, A).astype(float), np.linalg.solve(E, B).astype(float), C
+    return E
 
 
 def _other_side(B: Matrix, states: int) -> int:

@@ -2,17 +2,22 @@
 
 import io
 import math
+import os
+import pickle
 import struct
-import warnings
+import subprocess
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.plugins import import_path_for_child
 from ...base.reading import read_bytes, read_json
 from ...base.settings import Table
 
@@ -27,6 +32,7 @@ FORMATS_REMEDY: Final = (
 _MOST_UNPACKED_BYTES: Final = 4 * 2**20  # for one variable; a plant's matrix has 80 kB at most
 _LIMIT: Final = f"a plant may have at most {MAX_DIMENSION} states, inputs and outputs"
 _TOO_LARGE: Final = f"is too large; {_LIMIT}"
+_MOST_SECONDS: Final = 60
 _HEADER_BYTES: Final = 128
 _COMPRESSED: Final = 15  # MATLAB's miCOMPRESSED
 
@@ -97,13 +103,31 @@ def _read_mat(path: Path) -> Table:
             "is in Octave's own format, which is not read; in Octave, run save -v7 plant.mat A B C"
         )
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return _mat_variables(data)
-    except Exception:
+        variables: Table = pickle.loads(_read_apart(data))
+    except subprocess.SubprocessError:
         raise InputError(
-            "is not a MATLAB file that can be read (v7.3 files cannot); save it again with "
-            f"{SAVE_LINE}"
+            "is damaged, or not a MATLAB file that can be read (v7.3 files cannot); save it again "
+            f"with {SAVE_LINE}"
         ) from None
+    return variables
+
+
+@lru_cache(maxsize=2)  # a sweep reads one file for each of its cells
+def _read_apart(data: bytes) -> bytes:
+    """The variables, pickled. One wrong byte can crash SciPy's reader, so it runs apart."""
+    command = [sys.executable, "-P", "-c", f"import {__name__} as this; this.serve_mat_reader()"]
+    return subprocess.run(
+        command,
+        input=data,
+        capture_output=True,
+        check=True,
+        timeout=_MOST_SECONDS,
+        env=os.environ | import_path_for_child(),
+    ).stdout
+
+
+def serve_mat_reader() -> None:
+    sys.stdout.buffer.write(pickle.dumps(_mat_variables(sys.stdin.buffer.read())))
 
 
 def _mat_variables(data: bytes) -> Table:

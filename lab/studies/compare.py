@@ -5,13 +5,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec import structs
 
+from ...attacker.kinds import built_in
 from ...attacker.log import spans
+from ...attacker.plan import Attack
 from ...base.errors import InputError, RunError
 from ...theory.registry import find_scheme
 from ..compiled.run import CompiledRuns, mark_of, obstacle
 from ..experiment import Experiment, prepare, read_own_code
 from ..results.summary import Summary
 from ..running import run_unrecorded
+from ..scenario.changes import parse_setting
 from ..scenario.scenario import Scenario
 from ..schedules import steps_of_parts
 from .preparation import STEPS_WORTH_COMPILING
@@ -24,37 +27,49 @@ def same_attack(
 ) -> tuple[dict[str, Experiment], dict[str, str]]:
     """Each scheme runs for as many seconds, and is jammed at the same times, as the scenario.
 
+    An attack that adapts to the traffic has the same budget against each. A scheme's name may be
+    followed by keys of its own, as in "lqg levels=101 period=10".
+
     The second result says why each of the other schemes cannot be designed.
     """
     base = prepare(scenario)
     experiments, left_out = {}, {}
     for scheme in schemes:
-        changed = scenario.set({"control.scheme": scheme})
+        name, *settings = scheme.split() or [""]
+        keys = {f"control.{key}": value for key, value in map(parse_setting, settings)}
+        changed = scenario.set({"control.scheme": name} | keys)
         with read_own_code(changed).imported():
-            find_scheme(scheme)  # a misspelt name is the user's mistake, and not the scheme's
+            find_scheme(name)  # a misspelt name is the user's mistake, and not the scheme's
         try:
-            own = base if scheme == base.scheme_name else prepare(changed)
+            own = base if scheme == base.scheme_name else prepare(changed.with_attack({}))
         except InputError as error:
             left_out[scheme] = str(error)
             continue
-        if own.step_seconds != base.step_seconds:
-            own = prepare(_rescaled(changed, base, own.step_seconds), own.design)
+        if own is not base:
+            own = prepare(_with_attack_of(base, changed, own.step_seconds), own.design)
         experiments[scheme] = own
     if not experiments:
         raise InputError("; ".join(f"the {name} scheme: {why}" for name, why in left_out.items()))
     return experiments, left_out
 
 
-def _rescaled(scenario: Scenario, base: Experiment, step_seconds: float) -> Scenario:
-    steps = max(1, round(base.timing.steps * base.step_seconds / step_seconds))
-    if base.attack.adaptive:  # it has no times of its own: it reacts to each scheme's traffic
-        return scenario.set({"steps": steps})
-    parts = []
-    for part, jammed in zip(base.attack.parts, steps_of_parts(base), strict=True):
-        seconds = (np.array(spans(jammed.astype(np.uint8), 1)) * base.step_seconds).tolist()
-        timed = structs.replace(part, kind="intervals", settings={"intervals": seconds})
-        parts.append(timed.as_table())
-    return scenario.with_attack({"unit": "seconds", "parts": parts}).set({"steps": steps})
+def _with_attack_of(base: Experiment, scenario: Scenario, step_seconds: float) -> Scenario:
+    """The base's attack as it was planned, so that no budget is taken from another certificate."""
+    attack, ratio = base.attack, base.step_seconds / step_seconds
+    if ratio != 1:
+        parts = []
+        for part, jammed in zip(attack.parts, steps_of_parts(base), strict=True):
+            if not Attack([part]).adaptive:
+                seconds = (np.array(spans(jammed.astype(np.uint8), 1)) * base.step_seconds).tolist()
+                timed = {"intervals": seconds, "unit": "seconds"}
+                part = structs.replace(part, kind="intervals", settings=timed)
+            elif kind := built_in(part):  # its budget counts steps, which are now of another length
+                counts = {key: ratio * getattr(kind, key) for key in ("kappa", *kind.times)}
+                part = structs.replace(part, settings=part.settings | counts)
+            parts.append(part)
+        attack = structs.replace(attack, parts=parts)
+    steps = max(1, round(base.timing.steps * ratio))
+    return scenario.with_attack(attack.as_table()).set({"steps": steps})
 
 
 def further_seeds(

@@ -11,8 +11,9 @@ from ...base.writing import writing
 def write_rows(rows: list[Table], path: Path) -> None:
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")
-        table.writerow(map(_as_text, rows[0]))
-        table.writerows([_as_text(row.get(column)) for column in rows[0]] for row in rows)
+        columns = dict.fromkeys(name for row in rows for name in row)
+        table.writerow(map(_as_text, columns))
+        table.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
 
 
 def _as_text(cell: Any) -> Any:

@@ -8,7 +8,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeAlias
 
@@ -37,11 +37,20 @@ def open_pool(workers: int | None, scheduler: str | None, is_trusted: bool) -> I
     if is_trusted and workers == 1 and not scheduler:
         yield _Here()
         return
-    pool = _Cluster(scheduler) if scheduler else _Cores(workers)
-    try:
+    with _safe_path(), closing(_Cluster(scheduler) if scheduler else _Cores(workers)) as pool:
         yield pool
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Loky's processes would import from the working folder, which may be a stranger's record."""
+    was_set = "PYTHONSAFEPATH" in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
     finally:
-        pool.close()
+        if not was_set:
+            os.environ.pop("PYTHONSAFEPATH", None)
 
 
 def guarded(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -15,6 +15,7 @@ _FROM_SUMMARY = (
     *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
     *("final_norm", "tail_norm", "certificate_applies", "zoom_outs"),
     *QUALITY,
+    "certified",
 )
 MEASURES = ("converged", *_FROM_SUMMARY, "lost_duty", "kappa", "max_duty", "data_rate_limit")
 
@@ -54,4 +55,5 @@ def _measures(summary: Summary, near: float, data_rate_limit: float) -> Table:
         "max_duty": certificate and certificate.max_duty,
         "data_rate_limit": data_rate_limit,
         "reason": summary.reason,
+        "verdict": summary.verdict.partition(":")[0],
     }

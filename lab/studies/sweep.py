@@ -230,6 +230,11 @@ def _first_seed(cell: Cell) -> int:
 def _row(cell: Cell, seed: int, result: Table | Failure) -> Table:
     if isinstance(result, Failure):
         blank = dict.fromkeys(("converged", "scheme", *MEASURES))
-        result = {"status": "failed", **blank, "reason": as_spoken(printable(result))}
+        result = {
+            "status": "failed",
+            **blank,
+            "reason": as_spoken(printable(result)),
+            "verdict": None,
+        }
     # A varied key such as "steps" keeps the value that was asked for.
     return cell.labels | {"seed": seed} | result | cell.labels

@@ -118,12 +118,14 @@ FORGERIES = [{"effect": "bias", "cells": 30}, {"effect": "replay", "lag": 2}]
 
 @pytest.mark.parametrize("effect", FORGERIES, ids=str)
 def test_a_forged_index_misleads_the_loop_which_then_recovers(effect):
-    calm = run("ellipsoid", {}, {"steps": 1500}).trace
-    record = run("ellipsoid", {"intervals": [[20, 200]]} | effect, {"steps": 1500})
+    """A replay hides its overflows and takes x to 1e12, from where K needs 1400 steps to 1e-6."""
+    calm = run("ellipsoid", {}, {"steps": 200}).trace
+    steps = 1700 if effect["effect"] == "replay" else 1500
+    record = run("ellipsoid", {"intervals": [[20, 200]]} | effect, {"steps": steps})
     summary, trace = record.summary, record.trace
     assert summary["forged"] == trace.forged.sum() == trace.sampled[20:200].sum() > 0
     assert (trace.error[20:200] > 2 * calm.error[20:200]).any() and summary["lost"] == 0
-    assert summary["final_norm"] < 1e-3 and not summary["certificate_applies"]
+    assert summary["final_norm"] < 1e-6 and not summary["certificate_applies"]
     assert "forged" in " ".join(summary["broken_assumptions"])
     assert "forged" in record.figure().axes[2].get_legend_handles_labels()[1]
 

@@ -150,7 +150,8 @@ def test_the_verdict_so_far_agrees_with_the_records(lost):
         feed.catch_up()
         record, _ = tally(spool, ending)
     assert feed.state().duty == record.losses.duty
-    assert feed.state().verdict.startswith("within") == (lost < 400)
+    assert feed.state().verdict.startswith("So far, certified") == record.certified == (lost < 400)
+    assert record.verdict in feed.state().verdict or lost == 400
 
 
 @pytest.mark.long

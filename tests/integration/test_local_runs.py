@@ -93,7 +93,7 @@ def test_an_impossible_period_breaks_the_certificate_and_says_so():
     output = cli("run", "--set", "steps=200", "--speed", 10_000, "--out", "run", "--no-plot").stdout
     assert summary("run")["realtime"]["late_inputs"] > 0
     assert not summary("run")["certificate_applies"]
-    assert "assumptions were broken" in output
+    assert "the input came late" in output
 
 
 def test_an_injected_attack_is_replayed_to_the_same_bytes(processes):

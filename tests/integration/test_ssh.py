@@ -136,6 +136,17 @@ def test_nodes_that_are_cut_off_from_their_launcher_end_by_themselves(hosts):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("steps", [3000, 10**8], ids=["that ends", "endless"])
+def test_a_frozen_ssh_client_does_not_hold_the_launcher(hosts, steps):
+    run = hosts("run", *sets({"steps": steps, "network.timeout": 3}), *remotely())
+    wait_for_steps("run")
+    next(c for c in run.children() if "plant" in c.cmdline()).suspend()
+    status, output = run.finish()
+    assert status in (1, 130) and "plant" in output and summary("run")["steps"] > 0
+    wait_for(nothing_is_left)
+
+
+@pytest.mark.slow
 def test_a_users_own_plant_travels_to_its_host(hosts):
     Path("rig.py").write_text(RIG)
     reactor().set({"steps": 50, "plant.model": "rig:Still"}).save("mine.toml")

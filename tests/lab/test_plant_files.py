@@ -1,5 +1,6 @@
 """Every variable of a plant file is used, or named in a refusal or a warning."""
 
+import functools
 import json
 import os
 import tracemalloc
@@ -8,11 +9,12 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from scipy import signal, sparse
+from scipy import linalg, signal, sparse
 from scipy.io import savemat
 
 import jamloop
 from jamloop.base.settings import as_table
+from jamloop.lab.experiment import prepare
 from jamloop.lab.scenario.plant import describe_plant
 from support import DATA
 from support.commands import cli, refusal
@@ -74,6 +76,7 @@ def test_the_period_is_ts_in_its_own_spelling():
     ("source", "settings", "words"),
     [
         (CASES / "input_delay.mat", {}, "InputDelay is not zero"),
+        (CASES / "damaged.mat", {}, "is damaged"),
         (CASES / "octave.mat", {}, "Octave's own format.*save -v7"),
         (CASES / "script.m", {}, r"\.json, \.npz or \.mat.*save\('plant.mat'"),
         ({"Ts": 0.1}, {"plant.time": "continuous"}, "by Ts = 0.1 the plant is discrete"),
@@ -134,6 +137,64 @@ def test_transfer_functions(system):
     scenario = jamloop.Scenario.from_statespace(system, dt=0.01)
     assert scenario.tables["plant"]["time"] == "continuous"
     assert response(scenario, 2j)[0, 0] == pytest.approx((4j + 6) / (-4 + 2j - 2))
+
+
+def test_slow_lags_have_states_of_the_size_of_their_output():
+    lags = [[seconds, 1] for seconds in (3600, 1800, 1200, 900, 600)]
+    plant = control.tf([2], functools.reduce(np.polymul, lags))
+    settings = {"control.scheme": "lqg", "control.setpoints": [[0, 20]], "steps": 1500}
+    trace = jamloop.run(jamloop.Scenario.from_statespace(plant, dt=60).set(settings)).trace
+    assert trace.y[-1] == pytest.approx(20) and np.abs(trace.x).max() < 100
+
+
+def test_close_poles_stay_where_they_are():
+    poles = np.exp(-0.001 * np.arange(1, 9))
+    plant = signal.ZerosPolesGain([], poles, 1e-24, dt=0.001)
+    A = jamloop.Scenario.from_statespace(plant).tables["plant"]["A"]
+    np.testing.assert_allclose(np.sort(np.linalg.eigvals(A))[::-1], poles, rtol=1e-14)
+    with pytest.raises(jamloop.InputError, match="ill-conditioned"):  # its polynomial has lost them
+        jamloop.Scenario.from_statespace(control.tf([1], np.poly(poles), 0.001))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_zeros_and_poles_keep_their_frequency_response(seed):
+    rng = np.random.default_rng(seed)
+
+    def roots(count):
+        pairs = rng.integers(count // 2 + 1)
+        found = 10.0 ** rng.uniform(-3, 3, count) * rng.choice([-1, -1, 1, 0], count)
+        upper = found[:pairs] + 1j * 10.0 ** rng.uniform(-3, 3, pairs)
+        return np.concatenate([upper, upper.conj(), found[2 * pairs :]])
+
+    poles = roots(rng.integers(1, 9))
+    system = signal.ZerosPolesGain(roots(rng.integers(len(poles))), poles, 3.0)
+    scenario, speeds = jamloop.Scenario.from_statespace(system, dt=1), np.geomspace(1e-2, 1e2, 5)
+    found = [response(scenario, 1j * speed)[0, 0] for speed in speeds]
+    np.testing.assert_allclose(found, signal.freqs_zpk(system.zeros, poles, 3.0, speeds)[1], 1e-6)
+
+
+def test_a_mismatch_and_an_uncertainty_are_shares_of_the_matrices_as_given():
+    record = jamloop.run(CASES / "descriptor.toml")
+    given, experiment = record.scenario.tables["plant"], prepare(record.scenario)
+    A, B = np.hsplit(experiment.plant.setup.true_plant, [2])
+    simulated = np.array(given["E"]) @ linalg.logm(A) / given["dt"]
+    np.testing.assert_allclose(np.abs(simulated / given["A"] - 1), 0.02, rtol=1e-6)
+    model = experiment.plant.model
+    assert (np.abs(np.hstack([A - model.A, B - model.B])) <= model.uncertainty).all()
+    assert (record.trace.error <= record.trace.error_bound).all()
+
+
+@pytest.mark.slow
+def test_no_wrong_byte_in_a_mat_file_ends_the_process():
+    whole, rng = Path(workspace(Ts=0.1)).read_bytes(), np.random.default_rng(0)
+    refused = 0
+    for place in rng.choice(range(128, len(whole)), 60, replace=False):
+        Path("w.mat").write_bytes(whole[:place] + b"\xf7" + whole[place + 1 :])
+        try:
+            read("w.mat")
+        except jamloop.InputError:
+            refused += 1
+    assert refused > 10
 
 
 def test_a_transfer_matrix_gets_each_unstable_pole_once():

@@ -35,7 +35,7 @@ def test_rescaled_states_keep_their_certificate_and_their_bound(scheme, scale):
     settings |= {"control.tau_max": 2, "control.levels": 101} if scheme == "ellipsoid" else {}
     plain = jamloop.design(in_units([1, 1]).set(settings)).certificate
     record = jamloop.run(in_units(scale).set(settings).with_attack(bernoulli(0.01)))
-    assert record.summary["certificate"]["max_duty"] > 0.1 * plain.max_duty
+    assert record.summary["certificate"]["max_duty"] > 0.5 * plain.max_duty
     assert record.summary["certificate_applies"]
     assert (record.trace.error <= record.trace.error_bound).all()
     assert record.summary["final_norm"] < 1e-3 * np.abs(record.trace.x).max()

@@ -57,7 +57,7 @@ def design(model: Model, keys: Keys) -> Design:
         scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
         M = units.rows(np.array(solved.control["M"]))
         gains = _state_gains(scaled, units.columns(K), M, eta)
-        return with_certificate(solved, lambda: certify(scheme, None, 0.0, gains))
+        return with_certificate(solved, lambda: certify(scheme, None, 0.0, gains, 2 * gains[0]))
 
     return in_best_units(model, keys, keys.M, design_in)
 

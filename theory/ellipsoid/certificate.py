@@ -16,16 +16,16 @@ from msgspec import structs
 from ...base.arrays import Matrix
 from ..certificate import ANY_BURST, Certificate, Floor, max_duty
 from ..linear.control_law import control_law
-from ..linear.decay import memory, reach, state_gains, swing
+from ..linear.decay import memory, peak_gain, reach, swing
 from ..linear.targets import Target
 from .gaps import Filter, factor, inverse, row_lengths, stretch
 from .rounding import setpoint_rounding
 from .sets import DELTA
+from .ultimate import ultimate_bounds
 from .witness import (
     Gaps,
     Witness,
     checked_gaps,
-    class_of,
     factors,
     longest_gap,
     tail_start,
@@ -35,7 +35,6 @@ from .witness import (
 _BURSTS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _FLOOR_BURSTS = (32, 1024, ANY_BURST)
 _LARGEST_LOG_GROWTH = 100.0
-_SETTLING_ROUNDS = 500
 
 
 class _Source:
@@ -77,7 +76,11 @@ class _Extent(NamedTuple):
 
 
 def certify(
-    loop: Filter, witness: Witness, rounding_gain: float, targets: Sequence[Target]
+    loop: Filter,
+    witness: Witness,
+    rounding_gain: float,
+    targets: Sequence[Target],
+    tolerance: float,
 ) -> Certificate:
     """Raises an InputError if the witness does not hold."""
     model, tau, checked = loop.model, loop.tau_max, checked_gaps(loop, witness)
@@ -108,9 +111,7 @@ def certify(
     start = (first * stretch(inverse(factors(witness, model.states)))).min() * np.sqrt(model.states)
     ultimate = state_bound = 0.0
     if model.noisy:
-        ultimate = _ultimate_bound(loop, witness, early, steady) / (1 - rounding_gain)
-        error_gain, offset = state_gains(model, loop.K, np.ones(model.states))
-        state_bound = error_gain * ultimate + offset
+        ultimate, state_bound = ultimate_bounds(loop, witness, w, v, tolerance, rounding_gain)
     return Certificate(
         omega_1=witness.omega_1,
         omega_a=witness.omega_a,
@@ -118,6 +119,7 @@ def certify(
         gain=size * float(start + steady.added[0].max() / model.x0_bound),
         ultimate_bound=ultimate,
         ultimate_state_bound=min(state_bound, sys.float_info.max),
+        state_gain=peak_gain(model, loop.K),
         inflow=[(burst, for_steady(burst)) for burst in bursts if model.noisy],
         floors=[
             Floor(burst, 0.0 if model.noisy else for_steady(burst), for_slips(burst), rho)
@@ -131,7 +133,7 @@ def doubled(certificate: Certificate) -> Certificate:
     return structs.replace(
         certificate,
         gain=2 * certificate.gain,
-        ultimate_bound=2 * certificate.ultimate_bound,
+        ultimate_bound=min(2 * certificate.ultimate_bound, sys.float_info.max),
         ultimate_state_bound=min(2 * certificate.ultimate_state_bound, sys.float_info.max),
         inflow=[(burst, 2 * b) for burst, b in certificate.inflow],
         floors=[
@@ -205,21 +207,3 @@ def _least_weights(longest: int, tau_max: int, witness: Witness, rate: float) ->
         total += rate**step / witness.omega_a
         weights.append(total)
     return np.array(weights)
-
-
-def _ultimate_bound(loop: Filter, witness: Witness, early: list[Gaps], noise: _Source) -> float:
-    """Where error_bound ends up with no loss, when every gap is from 1 to τ_max."""
-    count = loop.tau_max + 1
-    growth = witness.omega_a ** np.arange(count)[:, None]
-    ratios = np.exp(np.concatenate([gaps.log_ratios for gaps in early])[1:count])
-    added = (noise.added[:count] * growth)[1:]
-    classes = class_of(np.arange(1, count), witness.gaps)
-    # This bounds the c of each class. So does every round's result, and more tightly.
-    sizes = np.full(len(witness.gaps), (added / (1 - ratios)).max())
-    for _ in range(_SETTLING_ROUNDS):
-        reached = (ratios * sizes + added).max(axis=1)
-        sizes = np.zeros_like(sizes)
-        np.maximum.at(sizes, classes, reached)
-    widest = np.concatenate([_widths(loop, gaps.G) for gaps in early])[:count].max(axis=2)
-    spread = (widest * sizes).max(axis=1) + np.max(noise.widths[:count], axis=1)
-    return float((spread * growth[:, 0]).max())

@@ -75,7 +75,7 @@ def design(model: Model, keys: Keys) -> Design:
     filled = structs.replace(
         with_filter(known, loop),
         certified=found is not None,
-        tolerance=trials.tolerance(loop) if keys.tolerance is None else keys.tolerance,
+        tolerance=trials.tolerance(loop),
         witness=as_table(found.witness) if found else None,
     )
     certificate = found.certificate if found else None
@@ -106,7 +106,8 @@ def _certified(trials: Trials, loop: Filter, witness: Witness) -> _Certified:
     rounding_gain = trials.rounding_gain(loop)
     if not rounding_gain <= MOST_ROUNDING_GAIN:
         raise InputError("the loop is so ill-conditioned that rounding errors could upset it")
-    certificate = certify(loop, witness, rounding_gain, trials.targets)
+    tolerance = trials.tolerance(loop) if loop.model.noisy else 0.0
+    certificate = certify(loop, witness, rounding_gain, trials.targets, tolerance)
     uses_kalman = trials.keys.estimator == "kalman"
     return _Certified(loop, witness, doubled(certificate) if uses_kalman else certificate)
 

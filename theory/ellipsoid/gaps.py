@@ -47,6 +47,12 @@ class Filter:
         target: Matrix = waited * log_omega_1 + (gaps - waited) * log_omega_a
         return target
 
+    def padded(self, G: Matrix) -> Matrix:
+        """A factor of the set S, from one of P + kD/μ: equation (2)."""
+        padding = np.sqrt(DELTA) * row_lengths(G) * np.eye(self.model.states)
+        S_root: Matrix = np.sqrt(1 + self.mu) * np.concatenate([G, padding], axis=-1)
+        return S_root
+
     def correct(
         self, G: Matrix, M: Matrix | None = None, v: Matrix | float = 0.0
     ) -> tuple[Matrix, Matrix]:
@@ -55,9 +61,8 @@ class Filter:
         G is a factor of the predicted P + kD/μ, and v bounds the noise. Without an M, the gain is
         the best one. The Joseph form holds for any, so an error in it only enlarges the set.
         """
-        C, identity, share = self.model.C, np.eye(self.model.states), self.lambda_
-        padding = np.sqrt(DELTA) * row_lengths(G) * identity
-        S_root = np.sqrt(1 + self.mu) * np.concatenate([G, padding], axis=-1)
+        C, share = self.model.C, self.lambda_
+        S_root = self.padded(G)
         widths = row_lengths(C @ S_root)
         cells = (widths + v) / self.levels + v
         R_root = np.sqrt(len(C) / share * cells**2 + LEAST_SHARE / (1 - share) * widths**2)

@@ -91,7 +91,9 @@ class Trials:
         return min([loop, *fast], key=self._settled_bound)
 
     def tolerance(self, loop: Filter) -> float:
-        """Above the bound that noise and the floor leave, or the trigger would never rest."""
+        """The user's; or above what noise and the floor leave, or the trigger would never rest."""
+        if self.keys.tolerance is not None:
+            return self.keys.tolerance
         settled, least = self._settled_bound(loop), _LEAST_TOLERANCE * self.model.x0_bound
         return max(2 * settled, least) if math.isfinite(settled) else least
 

@@ -29,6 +29,7 @@ def certify(
     closed_loop: Matrix | None,
     estimate_gain: float,
     state_gains: tuple[float, float],
+    peak_gain: float,
 ) -> Certificate | None:
     """The certificate of the range recursion as the nodes run it; None if it does not contract.
 
@@ -69,6 +70,7 @@ def certify(
         Gamma=scheme.Gamma,
         alpha=alpha(scheme.Gamma, scheme.norm_L, scheme.norm_C, scheme.gamma),
         floors=[_floor(scheme, closed_loop, slip, inflow)],
+        state_gain=peak_gain,
     )
 
 

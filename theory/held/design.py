@@ -40,6 +40,9 @@ def in_best_units(
     balanced, shrinking = balanced_units(model), shrinking_units(model.A)
     others = [units.as_norm() for units in (shrinking,) if units and units.spread > 1]
     others += [balanced.as_norm()] if balanced.spread > _ALIKE else []
+    if balanced.spread > LOPSIDED:  # a factor of two matters, so round the scales either way
+        roundings = (Units(balanced.unrounded * shift).as_norm() for shift in (0.79, 1.26))
+        others = list({units.scale.tobytes(): units for units in [*others, *roundings]}.values())
     fully_given = given_gain is not None and keys.gamma is not None
     best: Design | None = None
     failure = InputError()

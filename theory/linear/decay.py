@@ -1,7 +1,7 @@
 """Bounds on all the powers of a stable matrix, from finitely many of them."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -49,8 +49,15 @@ def state_gains(model: Model, K: Matrix, profile: Matrix) -> tuple[float, float]
     """
     if not model.noisy:
         return 0.0, 0.0
-    BK, w = model.B @ K, model.padded(model.disturbance) * np.eye(model.states)
-    return _steady_gain(model.A + BK, BK * profile), _steady_gain(model.A + BK, w)
+    BK, w = model.B @ K, model.padded(model.disturbance)
+    by_error = steady_bound(model.A + BK, lambda power: np.abs(power @ BK) @ profile)
+    return by_error, steady_bound(model.A + BK, lambda power: w * np.abs(power).sum(axis=1))
+
+
+def peak_gain(model: Model, K: Matrix) -> float:
+    """Bounds ‖x‖ at every step, as a multiple of the largest of ‖x − x̂‖, ‖x₀‖ and ‖w‖."""
+    BK = model.B @ K
+    return 1 + float(reach(model.A + BK, np.hstack([BK, np.eye(len(BK)), model.A + BK])).max())
 
 
 def memory(closed_loop: Matrix, tau_max: int) -> float:
@@ -96,14 +103,17 @@ def gramian_diagonal(F: Matrix, G: Matrix) -> Matrix:
     return np.abs(gramian.diagonal())
 
 
-def _steady_gain(F: Matrix, G: Matrix) -> float:
-    """An upper bound on Σₛ ‖FˢG‖ for a stable F; vacuous if the powers take too long to fall."""
-    total = norm(G)
+def steady_bound(F: Matrix, push: Callable[[Matrix], Matrix]) -> float:
+    """Bounds ‖z‖ in the end, for z⁺ = F z + d. ``push(M)`` bounds each entry of M d.
+
+    F is stable. The bound is vacuous if its powers take too long to fall.
+    """
+    total = push(np.eye(len(F)))
     for power in _powers(F):
         size = norm(power)
         if size <= 0.01:
-            return total / (1 - size)
-        total += norm(power @ G)
+            return float(total.max()) / (1 - size)
+        total = total + push(power)
     return sys.float_info.max
 
 

@@ -17,6 +17,7 @@ class Units:
     """
 
     def __init__(self, scale: Sequence[float] | Matrix) -> None:
+        self.unrounded = np.array(scale, dtype=float)
         self.scale: Matrix = np.ldexp(1.0, np.rint(np.log2(scale)).astype(int))
         self.are_the_users = bool((self.scale == 1).all())
 

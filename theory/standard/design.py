@@ -6,7 +6,7 @@ from ...base.arrays import Matrix
 from ..certificate import Certificate
 from ..held.certificate import certify
 from ..held.design import HeldProblem, in_best_units, with_certificate
-from ..linear.decay import reach, state_gains
+from ..linear.decay import peak_gain, reach, state_gains
 from ..linear.feedback import state_feedback, weight_notes
 from ..linear.model import Model
 from ..linear.units import Units
@@ -36,4 +36,5 @@ def _certify(scheme: Standard, K: Matrix) -> Certificate | None:
         1 + reach(closed_loop, BK).max(),
         reach(closed_loop, scheme.error.L).max() * scheme.norm_C * (1 + scheme.sigma),
     )
-    return certify(scheme, closed_loop, float(estimate_gain), state_gains(model, K, units.scale))
+    gains = state_gains(model, K, units.scale)
+    return certify(scheme, closed_loop, float(estimate_gain), gains, peak_gain(model, K))

@@ -1,7 +1,4 @@
-"""Whether a run kept its certificate's assumptions.
-
-It is judged from what was recorded, and what is unknown counts as not shown.
-"""
+"""What a run's record shows of its certificate's assumptions, and of its error bound."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,16 +7,16 @@ import numpy as np
 from msgspec import structs
 
 from ...attacker.budget import Assessment, assess
-from ...attacker.log import FORGED
-from ...base.arrays import Flags, Matrix, count_of
+from ...base.arrays import Matrix
 from ...launch.spool import Header
 from ...nodes import journal
 from ...nodes.journal import Outcome
 from ...theory.envelope import stays_within
 from ...theory.keys import designed
 from ...theory.registry import BUILT_IN, keys_for
-from ..scenario.world import beyond_certificates, covers_mismatch, is_gaussian
-from .counts import Counts
+from ..results.verdict import Verdict, broken_assumptions, verdict_on
+from ..scenario.world import covers_mismatch, is_gaussian
+from .counts import Counts, incidents_in, misled
 
 _HICCUP_SECONDS = 0.05  # a desktop system may keep any process waiting for this long
 
@@ -27,6 +24,7 @@ _HICCUP_SECONDS = 0.05  # a desktop system may keep any process waiting for this
 class Judgement(NamedTuple):
     losses: Assessment
     broken_assumptions: list[str]
+    verdict: Verdict
 
 
 def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Matrix]) -> Judgement:
@@ -39,40 +37,27 @@ def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Mat
     if certificate and not broken and not stays_within(certificate, x0_bound, lost, burst, bounds):
         broken = ["the error bound left the certified envelope"]
     if broken:
-        return Judgement(losses.without_promises(), broken)
-    if certificate and outcome.status == "diverged":
-        reason = "the run diverged before the loop could make up for its losses"
-        return Judgement(structs.replace(losses, ultimate_bound=None), [reason])
-    return Judgement(losses, [])
+        losses = losses.without_promises()
+    elif certificate and outcome.status == "diverged":
+        broken = ["the run diverged before the loop could make up for its losses"]
+        losses = structs.replace(losses, ultimate_bound=None, ultimate_budget=None)
+    return Judgement(losses, broken, verdict_on(certificate, counts.plant, losses, broken))
 
 
 def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst: int) -> list[str]:
-    plant, certificate = counts.plant, header.certificate
-    late = counts.count(journal.LATE_INPUT)
-    saturated = counts.count(journal.SATURATED)
-    diverted, forged = counts.count(journal.DIVERTED), count_of(_misled(counts))
-    stalled = _longest_stall(header, counts)
+    plant = counts.plant
+    seen = incidents_in(counts.flags, counts.log)
+    seen.overflows, seen.violations = counts.overflows, counts.violations
+    seen.stall = _longest_stall(header, counts)
     unseen = plant.model and outcome.unseen != 0
-    uncovered = certificate and certificate.inflow_for(burst) is None
     findings = [
         (not counts.steps, "no step was recorded"),
         (counts.first_norm > designed(plant.x0_bound), "x0 was outside x0_bound"),
-        (counts.overflows, f"the quantizer overflowed on {counts.overflows} samples"),
-        (counts.violations, f"the error was outside its bound on {counts.violations} steps"),
-        (late, f"the input came late on {late} steps, and the actuator fell back"),
-        (diverted, f"the actuator ran out of planned inputs on {diverted} steps"),
-        (forged, f"the decoder took {forged} forged indices for true ones"),
-        (stalled, f"the plant's loop stalled, and began a step {stalled:.3g} s late"),
-        (saturated, f"an input was at its limit on {saturated} steps"),
         (outcome.strayed, "the plant left its linear model by more than disturbance or noise"),
         (unseen, "the plant's state is unknown, so its linear model could not be checked"),
-        (uncovered, f"a burst of {burst} losses is longer than it covers under noise"),
     ]
-    return beyond_certificates(plant) + [text for happened, text in findings if happened]
-
-
-def _misled(counts: Counts) -> Flags:
-    return counts.flagged(journal.DELIVERED) & (counts.log & FORGED > 0)
+    of_the_plant = [text for happened, text in findings if happened]
+    return broken_assumptions(header.certificate, plant, burst, seen) + of_the_plant
 
 
 def _longest_stall(header: Header, counts: Counts) -> float:
@@ -104,7 +89,7 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
         surprising |= journal.DIVERTED
     wrong_inputs = np.flatnonzero(counts.flagged(surprising))[:1] + 1
     ends = [counts.first_overflow, counts.first_violation, *wrong_inputs.tolist()]
-    ends += np.flatnonzero(_misled(counts))[:1].tolist()
+    ends += np.flatnonzero(misled(counts.flags, counts.log))[:1].tolist()
     return min((step for step in ends if step is not None), default=None)
 
 

@@ -1,0 +1,43 @@
+"""What theory says of the cost that a comparison estimates by a mean over seeds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...theory.linear.weights import cost_weights
+from ..experiment import Experiment
+
+
+class Expectation(NamedTuple):
+    cost: float | None = None  # in the long run; None if it is not known
+    doubt: str = ""  # why Student's interval is unfounded, if it is
+
+
+def expectation_for_any_scheme(experiment: Experiment) -> Expectation:
+    """A burst of k steps has a chance of about rᵏ, and with no news x grows by ρᵏ in it.
+
+    So the mean of xᵀQx is infinite if rρ² > 1, and its variance if rρ⁴ > 1.
+    """
+    chains = experiment.attack.loss_chains()
+    if not chains or experiment.plant.setup.model:
+        return Expectation()
+    r, rho = max(chain.persistence for chain in chains), _growth_that_costs(experiment)
+    for power, cost, what in ((2, math.inf, "expected cost"), (4, None, "variance of the cost")):
+        if r * rho**power > 1:
+            why = f"a burst goes on with a chance of {r:.4g}, above 1/{rho:.5g}^{power}"
+            return Expectation(cost, f"the {what} is infinite, as {why}")
+    return Expectation()
+
+
+def _growth_that_costs(experiment: Experiment) -> float:
+    """The growth in a step of the fastest mode that has a weight in the cost."""
+    model, true_plant = experiment.plant.model, experiment.plant.setup.true_plant
+    modes, vectors = np.linalg.eig(model.A if true_plant is None else true_plant[:, : model.states])
+    try:
+        Q, _ = cost_weights(experiment.weights, model.states, model.inputs)
+    except InputError:  # a user's scheme may mean something else by Q
+        Q = np.eye(model.states)
+    is_weighed = np.abs(Q @ vectors).max(axis=0) > 1e-9 * np.abs(Q).max()
+    return float(np.abs(modes[is_weighed]).max(initial=0.0)) ** experiment.timing.periods

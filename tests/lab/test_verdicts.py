@@ -1,0 +1,205 @@
+"""Whatever jamloop promises before a run, the run keeps."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jamloop
+from jamloop.lab.experiment import prepare
+from jamloop.lab.results.intervals import estimate
+from jamloop.lab.schedule_check import check_schedule
+from support import DATA
+from support.commands import cli, sets
+from support.scenarios import bernoulli, reactor
+
+CASES = DATA / "cases" / "verdicts"
+QUIETLY = ("--in-process", "--no-plot")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def worst_excess(lost, duty):
+    excess = np.concatenate([[0], np.cumsum(lost - duty)])
+    return (excess - np.minimum.accumulate(excess)).max()
+
+
+def test_an_ultimate_bound_says_which_losses_it_covers():
+    said = cli("run", CASES / "goes_on.toml", *QUIETLY, "--out", "run").stdout
+    losses = jamloop.load_record("run").summary["losses"]
+    budget = losses["ultimate_budget"]
+    assert "go on like this" not in said and "nor over 200 in a row" in said
+    longer = jamloop.run(jamloop.Scenario.load(CASES / "goes_on.toml").set({"steps": 20_000}))
+    assert longer.summary["status"] == "diverged"
+    assert worst_excess(longer.trace.lost, budget["duty"]) > budget["kappa"]
+    # The hardest attack that the budget does cover.
+    kept = {"kind": "periodic", "period": 210, "length": 200, "start": 200}
+    covered = jamloop.run(longer.scenario.with_attack(kept).set({"steps": 4000})).trace
+    assert worst_excess(covered.lost, budget["duty"]) <= budget["kappa"] + 1e-9
+    assert 100 < covered.error_bound[2000:].max() <= losses["ultimate_bound"]
+
+
+def test_a_run_over_its_duty_gets_no_ultimate_bound():
+    said = cli("run", CASES / "over_duty.toml", *QUIETLY, "--out", "run").stdout
+    summary = jamloop.load_record("run").summary
+    assert "ends below" not in said and summary["losses"]["ultimate_bound"] is None
+    assert summary["certificate_applies"] and not summary["certified"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings", "words"),
+    [
+        ("reactor", {"plant.input_limit": 0.5}, "an input reaches its limit"),
+        ("reactor", {"attack.kind": "greedy"}, "adapts to the traffic"),
+        ("reactor", {"plant.x0_bound": 0.5}, "outside x0_bound"),
+        ("reactor", {"network.realtime": "true"}, "real time"),
+        ("pendulum", {"plant.model": "jamloop.nodes.pendulum:CartPendulum"}, "plant.model"),
+    ],
+)
+def test_a_check_does_not_certify_what_only_a_run_can_show(scenario, settings, words):
+    check = ("attack", "check", "--scenario", scenario, *sets(settings), "--json")
+    found = json.loads(cli(*check).stdout)
+    assert not found["certified"] and words in found["verdict"] and found["peak_bound"] is None
+
+
+def test_a_verdict_on_an_uncertain_plant_is_for_the_model_alone():
+    uncertain = sets({"plant.uncertainty": 0.05, "steps": 100})
+    for command in (["run", *QUIETLY], ["attack", "check"]):
+        assert "certified for the model alone" in cli(*command, *uncertain).stdout
+    assert "the plant is exactly its model" in cli("design", *uncertain).stdout
+    row, *_ = jamloop.sweep(reactor(), {"plant.uncertainty": [0.05]}, workers=1).rows
+    assert (row["certified"], row["verdict"]) == (True, "certified for the model alone")
+
+
+def test_the_data_rate_limit_says_whom_it_binds():
+    said = cli("design").stdout
+    assert "a loop that waits all 20 steps after every delivery bears at most 97.7" in said
+
+
+@pytest.mark.long
+def test_the_ultimate_bounds_are_near_what_the_run_reaches():
+    noisy = {"plant.noise": 1e-3, "plant.disturbance": 1e-3}
+    record = jamloop.run(jamloop.Scenario.load("reactor-ellipsoid").with_attack({}).set(noisy))
+    terms, reached = record.summary["certificate"], record.trace.error_bound[-200:].max()
+    assert reached <= terms["ultimate_bound"] <= 4 * reached
+    assert record.summary["tail_norm"] <= terms["ultimate_state_bound"] < 10
+
+
+@pytest.mark.long
+def test_the_exact_models_duty_does_not_hold_at_one_percent_off():
+    bursts = {"kind": "periodic", "period": 2500, "length": 2000, "start": 500}
+    scenario = reactor("ellipsoid").with_attack(bursts).set({"steps": 30_000})
+    summary = jamloop.run(scenario.set({"plant.mismatch": 0.01})).summary
+    assert summary["status"] == "diverged" and summary["losses"]["duty"] <= 0.8
+
+
+def any_scenario(seed):
+    """Drawn from every key that a certificate can meet."""
+    rng = np.random.default_rng([seed, 19])
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def some_of(settings, chance):
+        return {key: value for key, value in settings.items() if rng.random() < chance}
+
+    scheme, n = ("standard", "deadbeat", "ellipsoid")[seed % 3], pick(1, 1, 2)
+    A = np.diag(rng.uniform(0.8, 1.1, n)) + 0.2 * np.eye(n, k=1)
+    scenario = jamloop.Scenario.from_arrays(A, np.eye(n)[-1], np.eye(n)[0], dt=1, time="discrete")
+    usual = {
+        "plant.noise": 1e-3,
+        "plant.disturbance": 1e-4,
+        "plant.randomness": "extreme",
+        "plant.fallback": "zero",
+        "plant.x0_bound": 30.0,
+        "control.horizon": pick(2, 50),
+        "control.authenticate": True,
+    }
+    rare = {
+        "plant.input_limit": pick(0.3, 100.0),
+        "plant.x0": [3.0] * n,
+        "plant.uncertainty": 0.01,
+        "plant.mismatch": 0.01,
+        "plant.noise_std": 1e-3,
+    }
+    if scheme == "ellipsoid":
+        usual |= {"control.setpoints": [[pick(0, 40), pick(-1.0, 1.0)]], "control.estimator": "set"}
+    control = {"scheme": scheme, "tau_max": pick(1, 3), "levels": pick(255, 4095)}
+    scenario = scenario.set({"control": control, "seed": seed, "steps": 700})
+    attacks = [
+        {},
+        bernoulli(pick(0.02, 0.2, 0.9)),
+        {"kind": "periodic", "period": pick(30, 400), "length": pick(2, 25), "start": pick(0, 9)},
+        {"kind": "gilbert-elliott", "to_bad": 0.01, "to_good": 0.3},
+        {"intervals": [[pick(0, 100), pick(105, 600)]]},
+        {"kind": pick("greedy", "hoarder"), "duty": pick(0.02, 0.5)},
+    ]
+    how = [{"direction": way} for way in ("index", "index", "input", "all", "ack")]
+    how.append({"effect": "bias", "cells": 5})
+    return scenario.set(some_of(usual, 0.5) | some_of(rare, 0.08)), [
+        attack and attack | pick(*how) for attack in attacks
+    ]
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(s, marks=[pytest.mark.slow] * (s > 5)) for s in range(150)]
+)
+def test_each_promise_of_design_and_of_a_check_holds_in_the_run(seed):
+    scenario, attacks = any_scenario(seed)
+    certificate = jamloop.design(scenario).certificate
+    for attack in attacks:
+        attacked = scenario.with_attack(attack)
+        _, promised, verdict = check_schedule(prepare(attacked))
+        record = jamloop.run(attacked)
+        summary, trace, tail = record.summary, record.trace, slice(-100, None)
+        assert summary["certified"] or not verdict.certified, (attack, summary["verdict"])
+        for losses in (summary["losses"], {"peak_bound": promised.peak_bound}):
+            if losses["peak_bound"] is not None:
+                assert (trace.error <= trace.error_bound).all(), attack
+                assert trace.error_bound.max() <= losses["peak_bound"], attack
+        if verdict.certified:
+            assert summary["losses"]["count"] <= promised.count
+            assert summary["losses"]["longest_burst"] <= promised.longest_burst
+            if "setpoints" not in scenario.tables["control"]:
+                assert summary["state_peak"] <= certificate.state_gain * promised.peak_bound
+        if summary["certified"] and certificate.inflow and not attack:
+            left = certificate.gain * 30 * certificate.omega_1**600  # of the start
+            assert trace.error_bound[tail].max() <= certificate.ultimate_bound + left
+            assert summary["tail_distance"] <= certificate.ultimate_state_bound + 1e3 * left
+        if promised.ultimate_bound and promised.count:
+            budget = promised.ultimate_budget
+            start = certificate.gain * 30 * np.exp(budget.kappa * certificate.loss_cost)
+            left = start * certificate.rate(budget.duty) ** 600
+            assert trace.error_bound[tail].max() <= promised.ultimate_bound + left
+
+
+def compared(*arguments):
+    said = cli("compare", *arguments, "--in-process", "--out", "out").stdout
+    return said, [*csv.DictReader(Path("out/comparison.csv").read_text().splitlines())]
+
+
+def test_an_adaptive_attack_has_one_budget_against_every_scheme():
+    settings = sets({"attack.kind": "greedy", "steps": 1500})
+    schemes = ("--scheme", "standard", "--scheme", "deadbeat", "--scheme", "lqg period=3")
+    said, rows = compared("reactor", *settings, *schemes)
+    duties = {jamloop.Scenario.load(run).tables["attack"]["duty"] for run in Path("out").glob("*/")}
+    assert len(duties) == 1 and "steps lost (%)" in said
+    assert [float(row["lost_share"]) for row in rows] == pytest.approx([0.77] * 3, abs=0.11)
+    assert float(rows[2]["bits_per_second"]) == pytest.approx(128 * 200 / 3, rel=0.03)
+
+
+def test_a_loop_that_begins_near_zero_has_not_diverged():
+    _, (row,) = compared(CASES / "small_start.toml", "--scheme", "lqg", "--seeds", 10)
+    assert row["diverged"] == "0" and row["cost_high"]
+
+
+def test_an_infinite_expected_cost_is_named_and_gets_no_interval():
+    said, (row,) = compared(CASES / "infinite_cost.toml", "--scheme", "lqg", "--seeds", 3)
+    assert "the expected cost is infinite" in said and "1/1.25^2" in said
+    assert (row["expected_cost"], row["cost_high"], row["input_rms_high"]) == ("inf", "", "")
+
+
+def test_a_mean_that_a_few_runs_carry_gets_no_interval():
+    assert estimate([1.0] * 19 + [100.0]) == (5.95, None, None)
+    assert estimate([1.0] * 19 + [3.0])[2] == pytest.approx(1.1 + 0.1 * 2.093, rel=1e-4)
