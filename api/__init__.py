@@ -11,7 +11,7 @@ from .lab.records.record import Record, load_record
 from .lab.results.trace import Trace
 from .lab.scenario.scenario import Scenario
 from .lab.studies.sweep import Sweep, sweep
-from .nodes.physics import Plant
+from .nodes.plants.interface import Plant
 from .theory.certificate import Certificate
 from .theory.linear.model import Model
 from .theory.scheme import Design, Scheme

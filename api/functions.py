@@ -6,17 +6,15 @@ import warnings
 from pathlib import Path
 
 from .base.errors import RunError
-from .base.wording import as_spoken, in_python_terms
-from .base.writing import new_folder, require_vacant
+from .base.writing import new_folder, require_empty
 from .lab.experiment import Experiment, prepare
-from .lab.progress import Meter, waiting_for
+from .lab.progress import ProgressBar, waiting_for
 from .lab.records.record import Record, read_whole, traceback_in
 from .lab.running import run_experiment
 from .lab.scenario.scenario import Scenario
 from .theory.scheme import Design
 
 
-@in_python_terms
 def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
     """Design whatever the scenario leaves out, and run nothing.
 
@@ -44,7 +42,6 @@ def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
     return _prepare(scenario).design
 
 
-@in_python_terms
 def run(
     scenario: Scenario | str | os.PathLike[str],
     *,
@@ -81,13 +78,13 @@ def run(
     ('completed', True, True)
     """
     wanted = None if out is None else Path(out)
-    require_vacant(wanted)
+    require_empty(wanted)
     experiment = _prepare(scenario)
     with tempfile.TemporaryDirectory() as scratch:
         folder = new_folder(wanted or Path(scratch), experiment.name)
         with waiting_for("compiling the scheme, once"):
             experiment.compile()
-        with Meter.if_watched("step") as meter:
+        with ProgressBar.if_watched("step") as meter:
             summary = run_experiment(experiment, folder, processes, meter.show_status)
         if summary.status == "interrupted":
             raise KeyboardInterrupt
@@ -104,5 +101,5 @@ def _prepare(scenario: Scenario | str | os.PathLike[str]) -> Experiment:
     with waiting_for("designing"):
         experiment = prepare(loaded)
     for warning in experiment.warnings():
-        warnings.warn(as_spoken(warning), stacklevel=4)
+        warnings.warn(warning, stacklevel=4)
     return experiment

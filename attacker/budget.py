@@ -77,7 +77,7 @@ def assess(
     if certificate is None:
         return Assessment(len(steps), share, burst)
     duty = certificate.max_duty if duty is None else duty
-    kappa = float(_overdraft(steps, duty).max(initial=0.0))
+    kappa = float(_excess_losses(steps, duty).max(initial=0.0))
     log_cost = kappa * certificate.loss_cost
     peak = peak_bound(certificate, x0_bound, lost, burst)
     within_duty = is_within_duty(share, certificate)
@@ -114,7 +114,7 @@ def may_diverge(peak: float | None, x0_bound: float) -> bool:
     return peak is None or peak >= STATE_LIMIT * x0_bound
 
 
-def _overdraft(lost: Integers, duty: float) -> Any:
+def _excess_losses(lost: Integers, duty: float) -> Any:
     """Φ(0, s) − s·duty, just after each loss."""
     return np.arange(1, len(lost) + 1) - allowance(0.0, duty, lost + 1)
 
@@ -122,7 +122,7 @@ def _overdraft(lost: Integers, duty: float) -> Any:
 def _ultimate_bound(
     lost: Integers, burst: int, certificate: Certificate
 ) -> tuple[float | None, WindowBudget | None]:
-    """b (ω_a/ω₁)^κ / (1 − rate), with a κ that holds on every window and not only from step 0.
+    """Where the error ends up, b (ω_a/ω₁)^κ / (1 − rate), and the budget that this holds for.
 
     A budget counted from step 0 lets a patient jammer save up for a burst of any length, during
     which the disturbance grows without bound.
@@ -165,5 +165,5 @@ def frequency_and_duration(jammed: Flags) -> FrequencyAndDuration:
 
 def _worst_window(steps: Integers, rate: float) -> float:
     """The most by which the count of these steps in a window exceeds rate × its length."""
-    after = _overdraft(steps, rate)
+    after = _excess_losses(steps, rate)
     return float((after - np.minimum.accumulate(after - (1 - rate))).max())

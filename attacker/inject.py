@@ -13,7 +13,7 @@ from ..protocol.messages import JAMMER, NOT_STARTED, OPERATOR, Answer, Inject, R
 from ..protocol.sockets import dial, make_dealer
 
 
-class Pass(Struct, frozen=True):
+class InjectionKey(Struct, frozen=True):
     """Where a run's jammer listens, and the key that it takes orders from."""
 
     address: Address
@@ -22,11 +22,14 @@ class Pass(Struct, frozen=True):
     format: int = 1
 
 
-def send_order(holder: Pass, order: Inject | Release, patience: float) -> int:
+def send_order(injection_key: InjectionKey, order: Inject | Release, patience: float) -> int:
     """The step at which the order took effect."""
     give_up = time.monotonic() + patience
-    with zmq.Context() as context, make_dealer(context, OPERATOR, JAMMER, holder.keys) as socket:
-        dial(socket, holder.address)
+    with (
+        zmq.Context() as context,
+        make_dealer(context, OPERATOR, JAMMER, injection_key.keys) as socket,
+    ):
+        dial(socket, injection_key.address)
         socket.send(pack(order))
         while (left := give_up - time.monotonic()) > 0 and socket.poll(int(1000 * left)):
             _, answer = unpack(socket.recv())
@@ -39,6 +42,6 @@ def send_order(holder: Pass, order: Inject | Release, patience: float) -> int:
             time.sleep(0.05)
             socket.send(pack(order))
     raise RunError(
-        f"no running jammer at {holder.address} answered within {patience:g} s; "
+        f"no running jammer at {injection_key.address} answered within {patience:g} s; "
         "the run is over or has not begun, or this key is from another run"
     )

@@ -12,7 +12,7 @@ from msgspec import json, structs
 
 from ..base.errors import RunError
 from ..base.writing import write_whole
-from ..nodes.node import NEVER, RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing
+from ..nodes.node import NEVER, RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing, unexpected
 from ..protocol.messages import (
     CONTROLLER,
     JAMMER,
@@ -21,7 +21,6 @@ from ..protocol.messages import (
     TRIGGER,
     Ack,
     Answer,
-    Clock,
     Index,
     Inject,
     Inputs,
@@ -29,6 +28,7 @@ from ..protocol.messages import (
     Release,
     Report,
     Role,
+    Silence,
     Stop,
 )
 from ..protocol.quantizer import Grid, index_from_bytes, index_to_bytes
@@ -82,12 +82,12 @@ class Jammer(Node):
         self._held: list[tuple[float, int, Send]] = []
         self._order = count()
 
-    def receive(self, sender: Role, message: Message, now: float) -> Sends:
+    def receive(self, message: Message, now: float) -> Sends:
         if type(message) is Index:
             return self._pass_index(message, now)
         if type(message) is Ack and message.step < self._decided:
             return self._pass_back(message, ACK, now)
-        if type(message) is Clock and message.step < self._decided and self._lockstep:
+        if type(message) is Silence and message.step < self._decided and self._lockstep:
             return ((PLANT, message),)
         if type(message) is Inputs and self.timing.inputs_via_jammer and self._is_due(message.step):
             self._decide(message.step + 1)
@@ -97,7 +97,7 @@ class Jammer(Node):
         if type(message) is Release:
             self._injected.clear()
             return ((OPERATOR, Answer(self._decided)),)
-        raise self.unexpected(sender, message, "no such index has passed")
+        raise unexpected(message, "no such index has passed")
 
     def wake(self, now: float) -> Sends:
         while self._held and self._held[0][0] <= now:
@@ -130,12 +130,12 @@ class Jammer(Node):
     def _pass_back(self, message: Ack | Inputs, channel: int, now: float) -> Sends:
         if not self._bits(message.step) & channel:
             return self._forward(((PLANT, message),), now)
-        return ((PLANT, Clock(message.step)),) if self._lockstep else ()
+        return ((PLANT, Silence(message.step)),) if self._lockstep else ()
 
     def _pass_index(self, index: Index, now: float) -> Sends:
         step = index.step
         if not self._is_due(step) or (self._lockstep and step < self._decided):
-            raise self.unexpected(PLANT, index, f"step {self._decided} or one soon after is due")
+            raise unexpected(index, f"step {self._decided} or one soon after is due")
         self._decide(step + 1, sampled=step)
         if step > self._latest[0]:
             self._latest = step, self._attacked(index)
@@ -151,9 +151,9 @@ class Jammer(Node):
         if not self._lockstep:
             return ()
         # Nothing in lockstep waits on a timer, so an empty frame has to stand for the silence.
-        clock = Clock(step)
+        silence = Silence(step)
         closed: list[Role] = [CONTROLLER, TRIGGER, PLANT] if self._acks else [CONTROLLER, TRIGGER]
-        return [(receiver, clock) for receiver in closed]
+        return [(receiver, silence) for receiver in closed]
 
     def _attacked(self, index: Index) -> Index | None:
         """What is left of an index, the first time that it passes."""
@@ -215,7 +215,7 @@ class Jammer(Node):
             return Answer(now, f"step {start} is past the end of the run, which has {steps} steps")
         bits = BITS_OF[request.direction]
         if bits & INPUT and not self.timing.inputs_via_jammer:
-            remedy = "start it with --set attack.direction=all, be attack.kind none or not"
+            remedy = "start it with attack.direction = all, be attack.kind none or not"
             return Answer(now, f"the inputs of this run do not pass the jammer; {remedy}")
         replaced = request.name or None
         self._injected = [old for old in self._injected if old.end > now and old.name != replaced]

@@ -61,9 +61,9 @@ def effect_keys(name: object) -> set[str]:
     """The keys of ``[attack]`` that belong to this effect."""
     if is_reference(name):
         return {"effect", *keys_of(_OwnEffectKeys)}
-    if str(name) not in EFFECTS:
-        raise InputError(f"attack.effect cannot be {name!r}; {suggest(name, EFFECTS)}")
-    return {"effect", *keys_of(EFFECTS[str(name)])}
+    if name not in (choices := ["drop", *EFFECTS]):
+        raise InputError(f"attack.effect cannot be {name!r}; {suggest(name, choices)}")
+    return {"effect", *keys_of(EFFECTS.get(str(name), EffectKind))}
 
 
 def make_effect(part: Part, grid: Grid, rng: Random) -> Effect:

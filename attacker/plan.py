@@ -1,7 +1,6 @@
 """An ``[attack]`` table, checked, with its files read and its times in steps."""
 
 import hashlib
-import math
 from pathlib import Path
 from random import Random
 
@@ -17,7 +16,7 @@ from .effect import Effect
 from .kinds import EFFECTS, KINDS, built_in, effect_keys, make_effect, make_strategy
 from .log import BITS_OF, FORGING, INDEX, INPUT
 from .schedules.times import Unit
-from .strategy import Part, Request, Strategy
+from .strategy import Extent, Part, Request, Strategy
 
 
 class Attack(Struct, frozen=True, forbid_unknown_fields=True):
@@ -40,24 +39,14 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
     def forges(self) -> bool:
         return any(part.effect for part in self.parts)
 
-    def misses(self, steps: int) -> bool:
-        """Whether some part would begin only after a run of this length."""
-        return any(kind and kind.first_step() >= steps for kind in map(built_in, self.parts))
-
-    def recorded_steps(self) -> float:
-        """The length of its shortest log; infinite if it has none that runs out."""
-        kinds = filter(None, map(built_in, self.parts))
-        return min((kind.last_step() for kind in kinds), default=math.inf)
-
     def loss_chains(self) -> list[LossChain]:
         """Those of its random parts that cut the loop."""
         cutting = (part for part in self.parts if bits_of(part) & (INDEX | INPUT))
         kinds = filter(None, map(built_in, cutting))
         return [chain for kind in kinds if (chain := kind.loss_chain())]
 
-    def goes_past(self, steps: int) -> bool:
-        """Whether some schedule jams a step after a run of this length."""
-        return any(kind and kind.goes_past(steps) for kind in map(built_in, self.parts))
+    def extents(self) -> list[Extent]:
+        return [kind.extent() for kind in map(built_in, self.parts) if kind] or [Extent()]
 
     def strategies(self, seed: int | str) -> list[Strategy]:
         return [

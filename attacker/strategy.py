@@ -87,6 +87,14 @@ class Request(NamedTuple):
     plan_part: Callable[[Table], list[Part]]  # for a table inside this one
 
 
+class Extent(NamedTuple):
+    """Where a fixed schedule lies in time, to hold against the length of a run."""
+
+    first: float = 0  # the first step that it jams
+    end: float = 0  # the step after the last that it lists
+    recorded: float = math.inf  # the steps after which its log runs out
+
+
 class Kind(Struct):
     """A built-in kind of attack. A subclass's fields are its keys in ``[attack]``."""
 
@@ -114,14 +122,5 @@ class Kind(Struct):
         """The chain that its losses follow, if there is one."""
         return None
 
-    def first_step(self) -> float:
-        """Where a fixed schedule begins."""
-        return 0
-
-    def last_step(self) -> float:
-        """Where a recorded pattern runs out."""
-        return math.inf
-
-    def goes_past(self, steps: int) -> bool:
-        """Whether a schedule that has an end jams any step after a run of this length."""
-        return False
+    def extent(self) -> Extent:
+        return Extent()

@@ -30,7 +30,7 @@ _INLINED: Final = _INNER | {"forceinline": True}
 # At a plant's sizes, Numba's default of full optimization triples the time to compile, and no more.
 _SETTINGS: Final = {"OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": 0}
 
-_taught: set[object] = set()
+_registered: set[object] = set()
 
 
 def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
@@ -43,7 +43,7 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
 
 @cache
 def _compiled_for(function: Callable[..., Any], *signature: Any) -> Callable[..., Any]:
-    _teach_numba()
+    _register_kernels()
     folder = machine_code_folder() if sources_are_as_imported(kernels.SOURCES) else private_folder()
     with (
         Lock(folder / "lock").waited_for(),  # processes that start together compile only once
@@ -100,20 +100,20 @@ def _dispatcher(function: Callable[..., Any], folder: Path) -> Any:
     return numba.njit(cache=True, nogil=True, **_OUTER)(function)
 
 
-def _teach_numba() -> None:
+def _register_kernels() -> None:
     """Tell Numba of each kernel that has been imported so far."""
     for function, source in kernels.FUNCTIONS.items():
-        if function not in _taught:
+        if function not in _registered:
             extending.overload(function, _options_for(function), strict=False)(_always(source))
-            _taught.add(function)
+            _registered.add(function)
     for kind in kernels.CLASSES:
         for name, method in _methods_of(kind):
-            if (key := (type_class_of(kind), name)) not in _taught:
+            if (key := (type_class_of(kind), name)) not in _registered:
                 teach = extending.overload_method(
                     *key, jit_options=_options_for(kind), strict=False
                 )
                 teach(_by_owner(method))
-                _taught.add(key)
+                _registered.add(key)
 
 
 def _options_for(kernel: object) -> dict[str, Any]:

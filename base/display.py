@@ -9,10 +9,15 @@ from .errors import InputError
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_LONGEST_TEXT = 200
+_LONGEST_TEXT = 400
 
 
-def html_table(title: str, rows: Iterable[Sequence[Any]], headings: Sequence[str] = ()) -> str:
+def html_table(
+    title: str, rows: Iterable[Sequence[Any]], headings: Sequence[str] = (), name: str = "scenario"
+) -> str:
+    """A ``name`` goes in the caption, unless it is the one that nobody chose."""
+    title += "" if name == "scenario" else f": {name}"
+
     def line(cells: Sequence[Any], tag: str) -> str:
         style = ' style="text-align: left"'
         return (

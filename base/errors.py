@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .remedies import Message, Remedy
+
 
 class JamloopError(Exception):
     """The root of every error that jamloop raises on purpose.
@@ -20,6 +22,14 @@ class JamloopError(Exception):
     ...     print(type(error).__name__)
     InputError
     """
+
+    def __init__(self, cause: object = "", *remedies: Remedy) -> None:
+        super().__init__(Message(cause, *(r for r in remedies if isinstance(r, Remedy))))
+
+
+def message_of(error: JamloopError) -> Message:
+    """With its remedies as data."""
+    return Message(error.args[0])
 
 
 class InputError(JamloopError, ValueError):
@@ -54,14 +64,14 @@ class RunError(JamloopError):
 
 
 @contextmanager
-def blaming(source: object) -> Iterator[None]:
+def errors_at(source: object) -> Iterator[None]:
     """Prefix any InputError with the file or key that it came from, unless that is None."""
     try:
         yield
     except InputError as error:
         if source is None:
             raise
-        raise InputError(f"{source}: {error}") from error.__cause__
+        raise InputError(message_of(error).at(source)) from error.__cause__
 
 
 def describe(error: BaseException) -> str:

@@ -55,7 +55,7 @@ def _processor() -> list[str]:
     return [*chosen, *re.findall(r"^(?:model|flags|Features|CPU part).*", first, re.MULTILINE)]
 
 
-def compiled_mark(name: str) -> Path:
+def compiled_marker(name: str) -> Path:
     """A file that exists once this has been compiled. Looking at it needs no Numba."""
     return machine_code_folder() / f"{name}.compiled"
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import tomlkit
 
-from .errors import InputError, blaming, printable
+from .errors import InputError, errors_at, printable
 from .settings import Table
 
 
@@ -20,7 +20,7 @@ def to_toml(table: Table) -> str:
 
 def require_storable(table: Table, key: str) -> None:
     """A value that no record could keep is refused before the run, and not after it."""
-    with blaming(key):
+    with errors_at(key):
         text = to_toml(table)
         if text != printable(text):
             raise InputError("some text in it is not valid UTF-8; spell it in ASCII")

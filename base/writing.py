@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError, RunError
+from .remedies import Remedy
 
 RUNS = Path("runs")
+ANOTHER_FOLDER = Remedy("choose another", option="out")
 
 
 @contextmanager
@@ -20,19 +22,19 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write {path} ({error.strerror}); choose another --out") from None
+        raise InputError(f"cannot write {path} ({error.strerror})", ANOTHER_FOLDER) from None
 
 
-def require_vacant(folder: Path | None) -> None:
+def require_empty(folder: Path | None) -> None:
     if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already holds something; choose another --out, or remove it")
+        raise InputError(f"{folder} already holds something", ANOTHER_FOLDER)
 
 
 def new_folder(wanted: Path | None, name: str) -> Path:
     """``wanted``, which must be empty or absent, or else a fresh folder under runs/."""
     with writing(wanted or RUNS):
         if wanted is not None:
-            require_vacant(wanted)
+            require_empty(wanted)
             wanted.mkdir(parents=True, exist_ok=True)
             return wanted
         RUNS.mkdir(exist_ok=True)
@@ -49,7 +51,9 @@ def new_folder(wanted: Path | None, name: str) -> Path:
 
 def require_absent(path: Path, force: bool) -> None:
     if path.exists() and not force:
-        raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
+        raise InputError(
+            f"{path} exists; choose another name", Remedy("or replace it with", option="force")
+        )
 
 
 def write_new(path: Path, text: str, force: bool = False) -> None:

@@ -72,7 +72,9 @@ def plain_loop(jamming: float, steps: int, runs: int) -> float:
     experiment = prepare(scenario)
     model, control, scheme = experiment.plant.model, experiment.design.control, experiment.scheme
     rules = scheme.rules  # type: ignore[attr-defined]
-    motions = rules.horizons.motions.for_compiler().matrix.reshape(rules.tau_max, model.outputs, -1)
+    motions = rules.horizons.estimate_maps.for_compiler().matrix.reshape(
+        rules.tau_max, model.outputs, -1
+    )
     horizons = np.array(rules.horizons.spreads), motions
     gains = np.array(control["K"]), np.array(control["L"])
     matrices = *map(np.ascontiguousarray, (model.A, model.B, model.C)), *gains, *horizons

@@ -44,7 +44,7 @@ class Link:
     def beat(self):
         if not self.admits_us:
             self.socket.send(
-                msgpack.packb(["hello", 2, bundle["run_digest"], "", token, self.echo])
+                msgpack.packb(["hello", 3, bundle["run_digest"], "", token, self.echo])
             )
         if self.admitted:
             counts = [len(self.frames), self.received, self.known > self.received]
@@ -69,11 +69,11 @@ def react(message):
     """Returns whether the run is over."""
     if message[0] == "index" and message[1] in JAMMED:
         for role in peers if bundle["brief"]["acks"] else ["controller", "trigger"]:
-            links[role].send("clock", message[1])
+            links[role].send("silence", message[1])
     elif message[0] == "index":
         links["trigger"].send(*message)
         links["controller"].send(*message)
-    elif message[0] in ("ack", "clock", "inputs"):
+    elif message[0] in ("ack", "silence", "inputs"):
         links["plant"].send(*message)
     elif message[0] == "stop":
         part = {"kind": "intervals", "settings": {"intervals": [[JAMMED.start, JAMMED.stop]]}}

@@ -11,8 +11,8 @@ from msgspec import structs
 from ..base.errors import InputError, RunError
 from ..base.own_code import OwnCode
 from ..base.writing import new_folder
-from ..launch.briefs import PlantBrief, references_of
 from ..launch.bundle import Bundle, is_loopback, read_bundle
+from ..launch.config import PlantConfig, references_of
 from ..launch.interrupts import Interrupts
 from ..launch.node import serve
 from ..launch.spool import Spool
@@ -35,11 +35,11 @@ def run_deployed(
     bundle = read_bundle(folder)
     bundle = structs.replace(bundle, bind=bind or bundle.bind)
     _require_reachable(bundle)
-    code = OwnCode.read(references_of(bundle.brief), [folder.absolute()])
+    code = OwnCode.read(references_of(bundle.config), [folder.absolute()])
     with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), ExitStack() as stack:
-        if isinstance(bundle.brief, PlantBrief):
+        if isinstance(bundle.config, PlantConfig):
             record = new_folder(out, bundle.name)
-            spool = Spool.create(record, bundle.brief.header)
+            spool = Spool.create(record, bundle.config.header)
         else:
             record, spool = None, Spool(Path(stack.enter_context(tempfile.TemporaryDirectory())))
         stack.enter_context(spool)

@@ -15,8 +15,8 @@ from ..base.settings import Table, keys_of, parse
 from ..base.writing import write_private
 from ..protocol.frames import MAX_FRAME_BYTES
 from ..theory.linear.model import Model
-from ..theory.registry import BUILT_IN, design_scheme, find_scheme
 from ..theory.scheme import Design, Levels, RunningScheme, Wait
+from ..theory.schemes.registry import BUILT_IN, design_scheme, find_scheme
 from .computed import Computed
 
 _MOST_RECENT_DESIGNS = 64

@@ -8,39 +8,39 @@ from typing import Any
 from msgspec import structs
 
 from ..attacker.plan import Attack, Planner, jammer_seed
-from ..base.errors import InputError, blaming
+from ..base.errors import InputError, errors_at
 from ..base.formats import require_known_format
 from ..base.own_code import OwnCode
 from ..base.plugins import is_reference
+from ..base.remedies import Message, Remedy
 from ..base.settings import Table, as_table, keys_of, parse
 from ..base.toml_text import require_storable
-from ..launch.briefs import (
-    Brief,
-    Briefing,
-    CoderBrief,
-    ControllerBrief,
-    JammerBrief,
-    PlantBrief,
-    TriggerBrief,
+from ..launch.config import (
+    CoderConfig,
+    ControllerConfig,
+    JammerConfig,
+    NodeConfig,
+    PlantConfig,
+    RunConfig,
+    TriggerConfig,
 )
 from ..launch.spool import Header
 from ..nodes.node import Network, Timing
-from ..nodes.stretches import StretchRunner
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ..protocol.quantizer import Grid
 from ..theory.envelope import rounding_dies_out
-from ..theory.kernel_scheme import HURRIED_SECONDS, KernelScheme
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
-from ..theory.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
-from ..theory.scheme import Design, RunningScheme, defines
+from ..theory.scheme import Design, RunningScheme
+from ..theory.schemes.kernel_scheme import HURRIED_SECONDS, KernelScheme, defines
+from ..theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from .computed import Computed, computed_table
 from .designs import design_and_build, require_frames_fit
 from .scenario.changes import references_in
+from .scenario.deviations import beyond_certificates
 from .scenario.keys import LoopKeys, ScenarioKeys
 from .scenario.plant import PlantDescription, describe_plant
 from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
-from .scenario.world import beyond_certificates
 
 
 @dataclass(frozen=True)
@@ -108,38 +108,33 @@ class Experiment:
         tables["computed"] = computed_table(tables, self.plant, self.design)
         return Header(tables, self.timing, self.design.certificate, self.design.targets)
 
-    def briefing(self) -> Briefing:
+    def run_config(self) -> RunConfig:
         """What each node is told. None but the plant's has x₀, or the jammer's the attack."""
         timing, setup = self.timing, self.plant.setup
         design = Design(self.running_control, self.design.constants, targets=self.design.targets)
-        coder = CoderBrief(self.scheme_name, self.plant.model, design)
+        coder = CoderConfig(self.scheme_name, self.plant.model, design)
         key = secrets.token_bytes(32) if self.loop.authenticate else None
         seed = str(jammer_seed(setup.seed))
-        briefs: dict[Role, Brief] = {
-            PLANT: PlantBrief(timing, coder, setup, self.header(), key),
-            CONTROLLER: ControllerBrief(timing, coder, key),
-            TRIGGER: TriggerBrief(timing, coder, key),
-            JAMMER: JammerBrief(timing, self.attack, seed, self.scheme.acks, self.grid),
+        configs: dict[Role, NodeConfig] = {
+            PLANT: PlantConfig(timing, coder, setup, self.header(), key),
+            CONTROLLER: ControllerConfig(timing, coder, key),
+            TRIGGER: TriggerConfig(timing, coder, key),
+            JAMMER: JammerConfig(timing, self.attack, seed, self.scheme.acks, self.grid),
         }
-        return Briefing(self.name, briefs, self.code)
+        return RunConfig(self.name, configs, self.code)
 
     def compile(self, say: Callable[[str], None] = lambda _: None) -> None:
         """Have the machine code ready, if the nodes will want it, so that none of them waits."""
         scheme, seconds = self.scheme, self.timing.wall_seconds
-        if not isinstance(scheme, KernelScheme) or scheme.was_compiled():
+        if not isinstance(scheme, KernelScheme) or not scheme.uses_arrays or scheme.was_compiled():
             return
         if scheme.gains_from_compiling(self.timing.steps, seconds):
             say(
                 f"compiling the {self.scheme_name} scheme; that takes up to a minute, and only once"
             )
-            self.compile_now()
+            scheme.compile()
         elif seconds is not None and seconds < HURRIED_SECONDS:
             say("to miss fewer deadlines, run `jamloop compile` once; it takes about a minute")
-
-    def compile_now(self) -> None:
-        if isinstance(self.scheme, KernelScheme):
-            self.scheme.compile()
-            StretchRunner.if_possible(self.scheme, self.plant.setup)
 
     def warnings(self) -> list[str]:
         found, certificate = self.notes + self.design.notes, self.design.certificate
@@ -154,23 +149,21 @@ class Experiment:
         if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
         if self.attack.delays and not self.timing.network.realtime:
-            found.append("attack.delay and attack.jitter have no effect without --realtime")
+            found.append("attack.delay and attack.jitter have no effect without network.realtime")
         if self.timing.inputs_via_jammer and not defines(self.scheme, "coast_with"):
             found.append(
                 f"the scheme {self.scheme_name} has no coast_with, so its estimate will not "
                 "follow an actuator that falls back"
             )
-        if (recorded := self.attack.recorded_steps()) < self.timing.steps:
-            found.append(
-                f"the log ends after {recorded} steps, so the other {self.timing.steps - recorded} "
-                "lose nothing; to repeat it, add --set attack.loop=true"
-            )
-        if self.attack.misses(self.timing.steps):
-            found.append(
-                f"the attack lies wholly past the end of the run, which has {self.timing.steps} "
-                "steps; lengthen the run, or shift a schedule to step 0 with "
-                "--set attack.origin=first"
-            )
+        extents = self.attack.extents()
+        if (recorded := min(extent.recorded for extent in extents)) < self.timing.steps:
+            rest = self.timing.steps - recorded
+            cause = f"the log ends after {recorded} steps, so the other {rest} lose nothing"
+            found.append(Message(cause, Remedy("to repeat it, add", {"attack.loop": True})))
+        if any(extent.first >= self.timing.steps for extent in extents):
+            cause = f"the attack lies wholly past the end of the run's {self.timing.steps} steps"
+            shift = Remedy("lengthen the run, or shift a schedule with", {"attack.origin": "first"})
+            found.append(Message(cause, shift))
         return found
 
     def _unused_keys(self) -> list[str]:
@@ -204,9 +197,9 @@ def read_own_code(scenario: Scenario) -> OwnCode:
 
 def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experiment:
     source, attack_source = sources_of(scenario)
-    with blaming(source):
+    with errors_at(source):
         top = parse(tables_of(scenario), ScenarioKeys)
-        with blaming("the scenario"):
+        with errors_at("the scenario"):
             require_known_format(top.format)
         network = parse(top.network, Network, "network")
         computed = parse(top.computed, Computed, "computed").if_made_from(top.plant, top.control)
@@ -220,7 +213,7 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         require_frames_fit(scheme, loop.horizon)
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
-    with blaming(attack_source):
+    with errors_at(attack_source):
         attack = planner.plan(top.attack)
         for part in attack.parts:
             require_storable(part.settings if is_reference(part.kind) else {}, "attack")

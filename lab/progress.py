@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Self
+from typing import Any, Self
 
 from ..nodes.node import LiveStatus
 
@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_BARS, _SECONDS_BETWEEN_LINES = 0.2, 5.0
 _BAR_WIDTH = 20
 
 
-class Meter:
+class ProgressBar:
     """Shows nothing for a job that is over in a moment.
 
     A write to a terminal can block for as long as the user likes, with Ctrl-S. So ``show`` only
@@ -29,6 +29,7 @@ class Meter:
         self._began = time.monotonic()
         self._latest: tuple[int, int, str] | None = None
         self._over, self._stream = threading.Event(), sys.stderr
+        self._display: Any = None  # in a notebook, the one output that is redrawn
         self._writer = threading.Thread(target=self._keep_writing, daemon=True)
 
     @classmethod
@@ -85,9 +86,18 @@ class Meter:
     def _write(self, text: str) -> None:
         with suppress(OSError, ValueError):
             if self._in_notebook:
-                self._stream.write(text)
+                self._draw_in_cell(text.strip())
             else:  # past the stream's buffer, whose lock a blocked write would hold against others
                 os.write(self._stream.fileno(), text.encode(self._stream.encoding, "replace"))
+
+    def _draw_in_cell(self, text: str) -> None:
+        """Standard error would show as a red box for each bar."""
+        from IPython.display import display
+
+        if self._display:
+            self._display.update({"text/plain": text}, raw=True)
+        else:
+            self._display = display({"text/plain": text}, raw=True, display_id=True)
 
 
 def _with_bar(text: str, share: float) -> str:
@@ -99,6 +109,6 @@ def _with_bar(text: str, share: float) -> str:
 
 @contextmanager
 def waiting_for(work: str) -> Iterator[None]:
-    with Meter.if_watched(work) as meter:
+    with ProgressBar.if_watched(work) as meter:
         meter.show(0)
         yield

@@ -7,16 +7,16 @@ from pathlib import Path
 from ..attacker.log import Log
 from ..base.signals import signals_kept_from_numba
 from ..base.writing import writing
-from ..launch.briefs import build_node
+from ..launch.config import build_node
 from ..launch.interrupts import Interrupts
 from ..launch.spool import Spool
 from ..launch.supervisor import HERE, Placement, supervise
-from ..nodes.in_memory import run_in_memory
+from ..nodes.drivers.in_memory import run_in_memory
 from ..nodes.node import Node, Progress
 from ..protocol.messages import JAMMER, PLANT, Role, Stop
 from .experiment import Experiment
 from .records.assemble import assemble
-from .records.tally import tally
+from .records.summarize import summarize_spool
 from .results.summary import Summary
 
 _STATUS_INTERVAL = 0.1
@@ -39,7 +39,9 @@ def run_experiment(
         with writing(folder):
             experiment.code.write(folder)
         if processes:
-            ending = supervise(experiment.briefing(), spool.folder, interrupts, progress, placement)
+            ending = supervise(
+                experiment.run_config(), spool.folder, interrupts, progress, placement
+            )
         else:
             ending = _run_here(experiment, spool, interrupts, progress)
         return assemble(spool, ending)
@@ -54,7 +56,7 @@ def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:
     ):
         with signals_kept_from_numba() as handle_signals:
             ending = run_in_memory(_build_nodes(experiment, spool), handle_signals)
-        return tally(spool, ending)
+        return summarize_spool(spool, ending)
 
 
 def _run_here(
@@ -80,4 +82,6 @@ def _run_here(
 
 
 def _build_nodes(experiment: Experiment, spool: Spool) -> dict[Role, Node]:
-    return {role: build_node(brief, spool) for role, brief in experiment.briefing().briefs.items()}
+    return {
+        role: build_node(config, spool) for role, config in experiment.run_config().configs.items()
+    }

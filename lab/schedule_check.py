@@ -8,7 +8,7 @@ from ..attacker.log import Log
 from ..theory.linear.arithmetic import peak
 from .experiment import Experiment
 from .results.verdict import Incidents, Verdict, broken_assumptions, verdict_on
-from .schedules import realise
+from .schedules import attack_log_of
 
 
 class Check(NamedTuple):
@@ -20,7 +20,7 @@ class Check(NamedTuple):
 def check_schedule(experiment: Experiment, duty: float | None = None) -> Check:
     """Every jammed step counts as a lost sample, which is the worst case."""
     certificate, plant = experiment.design.certificate, experiment.plant
-    log = realise(experiment, by_running=False)
+    log = attack_log_of(experiment, by_running=False)
     # Inputs that are jammed undo their sample, and a forged index with no tag is a lost one.
     jammed = log & (attack_log.ANY_ATTACK & ~attack_log.ACK) > 0
     losses = assess(jammed, certificate, plant.model.x0_bound, duty)

@@ -14,7 +14,7 @@ from .experiment import Experiment
 from .running import run_unrecorded
 
 
-def realise(experiment: Experiment, by_running: bool) -> Log:
+def attack_log_of(experiment: Experiment, by_running: bool) -> Log:
     """Either by running the loop in memory, or as if every step were sampled."""
     timing, attack = experiment.timing, experiment.attack
     if not by_running:

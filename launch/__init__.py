@@ -1,1 +1,1 @@
-"""Nodes as processes: their briefs and bundles, their working files, and their supervision."""
+"""Nodes as processes: their configurations, bundles and working files, and their supervision."""

@@ -27,7 +27,7 @@ from ..nodes.node import Network
 from ..protocol.messages import VERSION
 from .bundle import CODE_FILE, NODE_FILE, Bundle, write_json
 from .interrupts import Interrupts
-from .lifeline import RELAYED, News, Piece, as_line, start_node
+from .pipes import RELAYED_FILES, NodeReport, Piece, as_line, start_node
 from .spool import prepare_spool
 from .ssh import Greeting
 
@@ -36,28 +36,28 @@ _LAST_SECONDS: Final = 4.0
 _LEAST_PATIENCE: Final = 10.0
 _MOST_BYTES: Final = 2**18  # in one piece
 # Launcher and agent each send this often, since a connection can die or freeze without a word.
-PULSE: Final = b"\n"
+HEARTBEAT: Final = b"\n"
 
 
-class Parcel(Struct, frozen=True):
+class BundleWithCode(Struct, frozen=True):
     bundle: Bundle
     code: OwnCode
 
 
-def packed(parcel: Parcel) -> bytes:
-    """Its length on a line, and then the parcel."""
-    text = to_json(parcel)
+def packed(bundle_with_code: BundleWithCode) -> bytes:
+    """Its length on a line, and then its JSON."""
+    text = to_json(bundle_with_code)
     return b"%d\n%s" % (len(text), text)
 
 
-def _read_parcel(orders: BinaryIO) -> Parcel | None:
+def _read_bundle_with_code(orders: BinaryIO) -> BundleWithCode | None:
     """None if the launcher has called the run off."""
     length, text = orders.readline().strip(), b""
     if not length.isdigit():
         return None
     while len(text) < int(length) and (more := orders.read(int(length) - len(text))):
         text += more
-    return from_json(text, Parcel) if len(text) == int(length) else None
+    return from_json(text, BundleWithCode) if len(text) == int(length) else None
 
 
 def greeting(version: str) -> bytes:
@@ -74,22 +74,24 @@ def patience_for(network: Network) -> float:
 def run_agent() -> None:
     # Unbuffered, since a thread may still be waiting on it when the process ends.
     orders = os.fdopen(0, "rb", buffering=0)
-    parcel = _read_parcel(orders)
-    if parcel is None:
+    bundle_with_code = _read_bundle_with_code(orders)
+    if bundle_with_code is None:
         return
-    patience = patience_for(parcel.bundle.brief.timing.network)
+    patience = patience_for(bundle_with_code.bundle.config.timing.network)
     with (
         Interrupts("the agent") as interrupts,
         tempfile.TemporaryDirectory(prefix="jamloop-") as name,
     ):
         interrupts.disarm()
         folder = Path(name)
-        write_json(folder / NODE_FILE, parcel.bundle)
-        write_json(folder / CODE_FILE, parcel.code)
+        write_json(folder / NODE_FILE, bundle_with_code.bundle)
+        write_json(folder / CODE_FILE, bundle_with_code.code)
         prepare_spool(folder)
         node = start_node(folder, folder, far_apart=True)
         try:
-            _Relay(node, folder, RELAYED[parcel.bundle.role]).run(orders, patience, interrupts)
+            _Relay(node, folder, RELAYED_FILES[bundle_with_code.bundle.role]).run(
+                orders, patience, interrupts
+            )
         finally:
             node.kill()
             node.wait()
@@ -117,12 +119,12 @@ class _Relay:
             except queue.Empty:
                 line = None
             self._send_files()  # first, so that they are whole when the node says that it has ended
-            self._send(line or PULSE)
+            self._send(line or HEARTBEAT)
 
     def _pass_orders(self, orders: BinaryIO, patience: float) -> None:
         assert self._node.stdin
         while select.select([orders], [], [], patience)[0] and (line := orders.readline()):
-            if line != PULSE:
+            if line != HEARTBEAT:
                 with suppress(OSError):  # the node has ended, but its files may be on their way
                     os.write(self._node.stdin.fileno(), line)
         self._launcher_gone.set()
@@ -139,7 +141,7 @@ class _Relay:
                 file.seek(self._sent[name])
                 # The outcome is written over blanks that were set aside for it.
                 while data := file.read(_MOST_BYTES).rstrip(b" " if name == "outcome" else b""):
-                    self._send(as_line(News(piece=Piece(name, self._sent[name], data))))
+                    self._send(as_line(NodeReport(piece=Piece(name, self._sent[name], data))))
                     self._sent[name] += len(data)
 
     def _send(self, data: bytes) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 
-from ..attacker.inject import Pass
-from ..base.errors import InputError, blaming
+from ..attacker.inject import InjectionKey
+from ..base.errors import InputError, errors_at
 from ..base.formats import FORMAT, require_known_format
 from ..base.json_text import from_json, to_json
 from ..base.reading import read_text
@@ -18,10 +18,10 @@ from ..base.writing import write_private, writing
 from ..protocol.addresses import Address
 from ..protocol.keys import Keyring, make_keyrings
 from ..protocol.messages import JAMMER, NODES, OPERATOR, PLANT, VERSION, Hello, Role
-from .briefs import Brief, Briefing, references_of, role_of
+from .config import NodeConfig, RunConfig, references_of, role_of
 
 NODE_FILE = "node.json"
-PASS_FILE = "inject.json"
+INJECTION_KEY_FILE = "inject.json"
 CODE_FILE = "code.json"  # in a local run: the user's modules, with the places that they came from
 
 S = TypeVar("S", bound=Struct)
@@ -34,7 +34,7 @@ class Bundle(Struct, frozen=True):
     bind: Address
     addresses: dict[Role, Address]
     keys: Keyring
-    brief: Brief
+    config: NodeConfig = field(name="brief")  # its key in every stored bundle
     # What hello carries. Other languages print floats unlike Python, so they are stored.
     run_digest: str = ""
     coder_digest: str = ""
@@ -44,25 +44,29 @@ class Bundle(Struct, frozen=True):
 
 
 def write_bundles(
-    briefing: Briefing,
+    run_config: RunConfig,
     folder: Path,
     addresses: Mapping[Role, Address],
     binds: Mapping[Role, Address],
-) -> Pass:
-    """Write ``folder``/ROLE for each role. Returns the operator's pass, kept in the jammer's."""
+) -> InjectionKey:
+    """Write ``folder``/ROLE for each role. Returns the operator's key, kept in the jammer's."""
     keys = make_keyrings()
     with writing(folder):
-        for role, brief in briefing.briefs.items():
+        for role, config in run_config.configs.items():
             bind = binds.get(role, addresses[role])
-            bundle = Bundle(FORMAT, briefing.name, role, bind, dict(addresses), keys[role], brief)
+            bundle = Bundle(
+                FORMAT, run_config.name, role, bind, dict(addresses), keys[role], config
+            )
             (folder / role).mkdir(mode=0o700)
             write_json(folder / role / NODE_FILE, _with_digests(bundle, to_json(bundle)))
-            briefing.code.needed_by(references_of(brief)).write(folder / role)
+            run_config.code.needed_by(references_of(config)).write(folder / role)
             for path in (folder / role).rglob("*"):
                 path.chmod(0o700 if path.is_dir() else 0o600)
-        holder = Pass(addresses[JAMMER], keys[OPERATOR], briefing.timing.step_seconds)
-        write_json(folder / JAMMER / PASS_FILE, holder)
-    return holder
+        injection_key = InjectionKey(
+            addresses[JAMMER], keys[OPERATOR], run_config.timing.step_seconds
+        )
+        write_json(folder / JAMMER / INJECTION_KEY_FILE, injection_key)
+    return injection_key
 
 
 def write_json(path: Path, content: Struct) -> None:
@@ -77,16 +81,16 @@ def read_bundle(folder: Path) -> Bundle:
         )
     bundle = read_stored(folder / NODE_FILE, Bundle)
     complete = {*NODES, OPERATOR} == bundle.keys.public.keys() and {*NODES} == {*bundle.addresses}
-    if not complete or role_of(bundle.brief) != bundle.role:
+    if not complete or role_of(bundle.config) != bundle.role:
         raise InputError(f"{folder / NODE_FILE} is damaged: its roles do not add up; deploy again")
     return _with_digests(bundle, read_text(folder / NODE_FILE))  # afresh, so that an edit shows
 
 
 def _with_digests(bundle: Bundle, text: bytes | str) -> Bundle:
     """Of the values as they are stored, whatever keys a later release may add."""
-    brief = from_json(text, dict)["brief"]
+    config = from_json(text, dict)["brief"]
     run, coder = (
-        hashlib.sha256(to_json(brief[part], sort_keys=True)).hexdigest() if part in brief else ""
+        hashlib.sha256(to_json(config[part], sort_keys=True)).hexdigest() if part in config else ""
         for part in ("timing", "coder")
     )
     return structs.replace(bundle, run_digest=run, coder_digest=coder)
@@ -97,7 +101,7 @@ class _Stored(Struct):
 
 
 def read_stored(path: Path, kind: type[S]) -> S:
-    with blaming(path):
+    with errors_at(path):
         text = read_text(path)
         try:
             require_known_format(from_json(text, _Stored).format)

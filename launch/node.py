@@ -8,15 +8,15 @@ from msgspec import json
 
 from ..base.errors import JamloopError, describe
 from ..base.own_code import OwnCode
+from ..nodes.drivers.on_wire import WireDriver
 from ..nodes.node import Progress
-from ..nodes.on_wire import WireDriver
 from ..protocol.addresses import Address
 from ..protocol.links import Links
 from ..protocol.messages import Role, Stop
-from .briefs import build_node
 from .bundle import CODE_FILE, NODE_FILE, Bundle, read_bundle
+from .config import build_node
 from .interrupts import Interrupts
-from .lifeline import Lifeline, News
+from .pipes import LauncherPipe, NodeReport
 from .spool import Spool
 
 Exchange = Callable[[Address], dict[Role, Address]]
@@ -29,17 +29,17 @@ def run_supervised(folder: Path, spool: Path, far_apart: bool) -> Stop:
     bundle = read_bundle(folder)
     code = json.decode((spool / CODE_FILE).read_bytes(), type=OwnCode)
     with Interrupts(f"the {bundle.role}") as interrupts, code.imported(), Spool(spool) as files:
-        lifeline = Lifeline(interrupts)
+        pipe = LauncherPipe(interrupts)
         ending, _ = serve(
             bundle,
             files,
             interrupts,
-            lifeline.exchange,
+            pipe.exchange,
             say=lambda _: None,
-            show=lambda status: lifeline.tell(News(status=status)),
+            show=lambda status: pipe.tell(NodeReport(status=status)),
             wait=_REACH_SECONDS if far_apart else math.inf,
         )
-        lifeline.tell(News(ending=ending))
+        pipe.tell(NodeReport(ending=ending))
     return ending
 
 
@@ -55,7 +55,7 @@ def serve(
     """How the run ended, and whether it had begun. ``exchange`` trades our address for all four."""
     links = None
     try:
-        node = build_node(bundle.brief, spool)
+        node = build_node(bundle.config, spool)
         links = Links(bundle.role, bundle.keys, bundle.hello(), node.timing.network.timeout)
         addresses = exchange(links.listen(bundle.bind))
     except Exception as error:

@@ -17,7 +17,7 @@ from ..base.errors import InputError, RunError, foreign_traceback
 from ..base.locks import Lock
 from ..base.plugins import is_reference
 from ..base.settings import Table
-from ..base.writing import write_whole, writing
+from ..base.writing import ANOTHER_FOLDER, write_whole, writing
 from ..nodes.journal import Batch, Outcome, Sink
 from ..nodes.node import Timing
 from ..protocol.messages import Report
@@ -59,7 +59,7 @@ class Spool:
             spool.folder.mkdir(mode=0o700)
         except OSError as error:
             reason = "another run is using it" if spool.folder.exists() else error.strerror
-            raise InputError(f"cannot write in {record} ({reason}); choose another --out") from None
+            raise InputError(f"cannot write in {record} ({reason})", ANOTHER_FOLDER) from None
         with writing(record):
             (spool.folder / "header").write_bytes(msgspec.json.encode(header))
             prepare_spool(spool.folder)

@@ -14,23 +14,24 @@ from typing import Final, NamedTuple
 import msgspec
 from msgspec import structs
 
-from ..attacker.inject import Pass
+from ..attacker.inject import InjectionKey
 from ..base.errors import InputError, RunError
+from ..base.remedies import Remedy
 from ..base.writing import on_disk
 from ..nodes.node import Network, Progress
 from ..protocol.addresses import Address
 from ..protocol.messages import JAMMER, NODES, PLANT, Role, Stop
-from .agent import PULSE, Parcel, packed, patience_for
-from .briefs import Briefing, references_of
-from .bundle import CODE_FILE, PASS_FILE, read_bundle, write_bundles, write_json
+from .agent import HEARTBEAT, BundleWithCode, packed, patience_for
+from .bundle import CODE_FILE, INJECTION_KEY_FILE, read_bundle, write_bundles, write_json
+from .config import RunConfig, references_of
 from .interrupts import Interrupts
-from .lifeline import RELAYED, News, Piece, as_line, start_node, start_with_lifeline
+from .pipes import RELAYED_FILES, NodeReport, Piece, as_line, start_node, start_with_pipes
 from .ssh import Host
 
 # Seconds to wait after asking the nodes to end, after SIGTERM, and after SIGKILL.
 _AFTER_ASKING, _AFTER_TERMINATE, _AFTER_KILL = 1.8, 0.5, 5.0
 _LEAST_START_SECONDS = 30
-_LOOK_INTERVAL, _PULSE_INTERVAL = 0.1, 1.0
+_LOOK_INTERVAL, _HEARTBEAT_INTERVAL = 0.1, 1.0
 
 
 class Placement(NamedTuple):
@@ -44,7 +45,7 @@ HERE: Final = Placement({}, dict.fromkeys(NODES, Address("127.0.0.1", 0)))
 
 
 def supervise(
-    briefing: Briefing,
+    run_config: RunConfig,
     spool: Path,
     interrupts: Interrupts,
     progress: Progress | None,
@@ -52,38 +53,40 @@ def supervise(
 ) -> Stop:
     """Run to the end. No node is left when this returns, however it returns."""
     if os.name != "posix":
-        raise InputError("four processes need a POSIX system; run in one, with --in-process")
-    holder = write_bundles(briefing, spool, placement.listening, {})
-    write_json(spool / CODE_FILE, briefing.code)
-    crew = _Crew(spool, placement.hosts)
+        raise InputError(
+            "four processes need a POSIX system", Remedy("run in one, with", option="in-process")
+        )
+    injection_key = write_bundles(run_config, spool, placement.listening, {})
+    write_json(spool / CODE_FILE, run_config.code)
+    nodes = _NodeProcesses(spool, placement.hosts)
     ending = Stop("failed", "the launcher failed")
     try:
         for role in NODES:
-            crew.start(role, briefing)
-        ending = crew.follow(holder, briefing.timing.network, interrupts, progress)
+            nodes.start(role, run_config)
+        ending = nodes.follow(injection_key, run_config.timing.network, interrupts, progress)
     finally:
         interrupts.disarm()
-        crew.dismiss(ending)
+        nodes.stop_all(ending)
     return ending
 
 
-class _Crew:
+class _NodeProcesses:
     def __init__(self, spool: Path, hosts: Mapping[Role, Host]) -> None:
         self._spool, self._hosts = spool, hosts
         self._processes: dict[Role, subprocess.Popen[bytes]] = {}
         self._listeners: list[threading.Thread] = []
-        self._news: queue.SimpleQueue[tuple[Role, News]] = queue.SimpleQueue()
+        self._news: queue.SimpleQueue[tuple[Role, NodeReport]] = queue.SimpleQueue()
         self._addresses: dict[Role, Address] = {}
         # A write to a frozen process can block, so each has a thread that writes to it.
         self._orders = {role: queue.SimpleQueue[bytes | None]() for role in NODES}
         self._heard: dict[Role, float] = {}  # when, from each node whose silence would be a fault
 
-    def start(self, role: Role, briefing: Briefing) -> None:
+    def start(self, role: Role, run_config: RunConfig) -> None:
         if host := self._hosts.get(role):
-            code = briefing.code.needed_by(references_of(briefing.briefs[role]))
-            parcel = Parcel(read_bundle(self._spool / role), code)
-            self._processes[role] = start_with_lifeline(host.command("agent"), {})
-            self._orders[role].put(packed(parcel))
+            code = run_config.code.needed_by(references_of(run_config.configs[role]))
+            bundle_with_code = BundleWithCode(read_bundle(self._spool / role), code)
+            self._processes[role] = start_with_pipes(host.command("agent"), {})
+            self._orders[role].put(packed(bundle_with_code))
         else:
             self._processes[role] = start_node(self._spool / role, self._spool, bool(self._hosts))
         threading.Thread(target=self._write_orders, args=(role,), daemon=True).start()
@@ -91,7 +94,11 @@ class _Crew:
         self._listeners[-1].start()
 
     def follow(
-        self, holder: Pass, network: Network, interrupts: Interrupts, progress: Progress | None
+        self,
+        injection_key: InjectionKey,
+        network: Network,
+        interrupts: Interrupts,
+        progress: Progress | None,
     ) -> Stop:
         """Until the plant has ended, or anything has gone wrong."""
         jammers_status = None
@@ -103,18 +110,20 @@ class _Crew:
             if silent := self._silent_for(patience_for(network)):
                 return Stop("failed", f"{silent} is frozen, or its connection is")
             try:
-                role, news = self._news.get(timeout=_LOOK_INTERVAL)
+                role, report = self._news.get(timeout=_LOOK_INTERVAL)
             except queue.Empty:
                 continue
-            if news.address:
-                self._introduce(role, news.address, holder)
-            elif news.status and role == JAMMER:
-                jammers_status = news.status
-            elif news.status and progress:
-                progress(news.status.with_jammers(jammers_status))
-            elif news.ending and (role == PLANT or news.ending.status in ("failed", "interrupted")):
-                return news.ending
-            elif news.ending:  # the plant's peers no longer watch it, so the launcher must
+            if report.address:
+                self._share_address(role, report.address, injection_key)
+            elif report.status and role == JAMMER:
+                jammers_status = report.status
+            elif report.status and progress:
+                progress(report.status.with_jammers(jammers_status))
+            elif report.ending and (
+                role == PLANT or report.ending.status in ("failed", "interrupted")
+            ):
+                return report.ending
+            elif report.ending:  # the plant's peers no longer watch it, so the launcher must
                 self._heard.pop(role, None)
                 self._heard.setdefault(PLANT, time.monotonic() + network.timeout)
         return stop
@@ -126,7 +135,7 @@ class _Crew:
                 return f"the {role} node" + (f" on {host.destination}" if host else "")
         return None
 
-    def dismiss(self, ending: Stop) -> None:
+    def stop_all(self, ending: Stop) -> None:
         self._tell_all(as_line(ending))
         self._await_exits(_AFTER_ASKING)
         for number, seconds in ((signal.SIGTERM, _AFTER_TERMINATE), (signal.SIGKILL, _AFTER_KILL)):
@@ -145,12 +154,12 @@ class _Crew:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(max(0.0, deadline - time.monotonic()))
 
-    def _introduce(self, role: Role, address: Address, holder: Pass) -> None:
+    def _share_address(self, role: Role, address: Address, injection_key: InjectionKey) -> None:
         self._addresses[role] = address
         if len(self._addresses) == len(NODES):
             self._tell_all(as_line(self._addresses))
-            holder = structs.replace(holder, address=self._addresses[JAMMER])
-            write_json(self._spool / PASS_FILE, holder)
+            injection_key = structs.replace(injection_key, address=self._addresses[JAMMER])
+            write_json(self._spool / INJECTION_KEY_FILE, injection_key)
 
     def _tell_all(self, order: bytes | None) -> None:
         """None closes their input."""
@@ -158,14 +167,15 @@ class _Crew:
             orders.put(order)
 
     def _write_orders(self, role: Role) -> None:
-        pipe, pause = self._processes[role].stdin, _PULSE_INTERVAL if role in self._hosts else None
+        pipe = self._processes[role].stdin
+        pause = _HEARTBEAT_INTERVAL if role in self._hosts else None
         assert pipe
         with suppress(OSError), pipe:
             while True:
                 try:
                     order = self._orders[role].get(timeout=pause)
                 except queue.Empty:
-                    order = PULSE
+                    order = HEARTBEAT
                 if order is None:
                     return
                 pipe.write(order)
@@ -179,34 +189,36 @@ class _Crew:
                 if role in self._hosts and not has_ended:
                     self._heard[role] = time.monotonic()
                 with suppress(msgspec.DecodeError):
-                    news = msgspec.json.decode(line, type=News)
-                    has_ended |= news.ending is not None
-                    self._news.put((role, self._keep(role, news.piece) if news.piece else news))
+                    report = msgspec.json.decode(line, type=NodeReport)
+                    has_ended |= report.ending is not None
+                    self._news.put(
+                        (role, self._keep(role, report.piece) if report.piece else report)
+                    )
         if not has_ended:
             host = self._hosts.get(role)
             fate = (
                 f"on {host.destination} died, or its connection did"
                 if host
-                else _fate(process.wait())
+                else _how_it_ended(process.wait())
             )
-            self._news.put((role, News(ending=Stop("failed", f"the {role} node {fate}"))))
+            self._news.put((role, NodeReport(ending=Stop("failed", f"the {role} node {fate}"))))
 
-    def _keep(self, role: Role, piece: Piece) -> News:
-        """Put a piece in its place here. There is no news in that, unless it fails."""
+    def _keep(self, role: Role, piece: Piece) -> NodeReport:
+        """Put a piece in its place here. Only a failure is worth a report."""
         path = self._spool / piece.name
         try:
-            if piece.name in RELAYED[role]:
+            if piece.name in RELAYED_FILES[role]:
                 with on_disk(path):
                     path.touch()
                     with path.open("r+b") as file:
                         file.seek(piece.offset)
                         file.write(piece.data)
         except RunError as error:
-            return News(ending=Stop("failed", str(error)))
-        return News()
+            return NodeReport(ending=Stop("failed", str(error)))
+        return NodeReport()
 
 
-def _fate(code: int) -> str:
+def _how_it_ended(code: int) -> str:
     return (
         f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
     )

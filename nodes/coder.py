@@ -1,152 +1,137 @@
 """One copy of the coder's state. The plant, the controller and the trigger each keep one.
 
-How it works. The scheme's state depends on nothing but the samples that the decoder accepted, and
-on the steps for which each was in force. So three numbers, a *history*, name a state:
+How it works. The scheme's state depends only on the samples that counted, on the steps for which
+each was in force, and on the inputs that were applied. So four values, a *history*, name a state:
 
-    sample   the step of the last accepted sample
-    held     for how many steps that sample was in force
-    step     the next step to take; those from sample + held on went unmeasured
+    sample     the step of the last sample that counted
+    held       for how many steps that sample was in force
+    step       the next step to take; those from sample + held on went unmeasured
+    fallbacks  the intervals of those steps in which the actuator had no input
 
-A copy moves forward by three transitions, and never back:
-
-    from        by                     to
-    any         accept(a cell)         holding, with sample = this step and held = 1
-    any         accept(an overflow)    coasting, with a wider box
-    holding     hold(until)            holding, for at most τ_max steps in all
-    any         coast(until)           coasting
-
-Two copies that took the same indices and have the same history hold the same bits. A message names
-a history, and ``follow`` takes a copy there or refuses, so copies can lag but cannot disagree.
+A copy moves on one step at a time, by ``accept``, ``hold`` or ``predict``, and never back. Two
+copies that took the same indices and have the same history hold the same bits. An index names the
+history that it was encoded against, so copies can lag but cannot disagree.
 """
 
 import copy
-from collections import deque
 from typing import Any, Self
 
 from msgspec import Struct
 
+from ..base.arrays import Vector, as_floats
 from ..protocol import quantizer
 from ..protocol.errors import ProtocolError
 from ..protocol.messages import NO_SAMPLE, Index
-from ..theory.kernel_scheme import Stretch, if_compiled
 from ..theory.scheme import CoderState, RunningScheme
+from .node import Fallback
 
 
-class Taken(Struct, gc=False):
+class CoderStep(Struct, gc=False):
     """A step that a copy took."""
 
     before: CoderState  # the state before the step's sample, if it had one
-    acting: CoderState  # the state that sets the step's inputs
+    controlling: CoderState  # the state that sets the step's planned inputs
     measured: bool  # whether a sample was in force
-    delivered: bool  # whether an index arrived at this very step
+    delivered: bool = False  # whether an index arrived at this very step
+    fallback: Vector | None = None  # what the actuator applied, if it had no planned input
+    diverted: bool = False  # whether that differs from the plan
 
 
 class Coder:
-    """With ``keep_steps``, each step goes into ``taken``, for the owner to use and remove.
-
-    The exception is ``hold_at_once``, which hands its steps back.
-    """
-
-    def __init__(self, scheme: RunningScheme[Any], keep_steps: bool = False) -> None:
-        self.scheme = scheme
-        self._compiled = if_compiled(scheme)
+    def __init__(self, scheme: RunningScheme[Any], fallback: Fallback) -> None:
+        self.scheme, self._fallback = scheme, fallback
         self.state: CoderState = scheme.start()
         self.sample: int = NO_SAMPLE
-        self.value: bytes | None = None  # that sample's index
-        self.held = 0
-        self.step = 0
-        self.corrected: CoderState | None = None  # just after the last sample, unless it overflowed
-        self.taken: deque[Taken] = deque(maxlen=None if keep_steps else 0)
-        self._boxed: tuple[CoderState, quantizer.Box] | None = None
+        self.held = self.step = 0
+        self.fallbacks: list[tuple[int, int]] = []
+        self.last_index: bytes | None = None  # the last sample's index
+        self.last: CoderStep | None = None
+        # Once the actuator has left the controller's plan: the state that the plan rests on.
+        self._planned: CoderState | None = None
+        self._box: quantizer.Box | None = None
 
     def copy(self) -> Self:
-        """A scratch copy, to try out a history that is not confirmed yet."""
-        other = copy.copy(self)
-        other.taken = deque(maxlen=0)
-        return other
+        return copy.copy(self)
 
     @property
-    def holding(self) -> bool:
+    def is_holding(self) -> bool:
         """Whether the last sample has been in force at every step since it came."""
-        return self.corrected is not None and self.step == self.sample + self.held
+        return self.last is not None and self.last.measured
 
     def box(self) -> quantizer.Box:
         """The quantizer's box for a sample at this step."""
-        if self._boxed is None or self._boxed[0] is not self.state:
-            self._boxed = self.state, self.scheme.box(self.state)
-        return self._boxed[1]
+        if self._box is None:
+            centre, half_widths = self.scheme.box(self.state)
+            self._box = as_floats(centre), as_floats(half_widths)
+        return self._box
 
-    def get_ready(self) -> None:
-        """Work out the next box in an idle moment. A user's scheme is asked only when need be."""
-        if self._compiled:
-            self.box()
+    def inputs_of(self, step: CoderStep) -> Vector:
+        return step.fallback or as_floats(self.scheme.inputs(step.controlling, step.measured))
 
-    def accept(self, index: Index) -> None:
-        """Take this step with the sample that ``index`` carries."""
-        scheme, before = self.scheme, self.state
-        value = quantizer.index_from_bytes(index.value)
-        if value == quantizer.OVERFLOW:
-            self.corrected, self.state = None, scheme.zoom_out(before)
-            self.taken.append(Taken(before, before, measured=False, delivered=True))
+    def accept(self, value: bytes) -> CoderStep:
+        """Take this step with the sample of this index. An overflow only widens the box."""
+        scheme, before, index = self.scheme, self.state, quantizer.index_from_bytes(value)
+        if index == quantizer.OVERFLOW:
+            step, after = CoderStep(before, before, False, True), scheme.zoom_out(before)
         else:
-            q = quantizer.decode(value, self.box(), scheme.levels)
-            self.corrected = scheme.correct(before, q)
-            self.state = scheme.hold(self.corrected)
-            self.taken.append(Taken(before, self.corrected, measured=True, delivered=True))
-        self.sample, self.held, self.value = self.step, 1, index.value
-        self.step += 1
+            corrected = scheme.correct(before, quantizer.decode(index, self.box(), scheme.levels))
+            step, after = CoderStep(before, corrected, True, True), scheme.hold(corrected)
+        self.sample, self.held, self.last_index = self.step, 1, value
+        self.fallbacks, self._planned = [], None
+        return self._advance(step, after)
 
-    def hold(self, until: int) -> None:
-        """Keep the last sample in force for each step before ``until``."""
-        if until <= self.step:
-            return
-        self._require_lasting(until)
-        state = self.state
-        for _ in range(self.step, until):
-            self.taken.append(Taken(state, state, measured=True, delivered=False))
-            state = self.scheme.hold(state)
-        self.state, self.held, self.step = state, until - self.sample, until
+    def hold(self) -> CoderStep:
+        """Take this step with the last sample still in force."""
+        if not self.is_holding or self.held >= self.scheme.tau_max:
+            raise ProtocolError(f"the sample of step {self.sample} cannot cover step {self.step}")
+        self.held += 1
+        return self._advance(CoderStep(self.state, self.state, True), self.scheme.hold(self.state))
 
-    def hold_at_once(self, until: int) -> Stretch | None:
-        """As ``hold``. A compiled scheme does it in one call, and returns the steps instead."""
-        if until <= self.step or not self._compiled:
-            self.hold(until)
-            return None
-        self._require_lasting(until)
-        self.state, stretch = self._compiled.hold_for(self.state, until - self.step)
-        self.held, self.step = until - self.sample, until
-        return stretch
+    def predict(self, falls_back: bool = False) -> CoderStep:
+        """Take this step unmeasured, under the planned inputs or under the actuator's fallback."""
+        scheme, state = self.scheme, self.state
+        plan = state if self._planned is None else self._planned
+        step = CoderStep(state, plan, False)
+        if falls_back:
+            planned, step.fallback = list(self.inputs_of(step)), self._fallback_inputs()
+            step.diverted = step.fallback != planned
+            self._note_fallback()
+        if self._planned is None and not step.diverted:
+            return self._advance(step, scheme.coast(state))
+        self._planned = scheme.coast(plan)
+        return self._advance(step, scheme.coast_with(state, self.inputs_of(step)))
 
-    def coast(self, until: int) -> None:
-        """Take each step before ``until`` unmeasured."""
-        while self.step < until:
-            self.taken.append(Taken(self.state, self.state, measured=False, delivered=False))
-            self.state = self.scheme.coast(self.state)
-            self.step += 1
-
-    def leads_to(self, sample: int, held: int, step: int) -> bool:
-        """Whether this history can go on to that one with no further sample."""
-        if sample != self.sample or step < self.step or sample + held > step:
+    def leads_to(self, index: Index) -> bool:
+        """Whether this history can go on to the one that ``index`` names, with no other sample."""
+        if index.sample != self.sample or index.step < max(self.step, index.sample + index.held):
             return False
-        return held == self.held or (self.holding and self.held < held <= self.scheme.tau_max)
+        so_far = [
+            (start, min(end, self.step)) for start, end in index.fallbacks if start < self.step
+        ]
+        can_hold_on = self.is_holding and self.held < index.held <= self.scheme.tau_max
+        return so_far == self.fallbacks and (index.held == self.held or can_hold_on)
 
-    def follow(self, sample: int, held: int, step: int) -> None:
-        """Go on to that history."""
-        if not self.leads_to(sample, held, step):
-            raise ProtocolError(
-                f"the history (sample {sample}, held {held}, step {step}) does not follow from "
-                f"(sample {self.sample}, held {self.held}, step {self.step})"
-            )
-        if held > self.held:
-            self.hold(sample + held)
-        if step > self.step:
-            self.coast(step)
+    def catch_up(self, index: Index) -> None:
+        """Go on to the history that ``index`` names, to which this one must lead."""
+        while self.held < index.held:
+            self.hold()
+        while self.step < index.step:
+            self.predict(any(start <= self.step < end for start, end in index.fallbacks))
 
-    def take(self, index: Index) -> None:
-        """Go on to the history that ``index`` was encoded against, and accept it."""
-        self.follow(index.sample, index.held, index.step)
-        self.accept(index)
+    def _advance(self, step: CoderStep, after: CoderState) -> CoderStep:
+        self.state, self.last, self._box = after, step, None
+        self.step += 1
+        return step
 
-    def _require_lasting(self, until: int) -> None:
-        if not self.holding or until - self.sample > self.scheme.tau_max:
-            raise ProtocolError(f"the sample of step {self.sample} cannot last until step {until}")
+    def _fallback_inputs(self) -> list[float]:
+        count, periods = self.scheme.model.inputs, self.scheme.periods
+        if self._fallback == "zero" or self.last is None:
+            return [0.0] * count * periods
+        return list(self.inputs_of(self.last)[-count:]) * periods
+
+    def _note_fallback(self) -> None:
+        """The list is replaced and not changed, since copies and frames share it."""
+        if self.fallbacks and self.fallbacks[-1][1] == self.step:
+            self.fallbacks = [*self.fallbacks[:-1], (self.fallbacks[-1][0], self.step + 1)]
+        else:
+            self.fallbacks = [*self.fallbacks, (self.step, self.step + 1)]

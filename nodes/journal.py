@@ -1,19 +1,18 @@
 """What the plant node logs, in batches, so that its memory does not grow with the run."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Final, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Struct
 
-from ..base.arrays import Flags, Matrix, Vector
+from ..base.arrays import Flags, Matrix
 from ..protocol.messages import Status
 
 SAMPLED: Final = 1
 DELIVERED: Final = 2
 UNMEASURED: Final = 4
-LATE_INPUT: Final = 8
-UNCONFIRMED: Final = 16  # the run ended before the decoder's verdict came
 SATURATED: Final = 32  # some input was at its limit
 FELL_BACK: Final = 64  # the actuator had no input,
 DIVERTED: Final = 128  # and what it applied instead was not what the controller had planned
@@ -68,16 +67,19 @@ class Batch(Struct, tag=True):
     flags: list[int] = []
     indices: list[int] = []  # one for each sampled step
     timing: list[tuple[float, Number]] = []  # real time: how late it began, and its round trip
+    states_within: list[Any] = []  # x at the start of each step's later input periods
     extra_bits: int = 0  # what the indices carried beside their values
-
-    def add_numbers(self, x: Vector, xhat: Vector, y: Vector, u: Vector, bound: float) -> None:
-        self.numbers += (*x, *xhat, *y, *u, bound)
 
     def arrays(self, shape: Shape) -> Numbers:
         # An interrupt may have come between a step's numbers and its flags.
         whole = self.numbers[: len(self.flags) * shape.width]
         rows = np.array(whole, dtype=float).reshape(len(self.flags), shape.width)
         return split_up(np.asfortranarray(rows), shape)
+
+    def within(self, shape: Shape) -> Matrix:
+        """``states_within``, by step and by period. A journal of format 2 has no period."""
+        size = len(self.flags), (shape.periods - 1) * bool(self.states_within), shape.states
+        return np.array(self.states_within[: math.prod(size)], dtype=float).reshape(size)
 
 
 def split_up(rows: Matrix, shape: Shape) -> Numbers:
@@ -94,8 +96,8 @@ class Outcome(Struct, frozen=True, tag=True):
     seconds: float = 0.0
     final_state: list[Number] = []
     # How often a user's plant left its model, or hid its state; None if the plant left no word.
-    strayed: int | None = None
-    unseen: int | None = None
+    model_violations: int | None = None
+    unchecked_steps: int | None = None
 
 
 Sink: TypeAlias = Callable[[Batch | Outcome], None]

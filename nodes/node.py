@@ -6,15 +6,13 @@ from typing import Annotated, ClassVar, Final, Literal, TypeAlias
 
 from msgspec import Meta, Struct, structs
 
-from ..protocol.errors import ProtocolError, UnexpectedMessageError
+from ..protocol.errors import ProtocolError
 from ..protocol.messages import Message, Role, Stop
 
 Send: TypeAlias = tuple[Role, Message]
 Sends: TypeAlias = Iterable[Send]
 
 NEVER: Final = float("inf")
-# In real time, the share of an input period for which the decoder waits for an index.
-INDEX_WINDOW: Final = 0.5
 RECENT_STEPS: Final = 20  # for how long a live display shows an event
 
 Fallback: TypeAlias = Literal["hold", "zero"]
@@ -41,13 +39,8 @@ class Timing(Struct, frozen=True):
     fallback: Fallback = "hold"  # what it applies when it has none
 
     @property
-    def plant_decides(self) -> bool:
-        """Whether the nodes follow ``buffered/``."""
-        return self.inputs_can_be_lost or self.event_triggered
-
-    @property
     def inputs_can_be_lost(self) -> bool:
-        """In real time, a horizon makes a late input a lost one."""
+        """Whether the run is set up for that, by an attack or by a horizon in real time."""
         return self.inputs_via_jammer or (self.network.realtime and self.horizon > 0)
 
     @property
@@ -107,11 +100,11 @@ class Node(ABC):
         self.deadline = NEVER  # when the driver must call ``wake``
         self.ending: Stop | None = None  # set to end the run
 
-    def start(self, now: float) -> Sends:
-        return ()
+    def start(self, now: float) -> None:  # noqa: B027 (optional)
+        """Called once, when all four nodes are ready."""
 
     @abstractmethod
-    def receive(self, sender: Role, message: Message, now: float) -> Sends: ...
+    def receive(self, message: Message, now: float) -> Sends: ...
 
     def wake(self, now: float) -> Sends:
         return ()
@@ -126,7 +119,6 @@ class Node(ABC):
     def status(self) -> LiveStatus | None:
         return None
 
-    def unexpected(self, sender: Role, message: Message, expected: str) -> ProtocolError:
-        return UnexpectedMessageError(
-            f"the {sender} sent the {self.role} {str(message)[:120]}, but {expected}"
-        )
+
+def unexpected(message: Message, cause: str) -> ProtocolError:
+    return ProtocolError(f"{str(message)[:120]}, but {cause}")

@@ -1,37 +1,60 @@
-"""The plant node, with its sensor and encoder: what all its kinds share."""
+"""The plant node, with its sensor, its encoder and its actuator. It keeps the clock and the log.
+
+How it works. A step begins when the clock says so, and y is measured. If a sample is due, the plant
+sends its index and waits for the answer. It then applies the step's inputs, one input period at a
+time, and logs the step.
+"""
 
 import math
-from abc import abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
+
+from msgspec import Struct
 
 from ..base.arrays import Vector, as_floats
 from ..base.errors import RunError
 from ..protocol.messages import (
+    CONTROLLER,
     JAMMER,
     PLANT,
-    Index,
+    TRIGGER,
+    Ack,
+    Inputs,
+    Message,
+    Silence,
     Stop,
+    Tick,
 )
 from ..protocol.tags import TAG_BYTES, tagged
 from ..theory.linear.arithmetic import peak
-from ..theory.scheme import CoderState, RunningScheme
-from .coder import Taken
-from .journal import (
-    ARRIVED,
-    BATCH_STEPS,
-    DELIVERED,
-    SAMPLED,
-    UNMEASURED,
-    Batch,
-    Outcome,
-    Sink,
-)
-from .limits import divergence, limits_for
-from .linear_plant import LinearPlant
-from .node import RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing
-from .physics import Plant, PlantSetup
-from .user_plant import UserPlant
+from ..theory.linear.targets import Target
+from ..theory.scheme import RunningScheme
+from . import journal
+from .actuator import Actuator, report_bits
+from .clock import Lockstep, RealTime
+from .coder import CoderStep
+from .journal import Batch, Outcome, Sink
+from .node import NEVER, RECENT_STEPS, LiveStatus, Node, Send, Sends, Timing, unexpected
+from .plants.interface import Plant, PlantSetup
+from .plants.limits import divergence, limits_for
+from .plants.linear import LinearPlant
+from .plants.user_class import UserPlant
+
+
+class _StepInProgress(Struct, gc=False):
+    x: Vector
+    y: Vector
+    began: float
+    lateness: float
+    index: int | None = None
+    awaited: int = 0  # the answers to its sample that are still to come
+    is_sent: bool = False
+    round_trip: float | None = None
+    flags: int = 0
+    u: Vector = ()
+    coder_step: CoderStep | None = None  # once its inputs are settled
+    states_within: Vector = ()  # x at the start of its later input periods
 
 
 class PlantNode(Node):
@@ -44,113 +67,177 @@ class PlantNode(Node):
         setup: PlantSetup,
         sink: Sink,
         tag_key: bytes | None = None,
+        targets: Sequence[Target] = (),
     ) -> None:
         super().__init__(timing, tag_key)
-        model = scheme.model
-        self.scheme = scheme
         self.step = 0
-        self.plant: Plant
-        self._switched_on = False
-        self.setup, self._sink, self.batch = setup, sink, Batch()
-        self.n_inputs = model.inputs
-        self.limits = limits_for(scheme, setup)
-        self._unknown = (math.nan,) * model.states
-        self.began = self.now = 0.0
-        self._size = math.nan
-        self._lost, self._last_loss = 0, -math.inf
-        self.prepare()
+        self._scheme, self._setup, self._sink, self._batch = scheme, setup, sink, Batch()
+        self._actuator = Actuator(scheme, timing.fallback)
+        self._limits = limits_for(scheme, setup, targets)
+        self._plant: Plant | None = None
+        self._clock: Lockstep | RealTime | None = None
+        self._current: _StepInProgress | None = None
+        self._period = 0  # the input periods that have been applied
+        self._began = self._now = 0.0
+        self._norm, self._lost, self._last_loss = math.nan, 0, -math.inf  # for a display
+        self._unknown_state = (math.nan,) * scheme.model.states
 
-    @abstractmethod
-    def prepare(self) -> None:
-        """Set up the encoder, and the node's own state."""
-
-    @abstractmethod
-    def coder_state(self) -> CoderState:
-        """At this step, as far as the plant knows."""
-
-    def start(self, now: float) -> Sends:
+    def start(self, now: float) -> None:
         """Only now is the plant switched on, so that hardware never waits for a peer."""
-        model, setup = self.scheme.model, self.setup
-        self.plant = (
-            UserPlant(model, setup, setup.model) if setup.model else LinearPlant(model, setup)
-        )
-        self._switched_on = True
-        self.began = self.now = now
+        model, setup = self._scheme.model, self._setup
+        self._plant = UserPlant(model, setup) if setup.model else LinearPlant(model, setup)
+        self.deadline = now
+
+    def wake(self, now: float) -> Sends:
+        if self._clock is None:  # it starts once the plant is on, however long that took
+            self._clock = RealTime(self.timing, now) if self.timing.network.realtime else Lockstep()
+            self._began = now
+        if (step := self._current) and step.awaited:
+            if not step.is_sent:  # measuring takes time, so the wait starts only now
+                step.is_sent, self.deadline = True, self._clock.answer_due(self._period, now)
+                return ()
+            step.awaited = 0  # the answer is overdue
+        return self._run(now)
+
+    def receive(self, message: Message, now: float) -> Sends:
+        step, is_timed = self._current, self.timing.network.realtime
+        if not isinstance(message, Inputs | Ack | Silence) or message.step > self.step:
+            raise unexpected(message, f"this is step {self.step}")
+        if not (step and step.awaited and message.step == self.step):
+            if is_timed:  # it came too late
+                return ()
+            raise unexpected(message, f"step {self.step} awaits no such message")
+        if isinstance(message, Ack):
+            step.flags |= journal.ACKNOWLEDGED
+        elif isinstance(message, Inputs):
+            if not step.flags & journal.UNANSWERED:
+                raise unexpected(message, "that step has its inputs")
+            step.flags &= ~journal.UNANSWERED
+            if self._actuator.read(message):
+                step.round_trip = now - step.began
+        # In lockstep the ACK, or the silence in its place, is awaited too.
+        step.awaited -= not is_timed or isinstance(message, Inputs)
+        return () if step.awaited else self._run(now)
+
+    def _run(self, now: float) -> Sends:
+        """Apply each input period that is due, until a sample needs an answer or the run ends."""
+        plant, clock, self._now = self._plant, self._clock, now
+        assert plant and clock
+        while (due := clock.due(self._period)) <= now:
+            if self._current is None:
+                x = plant.state()
+                if ending := self._ending_at(x):
+                    self.ending = ending
+                    return ()
+                self._current = _StepInProgress(
+                    x or self._unknown_state, plant.measure(), now, now - due
+                )
+                if self._needs_sample(self._current.y):
+                    self.deadline = now if self.timing.network.realtime else NEVER
+                    return self._send_sample(self._current)
+            self._apply_period(plant, self._current)
+        self.deadline = due
         return ()
 
+    def _ending_at(self, x: Vector | None) -> Stop | None:
+        """A Stop if the run has diverged or completed. The bound counts only at a due sample."""
+        is_due = self.step >= self._actuator.next_sample
+        if is_due:
+            self._norm = peak(x) if x else math.nan
+        bound = self._actuator.coder.state.bound if is_due and self._scheme.has_bound else 0.0
+        has_completed = self.step == self.timing.steps
+        return divergence(self._limits, x, bound, self.step) or (
+            Stop("completed") if has_completed else None
+        )
+
+    def _needs_sample(self, y: Vector) -> bool:
+        if self.step >= self._actuator.next_sample:
+            return True
+        state = self._actuator.coder.state
+        return self.timing.event_triggered and bool(self._scheme.triggers(state, y))
+
+    def _send_sample(self, step: _StepInProgress) -> list[Send]:
+        frame, step.index = self._actuator.encode(step.y)
+        step.flags = journal.SAMPLED | journal.UNANSWERED
+        if self.timing.inputs_can_be_lost or frame.fallbacks:
+            self._batch.extra_bits += report_bits(frame)
+        if self.tag_key:
+            frame = tagged(frame, self.tag_key)
+            self._batch.extra_bits += 8 * TAG_BYTES
+        if not self.timing.network.realtime:
+            step.awaited = 2 if self._scheme.acks else 1
+            return [(JAMMER, frame)]
+        step.awaited = 1
+        return [(JAMMER, frame), (CONTROLLER, Tick(self.step)), (TRIGGER, Tick(self.step))]
+
+    def _apply_period(self, plant: Plant, step: _StepInProgress) -> None:
+        count, periods = self._scheme.model.inputs, self.timing.periods
+        if step.coder_step is None:
+            wanted, step.coder_step = self._actuator.take_step(self.step)
+            step.u, saturated = self._limits.limited(wanted)
+            step.flags |= saturated
+        else:
+            step.states_within = [*step.states_within, *(plant.state() or self._unknown_state)]
+        first = self._period % periods * count
+        plant.apply(step.u[first : first + count])
+        self._period += 1
+        if self._period % periods == 0:
+            self._log(step, step.coder_step)
+            self._current, self.step = None, self.step + 1
+
+    def _log(self, step: _StepInProgress, coder_step: CoderStep) -> None:
+        batch, scheme, flags = self._batch, self._scheme, step.flags | _flags_of(coder_step)
+        shows_corrected = scheme.records_corrected and coder_step.delivered
+        state = coder_step.controlling if shows_corrected else coder_step.before
+        bound = state.bound if scheme.has_bound else math.nan
+        batch.numbers += (*step.x, *as_floats(state.estimate), *step.y, *step.u, bound)
+        batch.states_within += step.states_within
+        if self.timing.network.realtime:
+            batch.timing.append((step.lateness, step.round_trip))
+        if step.index is not None:
+            batch.indices.append(step.index)
+            if not flags & journal.ARRIVED:
+                self._lost, self._last_loss = self._lost + 1, self.step
+        batch.flags.append(flags)
+        if len(batch.flags) >= journal.BATCH_STEPS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._batch.flags:
+            full, self._batch = self._batch, Batch()
+            self._sink(full)
+
     def finish(self, ending: Stop) -> Sends:
-        x, strayed, unseen = None, 0, 0
-        if self._switched_on:
+        x, violations, unchecked = None, 0, 0
+        if self._plant:
             with suppress(RunError):
-                x = self.plant.state()
+                x = self._plant.state()
             try:
-                self.plant.stop()
+                self._plant.stop()
             except RunError as error:
                 ending = Stop("failed", "; ".join(filter(None, [ending.reason, str(error)])))
-            if isinstance(self.plant, UserPlant):
-                strayed, unseen = self.plant.strayed, self.plant.unseen
+        if isinstance(self._plant, UserPlant):
+            violations, unchecked = self._plant.model_violations, self._plant.unchecked_steps
         try:
             self.flush()
         except RunError as error:
             ending = ending if ending.status == "failed" else Stop("failed", str(error))
         self.ending = Stop(ending.status, ending.reason, self.step)
-        seconds = max(0.0, self.now - self.began)
-        self._sink(Outcome(ending.status, ending.reason, seconds, list(x or ()), strayed, unseen))
+        seconds, final = self._now - self._began, list[float | None](x or ())
+        self._sink(Outcome(ending.status, ending.reason, seconds, final, violations, unchecked))
         return ()
-
-    def flush(self) -> None:
-        if self.batch.flags:
-            full, self.batch = self.batch, Batch()
-            self._sink(full)
 
     def status(self) -> LiveStatus:
         return LiveStatus(
             step=self.step,
             steps=self.timing.steps,
-            norm=float(self._size),
-            bound=float(self.coder_state().bound) if self.scheme.has_bound else None,
+            norm=float(self._norm),
+            bound=float(self._actuator.coder.state.bound) if self._scheme.has_bound else None,
             lost=self._lost,
             losing=self.step - self._last_loss <= RECENT_STEPS,
         )
 
-    def sealed(self, index: Index) -> Send:
-        """The frame as it leaves, with its tag."""
-        if self.tag_key is None:
-            return JAMMER, index
-        self.batch.extra_bits += 8 * TAG_BYTES
-        return JAMMER, tagged(index, self.tag_key)
 
-    def apply_step(self, u: Vector) -> None:
-        """All of a step's input periods at once, as in lockstep."""
-        if len(u) == self.n_inputs:
-            self.plant.apply(u)
-            return
-        for first in range(0, len(u), self.n_inputs):
-            self.plant.apply(u[first : first + self.n_inputs])
-
-    def past_limit(self, x: Vector | None) -> bool:
-        return x is not None and self.limits.state_is_past(x)
-
-    def diverged(self, x: Vector | None) -> Stop | None:
-        self._size = peak(x) if x else math.nan
-        bound = self.coder_state().bound if self.scheme.has_bound else math.nan
-        return divergence(self.limits, x, bound, self.step)
-
-    def log(
-        self, x: Vector | None, y: Vector, u: Vector, index: int | None, step: Taken, flags: int
-    ) -> None:
-        batch, delivered = self.batch, step.delivered
-        state = step.acting if self.scheme.records_corrected else step.before
-        bound = state.bound if self.scheme.has_bound else math.nan
-        batch.add_numbers(x or self._unknown, as_floats(state.estimate), y, u, bound)
-        if index is not None:
-            batch.indices.append(index)
-            flags |= SAMPLED | DELIVERED if delivered else SAMPLED
-            if not flags & ARRIVED:
-                self._lost, self._last_loss = self._lost + 1, self.step
-        batch.flags.append(flags if step.measured else flags | UNMEASURED)
-        self.flush_if_full()
-
-    def flush_if_full(self) -> None:
-        if len(self.batch.flags) >= BATCH_STEPS:
-            self.flush()
+def _flags_of(step: CoderStep) -> int:
+    flags = journal.DELIVERED * step.delivered | journal.UNMEASURED * (not step.measured)
+    return flags | journal.FELL_BACK * bool(step.fallback) | journal.DIVERTED * step.diverted

@@ -7,9 +7,5 @@ class ProtocolError(RunError):
     """A peer sent something that the wire protocol does not allow."""
 
 
-class UnexpectedMessageError(ProtocolError):
-    """A ProtocolError whose message already names the sender."""
-
-
 class RoleTakenError(RunError):
     """Another process holds this node's role. The run goes on without this one."""

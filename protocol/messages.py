@@ -1,15 +1,13 @@
 """The messages of the wire protocol, and who may send each to whom (docs/protocol.md).
 
-A *history* is three numbers, ``(sample, held, step)``: before ``step``, the last sample that the
-decoder accepted was that of step ``sample``; it was in force for ``held`` steps, and every step
-since went unmeasured. Given the accepted indices, that fixes the coder's state.
+``nodes/coder.py`` says what a *history* is.
 """
 
 from typing import Annotated, Final, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-VERSION: Final = 2
+VERSION: Final = 3
 
 Role: TypeAlias = Literal["plant", "controller", "trigger", "jammer", "operator"]
 PLANT: Final = "plant"
@@ -78,7 +76,7 @@ class Ack(_Message, frozen=True):
     value: IndexBytes
 
 
-class Clock(_Message, frozen=True):
+class Silence(_Message, frozen=True):
     """Lockstep only: this link's slot for ``step`` is over, and it was empty."""
 
     step: Step
@@ -92,7 +90,7 @@ class NextSample(_Message, frozen=True):
 
 
 class Inputs(_Message, frozen=True):
-    """The inputs from ``step`` on, and the decoder's history after them (None without ACKs)."""
+    """The inputs from ``step`` on, and the sample that they rest on (None without ACKs)."""
 
     step: Step
     values: list[float]
@@ -102,18 +100,9 @@ class Inputs(_Message, frozen=True):
 
 
 class Tick(_Message, frozen=True):
-    """Real time only: ``step`` has begun, and the plant has no input for it."""
+    """Real time only: the plant has sent the sample of ``step``."""
 
     step: Step
-
-
-class Verdict(_Message, frozen=True):
-    """Real time only: the decoder's history, with each accepted index the trigger may lack."""
-
-    step: Step
-    sample: SampleStep
-    held: Step
-    accepted: list[Index]
 
 
 class Stop(_Message, frozen=True):
@@ -158,11 +147,10 @@ Message: TypeAlias = (
     | Heartbeat
     | Index
     | Ack
-    | Clock
+    | Silence
     | NextSample
     | Inputs
     | Tick
-    | Verdict
     | Stop
     | Report
     | Inject
@@ -174,13 +162,12 @@ _HOUSEKEEPING: Final[set[type[Message]]] = {Hello, Ready, Heartbeat, Stop}
 _LOOP_ROUTES: Final[dict[tuple[Role, Role], set[type[Message]]]] = {
     (PLANT, JAMMER): {Index},
     (PLANT, CONTROLLER): {Tick},
-    (JAMMER, CONTROLLER): {Index, Clock},
-    (JAMMER, TRIGGER): {Index, Clock},
-    (JAMMER, PLANT): {Ack, Clock, Inputs, Report},
-    (CONTROLLER, JAMMER): {Ack, Clock, Inputs},
+    (JAMMER, CONTROLLER): {Index, Silence},
+    (JAMMER, TRIGGER): {Index, Silence},
+    (JAMMER, PLANT): {Ack, Silence, Inputs, Report},
+    (CONTROLLER, JAMMER): {Ack, Silence, Inputs},
     (CONTROLLER, PLANT): {Inputs},
-    (CONTROLLER, TRIGGER): {Verdict},
-    (TRIGGER, PLANT): {NextSample},
+    (PLANT, TRIGGER): {Tick},
     (TRIGGER, CONTROLLER): {NextSample},
 }
 

@@ -31,7 +31,9 @@ class Floor(Struct, frozen=True):
 
 
 class Certificate(Struct, frozen=True, omit_defaults=True):
-    """With Φ samples lost in steps [t, s), let G(t, s) = ω₁^(s − t − Φ) ω_a^Φ. Then, at step s,
+    """A proved bound on the estimation error under losses.
+
+    With Φ samples lost in steps [t, s), let G(t, s) = ω₁^(s − t − Φ) ω_a^Φ. Then, at step s,
 
         error_bound ≤ gain · x0_bound · G(0, s) + Σ_{0<t≤s} (b + r_t) G(t, s).
 

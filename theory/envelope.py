@@ -95,7 +95,7 @@ def stays_within(
     longest_burst: int,
     bounds: Iterable[Matrix],
 ) -> bool:
-    """Whether a run's error bounds, in batches, kept to the envelope. No run belies it unseen."""
+    """Whether a run's error bounds, in batches, kept to the envelope."""
     leeway = 0.0
     if not (certificate.floors and rounding_dies_out(certificate)):
         # Such an envelope has no floor, or one so high that any run would pass.

@@ -1,11 +1,11 @@
 """The interface between a scheme and the nodes."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, Final, Generic, Protocol, TypeAlias, TypeVar
+from typing import Annotated, Final, Generic, Protocol, TypeAlias, TypeVar
 
 from msgspec import Meta, Struct
 
-from ..base.arrays import Matrix, Vector
+from ..base.arrays import Matrix, Vector, as_floats
 from ..base.display import html_table
 from ..base.settings import Table
 from ..protocol.quantizer import UNQUANTIZED
@@ -117,7 +117,7 @@ class RunningScheme(ABC, Generic[State]):
 
     @abstractmethod
     def coast(self, state: State) -> State:
-        """Return the state one step on, with no sample in force."""
+        """Return the state one step on, with no sample in force: the model's prediction."""
 
     def triggers(self, state: State, y: Vector) -> bool:
         """Return whether to sample now, before the ``wait`` is over.
@@ -136,10 +136,10 @@ class RunningScheme(ABC, Generic[State]):
 
     def plan(self, state: State, steps: int) -> Vector:
         """Return the inputs of this many steps, if no sample comes. Defining it is optional."""
-        values: list[float] = []
-        for _ in range(steps):
-            values.extend(self.inputs(state, False))
+        values = list(as_floats(self.inputs(state, False)))
+        for _ in range(steps - 1):
             state = self.coast(state)
+            values += as_floats(self.inputs(state, False))
         return values
 
     @abstractmethod
@@ -179,8 +179,3 @@ class Scheme(RunningScheme[State]):
     @abstractmethod
     def design(cls, model: Model, given: Table) -> Design:
         """Return the design for ``model``, from the user's ``[control]`` table less ``scheme``."""
-
-
-def defines(scheme: RunningScheme[Any], method: str) -> bool:
-    """Whether the scheme has its own version of an optional method."""
-    return getattr(type(scheme), method) is not getattr(RunningScheme, method)

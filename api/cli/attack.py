@@ -10,7 +10,7 @@ import numpy as np
 
 from ..attacker import log as attack_log
 from ..attacker.budget import frequency_and_duration
-from ..attacker.inject import Pass, send_order
+from ..attacker.inject import InjectionKey, send_order
 from ..attacker.plan import Attack
 from ..attacker.schedules.times import first_step_from
 from ..base.errors import InputError
@@ -19,8 +19,8 @@ from ..base.writing import RUNS, require_absent, write_new
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, built_in_names
 from ..lab.schedule_check import check_schedule
-from ..lab.schedules import realise
-from ..launch.bundle import PASS_FILE, read_stored
+from ..lab.schedules import attack_log_of
+from ..launch.bundle import INJECTION_KEY_FILE, read_stored
 from ..launch.spool import FOLDER
 from ..protocol.messages import MAX_STEPS, Direction, Inject, Release
 from . import options
@@ -74,7 +74,7 @@ def check(
     """
     if file and not file.exists() and str(file) in built_in_names():
         raise InputError(f"{file} is a scenario; to check its own attack, write --scenario {file}")
-    experiment = options.prepare_aloud(
+    experiment = options.prepare_and_warn(
         options.load_scenario(scenario or named or DEFAULT, settings, file)
     )
     certificate, steps = experiment.design.certificate, experiment.timing.steps
@@ -83,7 +83,7 @@ def check(
         raise InputError(
             f"--duty must be a fraction from 0 to the certified duty, which is {limit}"
         )
-    if experiment.attack.goes_past(steps):
+    if any(extent.end > steps for extent in experiment.attack.extents()):
         options.note(f"warning: only {steps} steps are checked; for the rest, use --set steps=…")
     log, losses, verdict = check_schedule(experiment, duty)
     budget = frequency_and_duration(log > 0)
@@ -139,10 +139,10 @@ def make(
     ]
     table = {"kind": kind} | dict(map(parse_setting, values))
     loaded = options.load_scenario(scenario).with_attack(table)
-    experiment = options.prepare_aloud(loaded.set(dict(map(parse_setting, [*given, *settings]))))
+    experiment = options.prepare_and_warn(loaded.set(dict(map(parse_setting, [*given, *settings]))))
     if experiment.attack.forges:
         raise InputError("a schedule says only when; give attack.effect to the run that uses it")
-    log = realise(experiment, by_running=experiment.attack.adaptive)
+    log = attack_log_of(experiment, by_running=experiment.attack.adaptive)
     if len(log) < experiment.timing.steps:
         options.note(f"warning: the loop diverged, so the schedule ends at step {len(log)}")
     if out is None:
@@ -198,22 +198,27 @@ def inject(
     """
     if stop and (at or length):
         raise InputError("--stop takes effect now; leave out --at and --length")
-    holder = read_stored(_find_pass(run), Pass)
-    start, steps = (_steps(text, holder.step_seconds) for text in (at, length))
+    injection_key = read_stored(_find_key(run), InjectionKey)
+    start, steps = (_steps(text, injection_key.step_seconds) for text in (at, length))
     if steps == 0:
         raise InputError("--length must be at least one step")
-    step = send_order(holder, Release() if stop else Inject(start, steps, direction), wait)
+    step = send_order(injection_key, Release() if stop else Inject(start, steps, direction), wait)
     span = f"for {steps} steps" if steps else "until --stop"
     click.echo(f"stopped at step {step}" if stop else f"jamming from step {step} {span}")
 
 
-def _find_pass(run: Path | None) -> Path:
+def _find_key(run: Path | None) -> Path:
     if run is None:
-        live = sorted(RUNS.glob(f"*/{FOLDER}/{PASS_FILE}"))
+        live = sorted(RUNS.glob(f"*/{FOLDER}/{INJECTION_KEY_FILE}"))
         if len(live) != 1:
             raise InputError(f"{len(live)} runs are live under {RUNS}/; name the run's folder")
         return live[0]
-    for path in (run / FOLDER / PASS_FILE, run / PASS_FILE, run / "jammer" / PASS_FILE, run):
+    for path in (
+        run / FOLDER / INJECTION_KEY_FILE,
+        run / INJECTION_KEY_FILE,
+        run / "jammer" / INJECTION_KEY_FILE,
+        run,
+    ):
         try:
             if path.is_file():
                 return path

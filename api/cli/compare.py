@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from ..base.writing import new_folder, require_vacant, write_new
+from ..base.writing import new_folder, require_empty, write_new
 from ..lab.experiment import prepare
-from ..lab.progress import Meter
+from ..lab.progress import ProgressBar
 from ..lab.records.record import Record, result_of, traceback_in
 from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
 from ..lab.studies.comparison_table import as_cells, as_latex, notes_on, table_row
@@ -16,7 +16,7 @@ from ..lab.studies.expected_cost import expectation_for_any_scheme
 from . import options
 from .exits import exit_for
 from .report import print_lines, print_table
-from .run import run_shown
+from .run import run_with_progress
 
 
 @click.command()
@@ -60,18 +60,18 @@ def compare(
     from ..lab.figures.run import draw_side_by_side
     from ..lab.figures.style import save
 
-    require_vacant(out)
+    require_empty(out)
     names = list(dict.fromkeys(schemes or DEFAULT_SCHEMES))
     loaded = options.load_scenario(scenario, settings, attack)
     experiments, left_out = same_attack(loaded, names)
     for name, reason in left_out.items():
-        options.note(f"warning: the {name} scheme is left out: {reason}")
+        options.warn(reason.at(f"the {name} scheme is left out"))
     for warning in dict.fromkeys(w for each in experiments.values() for w in each.warnings()):
-        options.note(f"warning: {warning}")
+        options.warn(warning)
     folder, results, titles = new_folder(out, "compare"), [], []
     for name, experiment in experiments.items():
         place = new_folder(folder / re.sub(r"[^\w.=+-]+", "-", name)[:100], name)
-        summary = run_shown(experiment, place, in_process)
+        summary = run_with_progress(experiment, place, in_process)
         exit_for(summary.status, summary.reason, traceback_in(place))
         final, verdict = summary.final_norm, summary.verdict.partition(":")[0]
         counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"
@@ -83,7 +83,7 @@ def compare(
     save(draw_side_by_side(results, titles), folder / "figure.png")
     runs = {name: [result.summary] for name, result in zip(experiments, results, strict=True)}
     first = next(iter(experiments.values())).plant.setup.seed
-    with Meter("run", seeds * len(runs)) as meter:
+    with ProgressBar("run", seeds * len(runs)) as meter:
         for name, summary in further_seeds(loaded, list(runs), range(first + 1, first + seeds)):
             runs[name].append(summary)
             meter.show(sum(map(len, runs.values())))

@@ -5,8 +5,8 @@ import click
 from ..base.kernels import machine_code_folder
 from ..lab.experiment import prepare
 from ..lab.scenario.scenario import Scenario
-from ..theory.kernel_scheme import KernelScheme
-from ..theory.registry import BUILT_IN, find_scheme
+from ..theory.schemes.kernel_scheme import KernelScheme
+from ..theory.schemes.registry import BUILT_IN
 from . import options
 
 
@@ -22,7 +22,8 @@ def compile() -> None:
     """
     plant = Scenario.from_arrays(1.1, 1, 1, dt=1, time="discrete")
     for name in BUILT_IN:
-        if issubclass(find_scheme(name), KernelScheme):
+        scheme = prepare(plant.set({"control": {"scheme": name, "certified": False}})).scheme
+        if isinstance(scheme, KernelScheme) and scheme.uses_arrays:
             options.note(f"compiling the {name} scheme")
-            prepare(plant.set({"control": {"scheme": name, "certified": False}})).compile_now()
+            scheme.compile()
     click.echo(f"the machine code is in {machine_code_folder()}")

@@ -10,9 +10,9 @@ import click
 
 from .. import __version__
 from ..base.errors import InputError
-from ..base.writing import new_folder, require_vacant
+from ..base.writing import new_folder, require_empty
 from ..lab.deployed import run_deployed
-from ..lab.progress import Meter
+from ..lab.progress import ProgressBar
 from ..launch.agent import greeting, run_agent
 from ..launch.bundle import check_addresses, write_bundles
 from ..launch.node import run_supervised
@@ -61,10 +61,10 @@ def deploy(
     """
     addresses, listening = _by_role("--host", hosts), _by_role("--bind", binds)
     check_addresses(addresses)
-    require_vacant(out)
+    require_empty(out)
     loaded = options.load_scenario(scenario, settings, attack, realtime, speed)
-    experiment = options.prepare_aloud(loaded)
-    write_bundles(experiment.briefing(), new_folder(out, experiment.name), addresses, listening)
+    experiment = options.prepare_and_warn(loaded)
+    write_bundles(experiment.run_config(), new_folder(out, experiment.name), addresses, listening)
     for role in NODES:
         host, port = addresses[role].host, addresses[role].port
         click.echo(f"{role}: copy {out / role} to {host}, open TCP port {port} there, and run")
@@ -114,7 +114,7 @@ def node(
         failed = run_supervised(bundle, supervised, far_apart).status == "failed"
         raise click.exceptions.Exit(FAILED if failed else 0)
     address = _address("--bind", bind) if bind else None
-    with Meter("step") as meter:
+    with ProgressBar("step") as meter:
         ending, traceback, record = run_deployed(
             bundle, out, address, options.note, meter.show_status
         )

@@ -12,8 +12,8 @@ from ..base.settings import Table, suggest
 from ..base.writing import write_new
 from ..lab.experiment import Experiment
 from ..lab.results.verdict import conditions_of
+from ..lab.scenario.deviations import beyond_certificates
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
-from ..lab.scenario.world import beyond_certificates
 from ..protocol.quantizer import index_bits
 from ..theory.certificate import Certificate
 from . import options
@@ -31,7 +31,7 @@ def design(scenario: str, settings: tuple[str, ...], as_json: bool) -> None:
     Example:
       jamloop design my_plant.json --set control.scheme=ellipsoid
     """
-    experiment = options.prepare_aloud(options.load_scenario(scenario, settings))
+    experiment = options.prepare_and_warn(options.load_scenario(scenario, settings))
     facts = _facts(experiment)
     if as_json:
         click.echo(json.dumps(facts["control"] | facts, indent=2))

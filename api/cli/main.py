@@ -3,14 +3,13 @@
 import importlib
 import io
 import sys
-from functools import partial
 from typing import Any
 
 import click
 
-from ..base.errors import InputError, JamloopError, foreign_traceback
-from ..base.wording import on_command_line
+from ..base.errors import InputError, JamloopError, foreign_traceback, message_of
 from .exits import BAD_INPUT, FAILED, INTERRUPTED, exit_with, traceback_option
+from .wording import for_shell
 
 # Each command's module is imported only when it is needed, so that a node starts quickly.
 _MODULES = {
@@ -47,12 +46,11 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        ctx.call_on_close(partial(on_command_line.reset, on_command_line.set(True)))
         try:
             return super().invoke(ctx)
         except JamloopError as error:
             code = BAD_INPUT if isinstance(error, InputError) else FAILED
-            exit_with(code, f"error: {error}", foreign_traceback(error))
+            exit_with(code, f"error: {for_shell(message_of(error))}", foreign_traceback(error))
         except KeyboardInterrupt:
             exit_with(INTERRUPTED, "interrupted")
 

@@ -14,6 +14,7 @@ from ..lab.progress import waiting_for
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, Scenario
 from ..protocol.messages import NODES, Role
+from .wording import for_shell
 
 PATH = click.Path(path_type=Path)
 
@@ -67,20 +68,26 @@ def load_scenario(
     return scenario.set(changes)
 
 
-def prepare_aloud(scenario: Scenario) -> Experiment:
+def prepare_and_warn(scenario: Scenario) -> Experiment:
     with waiting_for("designing"):
         experiment = prepare(scenario)
     for warning in experiment.warnings():
-        note(f"warning: {warning}")
+        warn(warning)
     return experiment
 
 
 @contextmanager
-def warnings_aloud() -> Iterator[None]:
+def printing_warnings() -> Iterator[None]:
     """Print Python's warnings as the command line's own."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        warnings.showwarning = lambda warning, *_, **__: warn(
+            getattr(warning, "args", [warning])[0]
+        )
         yield
+
+
+def warn(text: str) -> None:
+    note(f"warning: {for_shell(text)}")
 
 
 def note(text: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ..base.errors import InputError
-from ..base.writing import new_folder, require_absent, require_vacant
+from ..base.writing import new_folder, require_absent, require_empty
 from ..lab.records import layout
 from ..lab.records.assemble import assemble
 from ..lab.records.record import Record, result_of, traceback_in
@@ -16,7 +16,7 @@ from ..protocol.messages import Stop
 from . import options
 from .exits import FAILED, exit_for
 from .report import print_summary
-from .run import run_shown
+from .run import run_with_progress
 
 
 @click.command()
@@ -68,11 +68,11 @@ def replay(run: Path, out: Path | None, in_process: bool) -> None:
     Example:
       jamloop replay runs/first
     """
-    require_vacant(out)
-    experiment = options.prepare_aloud(replay_scenario(run))
+    require_empty(out)
+    experiment = options.prepare_and_warn(replay_scenario(run))
     with tempfile.TemporaryDirectory() as scratch:
         folder = new_folder(out or Path(scratch), experiment.name)
-        summary = run_shown(experiment, folder, in_process)
+        summary = run_with_progress(experiment, folder, in_process)
         exit_for(summary.status, summary.reason, traceback_in(folder))
         step = first_difference(run, folder)
         by_processor = step is not None and differs_by_processor(run, folder, step)

@@ -11,11 +11,12 @@ import click
 from msgspec import structs
 
 from .. import __version__
-from ..base.errors import InputError, blaming
-from ..base.writing import new_folder, require_vacant
+from ..base.errors import InputError, errors_at
+from ..base.writing import new_folder, require_empty
 from ..lab.experiment import Experiment
-from ..lab.live.demonstration import demonstration
-from ..lab.progress import Meter
+from ..lab.live.demonstration import LABELS, demonstration
+from ..lab.live.labels import Labels
+from ..lab.progress import ProgressBar
 from ..lab.records import layout
 from ..lab.records.record import Record, traceback_in
 from ..lab.results.summary import Summary
@@ -88,7 +89,7 @@ def run(
     Example:
       jamloop run reactor --attack bursts.csv --set steps=1000 --out first
     """
-    require_vacant(out)
+    require_empty(out)
     if in_process and (live or hosts):
         raise InputError("--live and --host need four processes; leave out --in-process")
     places = _hosts(hosts, commands, addresses)
@@ -97,13 +98,13 @@ def run(
     with ExitStack() as stack:
         page = stack.enter_context(_open_page(not no_browser)) if live else None
         placement = Placement(places, find_addresses(places, __version__))
-        experiment = options.prepare_aloud(loaded)
+        experiment = options.prepare_and_warn(loaded)
         experiment.compile(options.note)
         folder = new_folder(out, experiment.name)
         options.note(f"running {experiment.name} into {folder}")
         if page:
-            page.follow(experiment, folder)
-        summary = run_shown(experiment, folder, in_process, placement)
+            page.follow(experiment, folder, Labels() if scenario else LABELS)
+        summary = run_with_progress(experiment, folder, in_process, placement)
         if page:
             page.end(f"{summary.status}: {summary.reason}".rstrip(": "), summary.verdict)
     print_summary(summary, folder)
@@ -125,7 +126,7 @@ def _hosts(
         raise InputError(
             f"the {role} runs here; add --host {role}=HOST, or leave out its other options"
         )
-    with blaming("--host"):
+    with errors_at("--host"):
         return {
             role: structs.replace(
                 Host.parse(text), jamloop=paths.get(role, "jamloop"), address=reached.get(role)
@@ -146,8 +147,8 @@ def _open_page(in_browser: bool) -> Iterator["LivePage"]:
         yield page
 
 
-def run_shown(
+def run_with_progress(
     experiment: Experiment, folder: Path, in_process: bool, placement: Placement = HERE
 ) -> Summary:
-    with Meter("step", experiment.timing.steps) as meter:
+    with ProgressBar("step", experiment.timing.steps) as meter:
         return run_experiment(experiment, folder, not in_process, meter.show_status, placement)

@@ -7,9 +7,10 @@ from pathlib import Path
 import click
 
 from ..base.errors import InputError
+from ..base.remedies import Message
 from ..base.settings import suggest
 from ..base.writing import new_folder, write_new
-from ..lab.progress import Meter
+from ..lab.progress import ProgressBar
 from ..lab.scenario.scenario import DEFAULT
 from ..lab.studies import sweep as sweeps
 from ..lab.studies.grid import parse_axis
@@ -80,7 +81,7 @@ def sweep(
     loaded = [options.load_scenario(name, settings, attack) for name in scenarios or [DEFAULT]]
     folder = out or new_folder(None, "sweep")
     options.note(f"sweeping into {folder}; to resume, repeat the command with --out {folder}")
-    with Meter("point") as meter, options.warnings_aloud():
+    with ProgressBar("point") as meter, options.printing_warnings():
         result = sweeps.sweep(
             loaded,
             vary,
@@ -99,7 +100,9 @@ def sweep(
         ("table", str(folder / sweeps.RESULTS)),
     ]
     if failed := [row for row in result.rows if row["status"] == "failed"]:
-        options.note(f"warning: {len(failed)} points failed; the first with: {failed[0]['reason']}")
+        options.warn(
+            Message(failed[0]["reason"]).at(f"{len(failed)} points failed; the first with")
+        )
     if not converged and statuses["completed"]:
         options.note("no run met --converged-below; a slow loop may need more steps")
     if not no_plot:
@@ -134,15 +137,9 @@ def paper(out: Path | None, no_plot: bool) -> None:
 
 
 def _print_claims(claims: list[Claim]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    note = "uncertified: it rests on a setting that breaks the paper's own condition 1/N ≤ σ"
-    table = Table("", "the paper's claim", "our result", "holds", box=box.SIMPLE_HEAD, caption=note)
     for claim in claims:
-        verdict = ("yes" if claim.holds else "NO") + ("" if claim.certified else ", uncertified")
-        table.add_row(claim.experiment, claim.claim, claim.result, verdict)
-    console = Console(markup=False, highlight=False)
-    console.width = console.width if console.is_terminal else 200
-    console.print(table)
+        holds = ("holds" if claim.holds else "DOES NOT HOLD") + ", uncertified" * (
+            not claim.certified
+        )
+        print_lines([(claim.experiment, f"{claim.claim}\n{holds}: {claim.result}")])
+    click.echo("uncertified: it rests on a setting that breaks the paper's own condition 1/N ≤ σ")

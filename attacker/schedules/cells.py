@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import TypeAlias, TypeVar
 
-from ...base.errors import InputError
+from ...base.errors import InputError, message_of
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -48,7 +48,7 @@ class Sheet:
                     raise InputError("a value is missing")
                 values.append(read(cells[index]))
             except InputError as error:
-                raise InputError(f"{self.place} {line}: {error}") from None
+                raise InputError(message_of(error).at(f"{self.place} {line}")) from None
         return values
 
     def cells(self, index: int) -> list[str]:

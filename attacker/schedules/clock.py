@@ -7,7 +7,7 @@ from typing import Any
 from ...base.errors import InputError
 from .cells import LOOKS_LIKE_DATE, Sheet
 from .columns import Column
-from .reading import Reading, option
+from .reading import ScheduleKeys, adding
 from .times import Unit
 
 
@@ -15,7 +15,7 @@ class Clock:
     """The times of some columns, in one ``unit``, and the ``origin`` that they count from."""
 
     def __init__(
-        self, sheet: Sheet, columns: list[Column], reading: Reading, default: Unit | None
+        self, sheet: Sheet, columns: list[Column], reading: ScheduleKeys, default: Unit | None
     ) -> None:
         self._sheet, self._reading, self._zoned = sheet, reading, set[bool]()
         first_cell = sheet.cells(columns[0].index)[:1]
@@ -32,8 +32,8 @@ class Clock:
             moment = datetime.strptime(cell, form) if form else datetime.fromisoformat(cell)
         except ValueError:
             raise InputError(
-                f"the date {cell!r} is not of the form {form or '2021-07-10 05:41:22'}; give its "
-                "form as strptime takes it, with --set attack.date_format=FORM"
+                f"the date {cell!r} is not of the form {form or '2021-07-10 05:41:22'}",
+                adding("to give its form as strptime takes it", date_format="FORM"),
             ) from None
         return self._seconds(moment)
 
@@ -52,8 +52,8 @@ class Clock:
         if isinstance(origin, date):
             return self._seconds(datetime.fromisoformat(origin.isoformat()))
         raise InputError(
-            f"{column} holds dates, so the moment at which the run begins is needed; give it as "
-            f"attack.origin, or take the file's first with {option('origin', 'first')}"
+            f"{column} holds dates, so attack.origin must give the moment at which the run begins",
+            adding("to take the file's first", origin="first"),
         )
 
 
@@ -70,8 +70,6 @@ def _one_unit(columns: list[Column], given: Unit | None, default: Unit | None) -
     if len(units) > 1:
         raise InputError("the columns are in different units; use one for all")
     if (unit := units.pop() if units else default) is None:
-        raise InputError(
-            f"{columns[0]} is ambiguous: is it in steps or in seconds? Say so with "
-            f"{option('unit', 'steps')} or {option('unit', 'seconds')}, or name another unit"
-        )
+        choices = (adding(f"if {unit}", unit=unit) for unit in ("steps", "seconds"))
+        raise InputError(f"{columns[0]} is ambiguous: is it in steps or in seconds?", *choices)
     return unit

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from typing import Final
+from typing import Any, Final
 
 from ...base.errors import InputError
+from ...base.remedies import Message, Remedy
 from ...base.settings import suggest
 from .cells import Sheet
-from .reading import ColumnName, Reading, as_list, option
+from .reading import ColumnName, ScheduleKeys, adding, as_list
 from .times import Unit
 
 _OTHER_NAMES: Final = {"jammed": "lost", "sequence": "step"}
@@ -54,8 +55,8 @@ class Column:
         """How to name it in a setting."""
         return self.name if re.fullmatch(r"[^\W\d]\w*", self.name) else self.index + 1
 
-    def taking(self, role: str) -> str:
-        return option(f"columns.{role}", self.handle)
+    def taking(self, role: str, lead: str, **more: Any) -> Remedy:
+        return adding(lead, columns={role: self.handle}, **more)
 
     def unit(self, given: Unit | None) -> Unit | None:
         """The unit in its name, or else the given one."""
@@ -64,10 +65,7 @@ class Column:
             raise InputError(f"{self} names two units; keep one")
         in_brackets = re.search(r"[(\[](.*)[)\]]", self.name)
         if in_brackets and not named and not given and _unknown_words(in_brackets[1]):
-            raise InputError(
-                f"{self} has a unit that is not known; convert it, or say which it is, as in "
-                f"{option('unit', 'seconds')}"
-            )
+            raise InputError(f"{self} has an unknown unit", adding("if seconds", unit="seconds"))
         return named.pop() if named else given
 
     @property
@@ -78,7 +76,7 @@ class Column:
 class Columns:
     """``roles`` has the columns that mean something, and ``others`` the rest."""
 
-    def __init__(self, sheet: Sheet, reading: Reading) -> None:
+    def __init__(self, sheet: Sheet, reading: ScheduleKeys) -> None:
         names = sheet.header or [""] * len(sheet.rows[0][1])
         self._all = [Column(index, name) for index, name in enumerate(names)]
         self.roles: dict[str, Column] = {}
@@ -116,8 +114,8 @@ class Columns:
 
     def notes(self, used: set[str]) -> list[str]:
         """Names each column that was left out, or read by a name that is only partly known."""
-        notes = [
-            f"{column} is taken as {_AS[role]}; confirm that with {column.taking(role)}"
+        notes: list[str] = [
+            Message(f"{column} is taken as {_AS[role]}", column.taking(role, "to confirm that"))
             for role, column in self.roles.items()
             if role in used and column not in self._chosen and _unknown_words(column.name)
         ]
@@ -127,21 +125,16 @@ class Columns:
             unused.pop(0)  # pandas' index, which only numbers the rows here
         if unused:
             names = ", ".join(column.name or str(column) for column in unused)
-            notes.append(
-                f"not used: {names}. If one matters, give its role ({', '.join(ROLES)}) with "
-                f"--set attack.columns.ROLE=NAME; if not, {ignoring(unused)} silences this"
-            )
+            giving = adding(f"to give one a role ({', '.join(ROLES)})", columns={"ROLE": "NAME"})
+            notes.append(Message(f"not used: {names}", giving, ignoring(unused)))
         return notes
 
     def _recognise(self, role: str) -> None:
         found = [column for column in self.others if role_by_name(column.name) == role]
         found = [column for column in found if not _unknown_words(column.name)] or found
         if len(found) > 1:
-            choices = " or ".join(column.taking(role) for column in found)
-            names = " and ".join(repr(column.name) for column in found)
-            raise InputError(
-                f"the columns {names} could each be {_AS[role]}; choose with {choices}"
-            )
+            choices = (column.taking(role, f"for {column}") for column in found)
+            raise InputError(f"several columns could each be {_AS[role]}", *choices)
         if found:
             self.assign(role, found[0])
 
@@ -161,11 +154,11 @@ class Columns:
 _AS: Final = {role: f"the {role}" for role in ROLES} | {"lost": "the flag, with 1 for a loss"}
 
 
-def ignoring(columns: list[Column]) -> str:
-    return option("ignore", f"[{','.join(str(column.index + 1) for column in columns)}]")
+def ignoring(columns: list[Column], lead: str = "if nothing else matters") -> Remedy:
+    return adding(lead, ignore=[column.index + 1 for column in columns])
 
 
-def is_header(names: list[str], reading: Reading) -> bool:
+def is_header(names: list[str], reading: ScheduleKeys) -> bool:
     """Whether these are column names that we or the user know, and not a title."""
     chosen = {name.lower() for name in reading.columns.values() if isinstance(name, str)}
     if chosen and chosen <= {name.lower() for name in names}:

@@ -5,14 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import InputError, blaming
+from ...base.errors import InputError, errors_at
 from ...base.reading import read_json, read_text, read_toml
+from ...base.remedies import Message
 from ...base.settings import Table
 from .cells import Sheet, read_sheet
 from .columns import UNIT_OF, is_header
 from .flags import Schedule
 from .ping import is_ping, read_ping
-from .reading import Reading
+from .reading import ScheduleKeys
 from .tables import interpret
 
 _READERS = {".toml": read_toml, ".json": read_json}
@@ -21,7 +22,7 @@ _SCENARIO_KEYS = {"format", "steps", "seed", "plant", "control", "network", "att
 
 def read_attack(path: Path) -> Table:
     """The ``[attack]`` table that this file stands for."""
-    with blaming(path):
+    with errors_at(path):
         suffix = path.suffix.lower()
         data = _READERS[suffix](path) if suffix in _READERS else None
         if data == {}:
@@ -35,8 +36,8 @@ def read_attack(path: Path) -> Table:
     return {"kind": "file", "file": str(path.absolute())}
 
 
-def read_schedule(path: Path, reading: Reading, step_seconds: float) -> Schedule:
-    with blaming(path):
+def read_schedule(path: Path, reading: ScheduleKeys, step_seconds: float) -> Schedule:
+    with errors_at(path):
         if path.suffix.lower() == ".json":
             schedule = interpret(_json_sheet(read_json(path)), reading, step_seconds)
         elif is_ping(text := read_text(path)):
@@ -45,7 +46,7 @@ def read_schedule(path: Path, reading: Reading, step_seconds: float) -> Schedule
             known = partial(is_header, reading=reading)
             sheet = read_sheet(text, known, lambda word: word.lower() in UNIT_OF)
             schedule = interpret(sheet, reading, step_seconds)
-    return schedule._replace(notes=[f"{path}: {note}" for note in schedule.notes])
+    return schedule._replace(notes=[Message(note).at(path) for note in schedule.notes])
 
 
 def _json_sheet(data: Any) -> Sheet:
@@ -73,6 +74,6 @@ def _json_sheet(data: Any) -> Sheet:
         header = ["start", "end"] if not data or isinstance(data[0], list) else ["jammed"]
     rows = [entry if isinstance(entry, list) else [entry] for entry in data]
     cells = [[cell if isinstance(cell, str) else json.dumps(cell) for cell in row] for row in rows]
-    if not cells and not is_header(header, Reading()):
+    if not cells and not is_header(header, ScheduleKeys()):
         raise InputError("holds no numbers")
     return Sheet(header, list(enumerate(cells, start=1)), ",", place="entry")

@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from .cells import Sheet
 from .clock import Clock, numeric_origin
 from .columns import Column
-from .reading import Between, Reading, option
+from .reading import Between, ScheduleKeys, adding
 from .times import ROUNDING, Interval, in_steps, interval, merge, since
 
 _MOST_FLAGS: Final = 10**7  # beyond this, a schedule is kept as intervals
@@ -33,7 +33,7 @@ def flag_rows(
     counts_steps: bool,
     lost: list[bool],
     ways: list[str],
-    reading: Reading,
+    reading: ScheduleKeys,
     step_seconds: float,
 ) -> Schedule:
     """A flag in each row. With no ``clock``, the rows are steps 0, 1, 2 and so on."""
@@ -54,7 +54,7 @@ def flag_rows(
     return _schedule(steps, lost, ways, between)
 
 
-def listed_steps(sheet: Sheet, column: Column, reading: Reading) -> Schedule:
+def listed_steps(sheet: Sheet, column: Column, reading: ScheduleKeys) -> Schedule:
     """Numbers with no flag: the packets that arrived, or else the steps that were lost."""
     if reading.between == "delivered":  # a list of losses may be in any order
         reading = structs.replace(reading, counter=reading.counter or "unsorted")
@@ -63,8 +63,9 @@ def listed_steps(sheet: Sheet, column: Column, reading: Reading) -> Schedule:
     between = reading.between or ("lost" if most_arrived and "seq" in column.name.lower() else None)
     if between not in ("lost", "delivered"):
         raise InputError(
-            f"if {column} lists the packets that arrived, add {option('between', 'lost')}; if it "
-            f"lists the lost ones, {option('between', 'delivered')}"
+            f"{column} is ambiguous",
+            adding("if it lists the packets that arrived", between="lost"),
+            adding("if it lists the lost ones", between="delivered"),
         )
     return _schedule(listed, [between == "delivered"] * len(listed), [""] * len(listed), between)
 
@@ -74,7 +75,9 @@ def unwrapped(numbers: list[int], size: int) -> list[int]:
     return list(accumulate(numbers, lambda last, n: n + size * round((last - n) / size)))
 
 
-def _counted_on(sheet: Sheet, column: Column, numbers: list[int], reading: Reading) -> list[int]:
+def _counted_on(
+    sheet: Sheet, column: Column, numbers: list[int], reading: ScheduleKeys
+) -> list[int]:
     """A counter may go back only for a late packet, which fills a gap, or as the user says."""
     if isinstance(reading.counter, int):
         numbers = unwrapped(numbers, reading.counter)
@@ -85,10 +88,10 @@ def _counted_on(sheet: Sheet, column: Column, numbers: list[int], reading: Readi
         if not (later == earlier or is_late or reading.counter == "unsorted"):
             if reading.counter != "restarts":
                 raise InputError(
-                    f"{sheet.place} {line}: {column} goes back from {highest} to {later}. If its "
-                    f"sender restarted, add {option('counter', 'restarts')}; if it wrapped, "
-                    f"{option('counter', 2 ** highest.bit_length())}; if the rows are in no order, "
-                    f"{option('counter', 'unsorted')}"
+                    f"{sheet.place} {line}: {column} goes back from {highest} to {later}",
+                    adding("if its sender restarted", counter="restarts"),
+                    adding("if it wrapped", counter=2 ** highest.bit_length()),
+                    adding("if the rows are in no order", counter="unsorted"),
                 )
             offset = highest + 1 - min(numbers[0], later, 1)  # it counts from 0 or from 1
         counted.append(later + offset)
@@ -97,13 +100,11 @@ def _counted_on(sheet: Sheet, column: Column, numbers: list[int], reading: Readi
     return counted
 
 
-def _step_numbers(sheet: Sheet, column: Column, reading: Reading) -> list[float]:
+def _step_numbers(sheet: Sheet, column: Column, reading: ScheduleKeys) -> list[float]:
     def whole(cell: str) -> int:
         number = sheet.number(cell, whole=True)
         if not (number >= 0 and number.is_integer()):
-            raise InputError(
-                f"{cell} is no step; if {column} is a time, add {column.taking('time')}"
-            )
+            raise InputError(f"{cell} is no step", column.taking("time", "if it is a time"))
         return int(number)
 
     numbers = _counted_on(sheet, column, sheet.column(column.index, whole), reading)
@@ -112,13 +113,11 @@ def _step_numbers(sheet: Sheet, column: Column, reading: Reading) -> list[float]
 
 
 def _times_in_steps(
-    sheet: Sheet, column: Column, reading: Reading, step_seconds: float
+    sheet: Sheet, column: Column, reading: ScheduleKeys, step_seconds: float
 ) -> list[float]:
     def read(clock: Clock) -> list[float]:
         if clock.origin is None and min(clock.times[0]) < 0:
-            raise InputError(
-                f"{column} has times below 0; shift them with {option('origin', 'first')}"
-            )
+            raise InputError(f"{column} has times below 0", adding("to shift them", origin="first"))
         elapsed = (since(time, clock.origin or 0) for time in clock.times[0])
         steps = [in_steps(time, clock.unit, step_seconds) for time in elapsed]
         if not math.isfinite(max(steps)):
@@ -142,10 +141,10 @@ def _plain_between(steps: list[float], lost: list[bool], counts_steps: bool) -> 
     if not counts_steps and not all(lost) and max(gaps) - min(gaps) <= _EVEN * max(gaps):
         return "same"
     raise InputError(
-        "the rows are not one step apart, so say what happens between them: "
-        f"{option('between', 'same')} if a flag holds until the next row, "
-        f"{option('between', 'delivered')} if only the flagged steps are lost, or "
-        f"{option('between', 'lost')} if a step with no row is a lost packet"
+        "the rows are not one step apart",
+        adding("if a flag holds until the next row", between="same"),
+        adding("if only the flagged steps are lost", between="delivered"),
+        adding("if a step with no row is a lost packet", between="lost"),
     )
 
 

@@ -8,7 +8,7 @@ import re
 from ...base.errors import InputError
 from .clock import numeric_origin
 from .flags import Schedule, unwrapped
-from .reading import Reading
+from .reading import ScheduleKeys
 
 _GREETING = re.compile(r"^(?:\s*PING6?[ (].*|.*\b[Pp]ing.* \d+ .*: *)$", re.MULTILINE)
 _REPLY = re.compile(r"\b(ttl|hlim)=\d|[=<] ?[\d.,]+ ?ms\b", re.IGNORECASE)
@@ -20,7 +20,7 @@ def is_ping(text: str) -> bool:
     return bool(_GREETING.search(text[:2000]) or re.search(r":.*(ttl|TTL)=\d", text[:2000]))
 
 
-def read_ping(text: str, reading: Reading) -> Schedule:
+def read_ping(text: str, reading: ScheduleKeys) -> Schedule:
     *greeted, body = _GREETING.split(text)
     if len(greeted) > 1:
         raise InputError("holds several runs of ping; keep one")

@@ -1,17 +1,17 @@
 """The keys of ``[attack]`` with which a user says how a schedule file is to be read."""
 
-import shlex
 from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
+from ...base.remedies import Remedy
 from .times import Unit
 
 Between: TypeAlias = Literal["lost", "delivered", "same"]
 ColumnName: TypeAlias = str | int  # a name, or a position from 1
 
 
-class Reading(Struct, frozen=True):
+class ScheduleKeys(Struct, frozen=True):
     """Whatever is left out must be plain from the file itself."""
 
     columns: dict[str, ColumnName] = {}  # by role
@@ -27,9 +27,12 @@ class Reading(Struct, frozen=True):
     counter: Literal["restarts", "unsorted"] | Annotated[int, Meta(ge=2)] | None = None  # or wraps
 
 
-def option(key: str, value: object) -> str:
-    """A remedy that can be pasted into the command line."""
-    return f"--set {shlex.quote(f'attack.{key}={value}')}"
+def adding(lead: str, **settings: Any) -> Remedy:
+    """A remedy that gives keys of ``[attack]``. A table's entries become dotted keys."""
+    tables = {key: value for key, value in settings.items() if isinstance(value, dict)}
+    flat = {f"{key}.{name}": v for key, table in tables.items() for name, v in table.items()}
+    flat |= {key: value for key, value in settings.items() if key not in tables}
+    return Remedy(f"{lead}, add", {f"attack.{key}": value for key, value in flat.items()})
 
 
 def as_list(given: Any) -> list[Any]:

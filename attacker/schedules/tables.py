@@ -6,18 +6,20 @@ is guessed from an unknown name: the refusal shows the setting that says what th
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress, pairwise
 from typing import Final, NamedTuple, get_args
 
-from ...base.errors import InputError, blaming
+from ...base.errors import InputError, errors_at, message_of
+from ...base.remedies import Message, Remedy
 from ...base.settings import suggest
 from ...protocol.messages import Direction
 from .cells import LOOKS_LIKE_DATE, TRUTH, Sheet
 from .clock import Clock
 from .columns import Column, Columns, ignoring, role_by_name
 from .flags import Schedule, flag_rows, listed_steps
-from .reading import Reading, as_list, option
+from .reading import ScheduleKeys, adding, as_list
 from .times import SECONDS, Interval, Unit, interval, merge, since
 
 DIRECTIONS: Final = get_args(Direction)
@@ -29,11 +31,11 @@ _HEADER_REMEDY: Final = 'add a header such as "start,end", "start,duration" or "
 class _Table(NamedTuple):
     sheet: Sheet
     columns: Columns
-    reading: Reading
+    reading: ScheduleKeys
     step_seconds: float
 
 
-def interpret(sheet: Sheet, reading: Reading, step_seconds: float) -> Schedule:
+def interpret(sheet: Sheet, reading: ScheduleKeys, step_seconds: float) -> Schedule:
     sheet = _unpacked(sheet)
     table = _chosen_rows(_Table(sheet, Columns(sheet, reading), reading, step_seconds))
     by_shape = not table.columns.roles
@@ -120,7 +122,7 @@ def _assign_by_shape(table: _Table) -> _Table:
     if indexed and width == 2:
         del columns.roles["step"]  # it only numbers the rows
     if width == 1 and sheet.titles and role_by_name(sheet.titles[-1]) != "lost":
-        raise InputError(f"under {sheet.titles[-1]!r}, {_flag_choices(columns.roles['lost'])}")
+        raise InputError(f"{sheet.titles[-1]!r} is unclear", *_flag_choices(columns.roles["lost"]))
     return table._replace(sheet=sheet, columns=columns)
 
 
@@ -157,32 +159,31 @@ def _rises(values: list[float]) -> bool:
     return bool(values) and all(earlier < later for earlier, later in pairwise(values))
 
 
-def _flag_choices(flag: Column, also: str = "") -> str:
-    lost, delivered = (f"{also} {flag.taking(role)}".strip() for role in ("lost", "delivered"))
-    return f"if 1 in {flag} means a loss, add {lost}, and if it means a delivery, {delivered}"
+def _flag_choices(flag: Column, **others: Column) -> Iterator[Remedy]:
+    for role, meaning in (("lost", "loss"), ("delivered", "delivery")):
+        roles = {name: column.handle for name, column in (others | {role: flag}).items()}
+        yield adding(f"if 1 in {flag} means a {meaning}", columns=roles)
 
 
-def _ask_for_roles(table: _Table) -> str:
+def _ask_for_roles(table: _Table) -> Message:
     sheet, roles, others = table.sheet, table.columns.roles, table.columns.others
     if flags := _flag_like(table):
-        choices = "; ".join(map(_flag_choices, flags[:3]))
-        return f"the flag is ambiguous: {choices}; if it is no flag, {ignoring(flags)}"
+        choices = (choice for flag in flags[:3] for choice in _flag_choices(flag))
+        return Message("the flag is ambiguous", *choices, ignoring(flags, "if it is no flag"))
     if "step" in roles and (doubtful := _doubtful(table)):
         column, cells = doubtful[0], sheet.cells(doubtful[0].index)
         rare = min(Counter(cells).items(), key=lambda count: count[1])[0]
-        return (
-            f"{sheet.place} {sheet.rows[cells.index(rare)][0]}: {column} holds {rare!r}, which may "
-            f"change the row's meaning. If that is a sender, choose its rows with "
-            f"{option(f'where.{column.handle}', rare)}; if it means a loss, add "
-            f"{column.taking('lost')} {option('lost_when', rare)}; if it is a time of arrival, "
-            f"{column.taking('arrival')}; if nothing else matters, {ignoring(doubtful)}"
+        return Message(
+            f"{sheet.place} {sheet.rows[cells.index(rare)][0]}: {column} holds {rare!r}",
+            adding("to read only that sender's rows", where={column.handle: rare}),
+            column.taking("lost", "if that means a loss", lost_when=rare),
+            column.taking("arrival", "if it is a time of arrival"),
+            ignoring(doubtful),
         )
     names = ", ".join(column.name or str(column) for column in [*roles.values(), *others])
-    return (
-        f"cannot tell the meaning of {names}. Give each column's role by its name or position, "
-        "with --set attack.columns.ROLE=NAME: start with end or duration; lost or delivered for a "
-        "flag; or step, for the numbers of steps or packets"
-    )
+    needed = "start with end or duration; lost or delivered, for a flag; or step, for a number"
+    giving = adding(f"to give a column its role ({needed})", columns={"ROLE": "NAME"})
+    return Message(f"cannot tell the meaning of {names}", giving)
 
 
 def _unnamed_intervals(table: _Table) -> Schedule:
@@ -190,25 +191,25 @@ def _unnamed_intervals(table: _Table) -> Schedule:
     left, right = table.columns.roles["start"], table.columns.roles["end"]
     starts, ends = _values(table, left), _values(table, right)
     overlapping = any(end > start for end, start in zip(ends, starts[1:], strict=False))
-    as_intervals = f"{left.taking('start')} {right.taking('end')}"
+    as_intervals = adding(
+        "if they are intervals", columns={"start": left.handle, "end": right.handle}
+    )
     forwards = all(start <= end for start, end in zip(starts, ends, strict=False))
     if len(ends) > 1 and (overlapping or not forwards) and _rises(starts):
         if set(ends) <= {0, 1}:
-            clock = "step" if _is_counter(starts) else "time"
-            raise InputError(
-                f"{right} looks like a flag: {_flag_choices(right, left.taking(clock))}"
-            )
+            clock = {"step" if _is_counter(starts) else "time": left}
+            raise InputError(f"{right} looks like a flag", *_flag_choices(right, **clock))
         counters = [c for c, values in ((right, ends), (left, starts)) if _is_counter(values)]
         if _rises(ends) and (len(counters) == 1 or (counters and not forwards)):
             packets = min(counters, key=lambda c: _values(table, c)[-1] - _values(table, c)[0])
             raise InputError(
-                "these look like the times and sequence numbers of the packets that arrived. If "
-                f"so, add {packets.taking('step')} {option('between', 'lost')}"
-                + (f"; if they are intervals, add {as_intervals}" if forwards else "")
+                "these look like the times and sequence numbers of the packets that arrived",
+                packets.taking("step", "if so", between="lost"),
+                *([as_intervals] if forwards else []),
             )
-    with blaming("read as start and end, since the columns have no names"):
+    with errors_at("read as start and end, since the columns have no names"):
         schedule = _intervals(table)
-    note = f"the rows are read as intervals, though they overlap; confirm with {as_intervals}"
+    note = Message("the rows are read as intervals, though they overlap", as_intervals)
     return schedule._replace(notes=[note, *schedule.notes]) if overlapping else schedule
 
 
@@ -226,7 +227,7 @@ def _intervals(table: _Table) -> Schedule:
         try:
             span = interval(starts[row], ends[row], clock.unit, step_seconds, clock.origin)
         except InputError as error:
-            raise InputError(f"{sheet.place} {line}: {error}") from None
+            raise InputError(message_of(error).at(f"{sheet.place} {line}")) from None
         if lost[row]:
             found[ways[row]].append(span)
             too_short += span[0] == span[1] and (clock.origin or 0) <= starts[row] < ends[row]
@@ -248,7 +249,7 @@ def _ends_by_duration(table: _Table, clock: Clock) -> list[float]:
     sheet, column = table.sheet, table.columns.roles["duration"]
     unit = column.unit(table.reading.unit) or (None if clock.dated else clock.unit)
     if unit is None:
-        raise InputError(f"{column} needs a unit; give it, as in {option('unit', 'seconds')}")
+        raise InputError(f"{column} needs a unit", adding("if seconds", unit="seconds"))
     seconds = SECONDS | {"steps": table.step_seconds}
     factor, rows = seconds[unit] / seconds[clock.unit], iter(zip(*clock.times, strict=True))
 
@@ -274,8 +275,9 @@ def _find_unnamed_clock(table: _Table) -> None:
         if in_order and (column.index == 0 or _is_counter(values)):
             role = "step" if _is_counter(values) else "time"
             raise InputError(
-                f"{column} could say when each row is. If it is the {role}, add "
-                f"{column.taking(role)}; if the rows are steps 0, 1, 2, …, add {ignoring([column])}"
+                f"{column} could say when each row is",
+                column.taking(role, f"if it is the {role}"),
+                ignoring([column], "if the rows are steps 0, 1, 2, …"),
             )
 
 
@@ -302,19 +304,16 @@ def _lost(table: _Table) -> list[bool]:
             if cell not in _BLANK and not (
                 LOOKS_LIKE_DATE.match(cell) or (sheet.value(cell) or 0) > 0
             ):
-                raise InputError(
-                    f"{sheet.place} {line}: {cell!r} is no time of arrival; if it means a loss, "
-                    f"add {option('lost_when', cell)}"
-                )
+                problem = f"{sheet.place} {line}: {cell!r} is no time of arrival"
+                raise InputError(problem, adding("if it means a loss", lost_when=cell))
         return [cell in _BLANK for cell in cells]
 
     def is_loss(cell: str) -> bool:
         if (value := sheet.value(cell)) not in (0, 1):
-            remedy = f"if it means a loss, add {option('lost_when', cell)}"
+            remedy = adding("if it means a loss", lost_when=cell)
             if len(sheet.rows[0][1]) == 1 and _is_counter(_values(table, flag)):
-                listing = f"{flag.taking('step')} {option('between', 'delivered')}"
-                remedy = f"if it lists the lost steps, add {listing}"
-            raise InputError(f"a flag is {cell!r}, and must be 0 or 1; {remedy}")
+                remedy = flag.taking("step", "if it lists the lost steps", between="delivered")
+            raise InputError(f"a flag is {cell!r}, and must be 0 or 1", remedy)
         return value == ("lost" in roles)
 
     return sheet.column(flag.index, is_loss)

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Final, Literal, TypeAlias
 
 from ...base.errors import InputError
+from ...base.remedies import Remedy
 from ...protocol.messages import MAX_STEPS
 
 Interval: TypeAlias = tuple[int, int]  # of steps, without its end
@@ -40,8 +41,8 @@ def first_step_from(time: float, unit: Unit, step_seconds: float) -> int:
     steps = min(in_steps(time, unit, step_seconds), MAX_STEPS)
     if unit == "steps" and abs(steps - round(steps)) > ROUNDING:
         raise InputError(
-            f"{time:g} is not a whole number of steps; if the times are in seconds, "
-            "add --set attack.unit=seconds"
+            f"{time:g} is not a whole number of steps",
+            Remedy("if the times are in seconds, add", {"attack.unit": "seconds"}),
         )
     return math.ceil(steps - ROUNDING)
 

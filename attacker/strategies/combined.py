@@ -1,6 +1,6 @@
 """Several attacks at once: a step is jammed when any of them jams it."""
 
-from ...base.errors import blaming
+from ...base.errors import errors_at
 from ...base.settings import Table, parse
 from ..strategy import Kind, Part, Request
 
@@ -15,6 +15,6 @@ class CombinedKind(Kind):
     def plan(cls, settings: Table, request: Request) -> list[Part]:
         parts = []
         for number, table in enumerate(parse(settings, cls, "attack").parts, start=1):
-            with blaming(f"attack part {number}"):
+            with errors_at(f"attack part {number}"):
                 parts += request.plan_part(table)
         return parts

@@ -7,11 +7,11 @@ from ...base.errors import InputError
 from ...base.settings import Table, parse
 from ...protocol.messages import Direction
 from ..schedules.files import read_schedule
-from ..schedules.reading import Reading
+from ..schedules.reading import ScheduleKeys
 from ..strategy import Kind, Part, Request
 
 
-class _Keys(Reading, frozen=True, kw_only=True):
+class _Keys(ScheduleKeys, frozen=True, kw_only=True):
     file: str
     loop: bool = False
 
@@ -22,10 +22,8 @@ class FileKind(Kind):
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:
-        given, direction = (
-            parse(settings | {"unit": request.unit}, _Keys, "attack"),
-            request.direction,
-        )
+        given = parse(settings | {"unit": request.unit}, _Keys, "attack")
+        direction = request.direction
         flags, intervals, notes = read_schedule(Path(given.file), given, request.step_seconds)
         request.notes.extend(notes)
         if flags is not None:

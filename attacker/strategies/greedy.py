@@ -8,7 +8,7 @@ from ..budget import Budget, pays_for
 from ..strategy import Kind, Part, Request, Strategy
 
 # With no duty of its own, it takes this share of the certified one.
-_JUST_BELOW = 0.99
+_SHARE_OF_CERTIFIED = 0.99
 
 
 class Budgeted(Strategy):
@@ -43,7 +43,7 @@ class GreedyKind(Kind):
                 raise InputError(
                     "attack.duty is missing, and there is no certificate to take it from"
                 )
-            settings["duty"] = _JUST_BELOW * request.max_duty
+            settings["duty"] = _SHARE_OF_CERTIFIED * request.max_duty
         return super().plan(settings, request)
 
     def build(self, rng: Random) -> Strategy:

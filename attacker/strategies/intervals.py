@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Flags
-from ...base.errors import InputError
+from ...base.errors import InputError, message_of
 from ...base.reading import read_text
 from ...base.settings import Table, is_number
 from ..schedules.clock import numeric_origin
 from ..schedules.times import Interval, interval, merge
-from ..strategy import BlindStrategy, Kind, Part, Request, Strategy
+from ..strategy import BlindStrategy, Extent, Kind, Part, Request, Strategy
 from .file import FileKind
 
 _PAST_THE_LAST: Interval = (sys.maxsize, sys.maxsize)
@@ -56,11 +56,8 @@ class IntervalsKind(Kind):
             settings["intervals"] = _in_steps(settings["intervals"], origin, request)
         return super().plan(settings, request)
 
-    def first_step(self) -> float:
-        return self.intervals[0][0] if self.intervals else 0
-
-    def goes_past(self, steps: int) -> bool:
-        return bool(self.intervals) and self.intervals[-1][1] > steps
+    def extent(self) -> Extent:
+        return Extent(self.intervals[0][0], self.intervals[-1][1]) if self.intervals else Extent()
 
     def build(self, rng: Random) -> Strategy:
         return Intervals(self.intervals)
@@ -78,7 +75,7 @@ def _in_steps(pairs: Any, origin: Any, request: Request) -> list[Interval]:
             found.append(interval(pair[0], pair[1], unit, request.step_seconds, origin))
         except InputError as error:
             place = f"{_line_of(pair, request.source)}attack.intervals, entry {number}"
-            raise InputError(f"{place}: {error}") from None
+            raise InputError(message_of(error).at(place)) from None
     return merge(found)
 
 

@@ -5,7 +5,7 @@ from random import Random
 from ...base.errors import InputError
 from ...base.settings import NonNegative, Positive
 from ..schedules.times import ROUNDING
-from ..strategy import BlindStrategy, Kind, Strategy
+from ..strategy import BlindStrategy, Extent, Kind, Strategy
 
 
 class Periodic(BlindStrategy):
@@ -25,8 +25,8 @@ class PeriodicKind(Kind):
     length: NonNegative
     start: NonNegative = 0.0
 
-    def first_step(self) -> float:
-        return self.start
+    def extent(self) -> Extent:
+        return Extent(first=self.start)
 
     def build(self, rng: Random) -> Strategy:
         if self.length > self.period:

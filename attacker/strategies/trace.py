@@ -6,7 +6,7 @@ from typing import Any
 
 from ...base.errors import InputError
 from ...base.settings import Table
-from ..strategy import BlindStrategy, Kind, Part, Request, Strategy
+from ..strategy import BlindStrategy, Extent, Kind, Part, Request, Strategy
 from .file import FileKind
 
 
@@ -33,14 +33,9 @@ class TraceKind(Kind):
         as_text = {"flags": _as_text(settings["flags"])} if "flags" in settings else {}
         return super().plan(settings | as_text, request)
 
-    def first_step(self) -> float:
-        return max(0, self.flags.find("1"))
-
-    def last_step(self) -> float:
-        return math.inf if self.loop else len(self.flags)
-
-    def goes_past(self, steps: int) -> bool:
-        return "1" in self.flags[steps:]
+    def extent(self) -> Extent:
+        recorded = math.inf if self.loop else len(self.flags)
+        return Extent(self.flags.find("1"), self.flags.rfind("1") + 1, recorded)
 
     def build(self, rng: Random) -> Strategy:
         return Trace(self.flags, self.loop)

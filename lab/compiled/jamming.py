@@ -20,7 +20,7 @@ from ...base.kernels import small_kernel
 
 
 @small_kernel
-class Accounts(NamedTuple):
+class BudgetTable(NamedTuple):
     """A row for each part of the attack that has a budget."""
 
     budgets: Matrix
@@ -30,15 +30,18 @@ class Accounts(NamedTuple):
 
 
 @small_kernel
-def budgeted_bits(accounts: Accounts, step: int) -> int:
+def budgeted_bits(budget_table: BudgetTable, step: int) -> int:
     """What these parts do to the sample of this step."""
-    budgets, spent, is_spending, found = accounts.budgets, accounts.spent, accounts.is_spending, 0
+    budgets = budget_table.budgets
+    spent = budget_table.spent
+    is_spending = budget_table.is_spending
+    found = 0
     for i in range(len(budgets)):
         budget = Budget(budgets[i, 0], budgets[i, 1], budgets[i, 2])
         is_spending[i] = pays_for(budget, step, spent[i], is_spending[i])
         if is_spending[i]:
             spent[i] += 1
-            found |= accounts.bits[i]
+            found |= budget_table.bits[i]
     return found
 
 
@@ -48,7 +51,7 @@ class Jamming:
         parts = list(zip(strategies, map(bits_of, attack.parts), strict=True))
         self._blind = [(one, bits) for one, bits in parts if isinstance(one, BlindStrategy)]
         budgeted = [(one.budget, bits) for one, bits in parts if isinstance(one, Budgeted)]
-        self.accounts = Accounts(
+        self.budget_table = BudgetTable(
             budgets=np.array([budget for budget, _ in budgeted], dtype=float).reshape(-1, 3),
             bits=np.array([bits for _, bits in budgeted], dtype=np.int64),
             spent=np.zeros(len(budgeted), dtype=np.int64),

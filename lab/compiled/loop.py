@@ -1,8 +1,8 @@
-"""The steps of a lockstep run, with no messages. It runs only compiled.
+"""The steps of a lockstep run, with no messages.
 
-How it works. The three copies of the coder always agree, so one stands for all. This follows
-``nodes/buffered/``, of which a run with safe inputs is the special case: a sample counts if its
-index and the inputs that answer it both get through, and an actuator with no plan falls back.
+How it works. The three copies of the coder always agree, so one stands for all. As on the nodes, a
+sample counts if its index and the inputs that answer it both get through, and an actuator with no
+plan falls back.
 """
 
 import math
@@ -14,8 +14,7 @@ from ...attacker.log import ACK, INDEX, INPUT, Log
 from ...base.arrays import Flags, Integers, Matrix
 from ...base.kernels import small_kernel
 from ...nodes import journal
-from ...nodes.buffered.actuator import bits_to_report
-from ...nodes.stretches import World
+from ...nodes.actuator import bits_to_report
 from ...protocol.messages import MAX_FALLBACKS, NO_SAMPLE
 from ...protocol.quantizer import OUTSIDE, cell_of, in_range, middle_of
 from ...theory.linear.maps import filled
@@ -31,40 +30,71 @@ class Settings(NamedTuple):
     horizon: int
     acks: bool
     holds_on_fallback: bool
-    event_triggered: bool
     reports_inputs: bool
     records_corrected: bool
 
 
-class Carried(NamedTuple):
+@small_kernel
+class NoEvents(NamedTuple):
+    """Stands for the sensor of a scheme that is not event-triggered."""
+
+    is_triggered: bool = False
+
+    def triggers(self, state: Any, y: Any) -> bool:
+        return self.is_triggered
+
+
+@small_kernel
+class Simulation(NamedTuple):
+    """The plant, with room for its vectors."""
+
+    plant: Any
+    x: Matrix
+    y: Matrix
+    after: Matrix
+
+    def simulate(self, u: Any, w: Matrix, states_within: Matrix) -> None:
+        """Move x through all of a step's input periods, and note where the later ones begin."""
+        inputs = len(u) // len(w)
+        for period in range(len(w)):
+            own = u if len(w) == 1 else u[period * inputs : (period + 1) * inputs]
+            self.plant.drive(self.after, self.x, own, w[period])
+            for i in range(len(self.x)):
+                self.x[i] = self.after[i]
+                if period < len(states_within):
+                    states_within[period, i] = self.x[i]
+
+
+class LoopState(NamedTuple):
     """From one batch of steps to the next."""
 
     state: Any  # the coder's
-    planned: Any  # the one that the controller's plan rests on, if ``place.off_plan``
+    planned: Any  # the one that the controller's plan rests on, if ``counters.off_plan``
     u: Any  # the last step's inputs
 
 
 @small_kernel
-class Page(NamedTuple):
+class StepBatch(NamedTuple):
     """A batch of steps. The first three come filled in."""
 
     w: Matrix  # by step and input period
     v: Matrix
     attack: Log
     numbers: Matrix  # a column for each step, in the order of ``journal.Numbers``
+    states_within: Matrix  # by step and input period
     flags: Integers
     overflowed: Flags
 
-    def enter(self, row: int, first: int, vector: Any) -> None:
+    def write_vector(self, row: int, first: int, vector: Any) -> None:
         for i in range(len(vector)):
             self.numbers[first + i, row] = vector[i]
 
-    def enter_estimate(self, row: int, state: Any) -> None:
-        self.enter(row, len(state.estimate), state.estimate)
+    def write_estimate(self, row: int, state: Any) -> None:
+        self.write_vector(row, len(state.estimate), state.estimate)
         self.numbers[-1, row] = state.bound
 
 
-def starting_place() -> Any:
+def new_counters() -> Any:
     """The whole numbers that the loop keeps, as a record that it can change."""
     names = [
         "step",
@@ -79,41 +109,41 @@ def starting_place() -> Any:
     ]
     fields: list[Any] = [(name, np.int64) for name in names]
     fields.append(("edges", np.int64, (2 * MAX_FALLBACKS + 1,)))  # see ``bits_to_report``
-    place = np.zeros(1, fields)[0]
-    place["sample"] = place["proposed"] = NO_SAMPLE
-    place["edges"][0] = NO_SAMPLE - 1
-    return place
+    counters = np.zeros(1, fields).view(np.recarray)[0]
+    counters["sample"] = counters["proposed"] = NO_SAMPLE
+    counters["edges"][0] = NO_SAMPLE - 1
+    return counters
 
 
 def run_steps(
-    rules: Any, world: World, limits: Any, jammers: Any, settings: Settings, place: Any,
-    carried: Carried, page: Page,
-) -> Carried:  # fmt: skip
-    """Fill the page, or stop with ``place.ending`` set."""
-    x, y = world.x, world.y
-    state, planned, u = carried
-    for row in range(len(page.flags)):
-        is_due = place.step >= place.due
+    rules: Any, sensor: Any, simulation: Simulation, limits: Any, jammers: Any, settings: Settings,
+    counters: Any, loop_state: LoopState, batch: StepBatch,
+) -> LoopState:  # fmt: skip
+    """Fill the batch, or stop with ``counters.ending`` set."""
+    x, y = simulation.x, simulation.y
+    state, planned, u = loop_state
+    for row in range(len(batch.flags)):
+        is_due = counters.step >= counters.due
         if limits.state_is_past(x) or (is_due and limits.bound_is_past(state.bound)):
-            place.ending = DIVERGED
+            counters.ending = DIVERGED
             break
-        world.plant.observe(y, x, page.v[row])
-        page.enter(row, 0, x)
-        page.enter_estimate(row, state)
-        page.enter(row, 2 * len(x), y)
+        simulation.plant.observe(y, x, batch.v[row])
+        batch.write_vector(row, 0, x)
+        batch.write_estimate(row, state)
+        batch.write_vector(row, 2 * len(x), y)
 
         measured, flags = not is_due, 0
-        if is_due or (settings.event_triggered and rules.triggers(state, y)):
-            page.attack[row] |= budgeted_bits(jammers, place.step)
-            q, page.overflowed[row] = _quantized(y, rules.box(state), settings.levels)
-            flags = _exchange(page.attack[row], settings, place)
+        if is_due or sensor.triggers(state, y):
+            batch.attack[row] |= budgeted_bits(jammers, counters.step)
+            q, batch.overflowed[row] = _quantized(y, rules.box(state), settings.levels)
+            flags = _exchange(batch.attack[row], settings, counters)
             if flags & journal.DELIVERED:
-                measured = not page.overflowed[row]
+                measured = not batch.overflowed[row]
                 if measured:
                     state = rules.correct(state, q)
                 if settings.records_corrected:
-                    page.enter_estimate(row, state)
-                _begin_wait(rules.wait(state) if measured else 1, settings, place)
+                    batch.write_estimate(row, state)
+                _begin_wait(rules.wait(state) if measured else 1, settings, counters)
 
         if measured:
             u = rules.inputs(state, True)
@@ -122,25 +152,25 @@ def run_steps(
             u = rules.inputs(state, False)
             state = rules.zoom_out(state)
         else:
-            plan = planned if place.off_plan else state
+            plan = planned if counters.off_plan else state
             last, u = u, rules.inputs(plan, False)
-            if place.step >= place.plan_end:
-                u, how = _fall_back(last, u, settings, place)
+            if counters.step >= counters.plan_end:
+                u, how = _fall_back(last, u, settings, counters)
                 flags |= how
-            if place.off_plan:
+            if counters.off_plan:
                 state, planned = rules.coast_with(state, u), rules.coast(plan)
             else:
                 state = rules.coast(state)
-        if _is_irregular(u, measured and flags & journal.DELIVERED > 0, settings):
-            place.ending = IRREGULAR
+        if not _is_finite(u):
+            counters.ending = IRREGULAR
             break
 
         applied, saturated = limits.limited(u)
-        page.enter(row, 2 * len(x) + len(y), applied)
-        page.flags[row] = flags | saturated | (0 if measured else journal.UNMEASURED)
-        world.live(applied, page.w[row])
-        place.step += 1
-    return Carried(state, planned, u)
+        batch.write_vector(row, 2 * len(x) + len(y), applied)
+        batch.flags[row] = flags | saturated | (0 if measured else journal.UNMEASURED)
+        simulation.simulate(applied, batch.w[row], batch.states_within[row])
+        counters.step += 1
+    return LoopState(state, planned, u)
 
 
 @small_kernel
@@ -159,14 +189,16 @@ def _quantized(y: Any, box: Any, levels: int) -> tuple[Any, bool]:
 
 
 @small_kernel
-def _exchange(attack: int, settings: Settings, place: Any) -> int:
+def _exchange(attack: int, settings: Settings, counters: Any) -> int:
     """Send an index, and wait for its answer. Returns the journal's flags for what came of it."""
     flags = journal.SAMPLED
     if settings.reports_inputs:
-        place.edges[0] = min(place.due, place.step) - 1 if place.due else place.edges[0]
-        place.report_bits += bits_to_report(place.edges[: 2 * place.fallbacks + 1])
+        counters.edges[0] = (
+            min(counters.due, counters.step) - 1 if counters.due else counters.edges[0]
+        )
+        counters.report_bits += bits_to_report(counters.edges[: 2 * counters.fallbacks + 1])
     if not attack & INDEX:
-        place.proposed = place.step
+        counters.proposed = counters.step
         if settings.acks and not attack & ACK:
             flags |= journal.ACKNOWLEDGED
     if attack & INPUT:
@@ -174,40 +206,37 @@ def _exchange(attack: int, settings: Settings, place: Any) -> int:
     if not attack & INDEX:
         return flags | journal.DELIVERED
     # The controller answers a lost index with more of its plan, which must rest on our sample.
-    if place.proposed == place.sample and place.fallbacks < MAX_FALLBACKS:
-        place.plan_end = max(place.step + 1, place.due) + settings.horizon
+    if counters.proposed == counters.sample and counters.fallbacks < MAX_FALLBACKS:
+        counters.plan_end = max(counters.step + 1, counters.due) + settings.horizon
     return flags
 
 
 @small_kernel
-def _begin_wait(wait: int, settings: Settings, place: Any) -> None:
-    place.sample, place.due = place.step, place.step + wait
-    place.plan_end = place.due + settings.horizon
-    place.off_plan = place.fallbacks = 0
+def _begin_wait(wait: int, settings: Settings, counters: Any) -> None:
+    counters.sample, counters.due = counters.step, counters.step + wait
+    counters.plan_end = counters.due + settings.horizon
+    counters.off_plan = counters.fallbacks = 0
 
 
 @small_kernel
-def _fall_back(last: Any, planned: Any, settings: Settings, place: Any) -> tuple[Any, int]:
+def _fall_back(last: Any, planned: Any, settings: Settings, counters: Any) -> tuple[Any, int]:
     """The inputs of a step that has none, and the journal's flags for that."""
     u, inputs, flags = filled(len(last), 0.0), len(last) // settings.periods, journal.FELL_BACK
     for i in range(len(u)):
         if settings.holds_on_fallback:
             u[i] = last[len(last) - inputs + i % inputs]
         if u[i] != planned[i]:
-            flags, place.off_plan = flags | journal.DIVERTED, 1
-    if not (place.fallbacks and place.edges[2 * place.fallbacks] == place.step):
-        place.fallbacks += 1
-        place.edges[2 * place.fallbacks - 1] = place.step
-    place.edges[2 * place.fallbacks] = place.step + 1
+            flags, counters.off_plan = flags | journal.DIVERTED, 1
+    if not (counters.fallbacks and counters.edges[2 * counters.fallbacks] == counters.step):
+        counters.fallbacks += 1
+        counters.edges[2 * counters.fallbacks - 1] = counters.step
+    counters.edges[2 * counters.fallbacks] = counters.step + 1
     return u, flags
 
 
 @small_kernel
-def _is_irregular(u: Any, is_corrected: bool, settings: Settings) -> bool:
-    """Inputs must be finite. Without ACKs, they must also show that a sample arrived."""
-    all_zero = True
+def _is_finite(u: Any) -> bool:
+    is_finite = True
     for i in range(len(u)):
-        if not math.isfinite(u[i]):
-            return True
-        all_zero &= u[i] == 0
-    return all_zero and is_corrected and not settings.acks
+        is_finite &= math.isfinite(u[i])
+    return is_finite

@@ -6,13 +6,16 @@ import numpy as np
 
 from ...base.arrays import Integers, Vector
 from ...base.kernels import kernel
-from ...nodes.linear_plant import true_dynamics
-from ...nodes.pendulum import Cart, CartPendulum
-from ...nodes.physics import PlantSetup
-from ...nodes.user_plant import ModelCheck, model_check
+from ...nodes.plants.interface import PlantSetup
+from ...nodes.plants.linear import true_dynamics
+from ...nodes.plants.pendulum import Cart, CartPendulum
+from ...nodes.plants.user_class import ModelCheck, model_check
 from ...theory.linear.model import Model
 
-PENDULUM: Final = f"{CartPendulum.__module__}:{CartPendulum.__name__}"
+_PENDULUM: Final = (
+    "jamloop.nodes.pendulum:CartPendulum",
+    f"{CartPendulum.__module__}:CartPendulum",
+)
 
 
 @kernel
@@ -21,22 +24,22 @@ class CheckedCart(NamedTuple):
 
     cart: Cart
     check: ModelCheck
-    strayed: Integers  # how often, in its one entry
+    model_violations: Integers  # how often, in its one entry
 
     def observe(self, y: list[float], x: Vector, v: Vector) -> None:
         y[0], y[1] = self.cart.sensed(x)
-        self.strayed[0] += self.check.output_strays(x, y)
+        self.model_violations[0] += self.check.output_violates(x, y)
 
     def drive(self, after: list[float], x: Vector, u: Vector, w: Vector) -> None:
         after[0], after[1], after[2], after[3] = self.cart.stepped(x, u[0])
-        self.strayed[0] += self.check.step_strays(x, u, after)
+        self.model_violations[0] += self.check.step_violates(x, u, after)
 
 
 def simulated_plant(model: Model, setup: PlantSetup) -> Any:
     """A kernel with ``observe`` and ``drive``; None if this plant has none."""
     if setup.model is None:
         return true_dynamics(model, setup)
-    if setup.model != PENDULUM or (model.states, model.outputs) != (4, 2):
+    if setup.model not in _PENDULUM or (model.states, model.outputs) != (4, 2):
         return None
     try:
         cart = CartPendulum(model.dt, setup.x0, **setup.options).cart

@@ -11,21 +11,20 @@ from typing import IO, Any, Final, cast
 import numpy as np
 
 from ...base.arrays import Matrix
-from ...base.kernels import LOADED, compiled_mark
+from ...base.kernels import LOADED, compiled_marker
 from ...base.signals import signals_kept_from_numba
-from ...nodes.draws import Draws, disturbances, noises
 from ...nodes.journal import SAMPLED, Outcome, split_up
-from ...nodes.limits import divergence, limits_for
-from ...nodes.physics import PlantSetup
-from ...nodes.stretches import World
+from ...nodes.plants.interface import PlantSetup
+from ...nodes.plants.limits import divergence, limits_for
+from ...nodes.plants.noise import NoiseSource, disturbances, noises
 from ...protocol.messages import Stop
 from ...protocol.quantizer import UNQUANTIZED
 from ...protocol.tags import TAG_BYTES
 from ...theory.envelope import Terms, walk
-from ...theory.registry import BUILT_IN
+from ...theory.schemes.registry import BUILT_IN
 from ..experiment import Experiment
 from ..records.counts import Counts
-from ..records.tally import shape_of, summarize
+from ..records.summarize import shape_of, summarize
 from ..results.summary import Summary
 from ..results.trace import Logged
 from . import loop
@@ -36,7 +35,7 @@ _NUMBERS_IN_A_BATCH: Final = 2**16  # so that a batch stays in the processor's c
 _BOUNDS_IN_MEMORY: Final = 2**22  # bytes; a longer run keeps its error bounds on the disk
 
 
-def obstacle(experiment: Experiment) -> str | None:
+def why_not_compiled(experiment: Experiment) -> str | None:
     """What keeps this experiment from the compiled loop, if anything does."""
     setup, attack = experiment.plant.setup, experiment.attack
     if experiment.scheme_name not in BUILT_IN:
@@ -50,38 +49,61 @@ def obstacle(experiment: Experiment) -> str | None:
     return "real time" if experiment.timing.network.realtime else None
 
 
-def mark_of(experiment: Experiment) -> Path:
+def marker_file(experiment: Experiment) -> Path:
     """It exists once the loop for this experiment is compiled. That serves plants of any size."""
     plant = "linear" if experiment.plant.setup.model is None else "pendulum"
-    return compiled_mark(f"loop-{experiment.scheme_name}-{plant}")
+    return compiled_marker(f"loop-{experiment.scheme_name}-{plant}")
 
 
 class CompiledRuns:
-    """Runs of one experiment, which has no ``obstacle``. Making it compiles, if need be."""
+    """Runs of one experiment that the loop can take. Making it compiles, if need be."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        from ...base.compiler import compiled
-        from ...base.handles import handle_to
-
+    def __init__(self, experiment: Experiment, as_machine_code: bool = True) -> None:
         self._experiment, self._header = experiment, experiment.header()
         self._shape, scheme = shape_of(self._header), experiment.scheme
-        self._limits = limits_for(scheme, experiment.plant.setup)
-        self._handle_to, self._settings = handle_to, _settings(experiment)
-        self._rules = handle_to(cast(Any, scheme).rules)
-        self._limits_handle = handle_to(self._limits)
-        first, u = scheme.start(), [0.0] * (self._shape.periods * self._shape.inputs)
-        self._start = handle_to(loop.Carried(first, first, u))
+        self._limits = limits_for(scheme, experiment.plant.setup, experiment.design.targets)
+        self._settings = _settings(experiment)
+        self._run_steps: Callable[..., Any] = loop.run_steps
+        self._handle_to: Callable[[Any], Any] = lambda value: value
+        rules: Any = scheme
+        if as_machine_code:
+            from ...base.handles import handle_to
 
-        self._plant = handle_to(simulated_plant(experiment.plant.model, experiment.plant.setup))
-        world = handle_to(self._world(self._plant, experiment.plant.setup))
-        jamming = Jamming(experiment.attack, 0)
-        fixed = self._rules, world, self._limits_handle, handle_to(jamming.accounts)
-        page = self._blank_page(range(2), jamming, None, None)
-        changing = loop.starting_place(), self._start, handle_to(page)
-        self._run_steps = compiled(loop.run_steps, *fixed, self._settings, *changing)
-        LOADED[walk] = compiled(walk, Terms(*[0.0] * 5), np.zeros(2), page.overflowed, np.zeros(2))
+            self._handle_to, rules = handle_to, handle_to(cast(Any, scheme).rules)
+        sensor = rules if experiment.timing.event_triggered else self._handle_to(loop.NoEvents())
+        self._scheme, self._limits_handle = (rules, sensor), self._handle_to(self._limits)
+        first, u = scheme.start(), [0.0] * (self._shape.periods * self._shape.inputs)
+        self._start = self._handle_to(loop.LoopState(first, first, u))
+        self._plant = self._handle_to(
+            simulated_plant(experiment.plant.model, experiment.plant.setup)
+        )
+        if as_machine_code:
+            self._compile()
+
+    def _compile(self) -> None:
+        from ...base.compiler import compiled
+
+        jamming = Jamming(self._experiment.attack, 0)
+        fixed = self._arguments(
+            self._simulation(self._plant, self._experiment.plant.setup), jamming
+        )
+        batch = self._empty_batch(range(2), jamming, None, None)
+        self._run_steps = compiled(loop.run_steps, *fixed, self._start, self._handle_to(batch))
+        LOADED[walk] = compiled(walk, Terms(*[0.0] * 5), np.zeros(2), batch.overflowed, np.zeros(2))
         with suppress(OSError):
-            mark_of(experiment).touch()
+            marker_file(self._experiment).touch()
+
+    def _arguments(self, simulation: loop.Simulation, jamming: Jamming) -> tuple[Any, ...]:
+        """Those of ``run_steps`` that stay from one batch to the next."""
+        plant, budgets = self._handle_to(simulation), self._handle_to(jamming.budget_table)
+        return (
+            *self._scheme,
+            plant,
+            self._limits_handle,
+            budgets,
+            self._settings,
+            loop.new_counters(),
+        )
 
     def summary(
         self, setup: PlantSetup, visit: Callable[[Logged], None] = lambda _: None
@@ -113,54 +135,59 @@ class CompiledRuns:
         w, v = disturbances(model, setup), noises(model, setup)
         is_its_own = setup.model is not None or setup.true_plant is not None
         plant = simulated_plant(model, setup) if is_its_own else None
-        world = self._world(plant or self._plant, setup)
-        fixed = self._rules, handle_to(world), self._limits_handle, handle_to(jamming.accounts)
-        place, carried, began = loop.starting_place(), self._start, time.monotonic()
-        batch = max(256, _NUMBERS_IN_A_BATCH // self._shape.width)
-        for first in range(0, total, batch):
-            page = self._blank_page(range(first, min(first + batch, total)), jamming, w, v)
-            carried = self._run_steps(*fixed, self._settings, place, carried, handle_to(page))
-            if place["step"] > first:
-                take(self._logged(page, first, place["step"] - first))
-            if place["ending"] != loop.GOING:
+        simulation = self._simulation(plant or self._plant, setup)
+        *fixed, counters = self._arguments(simulation, jamming)
+        loop_state, began = self._start, time.monotonic()
+        size = max(256, _NUMBERS_IN_A_BATCH // self._shape.width)
+        for first in range(0, total, size):
+            batch = self._empty_batch(range(first, min(first + size, total)), jamming, w, v)
+            loop_state = self._run_steps(*fixed, counters, loop_state, handle_to(batch))
+            if counters["step"] > first:
+                take(self._logged(batch, first, counters["step"] - first))
+            if counters["ending"] != loop.GOING:
                 break
-        x, bound = world.x.tolist(), carried.state.bound if place["step"] >= place["due"] else 0.0
+        x = simulation.x.tolist()
+        bound = loop_state.state.bound if counters["step"] >= counters["due"] else 0.0
         # Where interpreted code raises an exception, compiled code goes on with NaN.
-        is_nan = self._limits.has_bound and math.isnan(carried.state.bound)
-        if place["ending"] == loop.IRREGULAR or is_nan or not all(map(math.isfinite, x)):
+        is_nan = self._limits.has_bound and math.isnan(loop_state.state.bound)
+        if counters["ending"] == loop.IRREGULAR or is_nan or not all(map(math.isfinite, x)):
             return None, 0
-        ending = divergence(self._limits, x, bound, place["step"]) or Stop("completed")
-        strayed = int(plant.strayed[0]) if isinstance(plant, CheckedCart) else 0
-        outcome = Outcome(ending.status, ending.reason, time.monotonic() - began, x, strayed, 0)
-        return outcome, int(place["report_bits"])
+        ending = divergence(self._limits, x, bound, counters["step"]) or Stop("completed")
+        model_violations = int(plant.model_violations[0]) if isinstance(plant, CheckedCart) else 0
+        outcome = Outcome(
+            ending.status, ending.reason, time.monotonic() - began, x, model_violations, 0
+        )
+        return outcome, int(counters["report_bits"])
 
-    def _world(self, plant: object, setup: PlantSetup) -> World:
+    def _simulation(self, plant: object, setup: PlantSetup) -> loop.Simulation:
         y, after = np.empty(self._shape.outputs), np.empty(self._shape.states)
-        return World(plant, np.array(setup.x0, dtype=float), y, after)
+        return loop.Simulation(plant, np.array(setup.x0, dtype=float), y, after)
 
-    def _blank_page(
-        self, steps: range, jamming: Jamming, w: Draws | None, v: Draws | None
-    ) -> loop.Page:
+    def _empty_batch(
+        self, steps: range, jamming: Jamming, w: NoiseSource | None, v: NoiseSource | None
+    ) -> loop.StepBatch:
         count, periods = len(steps), self._shape.periods
         pushes = w.take(count * periods) if w else np.empty((count * periods, 0))
-        return loop.Page(
+        return loop.StepBatch(
             w=pushes.reshape(count, periods, pushes.shape[1]),
             v=v.take(count) if v else np.empty((count, 0)),
             attack=jamming.ahead(steps),
             numbers=np.empty((self._shape.width, count)),
+            states_within=np.empty((count, periods - 1, self._shape.states)),
             flags=np.empty(count, dtype=np.int64),
             overflowed=np.zeros(count, dtype=bool),
         )
 
-    def _logged(self, page: loop.Page, first: int, count: int) -> Logged:
+    def _logged(self, batch: loop.StepBatch, first: int, count: int) -> Logged:
         return Logged(
             step=np.arange(first, first + count),
             step_seconds=self._experiment.step_seconds,
-            numbers=split_up(page.numbers[:, :count].T, self._shape),
-            flags=page.flags[:count],
-            attack=page.attack[:count],
+            numbers=split_up(batch.numbers[:, :count].T, self._shape),
+            states_within=batch.states_within[:count],
+            flags=batch.flags[:count],
+            attack=batch.attack[:count],
             indices=[],
-            overflows=np.flatnonzero(page.overflowed[:count]),
+            overflows=np.flatnonzero(batch.overflowed[:count]),
             timing=np.empty((0, 2)),
         )
 
@@ -173,7 +200,6 @@ def _settings(experiment: Experiment) -> loop.Settings:
         horizon=timing.horizon,
         acks=scheme.acks,
         holds_on_fallback=timing.fallback == "hold",
-        event_triggered=timing.event_triggered,
         reports_inputs=timing.inputs_can_be_lost,
         records_corrected=scheme.records_corrected,
     )

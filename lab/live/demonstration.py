@@ -7,7 +7,15 @@ import numpy as np
 
 from ...protocol.messages import MAX_STEPS
 from ..scenario.scenario import Scenario
+from .labels import Labels
 
+LABELS: Final = Labels(
+    "A cart on a gentle hill is pushed to and fro, by a controller that hears of its position over "
+    "a network. Hold the button to jam that network: the cart drifts off its setpoint as the "
+    "estimate goes stale, and comes back when you let go.",
+    outputs=("position",),
+    inputs=("force",),
+)
 _SETPOINTS: Final = 2000  # over four hours' worth; the last one then stays
 _STEPS_AT_EACH: Final = 200
 

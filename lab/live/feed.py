@@ -20,10 +20,10 @@ from ...nodes import journal
 from ...nodes.journal import Batch, Numbers, Shape
 from ...theory.linear.targets import values_at
 from ..experiment import Experiment
+from .labels import MOST_LINES
 from .so_far import VerdictSoFar
 
 WINDOW_SECONDS: Final = 20.0
-MOST_LINES: Final = 6  # of outputs, and of inputs
 _MOST_POINTS: Final = 1000  # in the window; a faster run is thinned to this
 _MOST_BATCHES: Final = 50  # at one go, so that the server stays awake behind a very fast run
 

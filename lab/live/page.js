@@ -1,4 +1,4 @@
-// Shows what server.py sends, and sends it what the visitor wishes to jam.
+// Shows what server.py sends, and sends it the visitor's commands.
 // Whatever comes from the run is set as text, and never as HTML.
 
 const CHANNELS = ["index", "ack", "input"];
@@ -34,6 +34,7 @@ async function show(news) {
 
 async function setUp(setup) {
   element("name").textContent = `${setup.name}, under the ${setup.scheme} scheme`;
+  element("caption").textContent = setup.caption;
   mostPoints = setup.most_points;
   await Bokeh.embed.embed_item(setup.plots, "plots");
   points = Bokeh.documents[0].get_model_by_name("points");
@@ -79,9 +80,9 @@ function showEnding(reason, verdict) {
 
 // ---- Jamming
 
-function ask(wish) {
+function ask(command) {
   if (socket.readyState === WebSocket.OPEN) {
-    socket.send(JSON.stringify({ ...wish, direction: element("channel").value }));
+    socket.send(JSON.stringify({ ...command, direction: element("channel").value }));
   }
 }
 
@@ -100,10 +101,10 @@ function release() {
   element("hold").classList.remove("held");
 }
 
-// The space bar holds the button from anywhere but another control; Enter, if it has the focus.
+// The space bar holds the button from anywhere but the list of channels; Enter, if it has the focus.
 function isHoldKey({ key, target }) {
-  if (target === element("hold")) return key === " " || key === "Enter";
-  return key === " " && target === document.body;
+  if (key === "Enter") return target === element("hold");
+  return key === " " && target !== element("channel");
 }
 
 element("hold").onpointerdown = (event) => {
@@ -115,6 +116,7 @@ document.onkeydown = (event) => {
   hold();
 };
 document.onkeyup = (event) => {
+  if (isHoldKey(event)) event.preventDefault(); // or the space bar would click the focused button
   if (event.key === " " || event.key === "Enter") release();
 };
 for (const name of ["pointerup", "pointercancel", "blur", "pagehide"]) {

@@ -9,10 +9,10 @@ from bokeh.plotting import figure
 
 from ..experiment import Experiment
 from ..figures.palette import COLOURS, LOSS
-from .feed import MOST_LINES
+from .labels import MOST_LINES, Labels
 
 
-def plots_for(experiment: Experiment) -> Any:
+def plots_for(experiment: Experiment, labels: Labels) -> Any:
     model = experiment.plant.model
     outputs, inputs = range(min(model.outputs, MOST_LINES)), range(min(model.inputs, MOST_LINES))
     names = ["time", "error", "bound", "delivered", "lost", *(f"u{i}" for i in inputs)]
@@ -23,26 +23,27 @@ def plots_for(experiment: Experiment) -> Any:
     def panel(label: str, height: int, **options: Any) -> Any:
         plot = figure(height=height, x_range=time, sizing_mode="stretch_width", tools="", **options)
         plot.toolbar_location, plot.outline_line_color = None, None
-        plot.min_border_left, plot.min_border_right = 75, 125
+        plot.min_border_left, plot.min_border_right = 62, 8
         plot.yaxis.axis_label, plot.xgrid.visible = label, False
         plot.axis.minor_tick_line_color = None
         plot.axis.axis_label_text_font_style = "normal"
-        plot.add_layout(Legend(border_line_color=None, location="center_left"), "right")
+        above = Legend(border_line_color=None, orientation="horizontal", margin=0, padding=0)
+        plot.add_layout(above, "above")
         return plot
 
     def line(plot: Any, name: str, label: str, colour: str, **style: Any) -> None:
         plot.line("time", name, source=source, legend_label=label, color=colour, width=2, **style)
 
-    y, u = panel("output", 190), panel("input", 140)
+    y, u = panel("output", 200), panel("input", 150)
     for i in outputs:
-        line(y, f"y{i}", f"y{i + 1}", COLOURS[i])
+        line(y, f"y{i}", labels.outputs[i], COLOURS[i])
         line(y, f"r{i}", "setpoint", "#555555", line_dash="dashed")
     for i in inputs:
-        line(u, f"u{i}", f"u{i + 1}", COLOURS[i + 1])
-    error = panel("estimation error", 170, y_axis_type="log")
+        line(u, f"u{i}", labels.inputs[i], COLOURS[i + 1])
+    error = panel("estimation error", 180, y_axis_type="log")
     line(error, "bound", "bound", "black")
     line(error, "error", "error", COLOURS[0])
-    samples = panel("samples", 115, y_range=Range1d(-0.6, 1.6), x_axis_label="time (s)")
+    samples = panel("samples", 130, y_range=Range1d(-0.6, 1.6), x_axis_label="time (s)")
     samples.yaxis.ticker, samples.ygrid.visible = FixedTicker(ticks=[]), False
     for name, marker, colour in (("delivered", "circle", COLOURS[0]), ("lost", "x", LOSS)):
         samples.scatter(

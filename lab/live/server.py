@@ -24,7 +24,8 @@ from ...base.settings import Table
 from ...launch.spool import FOLDER
 from ..experiment import Experiment
 from .feed import Feed, State
-from .hand import Hand, Wish
+from .labels import Labels
+from .manual_jammer import Command, ManualJammer
 from .plots import plots_for
 
 _HERE: Final = Path(__file__).parent
@@ -43,6 +44,7 @@ class _Setup(Struct, frozen=True):
 
     name: str
     scheme: str
+    caption: str
     inputs_via_jammer: bool
     most_points: int
     plots: Any
@@ -53,7 +55,7 @@ class _Ending(Struct, frozen=True):
     verdict: str = ""
 
 
-class _News(Struct, omit_defaults=True):
+class _Update(Struct, omit_defaults=True):
     setup: _Setup | None = None
     points: list[Table] = []
     state: State | None = None
@@ -63,7 +65,7 @@ class _News(Struct, omit_defaults=True):
 class _Run(NamedTuple):
     setup: _Setup
     feed: Feed
-    hand: Hand
+    jammer: ManualJammer
 
 
 class LivePage:
@@ -88,17 +90,18 @@ class LivePage:
             self.end(f"failed: {error}" if isinstance(error, Exception) else "interrupted")
         self._thread.join(_LAST_WORD_SECONDS)
 
-    def follow(self, experiment: Experiment, folder: Path) -> None:
+    def follow(self, experiment: Experiment, folder: Path, labels: Labels) -> None:
         """The run is about to begin in ``folder``."""
         feed = Feed(experiment, folder / FOLDER)
         setup = _Setup(
             name=experiment.name,
             scheme=experiment.scheme_name,
+            caption=labels.caption,
             inputs_via_jammer=experiment.timing.inputs_via_jammer,
             most_points=feed.most_points,
-            plots=plots_for(experiment),
+            plots=plots_for(experiment, labels),
         )
-        self.run = _Run(setup, feed, Hand(experiment, folder / FOLDER))
+        self.run = _Run(setup, feed, ManualJammer(experiment, folder / FOLDER))
 
     def end(self, reason: str, verdict: str = "") -> None:
         """Tell the viewers, and stop serving. Their pages stay as they are."""
@@ -122,7 +125,7 @@ class LivePage:
         for viewer in list(self.viewers):
             viewer.close()
         if self.run:
-            self.run.hand.close()
+            self.run.jammer.close()
 
 
 def _require_token(handler: web.RequestHandler, page: LivePage) -> None:
@@ -163,14 +166,14 @@ class _Viewer(websocket.WebSocketHandler):
     def on_close(self) -> None:
         self._page.viewers.discard(self)
         if self._is_holding:
-            self._grant(Wish("release"))
+            self._handle(Command("release"))
 
     def on_message(self, message: str | bytes) -> None:
         with suppress(msgspec.DecodeError):
-            self._grant(from_json(message, Wish))
+            self._handle(from_json(message, Command))
 
     def update(self, ending: _Ending | None) -> None:
-        news, run = _News(ending=ending), self._page.run
+        news, run = _Update(ending=ending), self._page.run
         if self._is_drawing and not ending:
             return
         if run and (state := run.feed.state()) != self._state_sent:
@@ -184,10 +187,10 @@ class _Viewer(websocket.WebSocketHandler):
                 # Looking at its exception keeps asyncio from printing it, if the viewer has left.
                 sending.add_done_callback(lambda sent: sent.cancelled() or sent.exception())
 
-    def _grant(self, wish: Wish) -> None:
-        if wish.action == "next":
+    def _handle(self, command: Command) -> None:
+        if command.action == "next":
             self._is_drawing = False
         elif self._page.run:
-            if wish.action != "burst":
-                self._is_holding = wish.action == "hold"
-            self._page.run.hand.grant(wish, self._name)
+            if command.action != "burst":
+                self._is_holding = command.action == "hold"
+            self._page.run.jammer.handle(command, self._name)

@@ -19,7 +19,7 @@ from ...protocol.messages import Stop
 from ..results.summary import Summary
 from ..results.trace import Feature, Logged
 from . import layout
-from .tally import shape_of, tally
+from .summarize import shape_of, summarize_spool
 from .trace_file import TIMING_HEADER, columns_for, timing_rows, trace_header, trace_rows
 
 _MOST_INLINE_INTERVALS = 1000
@@ -63,7 +63,7 @@ def _write_record(spool: Spool, fallback: Stop) -> Summary:
             if header.timing.network.realtime:
                 clock.write(timing_rows(logged))
 
-        summary, log = tally(spool, fallback, write)
+        summary, log = summarize_spool(spool, fallback, write)
     (folder / layout.ATTACK).write_text(attack_log.as_csv(log))
     try:
         attack = _planned_attack(spool, log)

@@ -10,7 +10,7 @@ import numpy as np
 from ...attacker.log import FORGED, INPUT, Log
 from ...base.arrays import Flags, count_of
 from ...launch.spool import Header
-from ...nodes.journal import DELIVERED, DIVERTED, FELL_BACK, LATE_INPUT, SATURATED, UNANSWERED
+from ...nodes.journal import DELIVERED, DIVERTED, FELL_BACK, SATURATED, UNANSWERED
 from ...theory.linear.targets import values_at
 from ..results.trace import Logged
 from ..results.verdict import Incidents
@@ -24,11 +24,11 @@ def plant_keys(header: Header) -> PlantKeys:
 
 def came_late(flags: Any, attack: Log) -> Flags:
     """The steps whose inputs did not come in time, though they were not jammed."""
-    late: Flags = (flags & (LATE_INPUT | UNANSWERED) > 0) & (attack & INPUT == 0)
+    late: Flags = (flags & UNANSWERED > 0) & (attack & INPUT == 0)
     return late
 
 
-def misled(flags: Any, attack: Log) -> Flags:
+def believed_forgeries(flags: Any, attack: Log) -> Flags:
     """The steps at which the decoder took a forged index for a true one."""
     believed: Flags = (flags & DELIVERED > 0) & (attack & FORGED > 0)
     return believed
@@ -39,7 +39,7 @@ def incidents_in(flags: Any, attack: Log) -> Incidents:
     return Incidents(
         late=count_of(came_late(flags, attack) & (flags & FELL_BACK > 0)),
         diverted=count_of(flags & DIVERTED),
-        forged=count_of(misled(flags, attack)),
+        forged=count_of(believed_forgeries(flags, attack)),
         saturated=count_of(flags & SATURATED),
     )
 

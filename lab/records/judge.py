@@ -12,11 +12,11 @@ from ...launch.spool import Header
 from ...nodes import journal
 from ...nodes.journal import Outcome
 from ...theory.envelope import stays_within
-from ...theory.keys import designed
-from ...theory.registry import BUILT_IN, keys_for
+from ...theory.schemes.keys import designed
+from ...theory.schemes.registry import BUILT_IN, keys_for
 from ..results.verdict import Verdict, broken_assumptions, verdict_on
-from ..scenario.world import covers_mismatch, is_gaussian
-from .counts import Counts, incidents_in, misled
+from ..scenario.deviations import covers_mismatch, is_gaussian
+from .counts import Counts, believed_forgeries, incidents_in
 
 _HICCUP_SECONDS = 0.05  # a desktop system may keep any process waiting for this long
 
@@ -48,13 +48,16 @@ def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst:
     plant = counts.plant
     seen = incidents_in(counts.flags, counts.log)
     seen.overflows, seen.violations = counts.overflows, counts.violations
+    seen.far_start = counts.first_norm > designed(plant.x0_bound)
     seen.stall = _longest_stall(header, counts)
-    unseen = plant.model and outcome.unseen != 0
+    is_unchecked = plant.model and outcome.unchecked_steps != 0
     findings = [
         (not counts.steps, "no step was recorded"),
-        (counts.first_norm > designed(plant.x0_bound), "x0 was outside x0_bound"),
-        (outcome.strayed, "the plant left its linear model by more than disturbance or noise"),
-        (unseen, "the plant's state is unknown, so its linear model could not be checked"),
+        (
+            outcome.model_violations,
+            "the plant left its linear model by more than disturbance or noise",
+        ),
+        (is_unchecked, "the plant's state is unknown, so its linear model could not be checked"),
     ]
     of_the_plant = [text for happened, text in findings if happened]
     return broken_assumptions(header.certificate, plant, burst, seen) + of_the_plant
@@ -75,7 +78,7 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
     plant, scheme = counts.plant, header.scenario["control"]["scheme"]
     knows = keys_for(scheme).knows if scheme in BUILT_IN else frozenset()
     as_told = not plant.mismatch or ("uncertainty" in knows and covers_mismatch(plant))
-    if plant.model and (outcome.strayed or outcome.unseen != 0):
+    if plant.model and (outcome.model_violations or outcome.unchecked_steps != 0):
         as_told = False
     if (
         not counts.has_bound
@@ -84,12 +87,12 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
         or counts.first_norm > designed(plant.x0_bound)
     ):
         return 0
-    surprising = journal.LATE_INPUT | (0 if "input_limit" in knows else journal.SATURATED)
+    surprising = 0 if "input_limit" in knows else journal.SATURATED
     if scheme not in BUILT_IN:
         surprising |= journal.DIVERTED
     wrong_inputs = np.flatnonzero(counts.flagged(surprising))[:1] + 1
     ends = [counts.first_overflow, counts.first_violation, *wrong_inputs.tolist()]
-    ends += np.flatnonzero(misled(counts.flags, counts.log))[:1].tolist()
+    ends += np.flatnonzero(believed_forgeries(counts.flags, counts.log))[:1].tolist()
     return min((step for step in ends if step is not None), default=None)
 
 

@@ -20,7 +20,7 @@ SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
 
 
 class QualityMeter:
-    """With setpoints, the cost and the settling count from their steady states."""
+    """Every input period counts. With setpoints, cost and settling are from their steady states."""
 
     def __init__(self, header: Header, plant: PlantKeys) -> None:
         self._targets, self._timing, self._C = header.targets, header.timing, np.array(plant.C)
@@ -39,26 +39,27 @@ class QualityMeter:
 
     def add(self, logged: Logged) -> None:
         # A row for each entry of a vector, as NumPy is quick along the steps and slow across.
-        x, periods = logged.numbers.x.T, self._timing.periods
-        u = logged.numbers.u.T.reshape(periods, -1, x.shape[1])
+        first, periods = logged.numbers.x.T, self._timing.periods
+        states = [first, *logged.states_within.transpose(1, 2, 0)]
+        u = logged.numbers.u.T.reshape(periods, -1, first.shape[1])
         with np.errstate(all="ignore"):
-            away, outputs = self._less_target(x, logged, "x"), product(self._C, x)
-            # The sensor's noise is no part of how well the plant tracks, if the state is known.
-            np.copyto(outputs, logged.numbers.y.T, where=np.isnan(x[:1]))
-            misses = self._less_target(outputs, logged, "y")
+            aways = [self._less_target(x, logged, "x") for x in states]
+            outputs = [product(self._C, x) for x in states]
+            for y in outputs:  # the sensor's noise is no part of the tracking, if x is known
+                np.copyto(y, logged.numbers.y.T, where=np.isnan(first[:1]))
+            misses = [self._less_target(y, logged, "y") for y in outputs]
             efforts = [_quadratic(self._R, period) for period in self._less_target(u, logged, "u")]
-            costs = _quadratic(self._Q, away) + _summed(efforts) / periods
+            costs = _mean([_quadratic(self._Q, away) for away in aways]) + _mean(efforts)
             self._cost = _in_order(self._cost, costs)
-            self._state_squares = _in_order(self._state_squares, _summed(x * x))
-            squares = _summed(_summed(u * u)) / periods
-            self._input_squares = _in_order(self._input_squares, squares)
-            self._tracking_squares = _in_order(self._tracking_squares, _summed(misses * misses))
-        self._state_peak = np.maximum(self._state_peak, np.abs(x).max())
+            self._state_squares = _in_order(self._state_squares, _mean_square(states))
+            self._input_squares = _in_order(self._input_squares, _mean_square(list(u)))
+            self._tracking_squares = _in_order(self._tracking_squares, _mean_square(misses))
+        self._state_peak = np.max([self._state_peak, *(np.abs(x).max() for x in states)])
         self._input_peak = np.maximum(self._input_peak, np.abs(u).max())
         self._steps += len(logged.step)
         since = max(0, self._change - int(logged.step[0]))
         if since < len(logged.step):
-            distances = np.abs(away[:, since:]).max(axis=0)
+            distances = reduce(np.maximum, (np.abs(away[:, since:]).max(axis=0) for away in aways))
             self._furthest = np.maximum(self._furthest, distances.max())
             unsettled = logged.step[since:][~(distances <= SETTLED_WITHIN * self._furthest)]
             self._settled_from = max(self._settled_from, int(unsettled.max(initial=-1)) + 1)
@@ -84,6 +85,15 @@ class QualityMeter:
 def _quadratic(weights: Matrix, vectors: Matrix) -> Matrix:
     """vᵀ W v, for each column."""
     return _summed(vectors * product(weights, vectors))
+
+
+def _mean(periods: list[Matrix]) -> Matrix:
+    return periods[0] if len(periods) == 1 else _summed(periods) / len(periods)
+
+
+def _mean_square(periods: list[Matrix]) -> Matrix:
+    """Of vᵀv over a step's input periods, for each step."""
+    return _mean([_summed(vectors * vectors) for vectors in periods])
 
 
 def _summed(rows: Iterable[Matrix]) -> Matrix:

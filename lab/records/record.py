@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from ...base.display import as_dataframe, html_table
-from ...base.errors import InputError, blaming, printable
+from ...base.errors import InputError, errors_at, printable
 from ...base.formats import require_known_format
 from ...base.reading import read_json, read_text, read_toml
 from ...base.settings import Table
 from ...launch.spool import FOLDER
 from ...theory.linear.targets import Target
-from ...theory.registry import BUILT_IN
+from ...theory.schemes.registry import BUILT_IN
 from ..results.result import Result
 from ..results.summary import Summary
 from ..results.trace import Trace, by_column
@@ -66,7 +66,7 @@ class Record:
         self.folder: Path | None = folder
         self.name = printable(folder.absolute().name)
         self._folder = folder
-        with blaming(folder / layout.SUMMARY):
+        with errors_at(folder / layout.SUMMARY):
             summary = read_json(folder / layout.SUMMARY)
             if isinstance(summary, dict) and "format" in summary:
                 require_known_format(summary["format"])
@@ -85,7 +85,7 @@ class Record:
     @cached_property
     def trace(self) -> Trace:
         """What happened at each step."""
-        with blaming(self._folder / layout.TRACE):
+        with errors_at(self._folder / layout.TRACE):
             return read_trace(self._folder / layout.TRACE)
 
     def figure(
@@ -123,12 +123,8 @@ class Record:
 
     def _repr_html_(self) -> str:
         shown = ("status", "scheme", "steps", "samples", "lost", "overflows", "final_norm", "cost")
-        rows = [
-            (name, self.summary.get(name))
-            for name in (*shown, "bits_per_second", "certificate_applies")
-        ]
-        rows += [("not certified", reason) for reason in self.summary["broken_assumptions"]]
-        return html_table(f"Record {self.name}", rows)
+        rows = [(name, self.summary.get(name)) for name in (*shown, "bits_per_second", "verdict")]
+        return html_table("Record", rows, name=self.name)
 
 
 def load_record(folder: str | os.PathLike[str]) -> Record:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...attacker.plan import logged_attack
-from ...base.errors import InputError, blaming
+from ...base.errors import InputError, errors_at
 from ..scenario.scenario import Scenario
 from . import layout
 from .record import Record
@@ -18,7 +18,7 @@ def replay_scenario(folder: Path) -> Scenario:
     record = Record(folder)
     if not record.summary["steps"]:
         raise InputError(f"{folder} holds no steps to replay")
-    with blaming(folder / layout.TRACE):
+    with errors_at(folder / layout.TRACE):
         columns = column_names(folder / layout.TRACE)
     scenario = record.scenario
     if "forged" not in columns:  # only its own effects can forge the same indices again

@@ -28,7 +28,7 @@ class Realtime(Struct, frozen=True):
     missed_share: float
     late_inputs: int
     late_starts: int  # steps that began over a period late
-    unconfirmed_steps: int  # the run ended before the decoder's verdict on them came
+    unconfirmed_steps: int  # always 0 since format 3: the plant knows the fate of every step
     round_trip: Spread | None  # from a sample to the news that it was accepted
     jitter: Spread | None  # how late steps began
 

@@ -19,6 +19,7 @@ class Logged(NamedTuple):
     step: Integers
     step_seconds: float
     numbers: Numbers
+    states_within: Matrix  # by step, x at the start of its later input periods
     flags: Integers  # the journal's
     attack: Log
     indices: list[int]  # one for each sampled step; a compiled run keeps none

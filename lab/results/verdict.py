@@ -12,14 +12,15 @@ from msgspec import Struct
 
 from ...attacker.budget import Assessment, may_diverge
 from ...theory.certificate import Certificate
-from ...theory.keys import designed
+from ...theory.schemes.keys import designed
+from ..scenario.deviations import beyond_certificates, stated_errors
 from ..scenario.keys import PlantKeys
-from ..scenario.world import beyond_certificates, stated_errors
 
 
 class Incidents(Struct):
     """What a certificate assumes will never happen, and how often it did."""
 
+    far_start: bool = False  # whether x0 was outside its bound
     overflows: int = 0
     violations: int = 0  # of the error bound
     late: int = 0  # steps at which the actuator fell back, though its inputs were not jammed
@@ -39,6 +40,7 @@ def broken_assumptions(
 ) -> list[str]:
     uncovered = certificate and certificate.inflow_for(longest_burst) is None
     findings = [
+        (seen.far_start, "x0 was outside x0_bound"),
         (seen.overflows, f"the quantizer overflowed on {seen.overflows} samples"),
         (seen.violations, f"the error was outside its bound on {seen.violations} steps"),
         (seen.late, f"the input came late on {seen.late} steps, and the actuator fell back"),

@@ -14,7 +14,7 @@ from ...attacker.plan import attack_keys_that_stay
 from ...base.errors import InputError
 from ...base.live_classes import reference_to
 from ...base.settings import Table, keys_of
-from ...theory.registry import DEFAULT_SCHEME, keys_that_stay
+from ...theory.schemes.registry import DEFAULT_SCHEME, keys_that_stay
 from .keys import LoopKeys
 from .plant_formats import dense
 
@@ -70,14 +70,15 @@ def _stale_keys(key: str, table: Table, value: Any) -> set[str]:
     return set() if staying is None else table.keys() - staying - keys_of(LoopKeys)
 
 
-def anchored(value: Any, *folders: Path) -> Any:
+def with_absolute_paths(value: Any, *folders: Path) -> Any:
     """With each relative ``file`` made absolute, in the first of ``folders`` that has it."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
-        return [anchored(entry, *folders) for entry in value]
+        return [with_absolute_paths(entry, *folders) for entry in value]
     if not isinstance(value, dict):
         return value
     table = {
-        k: v if k in ("options", "control") else anchored(v, *folders) for k, v in value.items()
+        k: v if k in ("options", "control") else with_absolute_paths(v, *folders)
+        for k, v in value.items()
     }
     if isinstance(name := table.get("file"), str) and name != AUTO:
         places = [(folder / os.path.expanduser(name)).absolute() for folder in folders]  # noqa: PTH111

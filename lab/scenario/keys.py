@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from ...base.formats import FORMAT
 from ...base.settings import Probability, Table
 from ...nodes.node import Fallback
-from ...nodes.physics import Randomness
+from ...nodes.plants.interface import Randomness
 from ...protocol.messages import MAX_STEPS
 
 _Size = Annotated[float, Meta(ge=1e-30, le=1e30)]

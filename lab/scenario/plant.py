@@ -8,18 +8,18 @@ import numpy as np
 from msgspec import structs
 
 from ...base.arrays import Matrix, as_array, as_matrix
-from ...base.errors import InputError, blaming
+from ...base.errors import InputError, errors_at
 from ...base.json_text import from_json, to_json
 from ...base.settings import Table, parse
 from ...base.toml_text import require_storable
-from ...nodes.physics import PlantSetup
-from ...nodes.user_plant import find_plant
+from ...nodes.plants.interface import PlantSetup
+from ...nodes.plants.user_class import find_plant
 from ...theory.linear.arithmetic import peak
 from ...theory.linear.model import Model
+from .deviations import mismatched, sizes, stated_errors
 from .keys import PlantKeys
 from .plant_files import read_plant
 from .plant_formats import MAX_DIMENSION
-from .world import mismatched, sizes, stated_errors
 
 _SMALL_SHARE = 0.01  # at which a mismatch's effect is still nearly in proportion to it
 _HUGE = 1e30
@@ -34,7 +34,7 @@ class PlantDescription(NamedTuple):
 
 def describe_plant(table: Table, seed: int) -> PlantDescription:
     merged, notes = with_file(table)
-    with blaming(table.get("file")):
+    with errors_at(table.get("file")):
         given = parse(merged, PlantKeys, "plant")
         given = _with_matrices(given)
     A = given.A

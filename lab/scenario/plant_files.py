@@ -6,7 +6,8 @@ from typing import Any, Final
 
 import numpy as np
 
-from ...base.errors import InputError, blaming
+from ...base.errors import InputError, errors_at
+from ...base.remedies import Remedy
 from ...base.settings import Table
 from .plant_formats import MAX_DIMENSION, Unread, dense, read_variables, too_large
 
@@ -21,12 +22,13 @@ _FROM_OBJECT: Final = (
     "in MATLAB, run [A,B,C,D,Ts] = ssdata(absorbDelay(c2d(sys, dt))); "
     "save('plant.mat','A','B','C','D','Ts','-v7'), without c2d if sys is discrete"
 )
+_GIVE_PERIOD: Final = Remedy("give the period with", {"plant.dt": "SECONDS"})
 _MOST_NAMED: Final = 12
 
 
 def read_plant(path: Path, given: Table) -> tuple[Table, list[str]]:
     """The ``[plant]`` table that the file and the ``given`` keys make together, and notes."""
-    with blaming(path):
+    with errors_at(path):
         workspace = _Workspace(read_variables(path), given)
         workspace.refuse_delays()
         table = workspace.matrices() | workspace.bounds() | workspace.clock()
@@ -123,10 +125,9 @@ class _Workspace:
             return self._choices[0]
         time = self._given.get("time", _scalar(self._left.get("time")))
         if not isinstance(time, str):
-            raise InputError(
-                "holds both A, B and Ad, Bd; choose the first with --set plant.time=continuous, "
-                "or the second with --set plant.time=discrete"
-            )
+            first = Remedy("choose the first with", {"plant.time": "continuous"})
+            second = Remedy("or the second with", {"plant.time": "discrete"})
+            raise InputError("holds both A, B and Ad, Bd", first, second)
         return self._choices[time == "discrete"]
 
     def _matrix(self, name: str) -> Any:
@@ -135,7 +136,7 @@ class _Workspace:
             value = too_large((len(value), _count(value) // len(value)))
         if isinstance(value, Unread):
             raise InputError(f"{name} {value.why}")
-        with blaming(name):
+        with errors_at(name):
             return dense(value)
 
     def _take(self, names: list[str], kind: Any) -> tuple[str, Any] | None:
@@ -149,8 +150,10 @@ class _Workspace:
     def _agree(self, claims: dict[str, Any]) -> Any:
         if not claims:
             raise InputError(
-                "does not give plant.time; add --set plant.time=continuous or "
-                "--set plant.time=discrete, and --set plant.dt=SECONDS for the period"
+                "does not give plant.time",
+                Remedy("add", {"plant.time": "continuous"}),
+                Remedy("or", {"plant.time": "discrete"}),
+                _GIVE_PERIOD,
             )
         (first, time), *others = claims.items()
         for other, differs in others:
@@ -170,7 +173,7 @@ class _Workspace:
             return self._given["dt"]
         if len(values) != 1:
             problem = f"gives both {stated}" if values else "does not give plant.dt"
-            raise InputError(f"{problem}; give the period with --set plant.dt=SECONDS")
+            raise InputError(problem, _GIVE_PERIOD)
         return values.pop()
 
 

@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 
 from ...attacker.schedules.files import read_attack
 from ...base.display import html_table
-from ...base.errors import InputError, blaming, printable
+from ...base.errors import InputError, errors_at, printable
 from ...base.live_classes import is_live
 from ...base.reading import read_toml
 from ...base.settings import Table, suggest
 from ...base.toml_text import to_toml
-from ...base.wording import in_python_terms
 from ...base.writing import write_new
-from .changes import SWITCHES, anchored, assign, plain, references_in
+from .changes import SWITCHES, assign, plain, references_in, with_absolute_paths
 from .plant_formats import FORMATS_REMEDY, SUFFIXES
 from .systems import plant_of_system
 
@@ -65,10 +64,9 @@ class Scenario:
                 if isinstance(value, dict)
                 else [(key, value)]
             )
-        return html_table(f"Scenario {self.name}", rows)
+        return html_table("Scenario", rows, name=self.name)
 
     @classmethod
-    @in_python_terms
     def load(cls, source: str | os.PathLike[str] = DEFAULT) -> Self:
         """Read a scenario.
 
@@ -99,8 +97,8 @@ class Scenario:
         if path.suffix.lower() in SUFFIXES:
             return cls({"plant": {"file": str(path.absolute())}}, name)
         path = path / "scenario.toml" if path.is_dir() else path
-        with blaming(path):
-            return cls(anchored(_read_scenario(path), path.parent), name, path, path)
+        with errors_at(path):
+            return cls(with_absolute_paths(_read_scenario(path), path.parent), name, path, path)
 
     @classmethod
     def from_arrays(
@@ -201,11 +199,10 @@ class Scenario:
             value = plain(settings[key])
             if key.split(".")[0] in ("plant", "attack"):
                 last = key.rpartition(".")[2]
-                value = anchored({last: value}, *reversed(folders_of(self)))[last]
+                value = with_absolute_paths({last: value}, *reversed(folders_of(self)))[last]
             assign(tables, key, value)
         return replace(self, _tables=tables)
 
-    @in_python_terms
     def with_attack(self, attack: str | os.PathLike[str] | Mapping[str, Any] | type) -> Self:
         """Replace the whole attack.
 
@@ -232,11 +229,10 @@ class Scenario:
         if not isinstance(attack, str | os.PathLike):
             raise InputError('an attack is a file, or a dict such as {"intervals": [[10, 20]]}')
         path = Path(attack)
-        table = anchored(read_attack(path), path.parent)
+        table = with_absolute_paths(read_attack(path), path.parent)
         source = None if table.get("file") == str(path.absolute()) else path
         return replace(self, _tables=self._tables | {"attack": table}, _attack_source=source)
 
-    @in_python_terms
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a scenario file.
 

@@ -8,9 +8,10 @@ from msgspec import structs
 from ...attacker.kinds import built_in
 from ...attacker.log import spans
 from ...attacker.plan import Attack
-from ...base.errors import InputError, RunError
-from ...theory.registry import find_scheme
-from ..compiled.run import CompiledRuns, mark_of, obstacle
+from ...base.errors import InputError, RunError, message_of
+from ...base.remedies import Message
+from ...theory.schemes.registry import find_scheme
+from ..compiled.run import CompiledRuns, marker_file, why_not_compiled
 from ..experiment import Experiment, prepare, read_own_code
 from ..results.summary import Summary
 from ..running import run_unrecorded
@@ -24,7 +25,7 @@ DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
 
 def same_attack(
     scenario: Scenario, schemes: Sequence[str]
-) -> tuple[dict[str, Experiment], dict[str, str]]:
+) -> tuple[dict[str, Experiment], dict[str, Message]]:
     """Each scheme runs for as many seconds, and is jammed at the same times, as the scenario.
 
     An attack that adapts to the traffic has the same budget against each. A scheme's name may be
@@ -43,13 +44,14 @@ def same_attack(
         try:
             own = base if scheme == base.scheme_name else prepare(changed.with_attack({}))
         except InputError as error:
-            left_out[scheme] = str(error)
+            left_out[scheme] = message_of(error)
             continue
         if own is not base:
             own = prepare(_with_attack_of(base, changed, own.step_seconds), own.design)
         experiments[scheme] = own
     if not experiments:
-        raise InputError("; ".join(f"the {name} scheme: {why}" for name, why in left_out.items()))
+        name, why = next(iter(left_out.items()))
+        raise InputError(why.at(f"no scheme can be designed; for the {name} scheme"))
     return experiments, left_out
 
 
@@ -87,8 +89,8 @@ def further_seeds(
 
 def _summary(experiment: Experiment, seeds: int) -> Summary:
     """A comparison has a loop for each scheme, so it must be long for compiling them to pay."""
-    if obstacle(experiment) is None:
-        least = STEPS_WORTH_COMPILING * (1 if mark_of(experiment).exists() else 15)
+    if why_not_compiled(experiment) is None:
+        least = STEPS_WORTH_COMPILING * (1 if marker_file(experiment).exists() else 15)
         if seeds * experiment.timing.steps >= least:
             summary = CompiledRuns(experiment).summary(experiment.plant.setup)
             if summary is not None:

@@ -12,8 +12,9 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeAlias
 
-from ...base.errors import InputError, JamloopError, RunError, describe
-from ...launch.lifeline import ONE_THREAD
+from ...base.errors import InputError, JamloopError, RunError, describe, message_of
+from ...base.remedies import Message
+from ...launch.pipes import ONE_THREAD
 
 Job: TypeAlias = tuple[str, tuple[Any, ...]]
 """A key, and the function's arguments."""
@@ -22,7 +23,7 @@ _CLUSTER_PATIENCE = 15
 _JOBS_FOR_A_WORKER = 3
 
 
-class Failure(str):
+class Failure(Message):
     """Stands for the result of a job that raised, or that took its worker down."""
 
 
@@ -57,7 +58,7 @@ def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except JamloopError as error:
-        return Failure(error)
+        return Failure(message_of(error))
     except Exception as error:
         return Failure(describe(error))
 
@@ -144,7 +145,7 @@ class _Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                "--scheduler needs Dask; install jamloop with the extra [dask]"
+                "a scheduler needs Dask; install jamloop with the extra [dask]"
             ) from None
         self._dask, self._address = distributed, address
         try:
@@ -157,10 +158,8 @@ class _Cluster:
     def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
         submit = self._client.submit
         running = {submit(guarded, function, *job[1], pure=False): job[0] for job in jobs}
-        finished, staffed = (
-            self._dask.as_completed(list(running), loop=self._client.loop),
-            time.monotonic(),
-        )
+        finished = self._dask.as_completed(list(running), loop=self._client.loop)
+        staffed = time.monotonic()
         while running:
             for future in finished.next_batch(block=False):
                 yield running.pop(future), self._result(future)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.remedies import Remedy
 from ...base.settings import Table
 from ..scenario.changes import parse_value, plain
 from ..scenario.scenario import Scenario
@@ -29,7 +30,7 @@ def make_cells(
 ) -> list[Cell]:
     axes = {key: _values(key, values) for key, values in vary.items()}
     if "seed" in axes or not isinstance(seeds, Integral):
-        raise InputError("seeds are not listed; give their number (--seeds)")
+        raise InputError("seeds are not listed", Remedy("give their number as", option="seeds"))
     if not 1 <= len(scenarios) * math.prod(map(len, axes.values())) * seeds <= MAX_POINTS:
         raise InputError(
             f"a sweep must have from 1 to {MAX_POINTS} points; change the grid or seeds"

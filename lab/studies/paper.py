@@ -157,11 +157,9 @@ class Study:
         for scheme in SCHEMES:
             setting = Setting(scheme, attacked=True)
             summary = self.result(setting).summary
-            duty, lost, final = (
-                _duty(scheme),
-                summary.lost,
-                _final(summary),
-            )
+            duty = _duty(scheme)
+            lost = summary.lost
+            final = _final(summary)
             claim = f"{scheme}: certified against a duty of {DUTY[scheme]}"
             yield Claim("DoS", claim, f"{duty:.4f}", duty >= DUTY[scheme], True)
             claim = f"{scheme}: ‖x‖ falls from 1 despite {LOST[scheme]} lost in {STEPS} steps"

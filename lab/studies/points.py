@@ -9,7 +9,7 @@ from ..results.summary import QUALITY, Summary
 from ..running import run_unrecorded
 from ..scenario.plant import setup_for
 from .executors import Failure, guarded
-from .preparation import Ready
+from .preparation import PreparedCell
 
 _FROM_SUMMARY = (
     *("steps", "samples", "delivered", "lost", "overflows", "bound_violations", "bits"),
@@ -23,13 +23,15 @@ MEASURES = ("converged", *_FROM_SUMMARY, "lost_duty", "kappa", "max_duty", "data
 _WORK_IN_A_JOB: Final = 2_000_000
 
 
-def in_jobs(cell: Ready, seeds: Sequence[int]) -> Iterator[Sequence[int]]:
+def in_jobs(cell: PreparedCell, seeds: Sequence[int]) -> Iterator[Sequence[int]]:
     """On the general path each seed is a job, so that a point which kills its worker dies alone."""
     size = max(1, _WORK_IN_A_JOB // (cell.steps * cell.states)) if cell.loop else 1
     return (seeds[first : first + size] for first in range(0, len(seeds), size))
 
 
-def run_points(cell: Ready, seeds: Sequence[int], converged_below: float) -> list[Table | Failure]:
+def run_points(
+    cell: PreparedCell, seeds: Sequence[int], converged_below: float
+) -> list[Table | Failure]:
     experiment = cell.experiment(seeds[0])
     compiled = CompiledRuns(experiment) if cell.loop else None
     limit = experiment.data_rate_limit

@@ -7,27 +7,27 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from ...base.errors import InputError
+from ...base.errors import InputError, message_of
 from ...base.own_code import OwnCode
+from ...base.remedies import Message
 from ...base.settings import as_table
-from ...base.wording import as_spoken
 from ...theory.scheme import Design
-from ..compiled.run import CompiledRuns, mark_of, obstacle
+from ..compiled.run import CompiledRuns, marker_file, why_not_compiled
 from ..experiment import Experiment, prepare
 from ..progress import waiting_for
 from ..scenario.plant import with_file
 from ..scenario.scenario import Scenario, tables_of, with_tables
+from .checkpoint import Checkpoint
 from .digests import digest
 from .executors import Failure, Pool
 from .grid import Cell
-from .ledger import Ledger
 
 # With fewer steps in all, the nodes have finished before the machine code would be loaded.
 STEPS_WORTH_COMPILING: Final = 10_000
 _MOST_WARNINGS: Final = 10
 
 
-class Ready(NamedTuple):
+class PreparedCell(NamedTuple):
     """A cell that needs no file and no search, so that any worker can run it."""
 
     scenario: Scenario
@@ -42,31 +42,33 @@ class Ready(NamedTuple):
 
 
 def prepare_cells(
-    cells: list[Cell], codes: list[OwnCode], seeds: int, pool: Pool, ledger: Ledger
-) -> list[Ready | Failure]:
+    cells: list[Cell], codes: list[OwnCode], seeds: int, pool: Pool, checkpoint: Checkpoint
+) -> list[PreparedCell | Failure]:
     notes: dict[str, None] = {}
-    designs = _designs(cells, codes, pool, ledger)
+    designs = _designs(cells, codes, pool, checkpoint)
     ready = [
         design if isinstance(design, Failure) else _ready(cell.scenario, design, code, notes)
         for cell, design, code in zip(cells, designs, codes, strict=True)
     ]
     for note in list(notes)[:_MOST_WARNINGS]:
-        warnings.warn(as_spoken(note), stacklevel=4)
+        warnings.warn(note, stacklevel=4)
     if all(isinstance(cell, Failure) for cell in ready):
-        raise InputError(f"no point of the sweep can run; the first fails with: {ready[0]}")
+        raise InputError(
+            Message(ready[0]).at("no point of the sweep can run; the first fails with")
+        )
     steps: Counter[Path | None] = Counter()
     for cell in ready:
-        if isinstance(cell, Ready):
+        if isinstance(cell, PreparedCell):
             steps[cell.loop] += cell.steps * seeds
     return [
         cell._replace(loop=None)
-        if isinstance(cell, Ready) and steps[cell.loop] < STEPS_WORTH_COMPILING
+        if isinstance(cell, PreparedCell) and steps[cell.loop] < STEPS_WORTH_COMPILING
         else cell
         for cell in ready
     ]
 
 
-def compile_loops(cells: list[Ready], pool: Pool) -> None:
+def compile_loops(cells: list[PreparedCell], pool: Pool) -> None:
     """A worker would do it by itself, but then nothing would say what the wait is for."""
     missing = {str(cell.loop): (cell,) for cell in cells if cell.loop and not cell.loop.exists()}
     if missing:
@@ -74,26 +76,26 @@ def compile_loops(cells: list[Ready], pool: Pool) -> None:
             list(pool.map(_compile, missing.items()))
 
 
-def _compile(cell: Ready) -> None:
+def _compile(cell: PreparedCell) -> None:
     CompiledRuns(cell.experiment(seed=0))
 
 
 def _designs(
-    cells: list[Cell], codes: list[OwnCode], pool: Pool, ledger: Ledger
+    cells: list[Cell], codes: list[OwnCode], pool: Pool, checkpoint: Checkpoint
 ) -> list[Design | Failure]:
     keys = [f"design {digest(tables_of(_for_design(cell.scenario)))}" for cell in cells]
     missing = {
         key: (_portable(_for_design(cell.scenario)), code)
         for key, cell, code in zip(keys, cells, codes, strict=True)
-        if key not in ledger.entries
+        if key not in checkpoint.entries
     }
     failures = {}
     for key, result in pool.map(_design, missing.items()):
         if isinstance(result, Failure):
             failures[key] = result
         else:
-            ledger.add(key, result)
-    return [failures.get(key) or msgspec.convert(ledger.entries[key], Design) for key in keys]
+            checkpoint.add(key, result)
+    return [failures.get(key) or msgspec.convert(checkpoint.entries[key], Design) for key in keys]
 
 
 def _for_design(scenario: Scenario) -> Scenario:
@@ -120,12 +122,12 @@ def _design(scenario: Scenario, code: OwnCode) -> Design:
 
 def _ready(
     scenario: Scenario, design: Design, code: OwnCode, notes: dict[str, None]
-) -> Ready | Failure:
+) -> PreparedCell | Failure:
     try:
         experiment = prepare(scenario, design, code)
     except InputError as error:
-        return Failure(error)
-    if reason := obstacle(experiment):
+        return Failure(message_of(error))
+    if reason := why_not_compiled(experiment):
         notes[f"{reason} is not compiled, so these runs take the general path, which is slow"] = (
             None
         )
@@ -134,11 +136,11 @@ def _ready(
     tables["control"] = (
         {"scheme": experiment.scheme_name} | experiment.weights | as_table(experiment.loop)
     )
-    return Ready(
+    return PreparedCell(
         scenario=with_tables(scenario, tables),
         design=msgspec.structs.replace(design, control=experiment.running_control),
         code=code,
         steps=experiment.timing.steps,
         states=experiment.plant.model.states,
-        loop=None if reason else mark_of(experiment),
+        loop=None if reason else marker_file(experiment),
     )

@@ -12,19 +12,20 @@ from ...base.display import as_dataframe, html_table
 from ...base.errors import InputError, printable
 from ...base.own_code import OwnCode
 from ...base.plugins import is_reference
+from ...base.remedies import Message
 from ...base.settings import Table
-from ...base.wording import as_spoken, in_python_terms
+from ...base.writing import ANOTHER_FOLDER
 from ..experiment import read_own_code
-from ..progress import Meter
+from ..progress import ProgressBar
 from ..scenario.changes import references_in
 from ..scenario.scenario import Scenario, tables_of
+from .checkpoint import Checkpoint, open_checkpoint
 from .csv_table import write_rows
 from .digests import content_digest, digest
 from .executors import Failure, Pool, open_pool
 from .grid import Cell, make_cells
-from .ledger import Ledger, open_ledger
 from .points import MEASURES, in_jobs, run_points
-from .preparation import Ready, compile_loops, prepare_cells
+from .preparation import PreparedCell, compile_loops, prepare_cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +100,6 @@ class Sweep:
         return html_table(f"Sweep of {len(self.rows)} runs{rest}", rows, shown)
 
 
-@in_python_terms
 def sweep(
     scenarios: Scenario | Sequence[Scenario],
     vary: Mapping[str, Iterable[Any]],
@@ -152,63 +152,65 @@ def sweep(
     )
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory()))
-        ledger = stack.enter_context(open_ledger(folder, fingerprint))
+        checkpoint = stack.enter_context(open_checkpoint(folder, fingerprint))
         table = folder / RESULTS
-        if table.exists() and ledger.entries.get(RESULTS) != content_digest(table):
+        if table.exists() and checkpoint.entries.get(RESULTS) != content_digest(table):
             raise InputError(f"{table} has been edited; move it away, and it is written afresh")
         codes = [read_own_code(cell.scenario) for cell in cells]
-        _require_same_code(codes, ledger, folder)
+        _require_same_code(codes, checkpoint, folder)
         if progress is None:
-            progress = stack.enter_context(Meter.if_watched("run")).show
+            progress = stack.enter_context(ProgressBar.if_watched("run")).show
         references = (name for cell in cells for name in references_in(tables_of(cell.scenario)))
         is_trusted = not any(map(is_reference, references))
         pool = stack.enter_context(open_pool(workers, scheduler, is_trusted))
-        ready = prepare_cells(cells, codes, seeds, pool, ledger)
+        ready = prepare_cells(cells, codes, seeds, pool, checkpoint)
         points = [
             {_first_seed(cell) + offset: f"point {number} {offset}" for offset in range(seeds)}
             for number, cell in enumerate(cells)
         ]
-        results = _run_missing(ready, points, converged_below, pool, ledger, progress)
+        results = _run_missing(ready, points, converged_below, pool, checkpoint, progress)
         rows = [
             _row(cell, seed, results[key])
             for cell, keys in zip(cells, points, strict=True)
             for seed, key in keys.items()
         ]
         write_rows(rows, table)
-        ledger.add(RESULTS, content_digest(table))
+        checkpoint.add(RESULTS, content_digest(table))
     return Sweep(rows, list(vary), converged_below)
 
 
-def _require_same_code(codes: list[OwnCode], ledger: Ledger, folder: Path) -> None:
+def _require_same_code(codes: list[OwnCode], checkpoint: Checkpoint, folder: Path) -> None:
     texts = {(name, source.text) for code in codes for name, source in code.modules.items()}
     fingerprint = digest(sorted(texts))
-    if ledger.entries.get(_CODE, fingerprint) != fingerprint:
+    if checkpoint.entries.get(_CODE, fingerprint) != fingerprint:
         raise InputError(
-            f"your own modules have changed since the sweep in {folder} began; choose another --out"
+            f"your own modules have changed since the sweep in {folder} began", ANOTHER_FOLDER
         )
-    if texts and _CODE not in ledger.entries:
-        ledger.add(_CODE, fingerprint)
+    if texts and _CODE not in checkpoint.entries:
+        checkpoint.add(_CODE, fingerprint)
 
 
 def _run_missing(
-    ready: list[Ready | Failure],
+    ready: list[PreparedCell | Failure],
     points: list[dict[int, str]],
     converged_below: float,
     pool: Pool,
-    ledger: Ledger,
+    checkpoint: Checkpoint,
     progress: Callable[[int, int], None],
 ) -> dict[str, Table | Failure]:
-    """Every point's result. ``points`` has, for each cell, each seed's key in the ledger."""
+    """Every point's result. ``points`` has, for each cell, each seed's key in the checkpoint."""
     results: dict[str, Table | Failure] = {}
-    jobs: dict[str, tuple[Ready, Sequence[int], float]] = {}
+    jobs: dict[str, tuple[PreparedCell, Sequence[int], float]] = {}
     keys_of_job: dict[str, list[str]] = {}
     for cell, keys in zip(ready, points, strict=True):
         if isinstance(cell, Failure):
             results |= dict.fromkeys(keys.values(), cell)
-        results |= {key: ledger.entries[key] for key in keys.values() if key in ledger.entries}
+        results |= {
+            key: checkpoint.entries[key] for key in keys.values() if key in checkpoint.entries
+        }
         missing = [seed for seed, key in keys.items() if key not in results]
-        for seeds in in_jobs(cell, missing) if isinstance(cell, Ready) else ():
-            jobs[keys[seeds[0]]] = cast(Ready, cell), seeds, converged_below
+        for seeds in in_jobs(cell, missing) if isinstance(cell, PreparedCell) else ():
+            jobs[keys[seeds[0]]] = cast(PreparedCell, cell), seeds, converged_below
             keys_of_job[keys[seeds[0]]] = [keys[seed] for seed in seeds]
     compile_loops([cell for cell, _, _ in jobs.values()], pool)
     total = sum(map(len, points))
@@ -216,8 +218,8 @@ def _run_missing(
         for number, key in enumerate(keys_of_job[job]):
             result = outcome if isinstance(outcome, Failure) else outcome[number]
             if not isinstance(result, Failure):  # a failure is tried again on resuming
-                ledger.add(key, result)
-            results[key] = ledger.entries.get(key, result)
+                checkpoint.add(key, result)
+            results[key] = checkpoint.entries.get(key, result)
             progress(len(results), total)
     return results
 
@@ -233,7 +235,7 @@ def _row(cell: Cell, seed: int, result: Table | Failure) -> Table:
         result = {
             "status": "failed",
             **blank,
-            "reason": as_spoken(printable(result)),
+            "reason": Message(printable(result.cause), *result.remedies),
             "verdict": None,
         }
     # A varied key such as "steps" keeps the value that was asked for.

@@ -153,14 +153,14 @@ def test_with_tags_a_forged_index_is_a_lost_sample(scheme, effect):
 
 
 def test_a_tag_fits_only_its_own_step_and_the_jammer_has_no_key():
-    briefs = prepare(reactor().set({"control.authenticate": True})).briefing().briefs
-    key = briefs["plant"].tag_key
+    configs = prepare(reactor().set({"control.authenticate": True})).run_config().configs
+    key = configs["plant"].tag_key
     index = tagged(Index(7, 4, 3, b"\x01"), key)
-    assert is_authentic(index, briefs["controller"].tag_key)
+    assert is_authentic(index, configs["controller"].tag_key)
     for change in ({"step": 8}, {"value": b"\x02"}, {"fallbacks": [(5, 6)]}):
         assert not is_authentic(structs.replace(index, **change), key)
-    assert to_json(key) in to_json(briefs["trigger"]) and to_json(key) not in to_json(
-        briefs["jammer"]
+    assert to_json(key) in to_json(configs["trigger"]) and to_json(key) not in to_json(
+        configs["jammer"]
     )
 
 

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 import jamloop
 from jamloop.attacker.plan import Planner
+from jamloop.base.errors import message_of
+from jamloop.cli.wording import for_shell
 from jamloop.lab.scenario.changes import parse_setting
 from support import DATA
 from support.commands import cli, refusal
@@ -37,7 +39,7 @@ def read(source, *settings):
 def remedies(source, *settings):
     with pytest.raises(jamloop.InputError) as refused:
         read(source, *settings)
-    offers = re.findall(r"(?:--set (?:'[^']*'|[^\s,;]+) ?)+", str(refused.value))
+    offers = re.findall(r"(?:--set (?:'[^']*'|[^\s,;]+) ?)+", for_shell(message_of(refused.value)))
     return [[*settings, *shlex.split(offer)[1::2]] for offer in offers]
 
 

@@ -9,7 +9,7 @@ import zmq
 from msgspec import structs
 
 import jamloop
-from jamloop.attacker.inject import Pass, send_order
+from jamloop.attacker.inject import InjectionKey, send_order
 from jamloop.launch.bundle import read_bundle, read_stored
 from jamloop.protocol import messages as m
 from jamloop.protocol.frames import MAX_FRAME_BYTES, pack
@@ -23,7 +23,7 @@ MISCHIEF = [
     m.Inject(None, None),
     m.Stop("failed"),
     m.Index(0, -1, 0, b"\1"),
-    m.Clock(0),
+    m.Silence(0),
 ]
 
 
@@ -47,7 +47,7 @@ def test_no_key_a_wrong_key_or_another_roles_key_changes_nothing(processes):
                 for frame in [*map(pack, MISCHIEF), b"\xc1"]:
                     if client.poll(0, zmq.POLLOUT):
                         client.send(frame)
-        holder = read_stored(Path("lab/jammer/inject.json"), Pass)
+        holder = read_stored(Path("lab/jammer/inject.json"), InjectionKey)
         with pytest.raises(jamloop.RunError, match="no running jammer"):
             send_order(structs.replace(holder, keys=stolen), m.Inject(None, None), 1)
         assert send_order(holder, m.Release(), PATIENCE) > 0

@@ -16,10 +16,10 @@ from jamloop.attacker.log import ACK, INJECTED
 from jamloop.base.json_text import to_json
 from jamloop.lab.experiment import prepare
 from jamloop.lab.live.feed import Feed
-from jamloop.lab.records.tally import tally
-from jamloop.launch.briefs import build_node
+from jamloop.lab.records.summarize import summarize_spool
+from jamloop.launch.config import build_node
 from jamloop.launch.spool import Spool
-from jamloop.nodes.in_memory import run_in_memory
+from jamloop.nodes.drivers.in_memory import run_in_memory
 from jamloop.nodes.journal import SAMPLED, UNMEASURED, Batch
 from jamloop.protocol.messages import Inject, Stop
 from support.commands import PATIENCE, cli, summary, wait_for_steps
@@ -76,6 +76,13 @@ def test_what_is_jammed_by_hand_is_in_the_record(processes, browser):
     other.click("#burst")
     expect(other.locator(".ack.jammed")).to_be_attached()
     expect(other.locator(".jammed")).to_have_count(0)
+    other.select_option("#channel", "index")
+    other.locator("#burst").focus()
+    other.keyboard.press("Space", delay=600)  # it holds, and fires no burst of a second
+    expect(other.locator(".jammed")).to_have_count(0)
+    other.set_viewport_size({"width": 390, "height": 800})
+    other.wait_for_function("Math.abs(Object.values(Bokeh.index.roots)[0].bbox.width - 374) < 5")
+    expect(other.locator("#caption")).to_contain_text("A cart on a gentle hill")
     assert other.evaluate("points.get_length()") > 50
     run.send_signal(signal.SIGINT)
     expect(other.locator("#status")).to_contain_text("The run has ended (interrupted: ")
@@ -83,7 +90,8 @@ def test_what_is_jammed_by_hand_is_in_the_record(processes, browser):
 
     rows = [line.split(",") for line in Path("run/attack.csv").read_text().split()[1:]]
     assert list(dict.fromkeys(way for _, _, way in rows)) == ["index", "input", "ack"]
-    assert int(rows[-1][1]) - int(rows[-1][0]) == 25  # a second of steps
+    burst, held = (int(end) - int(start) for start, end, _ in rows[-2:])
+    assert burst == 25 and [way for _, _, way in rows[-2:]] == ["ack", "index"] and held != 25
     trace = jamloop.load_record("run").trace
     assert trace.lost[int(rows[0][0]) : int(rows[0][1])].any()
     # The demonstration's actuator has a second of planned inputs, so it need not have fallen back.
@@ -134,7 +142,7 @@ def test_letting_go_ends_no_other_jamming():
     log = io.BytesIO()
     jammer = Jammer(experiment.timing, experiment.attack, 0, True, experiment.grid, log)
     for order in (Inject(None, 5, "ack"), Inject(None, 9, name="a"), Inject(None, 0, name="a")):
-        jammer.receive("operator", order, 0.0)
+        jammer.receive(order, 0.0)
     jammer.finish(Stop("completed", steps=10))
     assert list(log.getvalue()) == [ACK | INJECTED] * 5 + [0] * 5
 
@@ -144,11 +152,13 @@ def test_the_verdict_so_far_agrees_with_the_records(lost):
     scenario = reactor().with_attack({"intervals": [[100, 100 + lost]]} if lost else {})
     experiment = prepare(scenario.set({"steps": 2000}))
     with Spool.create(Path(), experiment.header()) as spool:
-        briefs = experiment.briefing().briefs
-        ending = run_in_memory({role: build_node(brief, spool) for role, brief in briefs.items()})
+        configs = experiment.run_config().configs
+        ending = run_in_memory(
+            {role: build_node(config, spool) for role, config in configs.items()}
+        )
         feed = Feed(experiment, spool.folder)
         feed.catch_up()
-        record, _ = tally(spool, ending)
+        record, _ = summarize_spool(spool, ending)
     assert feed.state().duty == record.losses.duty
     assert feed.state().verdict.startswith("So far, certified") == record.certified == (lost < 400)
     assert record.verdict in feed.state().verdict or lost == 400

@@ -22,7 +22,9 @@ def blocks(page, language):
 def test_the_python_examples(processes):
     """A block that begins with a file's name is that file. The rest make one unguarded script."""
     script = ["import multiprocessing; multiprocessing.set_start_method('spawn')"]
-    for block in (block for page in PAGES for block in blocks(page, "python")):
+    for block in (
+        block for page in PAGES if page.stem != "tutorial" for block in blocks(page, "python")
+    ):
         if name := re.match(r"# (\w+\.py)\n", block):
             Path(name[1]).write_text(block, encoding="utf-8")
         else:
@@ -59,12 +61,18 @@ def test_the_links(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_source_files_that_a_page_names_exist(page):
     for name in re.findall(r"`((?:\w+/)+\w+\.py)`", page.read_text(encoding="utf-8")):
-        assert (ROOT / name).exists() or (ROOT / "theory" / name).exists(), name
+        assert (ROOT / name).exists() or (ROOT / "theory" / "schemes" / name).exists(), name
 
 
 def test_the_reference_is_up_to_date():
     made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
     assert made == (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.long
+def test_the_tutorial_shows_what_its_examples_print():
+    made = runpy.run_path(str(ROOT / "docs" / "make_outputs.py"))["tutorial_with_outputs"]()
+    assert made == (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
 
 
 def test_the_citation_names_this_release():

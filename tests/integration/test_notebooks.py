@@ -39,8 +39,18 @@ def test_the_tour_and_what_a_notebook_needs():
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [output["data"] for output in outputs if "data" in output]
     tables = " ".join(data.get("text/html", "") for data in shown)
-    for title in ("Scenario scenario", "Design", "Record scenario", "Sweep of 12 runs"):
-        assert f"<caption>{title}" in tables
+    for title in ("Scenario", "Design", "Record", "Sweep of 12 runs; the first 10 are shown"):
+        assert f"<caption>{title}</caption>" in tables
     assert sum("image/png" in data for data in shown) == 2
     slow, unsendable = (str(cell.outputs) for cell in notebook.cells[-2:])
-    assert "of 1200" in slow and "move it to a .py file" in unsendable
+    assert not any(
+        output.get("name") == "stderr"
+        for cell in notebook.cells[:-2]
+        for output in cell.get("outputs", [])
+    )
+    assert "display_data" in slow and "stderr" not in slow and "move it to a .py file" in unsendable
+
+
+def test_the_tour_is_stored_with_its_outputs():
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
+    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")

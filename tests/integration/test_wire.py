@@ -38,9 +38,9 @@ def test_the_index_is_the_only_news_of_y_and_a_jammed_one_reaches_nobody(process
     for role in ("controller", "trigger"):
         indices = {f[1]: int.from_bytes(f[4]) for f in frames[role] if f[0] == "index"}
         assert indices == {step: trace.index[step] for step in steps if trace.delivered[step]}
-        clocks = [frame for frame in frames[role] if frame[0] == "clock"]
-        assert clocks == [["clock", step] for step in steps if trace.lost[step]] != []
-        assert {frame[0] for frame in frames[role]} <= {"index", "clock", "nextsample"}
+        silences = [frame for frame in frames[role] if frame[0] == "silence"]
+        assert silences == [["silence", step] for step in steps if trace.lost[step]] != []
+        assert {frame[0] for frame in frames[role]} <= {"index", "silence", "nextsample"}
     acks = [frame[1] for frame in frames["plant"] if frame[0] == "ack"]
     assert acks == [step for step in steps if trace.delivered[step]]
 
@@ -56,5 +56,5 @@ def test_without_acks_the_trace_is_the_same_and_no_ack_is_sent(processes):
     cli("run", scenario, *sets(even), "--in-process", "--no-plot", "--out", "acks")
     assert trace_bytes("lab/run") == trace_bytes("acks") and trace.lost.any()
     assert {frame[0] for frame in frames["jammer"]} == {"index"}
-    assert {frame[0] for frame in frames["plant"]} == {"inputs", "nextsample"}
+    assert {frame[0] for frame in frames["plant"]} == {"inputs"}
     assert {tuple(f[3:]) for f in frames["plant"] if f[0] == "inputs"} == {(None, None, None)}

@@ -8,7 +8,7 @@ import pytest
 
 import jamloop
 from jamloop.lab import designs
-from jamloop.theory.ellipsoid import design as ellipsoid_design
+from jamloop.theory.schemes.ellipsoid import design as ellipsoid_design
 from support.commands import refusal
 from support.scenarios import reactor
 

@@ -7,11 +7,11 @@ import pytest
 import jamloop
 from jamloop.attacker.plan import Planner
 from jamloop.attacker.strategy import BlindStrategy
-from jamloop.lab.compiled.run import CompiledRuns, obstacle
+from jamloop.lab.compiled.run import CompiledRuns, why_not_compiled
 from jamloop.lab.experiment import prepare
 from jamloop.lab.records.trace_file import columns_for, trace_rows
 from jamloop.lab.studies.points import MEASURES
-from jamloop.theory.registry import BUILT_IN
+from jamloop.theory.schemes.registry import BUILT_IN
 from support import DATA
 from support.commands import trace_bytes
 from support.scenarios import bernoulli, random_scenario, reactor
@@ -85,11 +85,13 @@ def random_case(scheme, seed):
     return scenario.with_attack({"parts": parts}).set(some_of(settings | own.get(scheme, {})))
 
 
-def assert_same_run(scenario, processes=False):
+def assert_same_run(scenario, processes=False, as_machine_code=True):
     """Every field of the summary, and every byte of the trace but its indices."""
     experiment, batches = prepare(scenario), []
     record = jamloop.run(scenario, out="nodes", processes=processes)
-    summary = CompiledRuns(experiment).summary(experiment.plant.setup, batches.append)
+    summary = CompiledRuns(experiment, as_machine_code).summary(
+        experiment.plant.setup, batches.append
+    )
     varies = {"steps_per_second": None}
     expected = msgspec.json.encode(record.summary | varies, order="sorted")
     assert msgspec.json.encode(msgspec.to_builtins(summary) | varies, order="sorted") == expected
@@ -108,6 +110,13 @@ def without_indices(rows):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_random_run_is_that_of_the_nodes(scheme, seed):
     assert assert_same_run(random_case(scheme, seed), processes=seed == 0).samples > 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("scheme", BUILT_IN)
+def test_the_loop_gives_the_run_of_the_nodes_uncompiled_too(scheme, seed):
+    assert assert_same_run(random_case(scheme, seed), as_machine_code=False).samples > 0
 
 
 @pytest.mark.parametrize(
@@ -173,9 +182,11 @@ def test_a_users_own_class_takes_the_general_path_and_the_sweep_says_so():
 
 def test_what_else_is_not_compiled():
     forging = reactor().with_attack(bernoulli(0.1) | {"effect": "bias", "cells": 1})
-    assert "forges" in obstacle(prepare(forging))
-    assert obstacle(prepare(reactor().set({"network.realtime": True}))) == "real time"
-    assert all(obstacle(prepare(reactor().with_attack(attack))) is None for attack in STRATEGIES)
+    assert "forges" in why_not_compiled(prepare(forging))
+    assert why_not_compiled(prepare(reactor().set({"network.realtime": True}))) == "real time"
+    assert all(
+        why_not_compiled(prepare(reactor().with_attack(attack))) is None for attack in STRATEGIES
+    )
 
 
 @pytest.mark.parametrize("table", STRATEGIES[1:-2], ids=lambda table: table["kind"])
@@ -209,6 +220,6 @@ FORGED_ONCE = {"intervals": [[5, 6]], "effect": "bias", "cells": 1}  # so it tak
 @pytest.mark.long
 def test_ctrl_c_in_machine_code_does_not_crash_python(processes, name, attack):
     if attack:
-        prepare(jamloop.Scenario.load(name)).compile_now()
+        prepare(jamloop.Scenario.load(name)).scheme.compile()
     program = INTERRUPTED_OFTEN.format(name=name, attack=attack)
     assert processes.python("-c", program).finish() == (0, "interrupted\n" * 12)

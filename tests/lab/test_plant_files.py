@@ -219,7 +219,7 @@ def test_sparse_arrays():
 
 def test_options_of_any_shape_reach_the_record():
     Path("pinned.py").write_text(
-        "from jamloop.nodes.pendulum import CartPendulum\n"
+        "from jamloop.nodes.plants.pendulum import CartPendulum\n"
         "class Rig(CartPendulum):\n"
         "    def __init__(self, dt, x0, pins): super().__init__(dt, x0)\n"
     )

@@ -86,10 +86,10 @@ def test_the_ultimate_bounds_are_near_what_the_run_reaches():
     assert record.summary["tail_norm"] <= terms["ultimate_state_bound"] < 10
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_exact_models_duty_does_not_hold_at_one_percent_off():
     bursts = {"kind": "periodic", "period": 2500, "length": 2000, "start": 500}
-    scenario = reactor("ellipsoid").with_attack(bursts).set({"steps": 30_000})
+    scenario = reactor("ellipsoid").with_attack(bursts).set({"steps": 40_000})
     summary = jamloop.run(scenario.set({"plant.mismatch": 0.01})).summary
     assert summary["status"] == "diverged" and summary["losses"]["duty"] <= 0.8
 

@@ -7,24 +7,10 @@ import pytest
 from jamloop.lab.experiment import prepare
 from jamloop.nodes.journal import DIVERTED, SAMPLED
 from support import SCHEMES
-from support.loops import Loop
+from support.loops import Loop, run_and_compare_copies
 from support.scenarios import bernoulli, reactor
 
 PERIOD = 0.005
-
-
-class Witnessed:
-    """A node's scheme, which notes the state from which each index was encoded or decoded."""
-
-    def __init__(self, scheme):
-        self._scheme, self.states = scheme, set()
-
-    def __getattr__(self, name):
-        return getattr(self._scheme, name)
-
-    def box(self, state):
-        self.states.add((*state.estimate, state.bound))
-        return self._scheme.box(state)
 
 
 def any_faults(rng):
@@ -47,7 +33,7 @@ def experiments(scheme):
     quick = {"control.tau_max": 4, "control.certified": False} if scheme == "ellipsoid" else {}
     return [
         prepare(reactor(scheme).with_attack({"parts": parts}).set(quick | {"steps": 16} | settings))
-        for parts in (jamming, jamming + forging)
+        for parts in (jamming, jamming + forging, jamming[1:])
         for settings in (
             {"network.realtime": True},
             {"network.realtime": True, "control.horizon": 3, "plant.fallback": "zero"},
@@ -63,12 +49,9 @@ def test_the_copies_agree_and_the_bound_holds(scheme, runs):
     choices, diverted = experiments(scheme), 0
     for seed in range(runs):
         experiment = choices[seed % len(choices)]
-        copies = {role: Witnessed(experiment.scheme) for role in ("plant", "controller", "trigger")}
-        loop = Loop(experiment, seed, **copies).run(any_faults(Random(seed)))
-        assert loop.ending.status == "completed" and len(loop.flags) == 16, (seed, loop.ending)
-        assert copies["controller"].states | copies["trigger"].states <= copies["plant"].states, (
-            seed
-        )
+        # In lockstep the links are reliable, and only the jammer loses anything.
+        faults = any_faults(Random(seed)) if experiment.timing.network.realtime else None
+        loop = run_and_compare_copies(experiment, seed, faults)
         if experiment.loop.authenticate or not experiment.attack.forges:
             assert (loop.error <= loop.bound).all() and 0 not in loop.indices, seed
         diverted += len(loop.steps(DIVERTED))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.nodes.pendulum import CartPendulum
+from jamloop.nodes.plants.pendulum import CartPendulum
 from jamloop.theory.linear.plant import discretize
 
 

@@ -19,11 +19,10 @@ INPUTS = st.lists(st.sampled_from([0.0, 1.0, math.nan, math.inf]), max_size=4)
 MESSAGES = st.one_of(
     INDICES,
     st.builds(m.Ack, STEPS, st.binary(min_size=1, max_size=3)),
-    st.builds(m.Clock, STEPS),
+    st.builds(m.Silence, STEPS),
     st.builds(m.Tick, STEPS),
     st.builds(m.NextSample, STEPS, STEPS),
     st.builds(m.Inputs, STEPS, INPUTS, st.none() | SAMPLES, st.none() | STEPS),
-    st.builds(m.Verdict, STEPS, SAMPLES, STEPS, st.lists(INDICES, max_size=2)),
 )
 
 
@@ -39,11 +38,12 @@ def test_a_node_answers_any_well_formed_message_or_names_the_breach(role, realti
     @given(st.lists(MESSAGES, min_size=4, max_size=20))
     def feed(messages):
         node = Loop(experiment).nodes[role]
-        list(node.start(0.0))
+        node.start(0.0)
+        list(node.wake(0.0))
         for message in messages:
-            for sender in (s for s in m.NODES if type(message) in m.allowed(s, role)):
+            if any(type(message) in m.allowed(sender, role) for sender in m.NODES):
                 try:
-                    sends = list(node.receive(sender, message, 0.0))
+                    sends = list(node.receive(message, 0.0))
                 except ProtocolError:
                     return
                 assert all(type(sent) in m.allowed(role, receiver) for receiver, sent in sends)

@@ -1,16 +1,15 @@
 """Real time on a virtual clock, with a network that does its worst."""
 
-from collections import deque
 from random import Random
 
 import numpy as np
 import pytest
 
 import jamloop
-from jamloop.nodes.journal import DELIVERED, LATE_INPUT, SAMPLED, UNMEASURED
-from jamloop.protocol.messages import Ack, Index, Inputs, NextSample, Tick, Verdict
+from jamloop.nodes.journal import DELIVERED, FELL_BACK, SAMPLED, UNMEASURED
+from jamloop.protocol.messages import Ack, Index, Inputs, NextSample, Tick
 from support import SCHEMES
-from support.loops import Loop, in_real_time
+from support.loops import Loop, in_real_time, run_and_compare_copies
 from support.scenarios import bernoulli, reactor
 
 PERIOD = 0.005
@@ -34,33 +33,6 @@ def unreliable(seed, kinds):
     return faults
 
 
-def watch_states(coder):
-    states = []
-
-    class Watched(deque):
-        def append(self, step):
-            states.append(
-                (tuple(step.before.estimate), step.before.bound, step.measured, step.delivered)
-            )
-            super().append(step)
-
-    coder.taken = Watched(maxlen=coder.taken.maxlen)
-    return states
-
-
-def run_and_compare_copies(experiment, seed, faults):
-    loop = Loop(experiment, seed)
-    encoder, decoder, trigger = (
-        watch_states(loop.nodes[role].coder) for role in ("plant", "controller", "trigger")
-    )
-    assert loop.run(faults).ending.status == "completed", (seed, loop.ending)
-    steps = experiment.timing.steps
-    assert len(loop.flags) == steps <= len(encoder)
-    assert encoder == decoder[: len(encoder)], seed
-    assert trigger == decoder[: len(trigger)] and len(trigger) > steps // 2, seed
-    return loop
-
-
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.long
 def test_the_copies_agree_and_the_bound_holds_whatever_the_network_does(scheme):
@@ -71,27 +43,29 @@ def test_the_copies_agree_and_the_bound_holds_whatever_the_network_does(scheme):
     for seed in range(334):
         loop = run_and_compare_copies(experiment, seed, unreliable(seed, (Index, Ack, NextSample)))
         assert (loop.error <= loop.bound).all(), seed
-        assert not loop.steps(LATE_INPUT), seed
+        assert set(loop.steps(FELL_BACK)) <= set(loop.steps(UNMEASURED)), seed
         lost += len(loop.steps(SAMPLED)) - len(loop.steps(DELIVERED))
     assert lost > 1000
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.long
-def test_the_copies_agree_when_inputs_and_verdicts_stall(scheme):
+def test_the_copies_agree_when_inputs_stall(scheme):
     """These links are TCP connections, which delay frames but keep their order."""
     experiment, late = in_real_time(reactor(scheme), 120), 0
     for seed in range(40):
         rng, others, queued = Random(seed), unreliable(seed, (Index, Ack, NextSample)), {}
 
         def faults(sender, receiver, message, rng=rng, others=others, queued=queued):
-            if not isinstance(message, Inputs | Verdict | Tick):
+            if not isinstance(message, Inputs | Tick):
                 return others(sender, receiver, message)
             stall = rng.uniform(0, 8 * PERIOD) if rng.random() < 0.05 else PERIOD / 100
             queued[sender, receiver] = max(stall, queued.get((sender, receiver), 0) - PERIOD / 100)
             return [queued[sender, receiver]]
 
-        late += len(run_and_compare_copies(experiment, seed, faults).steps(LATE_INPUT))
+        loop = run_and_compare_copies(experiment, seed, faults)
+        assert (loop.error <= loop.bound).all(), seed
+        late += len(loop.steps(FELL_BACK))
     assert late > 40
 
 
@@ -127,7 +101,7 @@ def test_a_late_input_is_replaced_by_the_previous_one():
         return [1.005 * PERIOD] if stalled else prompt(sender, receiver, message)
 
     loop, model = Loop(experiment).run(one_stall), experiment.plant.model
-    assert loop.steps(LATE_INPUT) == [10]
+    assert loop.steps(FELL_BACK) == [10]
     pushes = loop.x[1:] - loop.x[:-1] @ model.A.T
     np.testing.assert_allclose(pushes[10], pushes[9], atol=1e-14)
     assert np.abs(pushes[11] - pushes[10]).max() > 1e-6
@@ -140,3 +114,18 @@ def test_the_copies_agree_on_forged_indices_too(scheme):
     )
     for seed in range(40):
         run_and_compare_copies(experiment, seed, unreliable(seed, (Index, Ack, NextSample)))
+
+
+def test_a_lost_index_or_ack_never_leaves_the_actuator_without_an_input():
+    experiment = in_real_time(reactor().set({"control.tau_max": 1}), 24)
+    for seed in range(100):
+        rng = Random(seed)
+
+        def faults(sender, receiver, message, rng=rng):
+            is_lost = (
+                isinstance(message, Index | Ack) and receiver != "trigger" and rng.random() < 0.3
+            )
+            return [] if is_lost else prompt(sender, receiver, message)
+
+        loop = run_and_compare_copies(experiment, seed, faults)
+        assert not loop.steps(FELL_BACK) and loop.steps(UNMEASURED), seed

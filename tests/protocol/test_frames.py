@@ -10,7 +10,7 @@ from jamloop.protocol.errors import ProtocolError
 from jamloop.protocol.frames import MAX_FRAME_BYTES, pack, unpack
 from jamloop.protocol.stream import Stream
 
-# Version 2 of the protocol.
+# Version 3 of the protocol.
 WIRE = [
     (m.Hello(2, "a", "b", "c", "d"), ["hello", 2, "a", "b", "c", "d"]),
     (m.Ready(), ["ready"]),
@@ -20,14 +20,10 @@ WIRE = [
         ["index", 7, 4, 1, b"\x0e\x91", [[5, 7]], b"t"],
     ),
     (m.Ack(7, b"1"), ["ack", 7, b"1"]),
-    (m.Clock(7), ["clock", 7]),
+    (m.Silence(7), ["silence", 7]),
     (m.NextSample(7, 9), ["nextsample", 7, 9]),
     (m.Inputs(7, [0.5, -1.0], 7, 2, b"1"), ["inputs", 7, [0.5, -1.0], 7, 2, b"1"]),
     (m.Tick(7), ["tick", 7]),
-    (
-        m.Verdict(8, 7, 1, [m.Index(7, 4, 3, b"1")]),
-        ["verdict", 8, 7, 1, [["index", 7, 4, 3, b"1", [], b""]]],
-    ),
     (m.Stop("completed", "", 9), ["stop", "completed", "", 9]),
     (m.Report("log", b"\x01", True), ["report", "log", b"\x01", True]),
     (m.Inject(None, 5), ["inject", None, 5, "index", ""]),
@@ -76,10 +72,10 @@ def test_any_bytes_give_a_message_or_a_protocol_error(frame):
 @pytest.mark.parametrize(
     "frame",
     [
-        msgpack.packb(["clock", -1]),
-        msgpack.packb(["clock", 2**40]),
-        msgpack.packb(["clock", 1.5]),
-        msgpack.packb(["clock", 1, 2]),
+        msgpack.packb(["silence", -1]),
+        msgpack.packb(["silence", 2**40]),
+        msgpack.packb(["silence", 1.5]),
+        msgpack.packb(["silence", 1, 2]),
         msgpack.packb(["index", 0, -1, 0, b""]),
         msgpack.packb(["stop", "bored"]),
         b"\xdd\xff\xff\xff\xff",
@@ -107,7 +103,7 @@ def test_a_stream_delivers_each_frame_once_and_in_order(events):
     near, far, wire, sent, taken = Stream(), Stream(), [], [], []
     for event in events + ["beat", "deliver"] * 3:
         if event == "send":
-            sent.append(m.Clock(len(sent)))
+            sent.append(m.Silence(len(sent)))
             wire.append(near.frame_for(sent[-1]))
         elif event == "lose":
             del wire[:2]

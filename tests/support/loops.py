@@ -7,9 +7,11 @@ from msgspec import structs
 
 from jamloop.attacker.jammer import Jammer
 from jamloop.lab.experiment import prepare
-from jamloop.launch.briefs import node_classes
 from jamloop.nodes import journal
-from jamloop.nodes.in_memory import run_in_memory
+from jamloop.nodes.controller import ControllerNode
+from jamloop.nodes.drivers.in_memory import run_in_memory
+from jamloop.nodes.plant import PlantNode
+from jamloop.nodes.trigger import TriggerNode
 
 
 class Loop:
@@ -17,15 +19,16 @@ class Loop:
 
     def __init__(self, experiment, seed=0, **schemes):
         timing, scheme, self._entries = experiment.timing, experiment.scheme, []
-        plant, controller, trigger = node_classes(timing)
         setup, key = (
             structs.replace(experiment.plant.setup, seed=seed),
             b"key" * experiment.loop.authenticate or None,
         )
         self.nodes = {
-            "plant": plant(timing, schemes.get("plant", scheme), setup, self._entries.append, key),
-            "controller": controller(timing, schemes.get("controller", scheme), key),
-            "trigger": trigger(timing, schemes.get("trigger", scheme), key),
+            "plant": PlantNode(
+                timing, schemes.get("plant", scheme), setup, self._entries.append, key
+            ),
+            "controller": ControllerNode(timing, schemes.get("controller", scheme), key),
+            "trigger": TriggerNode(timing, schemes.get("trigger", scheme), key),
             "jammer": Jammer(
                 timing, experiment.attack, seed, scheme.acks, experiment.grid, io.BytesIO()
             ),
@@ -50,3 +53,27 @@ class Loop:
 
 def in_real_time(scenario, steps):
     return prepare(scenario.set({"network.realtime": True, "steps": steps}))
+
+
+class Witnessed:
+    """A node's scheme, which notes the state from which each index was encoded or decoded."""
+
+    def __init__(self, scheme):
+        self._scheme, self.states = scheme, set()
+
+    def __getattr__(self, name):
+        return getattr(self._scheme, name)
+
+    def box(self, state):
+        self.states.add((*state.estimate, state.bound))
+        return self._scheme.box(state)
+
+
+def run_and_compare_copies(experiment, seed, faults):
+    """Every index must have been decoded from the very state that it was encoded in."""
+    copies = {role: Witnessed(experiment.scheme) for role in ("plant", "controller", "trigger")}
+    loop = Loop(experiment, seed, **copies).run(faults)
+    assert loop.ending.status == "completed", (seed, loop.ending)
+    assert len(loop.flags) == experiment.timing.steps
+    assert copies["controller"].states | copies["trigger"].states <= copies["plant"].states, seed
+    return loop

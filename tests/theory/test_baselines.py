@@ -8,6 +8,7 @@ import pytest
 from scipy import linalg
 
 import jamloop
+from jamloop.lab.experiment import prepare
 from support.commands import cli, trace_bytes
 from support.scenarios import bernoulli, reactor
 
@@ -128,3 +129,19 @@ def test_compare_gives_intervals_as_text_csv_and_latex():
     )
     assert "±" in printed and r"$\pm$" in Path("out/comparison.tex").read_text()
     assert Path("out/cost.png").stat().st_size > 5000
+
+
+def test_peaks_and_costs_count_every_input_period():
+    record = jamloop.run(jamloop.Scenario.load("reactor-deadbeat").set({"steps": 300}))
+    model, trace = prepare(record.scenario).plant.model, record.trace
+    midway = trace.x @ model.A.T + trace.u[:, :2] @ model.B.T
+    squares = (trace.x**2).sum() + (midway**2).sum()
+    assert record.summary["state_peak"] == pytest.approx(2.497, abs=5e-4)
+    assert record.summary["state_peak"] == pytest.approx(np.abs(midway).max())
+    assert record.summary["cost"] == pytest.approx((squares + (trace.u**2).sum()) / 600)
+
+
+def test_a_run_is_not_stopped_for_having_begun_near_zero():
+    tiny = {"plant.x0": 1e-25, "control.setpoints": [[10, 2.0]]}
+    for settings in (tiny, {"plant.x0": 1e-25, "plant.disturbance_std": 0.1}):
+        assert jamloop.run(scalar({"scheme": "lqg"}, **settings)).summary["status"] == "completed"

@@ -6,8 +6,8 @@ import pytest
 
 import jamloop
 from jamloop.lab.experiment import prepare
-from jamloop.theory.deadbeat.nilpotent import deadbeat_gain, gentlest_gain
 from jamloop.theory.linear.plant import discretize
+from jamloop.theory.schemes.deadbeat.nilpotent import deadbeat_gain, smallest_deadbeat_gain
 from support.scenarios import norm, random_plant, reactor
 
 PAPER = {"levels": 101, "sigma": 0.0343, "tau_max": 20}
@@ -55,7 +55,7 @@ def test_deadbeat_gains_are_nilpotent_at_every_allowed_length(seed):
     fastest, least = deadbeat_gain(A, B)
     assert least == -(-n // m)
     for eta in range(least, n + 1):
-        K = gentlest_gain(A, B, eta)
+        K = smallest_deadbeat_gain(A, B, eta)
         assert norm(np.linalg.matrix_power(A + B @ K, eta)) < 1e-6
         assert norm(K) <= norm(fastest)
 

@@ -9,10 +9,10 @@ import jamloop.lab.compiled.run  # noqa: F401 - so that its kernels are marked
 from jamloop.base import kernels
 from jamloop.lab.experiment import prepare
 from jamloop.protocol.messages import NODES
-from jamloop.theory.registry import BUILT_IN, find_scheme
+from jamloop.theory.schemes.registry import BUILT_IN, find_scheme
 from support.commands import cli, deploy, trace_bytes
 from support.loops import Loop
-from support.scenarios import bernoulli, random_scenario, reactor
+from support.scenarios import bernoulli, random_scenario
 
 
 def test_no_field_of_a_kernel_is_named_like_a_method():
@@ -47,20 +47,6 @@ def test_a_compiled_scheme_runs_as_the_interpreted_one(scheme, seed):
     scenario = scenario.set({"control.scheme": scheme, "control.horizon": seed % 3})
     scenario = scenario.set(features(seed, len(scenario.tables["plant"]["C"])))
     assert_same_either_way(scenario, seed)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("settings", "status"),
-    [
-        ({"plant.noise": 1e-8, "plant.disturbance": 1e-9, "control.tolerance": 0.1}, "completed"),
-        ({"steps": 413, "plant.input_limit": 2.0, "plant.noise_std": 1e-4}, "completed"),
-        ({"steps": 9000, "plant.input_limit": 1e-3, "control.sigma": 1e3}, "diverged"),
-    ],
-)
-def test_the_steps_between_samples_are_the_same_in_one_call(settings, status):
-    loop = assert_same_either_way(reactor("ellipsoid").with_attack({}).set(settings), seed=1)
-    assert loop.ending.status == status and len(loop.indices) < len(loop.flags) / 2
 
 
 def assert_same_either_way(scenario, seed):

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 import jamloop
 from jamloop.base.json_text import to_json
 from jamloop.lab.experiment import prepare
-from jamloop.nodes.journal import LATE_INPUT
+from jamloop.nodes.journal import FELL_BACK
 from jamloop.protocol.messages import Inputs
 from jamloop.protocol.quantizer import decode, encode
 from jamloop.theory.linear.plant import discretize, error_bounds
@@ -70,7 +70,7 @@ def test_the_simulated_plant_is_off_by_exactly_the_share_and_no_other_node_knows
     np.testing.assert_allclose(np.abs(shares), 0.02)
     assert (off.plant.setup.true_plant != other.plant.setup.true_plant).any()
     for role in ("controller", "trigger", "jammer"):
-        assert to_json(off.briefing().briefs[role]) == to_json(exact.briefing().briefs[role])
+        assert to_json(off.run_config().configs[role]) == to_json(exact.run_config().configs[role])
 
 
 @pytest.mark.parametrize("seed", seeds(1, 40))
@@ -159,7 +159,7 @@ def test_it_recovers_from_late_inputs_in_real_time():
         return [0.05 if type(message) is Inputs and 20 <= message.step < 30 else 5e-5]
 
     loop = Loop(in_real_time(reactor("ellipsoid"), 800)).run(stall)
-    assert len(loop.steps(LATE_INPUT)) >= 9 and np.abs(loop.x).max() < 2
+    assert len(loop.steps(FELL_BACK)) >= 9 and np.abs(loop.x).max() < 2
     assert np.abs(loop.x[-1]).max() < 1e-6
 
 

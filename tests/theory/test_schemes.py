@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import jamloop
 from jamloop.lab.experiment import prepare
 from jamloop.nodes.coder import Coder
-from jamloop.protocol.messages import Index
 from jamloop.protocol.quantizer import index_to_bytes
 from support import SCHEMES
 from support.scenarios import bernoulli, envelope, norm, random_scenario, reactor, with_design
@@ -67,13 +66,13 @@ def test_the_held_sample_stays_within_sigma_e_of_y(scheme, seed, attack, disturb
 @given(SEEDS, ATTACKS, SIZES, SIZES)
 def test_the_error_stays_inside_the_ellipsoid(seed, attack, disturbance, noise):
     scenario = noisy(random_scenario(seed, "ellipsoid"), disturbance, noise).with_attack(attack)
-    trace, coder = jamloop.run(scenario).trace, Coder(prepare(scenario).scheme)
+    trace, coder = jamloop.run(scenario).trace, Coder(prepare(scenario).scheme, "hold")
     for step, error in enumerate(trace.x - trace.xhat):
         assert error @ np.linalg.solve(coder.scheme.matrix(coder.state), error) <= 1 + 1e-9
         if trace.delivered[step]:
-            coder.accept(Index(step, coder.sample, coder.held, index_to_bytes(trace.index[step])))
+            coder.accept(index_to_bytes(trace.index[step]))
         else:
-            (coder.coast if trace.sampled[step] else coder.hold)(step + 1)
+            (coder.predict if trace.sampled[step] else coder.hold)()
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

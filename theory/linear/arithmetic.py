@@ -70,7 +70,7 @@ def _times_by_loops(matrix: Matrix, vector: Matrix) -> Matrix:
 
 @compiled_from(_times_by_loops)
 def times(matrix: Matrix, vector: Matrix) -> Matrix:
-    """M v."""
+    """The product M v."""
     return np.add.accumulate(matrix * vector, axis=1)[:, -1]
 
 
@@ -113,7 +113,7 @@ def _scale_columns_by_loops(matrix: Matrix, factors: Matrix) -> Matrix:
 
 @compiled_from(_scale_columns_by_loops)
 def scale_columns(matrix: Matrix, factors: Matrix) -> Matrix:
-    """M · diag(factors)."""
+    """The product M · diag(factors)."""
     return matrix * factors
 
 
@@ -131,7 +131,7 @@ def diagonal(matrix: Matrix) -> Matrix:
 
 @kernel
 def plus_diagonal(matrix: Matrix, entries: Matrix) -> Matrix:
-    """M + diag(entries)."""
+    """The sum M + diag(entries)."""
     result = matrix + 0.0  # as a sum of whole matrices would, this turns -0.0 into 0.0
     for i in range(len(entries)):
         result[i, i] += entries[i]

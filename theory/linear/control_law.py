@@ -36,22 +36,22 @@ class ControlLaw(NamedTuple):
         return u
 
     def moved(self, estimate: Matrix, u: Matrix) -> Matrix:
-        """A x̂ + B u."""
+        """The estimate one step on, A x̂ + B u."""
         return times(self.A, estimate) + times(self.B, u)
 
-    def steered(self, estimate: Matrix, u: Matrix) -> Matrix:
+    def closed_loop_step(self, estimate: Matrix, u: Matrix) -> Matrix:
         """The same, where u is the input that this estimate calls for."""
         return apply(self.closed_loop, estimate) if self.is_linear else self.moved(estimate, u)
 
     def inputs_ahead(self, estimate: Matrix, step: int, steps: int) -> Matrix:
-        """A row for each of the next steps, if no sample corrects the estimate."""
-        rows = np.empty((steps, len(self.K)))
+        """The inputs of the next steps, one after another, if no sample corrects the estimate."""
+        values = np.empty(steps * len(self.K))
         for k in range(steps):
             u = self.input_for(estimate, step + k)
             for i in range(len(u)):
-                rows[k, i] = u[i]
-            estimate = self.steered(estimate, u)
-        return rows
+                values[k * len(u) + i] = u[i]
+            estimate = self.closed_loop_step(estimate, u)
+        return values
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What no scheme can beat."""
+"""The data-rate theorem: the losses that a given number of bits can bear."""
 
 import math
 

@@ -22,7 +22,7 @@ def spectral_radius(matrix: Matrix) -> float:
 
 
 def overshoot(A: Matrix, L: Matrix, C: Matrix, gamma: float) -> float | None:
-    """Γ = supₛ ‖(A − LC)ˢ‖/γˢ, rounded up; None if the powers take too long to come down.
+    """The overshoot Γ = supₛ ‖(A − LC)ˢ‖/γˢ, rounded up; None if the powers fall too slowly.
 
     Once a power has norm below 1, no later one is larger than the largest so far.
     """
@@ -57,7 +57,9 @@ def state_gains(model: Model, K: Matrix, profile: Matrix) -> tuple[float, float]
 def peak_gain(model: Model, K: Matrix) -> float:
     """Bounds ‖x‖ at every step, as a multiple of the largest of ‖x − x̂‖, ‖x₀‖ and ‖w‖."""
     BK = model.B @ K
-    return 1 + float(reach(model.A + BK, np.hstack([BK, np.eye(len(BK)), model.A + BK])).max())
+    return 1 + float(
+        reachable_box(model.A + BK, np.hstack([BK, np.eye(len(BK)), model.A + BK])).max()
+    )
 
 
 def memory(closed_loop: Matrix, tau_max: int) -> float:
@@ -65,7 +67,7 @@ def memory(closed_loop: Matrix, tau_max: int) -> float:
     return float(max((1 + spectral_radius(closed_loop)) / 2, 0.5 ** (1 / tau_max)))
 
 
-def reach(F: Matrix, G: Matrix) -> Matrix:
+def reachable_box(F: Matrix, G: Matrix) -> Matrix:
     """Bounds each |zᵢ| at every step of z⁺ = F z + G d, from z = 0 and for ‖d‖ ≤ 1.
 
     It is coarse, but cheap for any F. By Cauchy-Schwarz, Σₛ |aₛ| ≤ √(Σ r²ˢ) √(Σ aₛ²/r²ˢ), and the
@@ -77,7 +79,7 @@ def reach(F: Matrix, G: Matrix) -> Matrix:
     return bound
 
 
-def swing(F: Matrix, kick: Matrix) -> Matrix:
+def peak_response(F: Matrix, kick: Matrix) -> Matrix:
     """Bounds each entry of Fˢ z, for every s and every z within ±kick. F is stable, and kick > 0.
 
     Once some power brings the box ±kick back inside itself, no later one takes it further out.

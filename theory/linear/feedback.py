@@ -40,7 +40,7 @@ def weight_notes(model: Model, K: Any, Q: Any, R: Any) -> list[str]:
                 return []
         return [
             "control.K is given, so Q and R only weigh the cost; "
-            "for their LQR gain, add --set control.K=auto"
+            "for their LQR gain, set control.K to auto"
         ]
     units = working_units(model)
     if K is not None or Q is not None or units.are_the_users:

@@ -14,13 +14,13 @@ LEAST_SHARE: Final = 1e-13
 
 @kernel
 def congruence(G: Matrix, P: Matrix) -> Matrix:
-    """G P Gᵀ."""
+    """The covariance G P Gᵀ of G z, where z has the covariance P."""
     return product(product(G, P), G.T)
 
 
 @kernel
 def gain_for(CP: Matrix, CPC: Matrix, R: Matrix) -> Matrix:
-    """M = P Cᵀ (C P Cᵀ + diag R)⁻¹."""
+    """The Kalman gain M = P Cᵀ (C P Cᵀ + diag R)⁻¹."""
     return solve_definite(plus_diagonal(CPC, R), CP).T.copy()
 
 

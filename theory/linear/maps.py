@@ -4,7 +4,6 @@ Interpreted, their vectors are lists, since at a plant's size NumPy costs more t
 Compiled, they are arrays. So each operation here has two forms, with the same bits.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +12,8 @@ import numpy as np
 from ...base.arrays import Matrix, Vector, plain_array
 from ...base.kernels import compiled_from, kernel, small_kernel
 from .arithmetic import MOST_SPARSE_TERMS, peak, times
+
+_ALL = slice(None)
 
 
 class LinearMap:
@@ -28,11 +29,11 @@ class LinearMap:
         rows = self._matrix.tolist()
         return [[(j, entry) for j, entry in enumerate(row) if entry] for row in rows]
 
-    def of(self, vector: Vector) -> Vector:
+    def of(self, vector: Vector, rows: slice = _ALL) -> Vector:
         if not self._is_sparse:
-            return list(times(self._matrix, np.array(vector)).tolist())
+            return list(times(self._matrix[rows], np.array(vector)).tolist())
         result = []
-        for terms in self._rows:
+        for terms in self._rows[rows]:
             total = -0.0 if terms else 0.0  # adding to -0.0 changes no bit of any number
             for j, entry in terms:
                 total += entry * vector[j]
@@ -46,6 +47,12 @@ class LinearMap:
     def write(self, result: list[float], first: Vector, second: Vector) -> None:
         """As ``of_both``, into a vector that is neither of the two."""
         result[:] = self.of([*first, *second])
+
+    def peak_of(self, block: int, first: Vector, second: Vector) -> float:
+        """The ∞-norm of a block of M v. Each block has as many rows as ``second`` has entries."""
+        return peak(
+            self.of([*first, *second], slice(block * len(second), (block + 1) * len(second)))
+        )
 
     def for_compiler(self) -> "_ArrayMap":
         return _ArrayMap(self._matrix, self._is_sparse)
@@ -71,31 +78,10 @@ class _ArrayMap(NamedTuple):
             if not abs(result[i]) > 0 and self.is_sparse:
                 result[i] = _without_zeros(self.matrix[i], first, second)
 
-
-class LinearMaps:
-    """Several maps, whose matrices are all of one shape."""
-
-    def __init__(self, matrices: Sequence[Matrix]) -> None:
-        self._maps = [LinearMap(matrix) for matrix in matrices]
-        self._stack = _ArrayMaps(plain_array(np.vstack(matrices)), len(matrices[0]))
-
-    def peak_of(self, number: int, first: Vector, second: Vector) -> float:
-        """‖M v‖∞ for the map of this number, where v is one after the other."""
-        return peak(self._maps[number].of_both(first, second))
-
-    def for_compiler(self) -> "_ArrayMaps":
-        return self._stack
-
-
-@small_kernel
-class _ArrayMaps(NamedTuple):
-    matrix: Matrix  # one below another
-    height: int  # of each
-
-    def peak_of(self, number: int, first: Matrix, second: Matrix) -> float:
+    def peak_of(self, block: int, first: Matrix, second: Matrix) -> float:
         most = 0.0
-        for i in range(self.height):
-            entry = abs(_row_times(self.matrix, number * self.height + i, first, second))
+        for i in range(len(second)):
+            entry = abs(_row_times(self.matrix, block * len(second) + i, first, second))
             most = entry if i == 0 or entry > most else most
         return most
 

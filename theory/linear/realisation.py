@@ -49,10 +49,10 @@ class Transfer(NamedTuple):
 
 def realise(transfers: Sequence[Sequence[Transfer]], is_discrete: bool) -> StateSpace:
     """For a matrix with a row for each output. It is checked against the frequency response."""
-    at_rest = 1.0 if is_discrete else 0.0  # the pole of an integrator
+    integrator_pole = 1.0 if is_discrete else 0.0  # the pole of an integrator
     outputs, inputs = np.eye(len(transfers)), np.eye(len(transfers[0]))
     places = list(np.ndindex(len(outputs), len(inputs)))
-    chains = {(i, j): _chain(transfers[i][j], at_rest) for i, j in places}
+    chains = {(i, j): _chain(transfers[i][j], integrator_pole) for i, j in places}
     whole = StateSpace(
         np.array(block_diag(*(chain.A for chain in chains.values())), dtype=float),
         np.vstack([chain.B * inputs[j] for (_, j), chain in chains.items()]),
@@ -60,8 +60,10 @@ def realise(transfers: Sequence[Sequence[Transfer]], is_discrete: bool) -> State
         np.reshape([chain.D for chain in chains.values()], (len(outputs), len(inputs))),
     )
     system = _minimal(whole) if len(places) > 1 and len(whole.A) else whole
-    speeds = _speeds(np.concatenate([transfers[i][j].poles for i, j in places]), at_rest)
-    for s in at_rest + (0.37 + 1j) * speeds:
+    speeds = _pole_distances(
+        np.concatenate([transfers[i][j].poles for i, j in places]), integrator_pole
+    )
+    for s in integrator_pole + (0.37 + 1j) * speeds:
         wanted = np.array([[transfer.response(s) for transfer in row] for row in transfers])
         allowed = _MOST_ERROR * np.abs(wanted) + 1e-12 * np.abs(wanted).max()
         if not (np.abs(system.response(s) - wanted) <= allowed).all():
@@ -72,18 +74,20 @@ def realise(transfers: Sequence[Sequence[Transfer]], is_discrete: bool) -> State
     return system
 
 
-def _speeds(poles: Any, at_rest: float) -> Matrix:
+def _pole_distances(poles: Any, integrator_pole: float) -> Matrix:
     """Each pole's distance from an integrator's. An integrator takes that of the slowest other."""
-    speeds = np.abs(poles - at_rest)
-    moving = speeds > 1e-7 * speeds.max(initial=at_rest)
+    speeds = np.abs(poles - integrator_pole)
+    moving = speeds > 1e-7 * speeds.max(initial=integrator_pole)
     found: Matrix = np.where(moving, speeds, speeds[moving].min() if moving.any() else 1.0)
     return found
 
 
-def _chain(transfer: Transfer, at_rest: float) -> StateSpace:
+def _chain(transfer: Transfer, integrator_pole: float) -> StateSpace:
     if len(transfer.zeros) > len(transfer.poles):
         raise InputError("the transfer function has more zeros than poles, so nothing realises it")
-    speed_of = dict(zip(transfer.poles, _speeds(transfer.poles, at_rest), strict=True))
+    speed_of = dict(
+        zip(transfer.poles, _pole_distances(transfer.poles, integrator_pole), strict=True)
+    )
     A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1))
     gain = transfer.gain
     for poles, zeros in _sections(transfer):

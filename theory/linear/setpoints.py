@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ...base.arrays import Matrix, as_array
-from ...base.errors import InputError, blaming
+from ...base.errors import InputError, errors_at
 from .balance import balanced_units
 from .model import Model
 from .targets import Target
@@ -30,7 +30,7 @@ def find_targets(model: Model, setpoints: Any) -> list[Target]:
         raise InputError("control.setpoints: the steps must be whole numbers that rise, from 0 on")
     solver, targets = _SteadyStates(model), []
     for number, (step, *y) in enumerate(rows.tolist(), start=1):
-        with blaming(f"control.setpoints, row {number}"):
+        with errors_at(f"control.setpoints, row {number}"):
             x, u = solver.solve(np.array(y))
         targets.append(Target(int(step), y, x.tolist(), u.tolist()))
     return targets

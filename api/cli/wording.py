@@ -1,0 +1,27 @@
+"""Words a message's remedies for the command line."""
+
+import json
+import shlex
+
+from ..base.remedies import Message, Remedy, worded
+
+_TOML_WORDS = ("true", "false", "nan", "inf")
+
+
+def for_shell(text: str) -> str:
+    message = Message(text)
+    return worded(message.cause, message.remedies, _as_options)
+
+
+def _as_options(remedy: Remedy) -> str:
+    if remedy.settings is None:
+        return f"--{remedy.option}"
+    pairs = (f"{key}={_as_typed(value)}" for key, value in remedy.settings.items())
+    return " ".join(f"--set {shlex.quote(pair)}" for pair in pairs)
+
+
+def _as_typed(value: object) -> str:
+    """A word goes bare, unless it would be read as something else."""
+    if isinstance(value, str) and value[:1].isalpha() and value not in _TOML_WORDS:
+        return value
+    return "auto" if value is None else json.dumps(value, separators=(",", ":"))

@@ -1,0 +1,50 @@
+"""A message that carries its remedies as data, so that each interface can word them its own way."""
+
+import json
+from collections.abc import Callable
+from typing import Any, Final, NamedTuple, Self
+
+# How Python spells each option of the command line. It has no word for those that are left out.
+_ARGUMENTS: Final = {"out": "`out`", "seeds": "`seeds`", "in-process": "processes=False"}
+
+
+class Remedy(NamedTuple):
+    """Words that lead up to what the user can do: give some settings, or an option."""
+
+    lead: str
+    settings: dict[str, Any] | None = None  # by dotted key; None as a value removes the key
+    option: str = ""
+
+
+class Message(str):
+    """As text it is worded for Python. ``cli/wording.py`` words it for the command line."""
+
+    cause: str
+    remedies: tuple[Remedy, ...]
+
+    def __new__(cls, cause: object, *remedies: Remedy) -> Self:
+        if isinstance(cause, Message):
+            remedies = cause.remedies + remedies
+            cause = cause.cause
+        message = super().__new__(cls, worded(str(cause), remedies, _in_python))
+        message.cause, message.remedies = str(cause), remedies
+        return message
+
+    def at(self, place: object) -> "Message":
+        """With the file, line or key that it is about in front."""
+        return Message(f"{place}: {self.cause}", *self.remedies)
+
+
+def worded(cause: str, remedies: tuple[Remedy, ...], spell: Callable[[Remedy], str | None]) -> str:
+    spelt = ((remedy.lead, spell(remedy)) for remedy in remedies)
+    return "; ".join([cause, *(f"{lead} {action}" for lead, action in spelt if action)])
+
+
+def _in_python(remedy: Remedy) -> str | None:
+    if remedy.settings is None:
+        return _ARGUMENTS.get(remedy.option)
+    values = {
+        k: "None" if v is None else "True" if v is True else json.dumps(v)
+        for k, v in remedy.settings.items()
+    }
+    return f".set({{{', '.join(f'{json.dumps(key)}: {value}' for key, value in values.items())}}})"

@@ -1,0 +1,15 @@
+"""The words on the live page that depend on the plant."""
+
+from typing import Final, NamedTuple
+
+MOST_LINES: Final = 6  # of outputs, and of inputs
+_OUTPUTS, _INPUTS = (tuple(f"{name}{i + 1}" for i in range(MOST_LINES)) for name in "yu")
+
+
+class Labels(NamedTuple):
+    caption: str = (
+        "The plots show the outputs of your plant, and the inputs with which the controller steers "
+        "it over a network. Hold the button to cut that network, and see whether the loop recovers."
+    )
+    outputs: tuple[str, ...] = _OUTPUTS
+    inputs: tuple[str, ...] = _INPUTS

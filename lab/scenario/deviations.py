@@ -1,0 +1,85 @@
+"""The keys of ``[plant]`` that say how the world differs from the model."""
+
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from ...base.arrays import Matrix, as_array, as_matrix
+from ...base.errors import InputError
+from ...base.settings import is_number, parse
+from ...nodes.plants.noise import Stream, seeded_bits, uniform_draws
+from .keys import PlantKeys
+
+
+class _EntryBounds(Struct):
+    A: Any = 0.0
+    B: Any = 0.0
+
+
+def sizes(key: str, value: Any, count: int, least: float = 0.0) -> Matrix | None:
+    """A number for all entries, or one for each. None if it is left out, or all zero."""
+    if value is None:
+        return None
+    array = as_array(f"plant.{key}", value).ravel()
+    if len(array) not in (1, count) or not (least <= array.min() and array.max() <= 1e30):
+        kind = "positive" if least else "zero or positive"
+        raise InputError(f"plant.{key} must be one number or {count}, each {kind} and at most 1e30")
+    return np.resize(array, count) if array.any() else None
+
+
+def stated_errors(uncertainty: Any, A: Matrix, B: Matrix) -> Matrix:
+    """How far each entry of [A B], as the user gave them, is said to be off at most."""
+    if isinstance(uncertainty, dict):
+        bounds = parse(uncertainty, _EntryBounds, "plant.uncertainty")
+        errors = np.hstack([_entry_bounds("A", bounds.A, A), _entry_bounds("B", bounds.B, B)])
+    elif uncertainty is None or (is_number(uncertainty) and 0 <= uncertainty <= 1):
+        errors = (uncertainty or 0.0) * np.abs(np.hstack([A, B]))
+    else:
+        raise InputError(
+            "plant.uncertainty must be a share from 0 to 1, such as 0.05 for 5 %, or a table of "
+            "bounds on each entry's error: {A = [[…]], B = [[…]]}"
+        )
+    return errors
+
+
+def covers_mismatch(keys: PlantKeys) -> bool:
+    """Whether the simulated plant is within what the controller was told."""
+    A, B = np.array(keys.A), np.array(keys.B)
+    stated, true = stated_errors(keys.uncertainty, A, B), stated_errors(keys.mismatch, A, B)
+    return bool((true <= stated * (1 + 1e-12)).all())
+
+
+def mismatched(A: Matrix, B: Matrix, mismatch: float, seed: int) -> tuple[Matrix, Matrix]:
+    """With every entry off by ± that share."""
+    both = np.hstack([A, B])
+    signs = np.where(uniform_draws(seeded_bits(seed, Stream.MISMATCH), both.shape) < 0, -1.0, 1.0)
+    off = both * (1 + mismatch * signs)
+    return off[:, : len(A)], off[:, len(A) :]
+
+
+def _entry_bounds(name: str, value: Any, matrix: Matrix) -> Matrix:
+    key, (rows, columns) = f"plant.uncertainty.{name}", matrix.shape
+    array = as_array(key, value)
+    if array.ndim == 0:
+        array = np.full(matrix.shape, array)
+    bounds = as_matrix(key, array, (rows, columns), f"as plant.{name}")
+    if (bounds < 0).any():
+        raise InputError(f"{key} has a negative entry; give how far each entry may be off")
+    return bounds
+
+
+def is_gaussian(keys: PlantKeys) -> bool:
+    return any(std is not None and np.any(std) for std in (keys.noise_std, keys.disturbance_std))
+
+
+def beyond_certificates(keys: PlantKeys) -> list[str]:
+    """What no certificate covers of this plant."""
+    findings = [
+        (
+            keys.mismatch,
+            "the plant is not its model (plant.mismatch), and no certificate covers that",
+        ),
+        (is_gaussian(keys), "Gaussian noise has no bound, and no certificate covers it"),
+    ]
+    return [text for is_so, text in findings if is_so]

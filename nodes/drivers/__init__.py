@@ -1,0 +1,1 @@
+"""What runs a node: ZeroMQ sockets, or queues in memory."""

@@ -1,0 +1,94 @@
+"""Before the first step: nodes find each other, in any order, and make sure that they match."""
+
+import time
+from collections.abc import Callable
+from typing import Final
+
+from ...base.errors import RunError
+from ...protocol.errors import RoleTakenError
+from ...protocol.links import Links
+from ...protocol.messages import NOT_STARTED, OPERATOR, PLANT, Answer, Ready, Role, Stop
+from ..node import Watcher
+
+BEAT_INTERVAL: Final = 0.1
+# Long enough for the node at the other end to see a refusal, or to give up, too.
+_GRACE: Final = 2.0
+# A peer that was met, but has been silent for this long, may have died and be started again.
+_SILENT_SECONDS: Final = 0.5
+
+
+def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) -> Stop | None:
+    """Return once the run may start, or with the reason why it will not.
+
+    A node is ready when it has met all its peers. The plant starts when all are ready, so no
+    frame of the run can reach a node that is still here.
+    """
+    unready = set(links.peers) if links.role == PLANT else set()
+    handshakes: dict[Role, bool] = {}
+    give_up, beat_at, said = time.monotonic() + wait, 0.0, ""
+    while awaited := _absent(links) or unready:
+        now = time.monotonic()
+        if now >= beat_at:
+            beat_at = now + BEAT_INTERVAL
+            links.dial()
+            links.beat()
+        if ending := watch():
+            return ending
+        if refusal := links.refusal():
+            raise RoleTakenError(refusal)
+        handshakes |= links.handshakes()
+        refusing = [peer for peer in links.peers if handshakes.get(peer) is False]
+        if refusing and links.role in handshakes:
+            give_up = min(give_up, now + _GRACE)
+        news = _news(links, awaited, refusing)
+        # A node whose own calls get no answer knows best what is wrong, so it speaks first.
+        unanswered = [peer for peer in links.peers if peer in awaited and peer not in handshakes]
+        if now >= give_up + (0.0 if unanswered or refusing else _GRACE):
+            raise RunError(f"the {links.role} gave up {news}{_advice(links, unanswered)}")
+        if news != said:
+            said = news
+            say(f"{news}, for up to {give_up - now:.0f} s")
+        match links.receive(0.05):
+            case sender, Ready():
+                unready.discard(sender)
+            case _, Stop() as ending:
+                return ending
+            case sender, _ if sender == OPERATOR:
+                links.send(OPERATOR, Answer(0, NOT_STARTED))
+    links.stop_admitting()
+    if links.role != PLANT:
+        links.send(PLANT, Ready())
+    return None
+
+
+def _absent(links: Links) -> set[Role]:
+    lately = time.monotonic() - _SILENT_SECONDS
+    present = {
+        peer for peer in links.peers if links.has_met(peer) and links.last_heard(peer) > lately
+    }
+    return set(links.peers) - present
+
+
+def _news(links: Links, awaited: set[Role], refusing: list[Role]) -> str:
+    names = [f"the {peer} at {links.address_of(peer)}" for peer in links.peers if peer in awaited]
+    news = f"waiting for {', '.join(names)}"
+    if links.unresolved:
+        hosts = ", ".join(sorted({links.address_of(peer).host for peer in links.unresolved}))
+        news += f" (no address is known for the name {hosts})"
+    if refusing:
+        places = ", ".join(str(links.address_of(peer)) for peer in refusing)
+        news += (
+            f" (our keys are refused at {places}: that bundle is from a different deployment; "
+            "use four bundles from one `jamloop deploy`)"
+        )
+    return news
+
+
+def _advice(links: Links, unanswered: list[Role]) -> str:
+    places = [str(links.address_of(peer)) for peer in unanswered if peer not in links.unresolved]
+    if not places:
+        return ""
+    return (
+        f"; it cannot connect to {', '.join(places)}, so see that the node there is running, "
+        "and that no firewall closes its port"
+    )

@@ -1,0 +1,1 @@
+"""What the plant node drives: a simulation or a user's class, with its noise and limits."""

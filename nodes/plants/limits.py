@@ -1,0 +1,58 @@
+"""The limits that the plant's node enforces: on its inputs, and on a run that diverges."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ...base.arrays import Vector
+from ...base.kernels import small_kernel
+from ...protocol.messages import Stop
+from ...theory.certificate import BOUND_LIMIT, STATE_LIMIT
+from ...theory.linear.arithmetic import peak
+from ...theory.linear.maps import filled
+from ...theory.linear.model import with_likely_bounds
+from ...theory.linear.targets import Target
+from ...theory.scheme import RunningScheme
+from ..journal import SATURATED
+from .interface import PlantSetup
+
+
+@small_kernel
+class Limits(NamedTuple):
+    on_inputs: Vector  # one for each; empty if there is none
+    on_state: float
+    has_bound: bool
+
+    def limited(self, u: Vector) -> tuple[Vector, int]:
+        """What the actuator makes of a step's inputs, and the journal's flag for that."""
+        if not len(self.on_inputs):
+            return u, 0
+        applied, flag = filled(len(u), 0.0), 0
+        for i in range(len(u)):
+            limit = self.on_inputs[i % len(self.on_inputs)]
+            applied[i] = min(max(u[i], -limit), limit)
+            if abs(u[i]) >= limit:
+                flag = SATURATED
+        return applied, flag
+
+    def state_is_past(self, x: Vector) -> bool:
+        return not peak(x) <= self.on_state
+
+    def bound_is_past(self, bound: float) -> bool:
+        return self.has_bound and not bound <= BOUND_LIMIT
+
+
+def limits_for(scheme: RunningScheme[Any], setup: PlantSetup, targets: Sequence[Target]) -> Limits:
+    model = scheme.model
+    likely = with_likely_bounds(model)
+    sizes = [model.x0_bound, peak(setup.x0), likely.disturbance, likely.noise]
+    scale = max(*sizes, *(peak(target.x) for target in targets))
+    on_inputs = [] if model.input_limit is None else model.input_limit.tolist()
+    return Limits(on_inputs, STATE_LIMIT * scale, scheme.has_bound)
+
+
+def divergence(limits: Limits, x: Vector | None, bound: float, step: int) -> Stop | None:
+    if x is not None and limits.state_is_past(x):
+        return Stop("diverged", f"‖x‖ passed {limits.on_state:.3g} at step {step}")
+    if limits.bound_is_past(bound):
+        return Stop("diverged", f"the error bound passed {BOUND_LIMIT:g} at step {step}")
+    return None

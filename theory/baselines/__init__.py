@@ -1,1 +1,0 @@
-"""Schemes to compare with, each in a folder."""

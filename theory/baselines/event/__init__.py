@@ -1,1 +1,0 @@
-"""A sensor that watches y, and sends it when it has drifted from the last sample."""

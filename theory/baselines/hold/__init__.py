@@ -1,1 +1,0 @@
-"""Periodic samples, and an input that changes only when one arrives."""

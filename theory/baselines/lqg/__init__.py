@@ -1,1 +1,0 @@
-"""Periodic samples, and a Kalman filter that predicts through losses."""

@@ -1,1 +1,0 @@
-"""The standard scheme's observer, sampled by the clock."""

@@ -1,0 +1,1 @@
+"""The built-in schemes, each in a folder. ``observer/`` has what the paper's schemes share."""

@@ -1,0 +1,128 @@
+"""Designs the deadbeat scheme."""
+
+import numpy as np
+from msgspec import structs
+
+from ....base.arrays import Matrix
+from ....base.errors import InputError
+from ....base.settings import as_table
+from ...linear.arithmetic import norm, powers
+from ...linear.balance import working_units
+from ...linear.feedback import OPPOSITE_SIGN, as_gain
+from ...linear.model import Model
+from ...linear.plant import name_mode, require_stabilizable, unreachable_modes
+from ...linear.units import Units
+from ...linear.weights import cost_weights
+from ...scheme import Design
+from ..keys import redesign
+from ..observer.certificate import certify
+from ..observer.design import ObserverProblem, in_best_units, with_certificate
+from .keys import Keys
+from .nilpotent import deadbeat_gain, smallest_deadbeat_gain
+from .scheme import Deadbeat
+
+# What (Ã + B̃K)^η may leave over, as a share of ‖Ã^η‖. The range pays for whatever it does leave.
+_NILPOTENT = 1e-4
+_OTHER_SCHEME = "use the standard or the ellipsoid scheme"
+
+
+def design(model: Model, keys: Keys) -> Design:
+    cost_weights(as_table(keys), model.states, model.inputs)  # they design nothing here
+    if keys.eta and keys.eta > model.states:
+        raise InputError(f"control.eta must be at most {model.states}, the number of states")
+    if not keys.acks and keys.levels and keys.levels % 2:
+        raise InputError(
+            "control.acks = false needs an even control.levels, so that q is never 0; "
+            f"use {keys.levels - 1} or {keys.levels + 1}"
+        )
+    working = working_units(model)
+    if keys.K is None:
+        K, eta = _design_gain(working.model(model), keys.eta)
+        K = working.inverse().columns(K)
+    else:
+        K = as_gain(model, keys.K)
+        eta = _check(model, working, K, keys.eta)
+    A = powers(model.A, eta)[-1]
+    require_stabilizable(structs.replace(model, A=A, B=np.diag(working.scale), dt=eta * model.dt))
+    with_K = structs.replace(keys, eta=eta, K=K)
+
+    def design_in(units: Units) -> Design:
+        problem = ObserverProblem(A, model.C, units, with_K, "M", keys.M, not keys.acks)
+        solved = problem.solve()
+        scheme = Deadbeat(model, solved)
+        if not keys.acks and np.linalg.matrix_rank(scheme.error.L) < model.outputs:
+            raise InputError(
+                "control.acks = false needs a gain A M of full column rank, or a delivered sample "
+                "could look like a lost one; give such an M, or keep the ACKs"
+            )
+        scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
+        M = units.rows(np.array(solved.control["M"]))
+        gains = _state_gains(scaled, units.columns(K), M, eta)
+        return with_certificate(solved, lambda: certify(scheme, None, 0.0, gains, 2 * gains[0]))
+
+    return in_best_units(model, keys, keys.M, design_in)
+
+
+def _state_gains(model: Model, K: Matrix, M: Matrix, eta: int) -> tuple[float, float]:
+    """(a, b) with ‖x‖ ≤ a·Eˣ + b at every input period: within a step, x swings far beyond Eˣ."""
+    free, closed = powers(model.A, eta - 1), powers(model.A + model.B @ K, eta - 1)
+    forced = max(norm((F - G) @ M) for F, G in zip(closed, free, strict=True))
+    drift = sum(map(norm, free[:-1])) * model.disturbance
+    return max(map(norm, free)) + forced * norm(model.C), forced * model.padded(model.noise) + drift
+
+
+def _design_gain(model: Model, eta: int | None) -> tuple[Matrix, int]:
+    A, B = model.A, model.B
+    fixed = max(unreachable_modes(A, B), key=abs, default=0j)
+    if abs(fixed) > _NILPOTENT:
+        raise InputError(
+            "no deadbeat gain exists: the plant is uncontrollable, and its mode "
+            f"{name_mode(fixed, model.dt)} cannot be moved to 0; {_OTHER_SCHEME}"
+        )
+    try:
+        K, least = deadbeat_gain(A, B)
+    except np.linalg.LinAlgError:
+        raise _ill_conditioned("it is all but uncontrollable") from None
+    if eta is not None and eta < least:
+        raise InputError(f"control.eta = {eta} is too short; this plant needs {least} or more")
+    if eta is not None:
+        K = smallest_deadbeat_gain(A, B, eta)
+    residue = _residues(model, K)[(eta or least) - 1]
+    if not residue <= _NILPOTENT:
+        raise _ill_conditioned(
+            f"‖K‖ = {norm(K):.1e} leaves (A + BK)^{eta or least} at {residue:.1e}"
+        )
+    return K, eta or least
+
+
+def _ill_conditioned(evidence: str) -> InputError:
+    return InputError(
+        f"the plant is too ill-conditioned for A + BK to be nilpotent in floating point "
+        f"({evidence}); try a longer plant.dt, or {_OTHER_SCHEME}"
+    )
+
+
+def _check(model: Model, units: Units, K: Matrix, eta: int | None) -> int:
+    """The η in which the user's gain is deadbeat, in their own units or in these."""
+    lengths = [eta] if eta else list(range(1, model.states + 1))
+    for sign in (1, -1):
+        residues = np.minimum(
+            _residues(model, sign * K), _residues(units.model(model), units.columns(sign * K))
+        )
+        working = [length for length in lengths if residues[length - 1] <= _NILPOTENT]
+        if working and sign == 1:
+            return working[0]
+        if working:
+            raise InputError(f"control.K is not a deadbeat gain, but {OPPOSITE_SIGN}")
+    raise InputError(
+        f"control.K is not a deadbeat gain: (A + BK)^{lengths[-1]} is not 0. Rounded digits are "
+        "enough to spoil one",
+        redesign("control.K"),
+    )
+
+
+def _residues(model: Model, K: Matrix) -> list[float]:
+    """‖(A + BK)^η‖ against ‖A^η‖, for η = 1 … n_x."""
+    with np.errstate(all="ignore"):
+        closed, free = powers(model.A + model.B @ K, model.states), powers(model.A, model.states)
+        return [norm(F) / max(1.0, norm(G)) for F, G in zip(closed[1:], free[1:], strict=True)]

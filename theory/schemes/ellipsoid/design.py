@@ -1,0 +1,168 @@
+"""Designs the ellipsoid scheme: λ, μ, the tolerance, N and τ_max, and the witness."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+from msgspec import structs
+
+from ....base.errors import InputError
+from ....base.settings import Table, as_table, parse
+from ...certificate import MOST_ROUNDING_GAIN, Certificate
+from ...linear.balance import LOPSIDED, balanced_units, visible_scale, working_units
+from ...linear.decay import spectral_radius
+from ...linear.feedback import state_feedback, weight_notes
+from ...linear.model import Model, with_likely_bounds
+from ...linear.setpoints import find_targets
+from ...linear.units import Units, as_scale
+from ...scheme import Design
+from ..keys import redesign
+from .certificate import certify, doubled
+from .gaps import FilterParameters
+from .keys import Keys
+from .search import find_witness, holds_without_rounding
+from .trials import LAMBDAS, Trials, with_filter
+from .witness import Witness, WitnessError
+
+_MOST_SEARCHES = 3
+_AMPLE_DUTY = 0.3
+_OUTDATED = (
+    "control.witness would hold in exact arithmetic, but not for the filter as it runs, so there "
+    "is no certificate; to search for one that does, set control.witness to auto"
+)
+
+
+class _Certified(NamedTuple):
+    loop: FilterParameters
+    witness: Witness
+    certificate: Certificate
+
+
+def design(model: Model, keys: Keys) -> Design:
+    growth = max(1.0, spectral_radius(model.A))
+    if growth > 1e30 ** (1 / (keys.tau_max or 1)):
+        remedy = "lower control.tau_max" if keys.tau_max else "use a shorter plant.dt"
+        raise InputError(f"the plant grows beyond 1e30 between two samples; {remedy}")
+    notes = weight_notes(model, keys.K, keys.Q, keys.R)
+    targets = find_targets(model, keys.setpoints)
+    known = structs.replace(
+        keys,
+        K=state_feedback(model, keys.K, keys.Q, keys.R),
+        witness=None,
+        adapt=keys.adapt is not False,
+        estimator=keys.estimator or ("kalman" if model.noisy else "set"),
+        scale=_scale(model, keys.scale),
+    )
+    # Filters are tried, and certified, on the exact model with bounded noise.
+    plain = structs.replace(with_likely_bounds(model), uncertainty=None, input_limit=None)
+    trials = Trials(plain, working_units(model), known, {"zoom": 4 * growth * growth}, targets)
+    found = None
+    if model.uncertainty is not None:
+        loop = _for_uncertainty(trials, model, notes)
+    elif model.gaussian or not keys.certified:
+        loop = trials.first(keys.levels, keys.tau_max)
+    elif keys.witness is not None:
+        loop = trials.tuned(keys.levels, keys.tau_max)
+        found = _check(trials, loop, keys.witness)
+        notes += [] if found else [_OUTDATED]
+    else:
+        found = _search(trials, trials.candidates(keys.levels, keys.tau_max))
+        loop = found.loop if found else trials.first(keys.levels, keys.tau_max)
+        notes += [] if found else [_advice(trials, keys, loop)]
+    filled = structs.replace(
+        with_filter(known, loop),
+        certified=found is not None,
+        tolerance=trials.tolerance(loop),
+        witness=as_table(found.witness) if found else None,
+    )
+    certificate = found.certificate if found else None
+    return Design(as_table(filled), trials.constants, certificate, notes, targets)
+
+
+def _scale(model: Model, given: Any) -> list[float]:
+    if given is None:
+        return [float(f"{size:.3g}") for size in visible_scale(model)]
+    scale: list[float] = as_scale(model, given).tolist()
+    return scale
+
+
+def _for_uncertainty(trials: Trials, model: Model, notes: list[str]) -> FilterParameters:
+    """The filter with the fewest bits whose set still shrinks under the stated uncertainty."""
+    levels, tau_max = trials.keys.levels, trials.keys.tau_max
+    for loop in trials.candidates(levels, tau_max):
+        if trials.shrinks_despite(model.uncertainty, loop):
+            return loop
+    notes.append(
+        "under plant.uncertainty the set grows even if every step is sampled, so the run will "
+        "diverge; state less, or leave it out and have the mismatch learnt"
+    )
+    return trials.first(levels, tau_max)
+
+
+def _certified(trials: Trials, loop: FilterParameters, witness: Witness) -> _Certified:
+    rounding_gain = trials.rounding_gain(loop)
+    if not rounding_gain <= MOST_ROUNDING_GAIN:
+        raise InputError("the loop is so ill-conditioned that rounding errors could upset it")
+    tolerance = trials.tolerance(loop) if loop.model.noisy else 0.0
+    certificate = certify(loop, witness, rounding_gain, trials.targets, tolerance)
+    uses_kalman = trials.keys.estimator == "kalman"
+    return _Certified(loop, witness, doubled(certificate) if uses_kalman else certificate)
+
+
+def _check(trials: Trials, loop: FilterParameters, table: Table) -> _Certified | None:
+    """None for a witness that fails only by rounding, as a record of format 1 may hold."""
+    witness = parse(table, Witness, "control.witness")
+    try:
+        return _certified(trials, loop, witness)
+    except InputError as error:
+        if isinstance(error, WitnessError) and holds_without_rounding(loop, witness):
+            return None
+        raise InputError(
+            f"control.witness is rejected: {error}. If you changed the design, it needs a new one",
+            redesign("control.witness"),
+        ) from None
+
+
+def _search(trials: Trials, loops: Iterator[FilterParameters]) -> _Certified | None:
+    """The first filter with an ample duty, or else the best of the first few."""
+    certified = []
+    for loop in islice(loops, _MOST_SEARCHES):
+        smaller = [value for value in LAMBDAS if value < loop.lambda_ and not trials.keys.lambda_]
+        filters = [loop, *(replace(loop, lambda_=value) for value in smaller)]
+        found = _certify_best(trials, filters, trials.units)
+        if found is None and trials.units.are_the_users:
+            balanced = balanced_units(trials.model)
+            found = _certify_best(trials, filters, balanced) if balanced.spread > LOPSIDED else None
+        if found is not None:
+            certified.append(found)
+            if found.certificate.max_duty >= _AMPLE_DUTY:
+                break
+    return max(certified, key=lambda entry: entry.certificate.max_duty, default=None)
+
+
+def _certify_best(
+    trials: Trials, filters: list[FilterParameters], units: Units
+) -> _Certified | None:
+    found = find_witness(filters, units)
+    with suppress(InputError):
+        return found and _certified(trials, *found)
+    return None
+
+
+def _advice(trials: Trials, keys: Keys, loop: FilterParameters) -> str:
+    failure = f"no certificate was found at N = {loop.levels} and τ_max = {loop.tau_max}"
+    if keys.levels or keys.tau_max or keys.lambda_ or keys.mu:
+        free = replace(trials, keys=structs.replace(trials.keys, lambda_=None, mu=None))
+        easier = (other for other in free.candidates(None, None) if other.levels >= loop.levels)
+        if found := _search(free, easier):
+            other = found.loop
+            return (
+                f"{failure}; there is one with control.levels = {other.levels}, control.tau_max = "
+                f"{other.tau_max}, control.lambda = {other.lambda_}, control.mu = {other.mu}"
+            )
+    return (
+        f"{failure}, nor with others that were tried. Repeated or slow poles make that hard, above "
+        "all in companion form; try a longer plant.dt, or modal coordinates"
+    )

@@ -1,0 +1,24 @@
+"""The ellipsoid scheme's part of ``[control]``. The numbers are those of docs/ellipsoid.md."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from ....base.settings import Fraction, NonNegative, Table
+from ..keys import SchemeKeys
+
+
+class Keys(SchemeKeys, frozen=True, kw_only=True):
+    family = "ellipsoid"
+    knows = frozenset({"uncertainty", "input_limit"})
+    format_1 = {"adapt": False, "estimator": "set"}  # noqa: RUF012
+
+    lambda_: Fraction | None = msgspec.field(default=None, name="lambda")  # λ in (4)
+    mu: Fraction | None = None  # μ in (2)
+    sigma: NonNegative = 0.05  # σ in the trigger (6),
+    tolerance: NonNegative | None = None  # and the bound below which it rests
+    witness: Table | None = None  # what the certificate is checked from
+    adapt: bool | None = None  # learn from overflows; design turns it on
+    estimator: Literal["kalman", "set"] | None = None  # what sets u
+    setpoints: Any = None  # [[step, y1, y2, …], …]
+    scale: Any = None  # the size of each state, in a weighted trace

@@ -1,0 +1,1 @@
+"""The three baselines, which share a Kalman filter: ``lqg``, ``hold`` and ``event``."""

@@ -1,0 +1,140 @@
+"""What the baselines run: a Kalman filter that predicts through losses, and a gain on it."""
+
+import math
+from typing import ClassVar, Final, NamedTuple
+
+import numpy as np
+
+from ....base.arrays import Matrix, plain_array
+from ....base.kernels import kernel
+from ...linear.arithmetic import largest, row_sums, times
+from ...linear.control_law import ControlLaw, control_law
+from ...linear.kalman import kalman_correct, kalman_predict, variances
+from ...linear.model import Model
+from ...scheme import Design
+from ..kernel_scheme import KernelScheme
+from .keys import BaselineKeys, EventKeys, HoldKeys, LqgKeys
+
+# With no noise at all, the filter needs some to weigh the states by: this share of x0_bound.
+_NOMINAL_DISTURBANCE: Final = 1e-3
+# A box, where there is one, follows the samples: this many times as wide as the last surprise.
+_ROOM: Final = 4.0
+
+
+class FilterState(NamedTuple):
+    estimate: Matrix
+    bound: float  # NaN: there is none
+    step: int
+    covariance: Matrix  # of the estimate's error, as it was
+    age: int  # this many steps ago. It is brought up to date only when a sample comes
+    u: Matrix  # the input that is held
+    sample: Matrix  # the last that arrived
+    half_widths: Matrix
+
+
+@kernel
+class KalmanRules(NamedTuple):
+    C: Matrix
+    law: ControlLaw
+    w_variance: Matrix
+    v_variance: Matrix
+    cell: float  # 1/N, or 0 with no quantization
+    tau_max: int
+    holds_input: bool  # whether u changes only when a sample arrives,
+    zero_on_loss: bool  # and then, whether a loss sets it to 0
+    threshold: float  # an event is a drift of this share of ‖y‖,
+    tolerance: float  # plus this
+
+    def box(self, state: FilterState) -> tuple[Matrix, Matrix]:
+        return times(self.C, state.estimate), state.half_widths
+
+    def correct(self, state: FilterState, q: Matrix) -> FilterState:
+        Z, cells = state.covariance, self.cell * state.half_widths
+        for _ in range(state.age):
+            Z = kalman_predict(self.law.A, Z, self.w_variance)
+        z, Z = kalman_correct(self.C, state.estimate, Z, q, self.v_variance + cells * cells / 3)
+        surprise = np.abs(q - times(self.C, state.estimate)) + np.sqrt(self.v_variance)
+        widths = np.maximum(_ROOM * surprise, state.half_widths / 2)
+        return FilterState(
+            z, math.nan, state.step, Z, 0, self.law.input_for(z, state.step), q, widths
+        )
+
+    def wait(self, state: FilterState) -> int:
+        return self.tau_max
+
+    def inputs(self, state: FilterState, measured: bool) -> Matrix:
+        if not self.holds_input:
+            return self.law.input_for(state.estimate, state.step)
+        return np.zeros(len(state.u)) if self.zero_on_loss and not measured else state.u
+
+    def hold(self, state: FilterState) -> FilterState:
+        return self.coast_with(state, self.inputs(state, True))
+
+    def coast(self, state: FilterState) -> FilterState:
+        return self.coast_with(state, self.inputs(state, False))
+
+    def coast_with(self, state: FilterState, u: Matrix) -> FilterState:
+        z, bound, step, Z, age, held, sample, widths = state
+        return FilterState(self.law.moved(z, u), bound, step + 1, Z, age + 1, held, sample, widths)
+
+    def zoom_out(self, state: FilterState) -> FilterState:
+        z, bound, step, Z, age, held, sample, widths = self.coast(state)
+        return FilterState(z, bound, step, Z, age, held, sample, _ROOM * widths)
+
+
+@kernel
+class EventRules(KalmanRules):
+    def triggers(self, state: FilterState, y: Matrix) -> bool:
+        """Whether y has drifted from the last sample that arrived."""
+        return largest(y - state.sample) > self.threshold * largest(y) + self.tolerance
+
+
+class Lqg(KernelScheme[FilterState]):
+    """Periodic samples, and u = K x̂ at every step."""
+
+    keys: ClassVar[type[BaselineKeys]] = LqgKeys
+    kernel: ClassVar[type[KalmanRules]] = KalmanRules
+    has_bound, records_corrected, holds_input = False, True, False
+
+    def __init__(self, model: Model, design: Design) -> None:
+        super().__init__(model, design)
+        self._design = design
+
+    def make_rules(self) -> KalmanRules:
+        model, control = self.model, self._design.control
+        w = (
+            model.padded(model.disturbance)
+            if model.noisy
+            else _NOMINAL_DISTURBANCE * model.x0_bound
+        )
+        return self.kernel(
+            C=plain_array(model.C),
+            law=control_law(model, np.array(control["K"]), self._design.targets),
+            w_variance=variances(w, model.disturbance_std, model.states),
+            v_variance=variances(model.padded(model.noise), model.noise_std, model.outputs),
+            cell=1 / self.levels if "levels" in control else 0.0,
+            tau_max=self.tau_max,
+            holds_input=self.holds_input,
+            zero_on_loss=control.get("on_loss") == "zero",
+            threshold=float(control.get("threshold", 0)),
+            tolerance=float(control.get("tolerance", 0)),
+        )
+
+    def start(self) -> FilterState:
+        model, n = self.model, self.model.states
+        Z = variances(model.x0_bound, None, n) * np.eye(n)
+        widths = row_sums(abs(model.C)) * model.x0_bound + _ROOM * np.sqrt(self.rules.v_variance)
+        u, y = np.zeros(model.inputs), np.zeros(model.outputs)
+        return FilterState(np.zeros(n), math.nan, 0, Z, 0, u, y, widths)
+
+
+class Hold(Lqg):
+    """Periodic samples, and an input that changes only when one arrives."""
+
+    keys, holds_input = HoldKeys, True
+
+
+class Event(Lqg):
+    """A sensor that watches y, and an input that changes only when a sample arrives."""
+
+    keys, kernel, holds_input = EventKeys, EventRules, True
