@@ -97,10 +97,11 @@ def _try_one_step(name: str, scheme: RunningScheme[Any]) -> None:
     model, start = scheme.model, scheme.start()
     centre, half_widths = scheme.box(start)
     corrected = scheme.correct(start, centre)
+    estimated = model.states if name in BUILT_IN else len(scheme.hold(corrected).estimate)
     sizes = [
         ("box()", min(len(centre), len(half_widths)), model.outputs),
         ("inputs()", len(scheme.inputs(corrected, True)), scheme.periods * model.inputs),
-        ("a state's estimate", len(scheme.hold(corrected).estimate), model.states),
+        ("a state's estimate", estimated, model.states),
     ]
     for source, found, needed in sizes:
         if found != needed:

@@ -39,7 +39,9 @@ from .designs import design_and_build, require_frames_fit
 from .scenario.changes import references_in
 from .scenario.deviations import beyond_certificates
 from .scenario.keys import LoopKeys, ScenarioKeys
+from .scenario.past_inputs import PastInputs
 from .scenario.plant import PlantDescription, describe_plant
+from .scenario.plant_files import with_controller_file
 from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
 
 
@@ -144,7 +146,7 @@ class Experiment:
                 "peak_bound grows with the length of the run"
             )
         found += self._unused_keys()
-        if certificate and self.plant.keys.input_limit is not None:
+        if certificate and self.plant.keys.has_limits:
             found.append("the certificate holds only for a run in which no input saturates")
         if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
@@ -169,16 +171,20 @@ class Experiment:
     def _unused_keys(self) -> list[str]:
         if self.scheme_name not in BUILT_IN:
             return []  # a user's scheme finds them all in its model
-        model, knows = self.plant.model, keys_for(self.scheme_name).knows
-        consequences = {
-            "uncertainty": "it takes the model as exact",
-            "input_limit": "the actuator saturates without its prediction knowing",
-        }
+        plant, knows, unused = self.plant.keys, keys_for(self.scheme_name).knows, {}
+        if self.plant.model.uncertainty is not None and "uncertainty" not in knows:
+            unused["uncertainty"] = "it takes the model as exact; the ellipsoid scheme can"
+        for key in ("input_limit", "input_min", "input_max") if "input_limit" not in knows else ():
+            if getattr(plant, key) is not None:
+                unused[key] = "the actuator saturates without its prediction knowing"
+        for key in ("x0_bound", "disturbance", "noise") if "each_entry" not in knows else ():
+            if isinstance(getattr(plant, key), list):
+                unused[f"{key} entry by entry"] = "its error bound rests on the largest entry"
+            if getattr(plant, f"{key}_cov", None) is not None:
+                unused[f"{key}_cov in full"] = "its error bound rests on the diagonal"
         return [
-            f"the {self.scheme_name} scheme cannot use plant.{key}, so {consequence}; the "
-            "ellipsoid scheme can"
-            for key, consequence in consequences.items()
-            if getattr(model, key) is not None and key not in knows
+            f"the {self.scheme_name} scheme cannot use plant.{key}, so {consequence}"
+            for key, consequence in unused.items()
         ]
 
 
@@ -204,7 +210,8 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         network = parse(top.network, Network, "network")
         computed = parse(top.computed, Computed, "computed").if_made_from(top.plant, top.control)
         plant = computed.in_plant(describe_plant(top.plant, top.seed))
-        control = dict(top.control)
+        control, file_notes = with_controller_file(dict(top.control))
+        control = PastInputs(plant.keys).in_control(control)
         name = str(control.pop("scheme", DEFAULT_SCHEME))
         loop = _take_loop_keys(control, name)
         if top.format == 1 and name in BUILT_IN:
@@ -237,7 +244,7 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         fallback=plant.keys.fallback or "hold",
     )
     weights: Table = {key: control[key] for key in ("Q", "R") if key in control}
-    notes = plant.notes + planner.notes
+    notes = plant.notes + file_notes + planner.notes
     return Experiment(
         scenario.name,
         plant,

@@ -54,7 +54,7 @@ def _unconfirmed_of_run(experiment: Experiment, log: Log, losses: Assessment) ->
     findings = [
         (experiment.attack.adaptive, "the attack adapts to the traffic, which only a run shows"),
         (experiment.timing.network.realtime, "only a run shows what real time loses or delays"),
-        (model.input_limit is not None, "only a run shows whether an input reaches its limit"),
+        (model.input_range is not None, "only a run shows whether an input reaches its limit"),
         (
             (log & attack_log.FORGING).any() and not experiment.loop.authenticate,
             "indices are forged, and control.authenticate is off",

@@ -190,7 +190,8 @@ class PlantNode(Node):
         shows_corrected = scheme.records_corrected and coder_step.delivered
         state = coder_step.controlling if shows_corrected else coder_step.before
         bound = state.bound if scheme.has_bound else math.nan
-        batch.numbers += (*step.x, *as_floats(state.estimate), *step.y, *step.u, bound)
+        estimate = as_floats(state.estimate)[: len(step.x)]  # a load may be estimated too
+        batch.numbers += (*step.x, *estimate, *step.y, *step.u, bound)
         batch.states_within += step.states_within
         if self.timing.network.realtime:
             batch.timing.append((step.lateness, step.round_trip))

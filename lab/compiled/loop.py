@@ -90,7 +90,9 @@ class StepBatch(NamedTuple):
             self.numbers[first + i, row] = vector[i]
 
     def write_estimate(self, row: int, state: Any) -> None:
-        self.write_vector(row, len(state.estimate), state.estimate)
+        states = self.states_within.shape[2]  # a load may be estimated too
+        for i in range(states):
+            self.numbers[states + i, row] = state.estimate[i]
         self.numbers[-1, row] = state.bound
 
 

@@ -33,7 +33,9 @@ def draw_run(
     into: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
     """In a new figure, or ``into`` the user's own axes, one for each panel."""
-    names = _checked(USUAL_PANELS if names is None else names)
+    has_estimate = result.summary.scheme != "linear"
+    usual = USUAL_PANELS if has_estimate else ("outputs", "inputs", "samples", "losses")
+    names = _checked(usual if names is None else names)
     if into is not None:
         own = [into] if isinstance(into, Axes) else list(np.ravel(np.array(into, dtype=object)))
         if len(own) != len(names):

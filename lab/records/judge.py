@@ -12,7 +12,6 @@ from ...launch.spool import Header
 from ...nodes import journal
 from ...nodes.journal import Outcome
 from ...theory.envelope import stays_within
-from ...theory.schemes.keys import designed
 from ...theory.schemes.registry import BUILT_IN, keys_for
 from ..results.verdict import Verdict, broken_assumptions, verdict_on
 from ..scenario.deviations import covers_mismatch, is_gaussian
@@ -29,7 +28,7 @@ class Judgement(NamedTuple):
 
 def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Matrix]) -> Judgement:
     """``bounds`` are the run's error bounds, a batch of steps at a time."""
-    certificate, x0_bound = header.certificate, designed(counts.plant.x0_bound)
+    certificate, x0_bound = header.certificate, counts.plant.largest_x0
     lost = journal.lost_steps(counts.flags)
     losses = assess(lost, certificate, x0_bound)
     broken = _broken_assumptions(header, counts, outcome, losses.longest_burst)
@@ -48,7 +47,7 @@ def _broken_assumptions(header: Header, counts: Counts, outcome: Outcome, burst:
     plant = counts.plant
     seen = incidents_in(counts.flags, counts.log)
     seen.overflows, seen.violations = counts.overflows, counts.violations
-    seen.far_start = counts.first_norm > designed(plant.x0_bound)
+    seen.far_start = counts.first_norm > plant.largest_x0
     seen.stall = _longest_stall(header, counts)
     is_unchecked = plant.model and outcome.unchecked_steps != 0
     findings = [
@@ -84,7 +83,7 @@ def end_of_guarantee(header: Header, counts: Counts, outcome: Outcome) -> int | 
         not counts.has_bound
         or is_gaussian(plant)
         or not as_told
-        or counts.first_norm > designed(plant.x0_bound)
+        or counts.first_norm > plant.largest_x0
     ):
         return 0
     surprising = 0 if "input_limit" in knows else journal.SATURATED

@@ -15,6 +15,7 @@ from ...theory.linear.targets import values_at
 from ...theory.linear.weights import cost_weights
 from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
+from ..scenario.past_inputs import PastInputs
 
 SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
 
@@ -23,8 +24,9 @@ class QualityMeter:
     """Every input period counts. With setpoints, cost and settling are from their steady states."""
 
     def __init__(self, header: Header, plant: PlantKeys) -> None:
-        self._targets, self._timing, self._C = header.targets, header.timing, np.array(plant.C)
-        states, inputs = np.shape(plant.B)
+        self._targets, self._timing = header.targets, header.timing
+        self._C = PastInputs(plant).output_matrix()
+        states, inputs = self._C.shape[1], len(plant.B[0])
         try:
             self._Q, self._R = cost_weights(header.scenario["control"], states, inputs)
         except InputError:  # a user's scheme may mean something else by these letters

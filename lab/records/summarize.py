@@ -18,6 +18,7 @@ from ...protocol.messages import Stop
 from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, index_bits
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
+from ..scenario.past_inputs import PastInputs
 from .counts import Counts, came_late, plant_keys
 from .judge import end_of_guarantee, judge, start_of_learning
 
@@ -45,7 +46,7 @@ def summarize_spool(
 
 def shape_of(header: Header) -> Shape:
     plant = plant_keys(header)
-    return Shape(len(plant.A), len(plant.C), len(plant.B[0]), header.timing.periods)
+    return Shape(PastInputs(plant).states, len(plant.C), len(plant.B[0]), header.timing.periods)
 
 
 def _logged(batch: Batch, first: int, reported: Log, timing: Timing, shape: Shape) -> Logged:

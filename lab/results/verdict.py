@@ -12,7 +12,6 @@ from msgspec import Struct
 
 from ...attacker.budget import Assessment, may_diverge
 from ...theory.certificate import Certificate
-from ...theory.schemes.keys import designed
 from ..scenario.deviations import beyond_certificates, stated_errors
 from ..scenario.keys import PlantKeys
 
@@ -65,7 +64,7 @@ def verdict_on(
     if not losses.within_duty:
         too_many = "more steps lose a sample than the certificate allows"
         return Verdict(False, f"not certified to converge: {too_many}")
-    if may_diverge(losses.peak_bound, designed(plant.x0_bound)):
+    if may_diverge(losses.peak_bound, plant.largest_x0):
         return Verdict(False, "not certified: under these losses it cannot rule out divergence")
     claim = f"under the losses of these steps, ‖x − x̂‖ never exceeds {losses.peak_bound:.4g}"
     if _is_uncertain(plant):
@@ -81,7 +80,7 @@ def conditions_of(plant: PlantKeys) -> list[str]:
     findings = [
         (_is_uncertain(plant), f"the plant is exactly its model; {_MODEL_ALONE}"),
         (plant.model, "plant.model keeps to the linear model, within disturbance and noise"),
-        (plant.input_limit is not None, "no input reaches its limit"),
+        (plant.has_limits, "no input reaches its limit"),
     ]
     return [text for is_so, text in findings if is_so]
 

@@ -80,6 +80,10 @@ def with_absolute_paths(value: Any, *folders: Path) -> Any:
         k: v if k in ("options", "control") else with_absolute_paths(v, *folders)
         for k, v in value.items()
     }
+    # Of ``[control]``, only this: a user's scheme may mean something else by "file".
+    if isinstance(control := table.get("control"), dict) and "controller" in control:
+        own = with_absolute_paths(control["controller"], *folders)
+        table["control"] = control | {"controller": own}
     if isinstance(name := table.get("file"), str) and name != AUTO:
         places = [(folder / os.path.expanduser(name)).absolute() for folder in folders]  # noqa: PTH111
         table["file"] = str(next(filter(os.path.exists, places), places[0]))

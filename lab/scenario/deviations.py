@@ -28,11 +28,49 @@ def sizes(key: str, value: Any, count: int, least: float = 0.0) -> Matrix | None
     return np.resize(array, count) if array.any() else None
 
 
+def bounds(key: str, value: Any, count: int) -> Matrix:
+    """As ``sizes``, with zeros in place of None."""
+    found = sizes(key, value, count)
+    return np.zeros(count) if found is None else found
+
+
+def gaussian_part(key: str, std: Any, cov: Any, size: int) -> tuple[Matrix | None, Matrix | None]:
+    """The deviations of ``disturbance`` or ``noise``, and any covariance that they come from."""
+    if cov is None:
+        return sizes(f"{key}_std", std, size), None
+    if std is not None:
+        raise InputError(f"plant.{key}_std and plant.{key}_cov are both given; keep one")
+    name = f"plant.{key}_cov"
+    given = as_array(name, cov)
+    if given.size == 1 or given.shape == (size,):
+        given = np.eye(size) * given.ravel()
+    given = as_matrix(name, given, (size, size), "or a number, or its diagonal")
+    deviations = np.sqrt(np.abs(given.diagonal()))
+    units = np.where(deviations > 0, deviations, deviations.max() or 1.0)
+    correlations = given / np.outer(units, units)
+    if not np.allclose(correlations, correlations.T, rtol=0, atol=1e-9):
+        raise InputError(f"{name} is not symmetric, so it is no covariance; check its entries")
+    if np.linalg.eigvalsh(correlations).min() < -1e-9 or deviations.max() > 1e30:
+        raise InputError(
+            f"{name} has the eigenvalue {np.linalg.eigvalsh(given).min():.3g}, and those of a "
+            "covariance lie between 0 and 1e60; check its entries, and give all their digits"
+        )
+    return (deviations, (given + given.T) / 2) if given.any() else (None, None)
+
+
+def input_end(key: str, value: Any, inputs: int) -> Matrix | None:
+    if value is None:
+        return None
+    if len(array := as_array(f"plant.{key}", value).ravel()) not in (1, inputs):
+        raise InputError(f"plant.{key} must be one number or {inputs}, one for each input")
+    return np.resize(array, inputs)
+
+
 def stated_errors(uncertainty: Any, A: Matrix, B: Matrix) -> Matrix:
     """How far each entry of [A B], as the user gave them, is said to be off at most."""
     if isinstance(uncertainty, dict):
-        bounds = parse(uncertainty, _EntryBounds, "plant.uncertainty")
-        errors = np.hstack([_entry_bounds("A", bounds.A, A), _entry_bounds("B", bounds.B, B)])
+        given = parse(uncertainty, _EntryBounds, "plant.uncertainty")
+        errors = np.hstack([_entry_bounds("A", given.A, A), _entry_bounds("B", given.B, B)])
     elif uncertainty is None or (is_number(uncertainty) and 0 <= uncertainty <= 1):
         errors = (uncertainty or 0.0) * np.abs(np.hstack([A, B]))
     else:
@@ -63,14 +101,15 @@ def _entry_bounds(name: str, value: Any, matrix: Matrix) -> Matrix:
     array = as_array(key, value)
     if array.ndim == 0:
         array = np.full(matrix.shape, array)
-    bounds = as_matrix(key, array, (rows, columns), f"as plant.{name}")
-    if (bounds < 0).any():
+    errors = as_matrix(key, array, (rows, columns), f"as plant.{name}")
+    if (errors < 0).any():
         raise InputError(f"{key} has a negative entry; give how far each entry may be off")
-    return bounds
+    return errors
 
 
 def is_gaussian(keys: PlantKeys) -> bool:
-    return any(std is not None and np.any(std) for std in (keys.noise_std, keys.disturbance_std))
+    parts = keys.noise_std, keys.disturbance_std, keys.noise_cov, keys.disturbance_cov
+    return any(part is not None and np.any(part) for part in parts)
 
 
 def beyond_certificates(keys: PlantKeys) -> list[str]:

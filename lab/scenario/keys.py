@@ -6,6 +6,7 @@ Each other table is declared where it is used: ``[control]`` in each scheme's ``
 
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from msgspec import Meta, Struct
 
 from ...base.formats import FORMAT
@@ -15,7 +16,6 @@ from ...nodes.plants.interface import Randomness
 from ...protocol.messages import MAX_STEPS
 
 _Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
-_Bound = Annotated[float, Meta(ge=0, le=1e30)]
 
 
 class ScenarioKeys(Struct, frozen=True, kw_only=True):
@@ -44,19 +44,32 @@ class PlantKeys(Struct, frozen=True, kw_only=True):
     A: Any
     B: Any
     C: Any
-    D: Any = None  # must be zero
+    D: Any = None  # y is sampled just before the input changes
     E: Any = None  # for E ẋ = A x + B u
     file: str | None = None  # that holds the keys above
     x0: Any = None
-    x0_bound: _Size | None = None  # all that the controller knows of x0
-    disturbance: _Bound = 0.0  # bounds w,
-    noise: _Bound = 0.0  # and v
+    input_delay: Any = None  # in seconds: one, or one for each input
+    x0_bound: Any = None  # all that the controller knows of x0: one bound, or one for each entry
+    disturbance: Any = 0.0  # bounds w likewise,
+    noise: Any = 0.0  # and v
     randomness: Randomness = "uniform"  # how w and v are drawn within their bounds
     disturbance_std: Any = None  # a Gaussian part of w,
     noise_std: Any = None  # and of v: one deviation, or one for each entry
+    disturbance_cov: Any = None  # instead of those deviations, covariances
+    noise_cov: Any = None
     mismatch: Probability | None = None  # the share by which the simulated A and B are off
     uncertainty: Any = None  # what the controller is told of that: a share, or {A, B}
     input_limit: Any = None  # where the actuator saturates: one size, or one for each input
+    input_min: Any = None  # limits that are not symmetric
+    input_max: Any = None
     fallback: Fallback | None = None  # what the actuator applies when no input has come
     model: str | None = None  # a user's class, in place of the simulation
     options: Table | None = None  # its keyword arguments
+
+    @property
+    def largest_x0(self) -> float:
+        return float(np.max(self.x0_bound))
+
+    @property
+    def has_limits(self) -> bool:
+        return any(end is not None for end in (self.input_limit, self.input_min, self.input_max))

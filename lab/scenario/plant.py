@@ -15,9 +15,11 @@ from ...base.toml_text import require_storable
 from ...nodes.plants.interface import PlantSetup
 from ...nodes.plants.user_class import find_plant
 from ...theory.linear.arithmetic import peak
-from ...theory.linear.model import Model
-from .deviations import mismatched, sizes, stated_errors
+from ...theory.linear.control_law import input_ends
+from ...theory.linear.model import Model, noise_of
+from .deviations import bounds, gaussian_part, input_end, mismatched, sizes, stated_errors
 from .keys import PlantKeys
+from .past_inputs import PastInputs
 from .plant_files import read_plant
 from .plant_formats import MAX_DIMENSION
 
@@ -37,8 +39,7 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
     with errors_at(table.get("file")):
         given = parse(merged, PlantKeys, "plant")
         given = _with_matrices(given)
-    A = given.A
-    x0, x0_bound = _start(given, len(A))
+    x0, x0_bounds = _start(given, len(given.A))
     if given.model:
         find_plant(given.model)
         require_storable(given.options or {}, "plant.options")
@@ -49,18 +50,43 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
             "plant.mismatch changes the simulated A and B, and plant.model replaces that "
             "simulation; change the model's own plant.options instead"
         )
-    model = _model(given, x0_bound)
+    if given.model and PastInputs(given).count:
+        raise InputError(
+            "plant.input_delay and plant.D add states to the simulation, and plant.model replaces "
+            "that; write the past inputs into A, B and C, and into your class's state"
+        )
+    model = _model(given, x0_bounds)
     _require_stabilizable(to_json(model))
-    filled = structs.replace(given, file=None, x0=x0, x0_bound=x0_bound)
+    filled = structs.replace(
+        given,
+        file=None,
+        x0=x0,
+        x0_bound=_in_short(x0_bounds),
+        disturbance=_in_short(bounds("disturbance", given.disturbance, len(given.A))),
+        noise=_in_short(noise_of(model).bounds),
+    )
     return PlantDescription(model, setup_for(filled, seed), filled, notes)
 
 
 def setup_for(keys: PlantKeys, seed: int) -> PlantSetup:
     """``keys`` have nothing left out. This is all of a plant that depends on the seed."""
+    x0 = (
+        PastInputs(keys).padded(keys.x0).tolist()
+        if keys.D is not None or keys.input_delay
+        else keys.x0
+    )
     true_plant = None
     if keys.mismatch:
-        true_plant = np.hstack(_per_step(keys, *mismatched(keys.A, keys.B, keys.mismatch, seed)))
-    return PlantSetup(keys.x0, seed, keys.randomness, keys.model, keys.options or {}, true_plant)
+        true_plant = per_step(keys, *mismatched(keys.A, keys.B, keys.mismatch, seed))
+    return PlantSetup(x0, seed, keys.randomness, keys.model, keys.options or {}, true_plant)
+
+
+def _in_short(each: Matrix) -> float | list[float]:
+    return float(each[0]) if _if_uneven(each) is None else [*each.tolist()]
+
+
+def _if_uneven(each: Matrix) -> Matrix | None:
+    return each if each.min() < each.max() else None
 
 
 @lru_cache(maxsize=8)
@@ -71,40 +97,68 @@ def _require_stabilizable(model: bytes) -> None:
     require_stabilizable(from_json(model, Model))
 
 
-def _model(given: PlantKeys, x0_bound: float) -> Model:
+def _model(given: PlantKeys, x0_bounds: Matrix) -> Model:
     """What the scheme is told."""
-    from ...theory.linear.plant import error_bounds
-
-    A, B, C = given.A, given.B, given.C
-
-    def per_step(errors: Matrix) -> Matrix:
-        if given.E is not None:
-            errors = (1 + 1e-9) * np.abs(np.linalg.inv(given.E)) @ errors
-        if given.time == "continuous":
-            errors = error_bounds(*_explicit(given, A, B), errors, given.dt)
-        return np.minimum(np.nan_to_num(errors, nan=_HUGE), _HUGE)
-
-    stated = stated_errors(given.uncertainty, A, B)
-    return Model(
-        *_per_step(given, A, B),
-        C,
-        given.dt,
-        x0_bound,
-        given.disturbance,
-        given.noise,
-        disturbance_std=sizes("disturbance_std", given.disturbance_std, len(A)),
-        noise_std=sizes("noise_std", given.noise_std, len(C)),
-        uncertainty=per_step(stated) if stated.any() else None,
-        sensitivity=per_step(stated_errors(_SMALL_SHARE, A, B)) / _SMALL_SHARE,
-        input_limit=sizes("input_limit", given.input_limit, B.shape[1], least=1e-30),
+    A, B, past = given.A, given.B, PastInputs(given)
+    (n, m), p = B.shape, len(given.C)
+    w, v = past.padded(bounds("disturbance", given.disturbance, n)), bounds("noise", given.noise, p)
+    w_std, w_cov = gaussian_part("disturbance", given.disturbance_std, given.disturbance_cov, n)
+    v_std, v_cov = gaussian_part("noise", given.noise_std, given.noise_cov, p)
+    stated, step = stated_errors(given.uncertainty, A, B), per_step(given, A, B)
+    model = Model(
+        A=np.array(step[:, : past.states]),
+        B=np.array(step[:, past.states :]),
+        C=past.output_matrix(),
+        dt=given.dt,
+        x0_bound=float(x0_bounds.max()),
+        disturbance=float(w.max()),
+        noise=float(v.max()),
+        disturbance_std=past.padded(w_std),
+        noise_std=v_std,
+        uncertainty=errors_per_step(given, stated) if stated.any() else None,
+        sensitivity=errors_per_step(given, stated_errors(_SMALL_SHARE, A, B)) / _SMALL_SHARE,
+        input_limit=sizes("input_limit", given.input_limit, m, least=1e-30),
+        input_min=input_end("input_min", given.input_min, m),
+        input_max=input_end("input_max", given.input_max, m),
+        x0_bounds=_if_uneven(past.padded(x0_bounds)),
+        disturbance_bounds=_if_uneven(w),
+        noise_bounds=_if_uneven(v),
+        disturbance_cov=past.padded(w_cov),
+        noise_cov=v_cov,
     )
+    lowest, highest = input_ends(model)
+    for i in np.flatnonzero(lowest >= highest):
+        raise InputError(
+            f"the lower limit of u{i + 1}, {lowest[i]:g}, is not below its upper limit, "
+            f"{highest[i]:g}; check plant.input_min and plant.input_max"
+        )
+    return model
 
 
-def _per_step(given: PlantKeys, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+def per_step(given: PlantKeys, A: Matrix, B: Matrix) -> Matrix:
+    """[A B] for one step, of the plant that ``given`` describes but with these matrices."""
     from ...theory.linear.plant import discretize
 
+    def over(seconds: float) -> Matrix:
+        return np.hstack(discretize(A, B, seconds) if given.time == "continuous" else (A, B))
+
     A, B = _explicit(given, A, B)
-    return discretize(A, B, given.dt) if given.time == "continuous" else (A, B)
+    return PastInputs(given).dynamics(over)
+
+
+def errors_per_step(given: PlantKeys, errors: Matrix) -> Matrix:
+    """Bounds the error of each entry of that, if ``errors`` bound those of [A B] as given."""
+    from ...theory.linear.plant import error_bounds
+
+    def over(seconds: float) -> Matrix:
+        found = errors
+        if given.time == "continuous":
+            found = error_bounds(*_explicit(given, given.A, given.B), errors, seconds)
+        return np.minimum(np.nan_to_num(found, nan=_HUGE), _HUGE)
+
+    if given.E is not None:
+        errors = (1 + 1e-9) * np.abs(np.linalg.inv(given.E)) @ errors
+    return np.abs(PastInputs(given).spread(over))
 
 
 def _explicit(given: PlantKeys, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
@@ -133,15 +187,13 @@ def _with_matrices(given: PlantKeys) -> PlantKeys:
     A = as_matrix("plant.A", A, (n, n), "states × states")
     B = as_matrix("plant.B", B, (n, m), "states × inputs")
     C = as_matrix("plant.C", C, (p, n), "outputs × states")
+    D = None
     if not _is_empty(given.D) and as_array("plant.D", given.D).any():
-        raise InputError(
-            "plant.D is not zero, and the schemes assume y = C x; have the sensor subtract D u and "
-            "remove D, or add the inputs to the state"
-        )
+        D = as_matrix("plant.D", given.D, (p, m), "outputs × inputs")
     if not C.any():
         raise InputError("plant.C is all zero, so there is nothing to measure; check it")
     E = None if _is_empty(given.E) else _descriptor(given.E, n)
-    return structs.replace(given, A=A, B=B, C=C, D=None, E=E)
+    return structs.replace(given, A=A, B=B, C=C, D=D, E=E)
 
 
 def _descriptor(value: Any, states: int) -> Matrix:
@@ -169,14 +221,18 @@ def _is_empty(value: Any) -> bool:
     return value.size == 0 if isinstance(value, np.ndarray) else value in (None, [])
 
 
-def _start(given: PlantKeys, states: int) -> tuple[list[float], float]:
+def _start(given: PlantKeys, states: int) -> tuple[list[float], Matrix]:
+    """x₀, and the bound on each of its entries."""
+    stated = sizes("x0_bound", given.x0_bound, states)
+    if given.x0_bound is not None and (stated is None or stated.max() < 1e-30):
+        raise InputError("plant.x0_bound must be at least 1e-30; give how large x0 may be")
     if given.x0 is None:
-        bound = given.x0_bound or 1.0
-        return [bound * (-1) ** i for i in range(states)], bound
+        each = np.ones(states) if stated is None else stated
+        return [bound * (-1) ** i for i, bound in enumerate(each.tolist())], each
     flat = as_array("plant.x0", given.x0).ravel()
     if len(flat) != states:
         raise InputError(f"plant.x0 has {len(flat)} entries but the plant has {states} states")
     x0: list[float] = flat.tolist()
     if peak(x0) > 1e30:
         raise InputError("plant.x0 must be at most 1e30; rescale the states")
-    return x0, given.x0_bound or max(peak(x0) or 1.0, 1e-30)
+    return x0, np.full(states, max(peak(x0) or 1.0, 1e-30)) if stated is None else stated

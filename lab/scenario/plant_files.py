@@ -6,6 +6,7 @@ from typing import Any, Final
 
 import numpy as np
 
+from ...base.arrays import as_array
 from ...base.errors import InputError, errors_at
 from ...base.remedies import Remedy
 from ...base.settings import Table
@@ -30,10 +31,50 @@ def read_plant(path: Path, given: Table) -> tuple[Table, list[str]]:
     """The ``[plant]`` table that the file and the ``given`` keys make together, and notes."""
     with errors_at(path):
         workspace = _Workspace(read_variables(path), given)
-        workspace.refuse_delays()
         table = workspace.matrices() | workspace.bounds() | workspace.clock()
+        table |= workspace.delay(table["dt"] if table["time"] == "discrete" else 1.0)
         workspace.account_for_the_rest()
     return table | given, [f"{path}: {note}" for note in workspace.notes]
+
+
+def with_controller_file(control: Table) -> tuple[Table, list[str]]:
+    """The ``[control]`` table with what ``controller.file`` holds, and the notes on that file."""
+    given = control.get("controller")
+    if control.get("scheme") != "linear" or not isinstance(given, dict) or "file" not in given:
+        return control, []
+    given, path = dict(given), Path(str(given["file"]))
+    del given["file"]
+    with errors_at(path):
+        if twice := [key for key in "ABCD" if key in given]:
+            raise InputError(f"control.controller has both a file and {twice[0]}; keep one")
+        variables = read_variables(path)
+        structs = [value for value in variables.values() if isinstance(value, dict)]
+        found, unused = _controller_in(variables | structs[0] if len(structs) == 1 else variables)
+        if "time" in found and given.get("time", found["time"]) != found["time"]:
+            raise InputError(f"holds a {found['time']} controller; remove control.controller.time")
+    notes = [f"{path}: not used: {_listed(unused)}"] if unused else []
+    return control | {"controller": found | given}, notes
+
+
+def _controller_in(variables: Table) -> tuple[Table, list[str]]:
+    """Its keys, and the names of the other variables."""
+    found, unused = {}, []
+    for name, value in variables.items():
+        if isinstance(value, Unread):
+            raise InputError(f"{name} {value.why}; {_FROM_OBJECT}")
+        if name.upper() in tuple("ABCD") and name.upper() not in variables.keys() - {name}:
+            if _count(value):
+                found[name.upper()] = as_array(name, dense(value)).tolist()
+        elif name == "time":
+            found["time"] = _scalar(value)
+        elif name in ("Ts", "dt") and _is_number(period := _scalar(value)):
+            found.setdefault("time", "discrete" if period else "continuous")
+            found |= {"dt": period} if period > 0 else {}
+        elif not (isinstance(value, dict) or _DESCRIPTIVE.fullmatch(name)):
+            unused.append(name)
+    if not found.keys() & set("ABCD"):
+        raise InputError("holds no controller; name its matrices A, B, C and D, or a gain D")
+    return found, unused
 
 
 class _Workspace:
@@ -99,13 +140,20 @@ class _Workspace:
             self.notes.append(f"{Ts[0]} = {Ts[1]:g} makes this a discrete plant, with that period")
         return {"time": time, "dt": self._period([p for p in (Ts, dt) if p and p[1] > 0], time)}
 
-    def refuse_delays(self) -> None:
+    def delay(self, seconds: Any) -> Table:
+        """MATLAB's InputDelay counts steps in a discrete plant, each of this many ``seconds``."""
+        found = {}
+        for name in ("InputDelay", "inputdelay", "input_delay"):
+            if _count(self._left.get(name)) and not _zeros(self._left[name]):
+                unit = seconds if name != "input_delay" and _is_number(seconds) else 1.0
+                found["input_delay"] = (unit * as_array(name, self._matrix(name))).tolist()
         for name, value in self._left.items():
             if _SYSTEM_DELAY.fullmatch(name) and _count(value) and not _zeros(value):
                 raise InputError(
-                    f"{name} is not zero, and a plant here has no delay; put it in the states, in "
+                    f"{name} is not zero, and only an InputDelay is read; put it in the states, in "
                     "MATLAB with sys = absorbDelay(c2d(sys, dt)), and save that"
                 )
+        return found
 
     def account_for_the_rest(self) -> None:
         unused = [

@@ -19,7 +19,7 @@ from ...base.toml_text import to_toml
 from ...base.writing import write_new
 from .changes import SWITCHES, assign, plain, references_in, with_absolute_paths
 from .plant_formats import FORMATS_REMEDY, SUFFIXES
-from .systems import plant_of_system
+from .systems import controller_of_system, plant_of_system
 
 BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 DEFAULT = "reactor"
@@ -147,7 +147,7 @@ class Scenario:
         Parameters
         ----------
         system
-            A state-space model or a transfer function, with no direct feedthrough.
+            A state-space model or a transfer function.
         dt
             The seconds between two inputs, unless the system has a period of its own.
         time
@@ -197,11 +197,47 @@ class Scenario:
         tables = {key: copy.copy(value) for key, value in self._tables.items()}
         for key in sorted(settings, key=lambda key: key not in SWITCHES):
             value = plain(settings[key])
-            if key.split(".")[0] in ("plant", "attack"):
+            if key.split(".")[0] in ("plant", "attack") or key.startswith("control.controller"):
                 last = key.rpartition(".")[2]
                 value = with_absolute_paths({last: value}, *reversed(folders_of(self)))[last]
             assign(tables, key, value)
         return replace(self, _tables=tables)
+
+    def with_controller(
+        self,
+        system: Any,
+        *,
+        time: Literal["continuous", "discrete"] | None = None,
+        method: Literal["zoh", "tustin"] | None = None,
+    ) -> Self:
+        """Close the loop with your own controller, under the scheme ``linear``.
+
+        Parameters
+        ----------
+        system
+            A python-control or SciPy system that maps r − y to u.
+        time
+            Needed only if the system does not say.
+        method
+            How a continuous one is discretized; by default with a zero-order hold.
+
+        Returns
+        -------
+        Scenario
+            A changed copy.
+
+        Examples
+        --------
+        >>> from scipy import signal
+        >>> plant = jamloop.Scenario.from_arrays(-1, 1, 1, dt=0.1, time="continuous")
+        >>> loop = plant.with_controller(signal.TransferFunction([2, 1], [1, 0]))
+        >>> jamloop.run(loop).summary["final_norm"] < 1e-6
+        True
+        """
+        controller = controller_of_system(system, time) | ({"method": method} if method else {})
+        return self.set(
+            {"control.scheme": "linear", "control.pid": None, "control.controller": controller}
+        )
 
     def with_attack(self, attack: str | os.PathLike[str] | Mapping[str, Any] | type) -> Self:
         """Replace the whole attack.

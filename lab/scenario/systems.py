@@ -1,4 +1,4 @@
-"""A plant from a python-control or SciPy system, be it in state space or a transfer function."""
+"""A plant or a controller from a python-control or SciPy system or transfer function."""
 
 from typing import Any
 
@@ -11,16 +11,32 @@ from ...base.settings import Table
 
 def plant_of_system(system: Any, dt: float | None, time: str | None) -> Table:
     """The ``[plant]`` table. ``dt`` and ``time`` fill in what the system does not say."""
-    if not (hasattr(system, "dt") and any(hasattr(system, name) for name in ("A", "num", "gain"))):
-        raise InputError(
-            "that is no state-space system or transfer function of python-control or SciPy"
-        )
-    # SciPy's dt = None means continuous. In python-control it means that nobody has said.
-    clock = _clock(0 if _is_scipys(system) and system.dt is None else system.dt, dt, time)
+    clock = _clock(_period_of(system), dt, time)
     A, B, C, D = _matrices(system, is_discrete=clock["time"] == "discrete")
     if not len(A):
         raise InputError("the transfer function is a constant, and has no states to control")
     return {"A": A, "B": B, "C": C} | clock | ({"D": D} if np.any(D) else {})
+
+
+def controller_of_system(system: Any, time: str | None) -> Table:
+    """The table ``control.controller``."""
+    period = _period_of(system)
+    A, B, C, D = _matrices(system, is_discrete=bool(period) or time == "discrete")
+    if not len(A):
+        return {"D": D}
+    clock = _clock(period, 1.0 if period in (None, 0) or period is True else None, time)
+    return {"A": A, "B": B, "C": C, "D": D} | (
+        clock if period and period is not True else {"time": clock["time"]}
+    )
+
+
+def _period_of(system: Any) -> Any:
+    """As python-control has it: 0 if continuous, True if unspecified, None if nobody has said."""
+    if not (hasattr(system, "dt") and any(hasattr(system, name) for name in ("A", "num", "gain"))):
+        raise InputError(
+            "that is no state-space system or transfer function of python-control or SciPy"
+        )
+    return 0 if _is_scipys(system) and system.dt is None else system.dt
 
 
 def _is_scipys(system: Any) -> bool:

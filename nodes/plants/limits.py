@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...base.arrays import Vector
 from ...base.kernels import small_kernel
 from ...protocol.messages import Stop
@@ -18,19 +20,20 @@ from .interface import PlantSetup
 
 @small_kernel
 class Limits(NamedTuple):
-    on_inputs: Vector  # one for each; empty if there is none
+    lowest: Vector  # for each input; empty if there is no limit
+    highest: Vector
     on_state: float
     has_bound: bool
 
     def limited(self, u: Vector) -> tuple[Vector, int]:
         """What the actuator makes of a step's inputs, and the journal's flag for that."""
-        if not len(self.on_inputs):
+        if not len(self.lowest):
             return u, 0
         applied, flag = filled(len(u), 0.0), 0
         for i in range(len(u)):
-            limit = self.on_inputs[i % len(self.on_inputs)]
-            applied[i] = min(max(u[i], -limit), limit)
-            if abs(u[i]) >= limit:
+            low, high = self.lowest[i % len(self.lowest)], self.highest[i % len(self.lowest)]
+            applied[i] = min(max(u[i], low), high)
+            if u[i] <= low or u[i] >= high:
                 flag = SATURATED
         return applied, flag
 
@@ -46,8 +49,8 @@ def limits_for(scheme: RunningScheme[Any], setup: PlantSetup, targets: Sequence[
     likely = with_likely_bounds(model)
     sizes = [model.x0_bound, peak(setup.x0), likely.disturbance, likely.noise]
     scale = max(*sizes, *(peak(target.x) for target in targets))
-    on_inputs = [] if model.input_limit is None else model.input_limit.tolist()
-    return Limits(on_inputs, STATE_LIMIT * scale, scheme.has_bound)
+    lowest, highest = (ends.tolist() for ends in model.input_range or np.empty((2, 0)))
+    return Limits(lowest, highest, STATE_LIMIT * scale, scheme.has_bound)
 
 
 def divergence(limits: Limits, x: Vector | None, bound: float, step: int) -> Stop | None:

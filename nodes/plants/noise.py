@@ -5,7 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from ...base.arrays import Matrix
-from ...theory.linear.model import Model
+from ...theory.linear.arithmetic import product, square_root
+from ...theory.linear.model import Model, RandomVector, disturbance_of, noise_of
 from .interface import PlantSetup
 
 
@@ -33,14 +34,10 @@ class NoiseSource:
     """w or v, step after step: a bounded part, plus a Gaussian one."""
 
     def __init__(
-        self,
-        setup: PlantSetup,
-        streams: tuple[Stream, Stream],
-        bound: float,
-        std: Matrix | None,
-        size: int,
+        self, setup: PlantSetup, streams: tuple[Stream, Stream], vector: RandomVector
     ) -> None:
-        self._bound, self._std, self._size = bound, std, size
+        self._bounds, self._std = vector.bounds, vector.std
+        self._factor = None if vector.cov is None else square_root(vector.cov)
         self._extreme = setup.randomness == "extreme"
         self._bits = seeded_bits(setup.seed, streams[0])
         # The distributions of this older class are frozen.
@@ -48,11 +45,13 @@ class NoiseSource:
 
     def take(self, count: int) -> Matrix:
         """The next ``count`` values, a row for each."""
-        values = np.zeros((count, self._size))
-        if self._bound:
+        values = np.zeros((count, len(self._bounds)))
+        if self._bounds.any():
             unit = uniform_draws(self._bits, values.shape)
-            values = self._bound * (np.where(unit < 0, -1.0, 1.0) if self._extreme else unit)
-        if self._std is not None:
+            values = self._bounds * (np.where(unit < 0, -1.0, 1.0) if self._extreme else unit)
+        if self._factor is not None:
+            values = values + product(self._normal.standard_normal(values.shape), self._factor.T)
+        elif self._std is not None:
             values = values + self._std * self._normal.standard_normal(values.shape)
         return values
 
@@ -61,11 +60,11 @@ def disturbances(model: Model, setup: PlantSetup) -> NoiseSource | None:
     if not model.disturbance and model.disturbance_std is None:
         return None
     streams = Stream.DISTURBANCE, Stream.GAUSSIAN_DISTURBANCE
-    return NoiseSource(setup, streams, model.disturbance, model.disturbance_std, model.states)
+    return NoiseSource(setup, streams, disturbance_of(model))
 
 
 def noises(model: Model, setup: PlantSetup) -> NoiseSource | None:
     if not model.noise and model.noise_std is None:
         return None
     streams = Stream.NOISE, Stream.GAUSSIAN_NOISE
-    return NoiseSource(setup, streams, model.noise, model.noise_std, model.outputs)
+    return NoiseSource(setup, streams, noise_of(model))

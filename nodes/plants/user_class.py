@@ -11,7 +11,7 @@ from ...base.kernels import kernel
 from ...base.plugins import load_class
 from ...theory.linear.arithmetic import peak
 from ...theory.linear.maps import LinearMap, filled
-from ...theory.linear.model import Model
+from ...theory.linear.model import Model, disturbance_of, noise_of
 from .interface import Plant, PlantSetup
 
 
@@ -26,15 +26,17 @@ class ModelCheck(NamedTuple):
     AB: LinearMap
     C: LinearMap
     uncertainty: Matrix  # with no column if none is stated
-    disturbance: float
-    noise: float
+    disturbance: Vector  # the bound on each entry
+    noise: Vector
     floor: float
 
     def output_violates(self, x: Vector, y: Vector) -> bool:
-        return self.is_beyond(y, self.C.of(x), filled(len(y), self.noise))
+        return self.is_beyond(y, self.C.of(x), self.noise)
 
     def step_violates(self, before: Vector, u: Vector, after: Vector) -> bool:
-        allowed, n = filled(len(after), self.disturbance), len(before)
+        allowed, n = filled(len(after), 0.0), len(before)
+        for i in range(n):
+            allowed[i] = self.disturbance[i]
         for j in range(self.uncertainty.shape[1]):
             size = abs(before[j] if j < n else u[j - n])
             for i in range(n):
@@ -51,7 +53,8 @@ class ModelCheck(NamedTuple):
 def model_check(model: Model) -> ModelCheck:
     stated = np.zeros((model.states, 0)) if model.uncertainty is None else model.uncertainty
     AB, C = LinearMap(model.A, model.B), LinearMap(model.C)
-    return ModelCheck(AB, C, plain_array(stated), model.disturbance, model.noise, model.floor)
+    w, v = disturbance_of(model).bounds.tolist(), noise_of(model).bounds.tolist()
+    return ModelCheck(AB, C, plain_array(stated), w, v, model.floor)
 
 
 class UserPlant(Plant):

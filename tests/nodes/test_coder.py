@@ -46,7 +46,7 @@ def test_a_cell_leads_to_holding(mode):
     number, step = coder.step, coder.accept(CELL)
     assert coder.is_holding and history(coder) == (number, 1, number + 1)
     assert coder.state == "correct(0.5) hold " and step.measured and step.delivered
-    assert (step.before, step.acting) == ("", "correct(0.5) ")
+    assert (step.before, step.controlling) == ("", "correct(0.5) ")
 
 
 @pytest.mark.parametrize("mode", MODES)

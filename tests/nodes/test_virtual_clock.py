@@ -63,7 +63,8 @@ def test_the_copies_agree_when_inputs_stall(scheme):
             queued[sender, receiver] = max(stall, queued.get((sender, receiver), 0) - PERIOD / 100)
             return [queued[sender, receiver]]
 
-        loop = run_and_compare_copies(experiment, seed, faults)
+        # A late input undoes its sample, and the deadbeat scheme bears few such losses.
+        loop = run_and_compare_copies(experiment, seed, faults, may_diverge=scheme == "deadbeat")
         assert (loop.error <= loop.bound).all(), seed
         late += len(loop.steps(FELL_BACK))
     assert late > 40

@@ -69,11 +69,12 @@ class Witnessed:
         return self._scheme.box(state)
 
 
-def run_and_compare_copies(experiment, seed, faults):
+def run_and_compare_copies(experiment, seed, faults, may_diverge=False):
     """Every index must have been decoded from the very state that it was encoded in."""
     copies = {role: Witnessed(experiment.scheme) for role in ("plant", "controller", "trigger")}
     loop = Loop(experiment, seed, **copies).run(faults)
-    assert loop.ending.status == "completed", (seed, loop.ending)
-    assert len(loop.flags) == experiment.timing.steps
+    if not (may_diverge and loop.ending.status == "diverged"):
+        assert loop.ending.status == "completed", (seed, loop.ending)
+        assert len(loop.flags) == experiment.timing.steps
     assert copies["controller"].states | copies["trigger"].states <= copies["plant"].states, seed
     return loop

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 import jamloop
 from jamloop.base.json_text import to_json
 from jamloop.lab.experiment import prepare
-from jamloop.nodes.journal import FELL_BACK
+from jamloop.nodes.journal import FELL_BACK, SAMPLED
 from jamloop.protocol.messages import Inputs
 from jamloop.protocol.quantizer import decode, encode
 from jamloop.theory.linear.plant import discretize, error_bounds
@@ -159,7 +159,8 @@ def test_it_recovers_from_late_inputs_in_real_time():
         return [0.05 if type(message) is Inputs and 20 <= message.step < 30 else 5e-5]
 
     loop = Loop(in_real_time(reactor("ellipsoid"), 800)).run(stall)
-    assert len(loop.steps(FELL_BACK)) >= 9 and np.abs(loop.x).max() < 2
+    first_due = next(step for step in loop.steps(SAMPLED) if step >= 20)
+    assert loop.steps(FELL_BACK) == list(range(first_due, 30)) != [] and np.abs(loop.x).max() < 2
     assert np.abs(loop.x[-1]).max() < 1e-6
 
 

@@ -221,3 +221,16 @@ def _peak_by_loops(vector: Matrix) -> float:
 def peak(vector: Vector) -> float:
     """The ∞-norm of a vector."""
     return max(map(abs, vector))
+
+
+def square_root(covariance: Matrix) -> Matrix:
+    """G with G Gᵀ = covariance, by Cholesky's method with pivoting, so that it may be singular."""
+    rest, factor = covariance.copy(), np.zeros(covariance.shape)
+    variances = np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0)
+    for column in range(len(rest)):
+        unexplained = rest.diagonal() / variances
+        pivot = int(unexplained.argmax())
+        if unexplained[pivot] > 100 * EPSILON:
+            factor[:, column] = rest[:, pivot] / np.sqrt(rest[pivot, pivot])
+            rest -= factor[:, column, None] * factor[:, column]
+    return factor

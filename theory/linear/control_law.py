@@ -20,7 +20,8 @@ class ControlLaw(NamedTuple):
     A: Matrix
     B: Matrix
     closed_loop: Matrix  # A + BK
-    limit: Matrix  # for each input; infinite if there is none
+    lowest: Matrix  # for each input; infinite if there is no limit
+    highest: Matrix
     starts: Integers  # the step from which each setpoint holds
     offsets: Matrix  # u_r − K x_r, a row for each setpoint
     is_linear: bool  # with no limit and no setpoint
@@ -29,10 +30,10 @@ class ControlLaw(NamedTuple):
         u = apply(self.K, estimate)
         if self.is_linear:
             return u
-        begun = _count_up_to(self.starts, step)
+        begun = count_up_to(self.starts, step)
         for i in range(len(u)):
             wanted = u[i] + self.offsets[begun - 1, i] if begun else u[i]
-            u[i] = min(max(wanted, -self.limit[i]), self.limit[i])
+            u[i] = min(max(wanted, self.lowest[i]), self.highest[i])
         return u
 
     def moved(self, estimate: Matrix, u: Matrix) -> Matrix:
@@ -55,7 +56,7 @@ class ControlLaw(NamedTuple):
 
 
 @kernel
-def _count_up_to(rising: Integers, value: int) -> int:
+def count_up_to(rising: Integers, value: int) -> int:
     """How many entries are at most ``value``, by bisection."""
     low, high = 0, len(rising)
     while low < high:
@@ -64,16 +65,24 @@ def _count_up_to(rising: Integers, value: int) -> int:
     return low
 
 
+def input_ends(model: Model) -> tuple[Matrix, Matrix]:
+    """The least and the greatest value of each input, which may be infinite."""
+    unlimited = np.full(model.inputs, np.inf)
+    lowest, highest = model.input_range or (-unlimited, unlimited)
+    return plain_array(lowest), plain_array(highest)
+
+
 def control_law(model: Model, K: Matrix, targets: Sequence[Target] = ()) -> ControlLaw:
     offsets = [np.array(target.u) - times(K, np.array(target.x)) for target in targets]
-    limit = np.full(model.inputs, np.inf) if model.input_limit is None else model.input_limit
+    lowest, highest = input_ends(model)
     return ControlLaw(
         K=plain_array(K),
         A=plain_array(model.A),
         B=plain_array(model.B),
         closed_loop=plain_array(model.A + product(model.B, K)),
-        limit=plain_array(limit),
+        lowest=lowest,
+        highest=highest,
         starts=np.array([target.step for target in targets], dtype=np.int64),
         offsets=plain_array(offsets).reshape(len(targets), model.inputs),
-        is_linear=not targets and model.input_limit is None,
+        is_linear=not targets and model.input_range is None,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from ...base.kernels import kernel
-from .arithmetic import diagonal, plus_diagonal, product, scale_columns, solve_definite, times
+from .arithmetic import diagonal, plus_diagonal, product, solve_definite, times
 
 # R gets this share of diag(C P Cᵀ), so that a gain exists where outputs repeat each other.
 LEAST_SHARE: Final = 1e-13
@@ -19,30 +19,24 @@ def congruence(G: Matrix, P: Matrix) -> Matrix:
 
 
 @kernel
-def gain_for(CP: Matrix, CPC: Matrix, R: Matrix) -> Matrix:
-    """The Kalman gain M = P Cᵀ (C P Cᵀ + diag R)⁻¹."""
-    return solve_definite(plus_diagonal(CPC, R), CP).T.copy()
+def gain_for(CP: Matrix, S: Matrix) -> Matrix:
+    """The Kalman gain M = P Cᵀ S⁻¹, where S = C P Cᵀ + R is the innovation's covariance."""
+    return solve_definite(S, CP).T.copy()
 
 
 @kernel
 def kalman_predict(A: Matrix, Z: Matrix, Q: Matrix) -> Matrix:
-    """The covariance one step on, where Q is the variance of each entry of w."""
-    return plus_diagonal(congruence(A, Z), Q)
+    """The covariance one step on, where Q is that of w."""
+    return congruence(A, Z) + Q
 
 
 @kernel
 def kalman_correct(C: Matrix, z: Matrix, Z: Matrix, q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
-    """The estimate and its covariance after the sample q, whose entries have the variances R."""
+    """The estimate and its covariance after the sample q, whose noise has the covariance R."""
     CZ = product(C, Z)
     CZC = product(CZ, C.T)
-    R = R + LEAST_SHARE * diagonal(CZC)
-    M = gain_for(CZ, CZC, R)
+    R = plus_diagonal(R, LEAST_SHARE * diagonal(CZC))
+    M = gain_for(CZ, CZC + R)
     # Joseph's form keeps Z positive, but rounding would let it drift from symmetry.
-    Z = congruence(np.eye(len(z)) - product(M, C), Z) + product(scale_columns(M, R), M.T)
+    Z = congruence(np.eye(len(z)) - product(M, C), Z) + congruence(M, R)
     return z + times(M, q - times(C, z)), (Z + Z.T.copy()) / 2
-
-
-def variances(bound: float, std: Matrix | None, size: int) -> Matrix:
-    """Of a Gaussian part, plus a part that is taken as uniform within its bound."""
-    uniform: Matrix = np.full(size, bound * bound / 3)
-    return uniform if std is None else uniform + std * std

@@ -29,7 +29,7 @@ class LinearMap:
         rows = self._matrix.tolist()
         return [[(j, entry) for j, entry in enumerate(row) if entry] for row in rows]
 
-    def of(self, vector: Vector, rows: slice = _ALL) -> Vector:
+    def of(self, vector: Vector, rows: slice = _ALL) -> list[float]:
         if not self._is_sparse:
             return list(times(self._matrix[rows], np.array(vector)).tolist())
         result = []
@@ -40,7 +40,7 @@ class LinearMap:
             result.append(total)
         return result
 
-    def of_both(self, first: Vector, second: Vector) -> Vector:
+    def of_both(self, first: Vector, second: Vector) -> list[float]:
         """M v, where v is one after the other."""
         return self.of([*first, *second])
 

@@ -1,7 +1,8 @@
 """The linear model that every design and certificate refers to."""
 
-from typing import Final
+from typing import Final, NamedTuple, TypeVar
 
+import numpy as np
 from msgspec import Struct, structs
 
 from ...base.arrays import Matrix
@@ -11,6 +12,8 @@ from .arithmetic import EPSILON
 FLOOR: Final = 1e-20
 # Where Gaussian noise needs a bound, it is this many deviations. One draw in 16 000 exceeds it.
 DEVIATIONS: Final = 4.0
+
+_Bound = TypeVar("_Bound", float, Matrix)
 
 
 class Model(Struct, frozen=True, eq=False):
@@ -34,6 +37,12 @@ class Model(Struct, frozen=True, eq=False):
         The same bound for each unit of the share by which the user's matrices may be off.
     input_limit
         The size at which the actuator cuts each input off; or None.
+    input_min, input_max
+        Limits that need not be symmetric; or None. ``input_range`` joins all three.
+    x0_bounds, disturbance_bounds, noise_bounds
+        A bound for each entry, where those differ; or None. The single bounds are their largest.
+    disturbance_cov, noise_cov
+        The covariance of the Gaussian part, if one was given. The deviations are then its own.
 
     Examples
     --------
@@ -54,6 +63,13 @@ class Model(Struct, frozen=True, eq=False):
     uncertainty: Matrix | None = None
     sensitivity: Matrix | None = None
     input_limit: Matrix | None = None
+    input_min: Matrix | None = None
+    input_max: Matrix | None = None
+    x0_bounds: Matrix | None = None
+    disturbance_bounds: Matrix | None = None
+    noise_bounds: Matrix | None = None
+    disturbance_cov: Matrix | None = None
+    noise_cov: Matrix | None = None
 
     @property
     def states(self) -> int:
@@ -71,6 +87,15 @@ class Model(Struct, frozen=True, eq=False):
         return len(self.C)
 
     @property
+    def input_range(self) -> tuple[Matrix, Matrix] | None:
+        """The least and the greatest value of each input; None if the actuator has no limit."""
+        if self.input_limit is None and self.input_min is None and self.input_max is None:
+            return None
+        limit = np.full(self.inputs, np.inf) if self.input_limit is None else self.input_limit
+        low = -limit if self.input_min is None else np.maximum(-limit, self.input_min)
+        return low, limit if self.input_max is None else np.minimum(limit, self.input_max)
+
+    @property
     def floor(self) -> float:
         """What a bound should gain at each step, so that it never underflows to zero."""
         return FLOOR * self.x0_bound
@@ -85,7 +110,7 @@ class Model(Struct, frozen=True, eq=False):
         """Whether some disturbance or noise has no bound."""
         return self.disturbance_std is not None or self.noise_std is not None
 
-    def padded(self, bound: float) -> float:
+    def padded(self, bound: _Bound) -> _Bound:
         """w̄ or v̄ as the nodes count it: with its own rounding, and with the floor."""
         return bound * (1 + self.rounding) + self.floor
 
@@ -111,4 +136,47 @@ def with_likely_bounds(model: Model) -> Model:
         noise=likely(model.noise, model.noise_std),
         disturbance_std=None,
         noise_std=None,
+        disturbance_bounds=None,
+        noise_bounds=None,
+        disturbance_cov=None,
+        noise_cov=None,
     )
+
+
+def without_limits(model: Model) -> Model:
+    return structs.replace(model, input_limit=None, input_min=None, input_max=None)
+
+
+class RandomVector(NamedTuple):
+    """x₀, w or v: a part within a bound for each entry, plus a Gaussian part."""
+
+    bounds: Matrix
+    std: Matrix | None = None
+    cov: Matrix | None = None
+
+    def covariance(self, bounds: Matrix | float | None = None) -> Matrix:
+        """With the bounded part taken as uniform, within its own bounds or within these."""
+        within = self.bounds if bounds is None else np.broadcast_to(bounds, self.bounds.shape)
+        variances = within * within / 3
+        if self.cov is not None:
+            both: Matrix = self.cov + np.diag(variances)
+            return both
+        return np.diag(variances if self.std is None else variances + self.std * self.std)
+
+
+def start_of(model: Model) -> RandomVector:
+    return RandomVector(_each(model.x0_bounds, model.x0_bound, model.states))
+
+
+def disturbance_of(model: Model) -> RandomVector:
+    bounds = _each(model.disturbance_bounds, model.disturbance, model.states)
+    return RandomVector(bounds, model.disturbance_std, model.disturbance_cov)
+
+
+def noise_of(model: Model) -> RandomVector:
+    bounds = _each(model.noise_bounds, model.noise, model.outputs)
+    return RandomVector(bounds, model.noise_std, model.noise_cov)
+
+
+def _each(bounds: Matrix | None, largest: float, size: int) -> Matrix:
+    return np.full(size, largest) if bounds is None else bounds

@@ -1,13 +1,16 @@
 """Finds the steady state for each setpoint, or says why there is none."""
 
+from collections.abc import Sequence
 from typing import Any, Final
 
 import numpy as np
+from msgspec import structs
 from scipy import linalg
 
 from ...base.arrays import Matrix, as_array
 from ...base.errors import InputError, errors_at
 from .balance import balanced_units
+from .control_law import input_ends
 from .model import Model
 from .targets import Target
 
@@ -15,24 +18,44 @@ MAX_SETPOINTS: Final = 100_000
 _NEGLIGIBLE: Final = 1e-9
 
 
-def find_targets(model: Model, setpoints: Any) -> list[Target]:
+def tracked_outputs(model: Model, tracked: Sequence[int | str] | None) -> list[int]:
+    """The rows of C that ``control.tracked`` names, by "y1" or 1 for the first. By default, all."""
+    rows = {f"y{row + 1}": row for row in range(model.outputs)}
+    names = rows if tracked is None else [f"y{str(name).removeprefix('y')}" for name in tracked]
+    if not names or len(set(names)) < len(names) or not set(names) <= rows.keys():
+        raise InputError(
+            f"control.tracked must list different outputs, counted from 1 to {model.outputs} as in "
+            'the trace: [1] or ["y1"] is the first'
+        )
+    return [rows[name] for name in names]
+
+
+def find_targets(
+    model: Model, setpoints: Any, tracked: Sequence[int | str] | None = None
+) -> list[Target]:
+    """An output that is not tracked is wanted wherever the steady state puts it."""
+    chosen = tracked_outputs(model, tracked)
     if setpoints is None or setpoints == []:
         return []
     rows = as_array("control.setpoints", setpoints)
-    if rows.ndim != 2 or rows.shape[1] != 1 + model.outputs or len(rows) > MAX_SETPOINTS:
-        outputs = ", ".join(f"y{i + 1}" for i in range(model.outputs))
+    if rows.ndim == 2 and rows.shape[1] == 1 + model.outputs > 1 + len(chosen):
+        rows = rows[:, [0, *(1 + row for row in chosen)]]
+    if rows.ndim != 2 or rows.shape[1] != 1 + len(chosen) or len(rows) > MAX_SETPOINTS:
+        outputs = ", ".join(f"y{i + 1}" for i in chosen)
         raise InputError(
             f"control.setpoints must be a list of at most {MAX_SETPOINTS} rows, each with a step "
-            f"and a value for every output: [[step, {outputs}], …]"
+            f"and a value for every output that is tracked: [[step, {outputs}], …]"
         )
     steps = rows[:, 0]
     if (steps % 1).any() or not 0 <= steps[0] <= steps[-1] < 2**53 or (np.diff(steps) <= 0).any():
         raise InputError("control.setpoints: the steps must be whole numbers that rise, from 0 on")
-    solver, targets = _SteadyStates(model), []
+    solver, targets = _SteadyStates(structs.replace(model, C=model.C[chosen])), []
     for number, (step, *y) in enumerate(rows.tolist(), start=1):
         with errors_at(f"control.setpoints, row {number}"):
             x, u = solver.solve(np.array(y))
-        targets.append(Target(int(step), y, x.tolist(), u.tolist()))
+        at_rest = model.C @ x
+        at_rest[chosen] = y
+        targets.append(Target(int(step), at_rest.tolist(), x.tolist(), u.tolist()))
     return targets
 
 
@@ -60,12 +83,12 @@ class _SteadyStates:
             inputs = self._resting[n:]
             mix -= self._unseen @ linalg.pinv(inputs @ self._unseen, atol=1e-12) @ inputs @ mix
         x, u = np.split(self._resting @ mix, [n])
-        limit = self._model.input_limit
-        if limit is not None and (np.abs(u) >= limit).any():
-            worst = int((np.abs(u) / limit).argmax())
+        lowest, highest = input_ends(self._model)
+        for i in np.flatnonzero((u <= lowest) | (u >= highest)) if u.any() else ():
+            key = "input_min and input_max" if self._model.input_limit is None else "input_limit"
             raise InputError(
-                f"holding it takes u{worst + 1} = {u[worst]:.4g}, and plant.input_limit is "
-                f"{limit[worst]:g}; choose a smaller setpoint, or raise the limit"
+                f"holding it takes u{i + 1} = {u[i]:.4g}, and by plant.{key} it lies between "
+                f"{lowest[i]:g} and {highest[i]:g}; choose another setpoint, or widen the limit"
             )
         return x * self._units.scale, u
 
@@ -73,6 +96,7 @@ class _SteadyStates:
         model = self._model
         if model.outputs > model.inputs:
             cause = f"it has {model.outputs} outputs, and too few inputs to set each by itself"
+            cause += " (control.tracked can leave some free)"
         else:
             cause = "it has a zero at s = 0 (z = 1), so no constant input holds some output"
         values = ", ".join(f"{value:.9g}" for value in nearest.round(12) + 0.0)

@@ -32,6 +32,11 @@ class SchemeKeys(Struct, frozen=True, kw_only=True):
     R: Any = None  # and on the input
 
 
+class TrackingKeys(SchemeKeys, frozen=True, kw_only=True):
+    setpoints: Any = None  # [[step, y1, y2, …], …]
+    tracked: list[int | str] | None = None  # the outputs that follow them; by default, all
+
+
 def designed(value: T | None) -> T:
     """The value of a key that design has filled in."""
     if value is None:

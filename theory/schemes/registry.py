@@ -19,6 +19,7 @@ BUILT_IN: Final = {
     "standard": "standard.scheme:Standard",
     "deadbeat": "deadbeat.scheme:Deadbeat",
     "ellipsoid": "ellipsoid.scheme:Ellipsoid",
+    "linear": "linear.scheme:Linear",
     "periodic": "standard.periodic:Periodic",
     "lqg": "kalman.scheme:Lqg",
     "hold": "kalman.scheme:Hold",
@@ -53,8 +54,8 @@ def keys_that_stay(old: object, new: object) -> set[str] | None:
         return None
     before, after = keys_for(str(old)), keys_for(str(new))
     staying = keys_of(after) if before.family == after.family else before.portable & after.portable
-    # The setpoints are the task. A scheme that cannot track them must say so, and not drop them.
-    return {*staying, "setpoints"}
+    # These are the task. A scheme that cannot do it must say so, and not drop them.
+    return {*staying, "setpoints", "tracked", "integral"}
 
 
 def keys_for(name: str) -> type[SchemeKeys]:

@@ -14,8 +14,9 @@ from ...certificate import MOST_ROUNDING_GAIN, Certificate
 from ...linear.balance import LOPSIDED, balanced_units, visible_scale, working_units
 from ...linear.decay import spectral_radius
 from ...linear.feedback import state_feedback, weight_notes
-from ...linear.model import Model, with_likely_bounds
-from ...linear.setpoints import find_targets
+from ...linear.integral import design_load
+from ...linear.model import Model, with_likely_bounds, without_limits
+from ...linear.setpoints import find_targets, tracked_outputs
 from ...linear.units import Units, as_scale
 from ...scheme import Design
 from ..keys import redesign
@@ -46,22 +47,25 @@ def design(model: Model, keys: Keys) -> Design:
         remedy = "lower control.tau_max" if keys.tau_max else "use a shorter plant.dt"
         raise InputError(f"the plant grows beyond 1e30 between two samples; {remedy}")
     notes = weight_notes(model, keys.K, keys.Q, keys.R)
-    targets = find_targets(model, keys.setpoints)
+    targets = find_targets(model, keys.setpoints, keys.tracked)
     known = structs.replace(
         keys,
         K=state_feedback(model, keys.K, keys.Q, keys.R),
         witness=None,
+        integral=None,
         adapt=keys.adapt is not False,
         estimator=keys.estimator or ("kalman" if model.noisy else "set"),
         scale=_scale(model, keys.scale),
     )
     # Filters are tried, and certified, on the exact model with bounded noise.
-    plain = structs.replace(with_likely_bounds(model), uncertainty=None, input_limit=None)
+    plain = structs.replace(without_limits(with_likely_bounds(model)), uncertainty=None)
     trials = Trials(plain, working_units(model), known, {"zoom": 4 * growth * growth}, targets)
     found = None
+    if keys.integral:
+        known = _with_integral(model, keys, known, notes)
     if model.uncertainty is not None:
         loop = _for_uncertainty(trials, model, notes)
-    elif model.gaussian or not keys.certified:
+    elif model.gaussian or not known.certified:
         loop = trials.first(keys.levels, keys.tau_max)
     elif keys.witness is not None:
         loop = trials.tuned(keys.levels, keys.tau_max)
@@ -79,6 +83,21 @@ def design(model: Model, keys: Keys) -> Design:
     )
     certificate = found.certificate if found else None
     return Design(as_table(filled), trials.constants, certificate, notes, targets)
+
+
+def _with_integral(model: Model, given: Keys, keys: Keys, notes: list[str]) -> Keys:
+    if given.estimator == "set":
+        raise InputError(
+            "control.integral is part of the Kalman filter", redesign("control.estimator")
+        )
+    if keys.certified and not model.gaussian:
+        notes.append(
+            "with control.integral there is no certificate, as the estimate may leave the set; "
+            "error_bound stays a guarantee wherever it was one"
+        )
+    tracked = tracked_outputs(model, keys.tracked)
+    load = design_load(model, keys.K, tracked, keys.load)
+    return structs.replace(keys, estimator="kalman", certified=False, integral=True, load=load)
 
 
 def _scale(model: Model, given: Any) -> list[float]:

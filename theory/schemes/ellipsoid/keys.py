@@ -5,10 +5,10 @@ from typing import Any, Literal
 import msgspec
 
 from ....base.settings import Fraction, NonNegative, Table
-from ..keys import SchemeKeys
+from ..keys import TrackingKeys
 
 
-class Keys(SchemeKeys, frozen=True, kw_only=True):
+class Keys(TrackingKeys, frozen=True, kw_only=True):
     family = "ellipsoid"
     knows = frozenset({"uncertainty", "input_limit"})
     format_1 = {"adapt": False, "estimator": "set"}  # noqa: RUF012
@@ -20,5 +20,6 @@ class Keys(SchemeKeys, frozen=True, kw_only=True):
     witness: Table | None = None  # what the certificate is checked from
     adapt: bool | None = None  # learn from overflows; design turns it on
     estimator: Literal["kalman", "set"] | None = None  # what sets u
-    setpoints: Any = None  # [[step, y1, y2, …], …]
+    integral: bool | None = None  # estimate a constant load, and cancel it
+    load: Table | None = None  # how; see ``theory/linear/integral.py``
     scale: Any = None  # the size of each state, in a weighted trace

@@ -15,7 +15,7 @@ from ...linear.arithmetic import largest
 
 # The share starts here, triples at each overflow, and stops before the set could no longer shrink.
 _FIRST_SHARE, _SHARE_GROWTH, _MOST_SHARE = 0.01, 3.0, 0.08
-# A sample within this part of its box's half-widths is no surprise, and these factors then apply.
+# A sample within this part of its box's half-widths is no innovation, and these factors then apply.
 _NEAR_CENTRE, _SHARE_FADE, _ACTUATOR_FADE = 0.3, 0.98, 0.8
 # A mismatch is learnt within fewer runs of overflows than this. What goes on after that is noise.
 _RUNS_BEFORE_NOISE = 5
@@ -60,21 +60,21 @@ def after_overflow(learnt: Learnt, half_width: float) -> Learnt:
 
 
 @kernel
-def is_credible(learnt: Learnt, surprise: Matrix, half_widths: Matrix) -> bool:
+def is_credible(learnt: Learnt, innovation: Matrix, half_widths: Matrix) -> bool:
     """False indices make overflows come thick and fast. A true one then lands near the centre."""
-    return learnt.suspicion < _SUSPECT or largest(surprise / half_widths) < _CREDIBLE
+    return learnt.suspicion < _SUSPECT or largest(innovation / half_widths) < _CREDIBLE
 
 
 @kernel
-def after_sample(learnt: Learnt, surprise: Matrix, half_widths: Matrix) -> Learnt:
-    """``surprise`` is the sample less the centre of its box."""
+def after_sample(learnt: Learnt, innovation: Matrix, half_widths: Matrix) -> Learnt:
+    """``innovation`` is the sample less the centre of its box."""
     share, actuator, noise, runs, _, _, suspicion = learnt
-    calm, off_centre = 0, largest(surprise / half_widths)
+    calm, off_centre = 0, largest(innovation / half_widths)
     if off_centre < _NEAR_CENTRE:
         share, actuator = _SHARE_FADE * share, _ACTUATOR_FADE * actuator
     if off_centre < _CREDIBLE:
         suspicion *= _SUSPICION_FADE
-    if largest(surprise) < _CALM * noise:
+    if largest(innovation) < _CALM * noise:
         calm = learnt.calm + 1
         noise *= max(_FASTEST_NOISE_FADE, 1 - _NOISE_FADE * calm * calm)
     return Learnt(share, actuator, noise, runs, 0, calm, suspicion)

@@ -49,7 +49,7 @@ _WIDENING: Final = 1.04
 
 
 class EllipsoidState(NamedTuple):
-    estimate: Matrix  # x̂, which sets u
+    estimate: Matrix  # x̂, which sets u; with integral action, followed by the estimate of the load
     bound: float  # on ‖x − x̂‖
     step: int
     centre: Matrix  # c, of the set; it is x̂ unless the Kalman filter sets u
@@ -62,14 +62,17 @@ class EllipsoidState(NamedTuple):
 class Rules(NamedTuple):
     C: Matrix
     v: Matrix  # v̄, for each output
-    law: ControlLaw
+    law: ControlLaw  # this and the next are for the estimate, with any load
+    filter_C: Matrix
+    centre_law: ControlLaw
     exact: ExactSets
     uncertain: UncertainSets
     is_uncertain: bool  # whether an uncertainty is stated
     adapt: bool
     uses_kalman: bool
-    w_variance: Matrix
-    v_variance: Matrix
+    load_rate: float  # see ``integral.py``
+    w_covariance: Matrix
+    v_covariance: Matrix
     levels: int
     tau_max: int
     lambda_: float
@@ -82,30 +85,31 @@ class Rules(NamedTuple):
 
     def correct(self, state: EllipsoidState, q: Matrix) -> EllipsoidState:
         output_set, learnt = self.output_set(state), state.learnt
-        surprise = q - apply(self.C, state.centre)
-        if not is_credible(learnt, surprise, output_set.half_widths):
+        innovation = q - apply(self.C, state.centre)
+        if not is_credible(learnt, innovation, output_set.half_widths):
             return self.without_sample(state)
         if self.uses_uncertain_set(state):
             M, P = self.uncertain.best_correction(self.C, output_set, self.levels)
             shape = error_set(radius_of(P), P, state.shape.D, 0)
-            learnt = after_sample(learnt, surprise, output_set.half_widths)
+            learnt = after_sample(learnt, innovation, output_set.half_widths)
         else:
             M, P = corrected(
                 self.C, output_set, self.levels, self.lambda_, self.exact.rounding.guard
             )
-            jump = times(np.abs(M), np.abs(surprise))
-            shape = self.exact.with_radii_ahead(P, size_of(state.estimate, P) + jump)
-        centre = state.centre + times(M, surprise)
+            jump = times(np.abs(M), np.abs(innovation))
+            shape = self.exact.with_radii_ahead(P, size_of(_x_hat(state), P) + jump)
+        centre = state.centre + times(M, innovation)
         estimate, Z = centre, state.covariance
         if self.uses_kalman:
             cells = output_set.half_widths / self.levels
-            R = self.v_variance + (cells * cells + learnt.noise * learnt.noise) / 3
+            R = plus_diagonal(self.v_covariance, (cells * cells + learnt.noise * learnt.noise) / 3)
             if self.adapt:
-                deviations = np.sqrt(diagonal(congruence(self.C, Z)) + R)
-                missed_by = largest((q - times(self.C, state.estimate)) / deviations)
+                deviations = np.sqrt(diagonal(congruence(self.filter_C, Z) + R))
+                missed_by = largest((q - times(self.filter_C, state.estimate)) / deviations)
                 learnt = after_prediction(learnt, missed_by)
-            estimate, Z = kalman_correct(self.C, state.estimate, Z, q, R)
-            estimate = _projected_into_set(estimate, centre, P)
+            estimate, Z = kalman_correct(self.filter_C, state.estimate, Z, q, R)
+            if len(estimate) == len(centre):  # under a load, that would leave a steady error
+                estimate = _projected_into_set(estimate, centre, P)
         return _state_of(estimate, state.step, centre, shape, Z, learnt)
 
     def wait(self, state: EllipsoidState) -> int:
@@ -113,9 +117,9 @@ class Rules(NamedTuple):
             state = self.hold(state)
             if self.uses_uncertain_set(state):  # equation 16
                 spread = radius_of(congruence(self.C, state.shape.P))
-                size = _UNCERTAIN_SLACK * largest(times(np.abs(self.C), np.abs(state.estimate)))
+                size = _UNCERTAIN_SLACK * largest(times(np.abs(self.C), np.abs(_x_hat(state))))
             else:  # equation 6
-                spread, size = state.shape.radius, largest(state.estimate)
+                spread, size = state.shape.radius, largest(_x_hat(state))
             if spread > self.sigma * size + self.tolerance:
                 return tau
         return self.tau_max
@@ -136,15 +140,15 @@ class Rules(NamedTuple):
         if self.uses_uncertain_set(state):
             return self.hold(state)
         u = self.law.input_for(state.estimate, state.step)
-        shape = self.exact.coasted(state.shape, state.estimate)
+        shape = self.exact.coasted(state.shape, _x_hat(state))
         return self.advanced(state, u, self.law.closed_loop_step(state.estimate, u), shape)
 
     def coast_with(self, state: EllipsoidState, u: Matrix) -> EllipsoidState:
         if self.uses_uncertain_set(state):
             shape = self.uncertain_step(state, u)
         else:  # on the exact model, u matters to the set only for its rounding
-            pushed = times(np.abs(self.law.B), np.abs(u))
-            shape = self.exact.coasted(state.shape, np.abs(state.estimate) + pushed)
+            pushed = times(np.abs(self.centre_law.B), np.abs(u))
+            shape = self.exact.coasted(state.shape, np.abs(_x_hat(state)) + pushed)
         return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
 
     def plan(self, state: EllipsoidState, steps: int) -> Matrix:
@@ -163,7 +167,10 @@ class Rules(NamedTuple):
         none = np.zeros(output_set.S.shape)
         P = plus_diagonal(none, zoom * diagonal(output_set.S) * len(none))
         if self.uses_kalman:
-            Z = P / (3 * len(P))
+            # What is known of a load stays, though it is no longer correlated with x.
+            Z = plus_diagonal(np.zeros(Z.shape), diagonal(Z))
+            for i in range(len(P)):
+                Z[i, i] = P[i, i] / (3 * len(P))
         shape = self.exact.shape_of(P, none, 0)
         return self.coast(_state_of(state.estimate, state.step, state.centre, shape, Z, learnt))
 
@@ -180,7 +187,7 @@ class Rules(NamedTuple):
 
     def output_set(self, state: EllipsoidState) -> OutputSet:
         S = state.shape.P if self.uses_uncertain_set(state) else self.exact.matrix_of(state.shape)
-        rounding = times(self.exact.rounding.output, size_of(state.estimate, S))
+        rounding = times(self.exact.rounding.output, size_of(_x_hat(state), S))
         return output_set_of(self.C, S, self.v + state.learnt.noise + rounding)
 
     def uncertain_step(self, state: EllipsoidState, u: Matrix) -> ErrorSet:
@@ -194,10 +201,13 @@ class Rules(NamedTuple):
         """The state after a step under u, given its estimate and its set."""
         centre, learnt, Z = estimate, state.learnt, state.covariance
         if self.uses_kalman:
-            centre = self.law.moved(state.centre, u)
-            off = self.uncertain.mismatch(np.abs(state.estimate), u, learnt.model_error)
-            off += learnt.actuator * times(np.abs(self.law.B), np.abs(u))
-            Z = kalman_predict(self.law.A, Z, self.w_variance + off * off)
+            centre = self.centre_law.moved(state.centre, u)
+            off = self.uncertain.mismatch(np.abs(_x_hat(state)), u, learnt.model_error)
+            off += learnt.actuator * times(np.abs(self.centre_law.B), np.abs(u))
+            W = plus_diagonal(self.w_covariance, off * off)
+            for i in range(len(off), len(W)):  # the less the model is trusted, the faster a load
+                W[i, i] += (self.load_rate * largest(off)) * (self.load_rate * largest(off))
+            Z = kalman_predict(self.law.A, Z, W)
         return _state_of(estimate, state.step + 1, centre, shape, Z, learnt)
 
 
@@ -205,8 +215,13 @@ class Rules(NamedTuple):
 def _state_of(
     estimate: Matrix, step: int, centre: Matrix, shape: ErrorSet, Z: Matrix, learnt: Learnt
 ) -> EllipsoidState:
-    bound = shape.radius if estimate is centre else shape.radius + largest(estimate - centre)
-    return EllipsoidState(estimate, bound, step, centre, shape, Z, learnt)
+    away = 0.0 if estimate is centre else largest(estimate[: len(centre)] - centre)
+    return EllipsoidState(estimate, shape.radius + away, step, centre, shape, Z, learnt)
+
+
+@kernel
+def _x_hat(state: EllipsoidState) -> Matrix:
+    return state.estimate[: len(state.centre)]
 
 
 @kernel

@@ -7,9 +7,10 @@ import numpy as np
 
 from ....base.arrays import Matrix, plain_array
 from ...linear.control_law import control_law
-from ...linear.kalman import variances
-from ...linear.model import DEVIATIONS, Model
+from ...linear.integral import Filter, filter_for
+from ...linear.model import DEVIATIONS, Model, disturbance_of, noise_of, start_of
 from ...scheme import Design
+from ..kalman.scheme import disturbance_covariance
 from ..kernel_scheme import KernelScheme
 from ..keys import designed
 from .exact import exact_sets
@@ -35,13 +36,21 @@ class Ellipsoid(KernelScheme[EllipsoidState]):
         n, radius = self.model.states, self.model.x0_bound
         origin, identity = np.zeros(n), np.eye(n)
         shape = self.rules.exact.shape_of(n * radius * radius * identity, np.zeros((n, n)), 0)
-        Z = radius * radius / 3 * identity
-        return EllipsoidState(origin, shape.radius, 0, origin, shape, Z, NOTHING_LEARNT)
+        Z = _kalman_filter(self.model, self._design).start_covariance
+        estimate = np.zeros(len(Z)) if len(Z) > n else origin
+        return EllipsoidState(estimate, shape.radius, 0, origin, shape, Z, NOTHING_LEARNT)
 
     def matrix(self, state: EllipsoidState) -> Matrix:
         """S, before this step's sample."""
         S: Matrix = self.rules.output_set(state).S
         return S
+
+
+def _kalman_filter(model: Model, design: Design) -> Filter:
+    w, Z = disturbance_of(model), start_of(model).covariance()
+    is_integral = design.control.get("integral")
+    W = disturbance_covariance(model) if is_integral else w.covariance(model.padded(w.bounds))
+    return filter_for(model, design.control, design.targets, W, Z)
 
 
 def _rules(model: Model, keys: Keys, design: Design) -> Rules:
@@ -52,17 +61,21 @@ def _rules(model: Model, keys: Keys, design: Design) -> Rules:
     w = w + (model.padded(model.disturbance) + likely_w)
     v = v + (model.padded(model.noise) + likely_v)
     scale = plain_array(keys.scale or np.ones(model.states))
+    kalman, noise = _kalman_filter(model, design), noise_of(model)
     return Rules(
         C=plain_array(model.C),
         v=v,
-        law=control_law(model, K, design.targets),
+        law=kalman.law,
+        centre_law=control_law(model, K),
+        filter_C=kalman.C,
         exact=exact_sets(model, w, designed(keys.mu), rounding, tau_max),
         uncertain=uncertain_sets(model, w, scale, rounding),
         is_uncertain=model.uncertainty is not None,
         adapt=bool(keys.adapt),
         uses_kalman=keys.estimator == "kalman",
-        w_variance=variances(model.padded(model.disturbance), model.disturbance_std, model.states),
-        v_variance=variances(model.padded(model.noise), model.noise_std, model.outputs),
+        load_rate=float(keys.load["rate"]) if keys.integral and keys.load else 0.0,
+        w_covariance=kalman.w_covariance,
+        v_covariance=noise.covariance(model.padded(noise.bounds)),
         levels=designed(keys.levels),
         tau_max=tau_max,
         lambda_=designed(keys.lambda_),

@@ -76,7 +76,7 @@ def corrected(
     weight = len(C) * (1 - lambda_) / lambda_
     cells = output_set.half_widths / levels + output_set.noise
     R = weight * cells * cells + LEAST_SHARE * diagonal(output_set.CSC)
-    M = gain_for(output_set.CS, output_set.CSC, R)
+    M = gain_for(output_set.CS, plus_diagonal(output_set.CSC, R))
     # The Joseph form holds the error for any M, however inexactly that was solved for.
     kept = guarded(np.eye(len(M)) - product(M, C), output_set.S, guard)
     return M, (kept + product(scale_columns(M, R), M.T)) / (1 - lambda_)

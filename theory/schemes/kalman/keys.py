@@ -1,28 +1,32 @@
 """The baselines' part of ``[control]``."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from ....base.settings import NonNegative
+from ....base.settings import NonNegative, Table
 from ...scheme import Wait
-from ..keys import SchemeKeys
+from ..keys import TrackingKeys
 
 
-class BaselineKeys(SchemeKeys, frozen=True, kw_only=True):
-    knows = frozenset({"input_limit"})
+class BaselineKeys(TrackingKeys, frozen=True, kw_only=True):
+    knows = frozenset({"input_limit", "each_entry"})
     # Another scheme's levels and τ_max suit its own quantizer and trigger.
     portable = frozenset({"K", "Q", "R"})
 
     certified: bool = False  # there is no certificate to be had
-    setpoints: Any = None  # [[step, y1, y2, …], …]
 
 
-class LqgKeys(BaselineKeys, frozen=True, kw_only=True):
-    family = "lqg"
-
+class ClockedKeys(BaselineKeys, frozen=True, kw_only=True):
     period: Wait = 1  # the steps between two samples
 
 
-class HoldKeys(LqgKeys, frozen=True, kw_only=True):
+class LqgKeys(ClockedKeys, frozen=True, kw_only=True):
+    family = "lqg"
+
+    integral: bool | None = None  # estimate a constant load, and cancel it
+    load: Table | None = None  # how; see ``theory/linear/integral.py``
+
+
+class HoldKeys(ClockedKeys, frozen=True, kw_only=True):
     family = "hold"
 
     on_loss: Literal["hold", "zero"] = "hold"  # the input at a step whose sample is lost

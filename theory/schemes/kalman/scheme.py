@@ -5,20 +5,20 @@ from typing import ClassVar, Final, NamedTuple
 
 import numpy as np
 
-from ....base.arrays import Matrix, plain_array
+from ....base.arrays import Matrix
 from ....base.kernels import kernel
-from ...linear.arithmetic import largest, row_sums, times
-from ...linear.control_law import ControlLaw, control_law
-from ...linear.kalman import kalman_correct, kalman_predict, variances
-from ...linear.model import Model
+from ...linear.arithmetic import largest, plus_diagonal, times
+from ...linear.control_law import ControlLaw
+from ...linear.integral import filter_for
+from ...linear.kalman import kalman_correct, kalman_predict
+from ...linear.model import Model, disturbance_of, noise_of, start_of
 from ...scheme import Design
+from ..following_box import ROOM, first_half_widths, next_half_width
 from ..kernel_scheme import KernelScheme
 from .keys import BaselineKeys, EventKeys, HoldKeys, LqgKeys
 
 # With no noise at all, the filter needs some to weigh the states by: this share of x0_bound.
 _NOMINAL_DISTURBANCE: Final = 1e-3
-# A box, where there is one, follows the samples: this many times as wide as the last surprise.
-_ROOM: Final = 4.0
 
 
 class FilterState(NamedTuple):
@@ -36,8 +36,8 @@ class FilterState(NamedTuple):
 class KalmanRules(NamedTuple):
     C: Matrix
     law: ControlLaw
-    w_variance: Matrix
-    v_variance: Matrix
+    w_covariance: Matrix
+    v_covariance: Matrix
     cell: float  # 1/N, or 0 with no quantization
     tau_max: int
     holds_input: bool  # whether u changes only when a sample arrives,
@@ -51,10 +51,14 @@ class KalmanRules(NamedTuple):
     def correct(self, state: FilterState, q: Matrix) -> FilterState:
         Z, cells = state.covariance, self.cell * state.half_widths
         for _ in range(state.age):
-            Z = kalman_predict(self.law.A, Z, self.w_variance)
-        z, Z = kalman_correct(self.C, state.estimate, Z, q, self.v_variance + cells * cells / 3)
-        surprise = np.abs(q - times(self.C, state.estimate)) + np.sqrt(self.v_variance)
-        widths = np.maximum(_ROOM * surprise, state.half_widths / 2)
+            Z = kalman_predict(self.law.A, Z, self.w_covariance)
+        z, Z = kalman_correct(
+            self.C, state.estimate, Z, q, plus_diagonal(self.v_covariance, cells * cells / 3)
+        )
+        innovation, widths = q - times(self.C, state.estimate), np.empty(len(q))
+        for i in range(len(q)):
+            noise_level = math.sqrt(self.v_covariance[i, i])
+            widths[i] = next_half_width(state.half_widths[i], innovation[i], noise_level)
         return FilterState(
             z, math.nan, state.step, Z, 0, self.law.input_for(z, state.step), q, widths
         )
@@ -79,7 +83,7 @@ class KalmanRules(NamedTuple):
 
     def zoom_out(self, state: FilterState) -> FilterState:
         z, bound, step, Z, age, held, sample, widths = self.coast(state)
-        return FilterState(z, bound, step, Z, age, held, sample, _ROOM * widths)
+        return FilterState(z, bound, step, Z, age, held, sample, ROOM * widths)
 
 
 @kernel
@@ -87,6 +91,13 @@ class EventRules(KalmanRules):
     def triggers(self, state: FilterState, y: Matrix) -> bool:
         """Whether y has drifted from the last sample that arrived."""
         return largest(y - state.sample) > self.threshold * largest(y) + self.tolerance
+
+
+def disturbance_covariance(model: Model) -> Matrix:
+    """What the filter takes it to be."""
+    w = disturbance_of(model)
+    nominal = _NOMINAL_DISTURBANCE * model.x0_bound
+    return w.covariance(model.padded(w.bounds) if model.noisy else nominal)
 
 
 class Lqg(KernelScheme[FilterState]):
@@ -98,20 +109,17 @@ class Lqg(KernelScheme[FilterState]):
 
     def __init__(self, model: Model, design: Design) -> None:
         super().__init__(model, design)
-        self._design = design
+        self._control, Z = design.control, start_of(model).covariance()
+        W = disturbance_covariance(model)
+        self._filter = filter_for(model, design.control, design.targets, W, Z)
 
     def make_rules(self) -> KalmanRules:
-        model, control = self.model, self._design.control
-        w = (
-            model.padded(model.disturbance)
-            if model.noisy
-            else _NOMINAL_DISTURBANCE * model.x0_bound
-        )
+        control, v = self._control, noise_of(self.model)
         return self.kernel(
-            C=plain_array(model.C),
-            law=control_law(model, np.array(control["K"]), self._design.targets),
-            w_variance=variances(w, model.disturbance_std, model.states),
-            v_variance=variances(model.padded(model.noise), model.noise_std, model.outputs),
+            C=self._filter.C,
+            law=self._filter.law,
+            w_covariance=self._filter.w_covariance,
+            v_covariance=v.covariance(self.model.padded(v.bounds)),
             cell=1 / self.levels if "levels" in control else 0.0,
             tau_max=self.tau_max,
             holds_input=self.holds_input,
@@ -121,11 +129,10 @@ class Lqg(KernelScheme[FilterState]):
         )
 
     def start(self) -> FilterState:
-        model, n = self.model, self.model.states
-        Z = variances(model.x0_bound, None, n) * np.eye(n)
-        widths = row_sums(abs(model.C)) * model.x0_bound + _ROOM * np.sqrt(self.rules.v_variance)
+        model, Z = self.model, self._filter.start_covariance
+        widths = first_half_widths(model, np.sqrt(self.rules.v_covariance.diagonal()))
         u, y = np.zeros(model.inputs), np.zeros(model.outputs)
-        return FilterState(np.zeros(n), math.nan, 0, Z, 0, u, y, widths)
+        return FilterState(np.zeros(len(Z)), math.nan, 0, Z, 0, u, y, widths)
 
 
 class Hold(Lqg):
