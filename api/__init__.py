@@ -6,7 +6,8 @@ The names in ``__all__`` are the public API (docs/api.md). Everything else may c
 from .attacker.effect import Effect
 from .attacker.strategy import Strategy
 from .base.errors import InputError, JamloopError, RunError
-from .functions import design, run
+from .functions import design, margin, run
+from .lab.margin.result import Margin
 from .lab.records.record import Record, load_record
 from .lab.results.trace import Trace
 from .lab.scenario.scenario import Scenario
@@ -24,6 +25,7 @@ __all__ = [
     "Effect",
     "InputError",
     "JamloopError",
+    "Margin",
     "Model",
     "Plant",
     "Record",
@@ -35,6 +37,7 @@ __all__ = [
     "Trace",
     "design",
     "load_record",
+    "margin",
     "run",
     "sweep",
 ]

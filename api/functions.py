@@ -8,6 +8,7 @@ from pathlib import Path
 from .base.errors import RunError
 from .base.writing import new_folder, require_empty
 from .lab.experiment import Experiment, prepare
+from .lab.margin.result import Margin
 from .lab.progress import ProgressBar, waiting_for
 from .lab.records.record import Record, read_whole, traceback_in
 from .lab.running import run_experiment
@@ -94,6 +95,45 @@ def run(
                 failure.add_note(traceback)
             raise failure
         return Record(folder) if wanted else read_whole(folder, experiment.name)
+
+
+def margin(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    window: int | None = None,
+    seconds: float | None = None,
+) -> Margin:
+    """Find how much jamming a loop bears. The scenario's own attack is ignored.
+
+    Parameters
+    ----------
+    scenario
+        A ``Scenario``, or anything that ``Scenario.load`` takes.
+    window
+        Also ask how many of any so many samples may be lost.
+    seconds
+        Give what is known after this long. By default that is 55, not counting any compiling.
+
+    Returns
+    -------
+    Margin
+        What is proved safe, what was seen to break the loop, and the attacks that do.
+
+    Examples
+    --------
+    >>> plant = jamloop.Scenario.from_arrays(-1.25, 1, 1, dt=1, time="discrete")
+    >>> margin = jamloop.margin(plant.set({"control.scheme": "lqg"}), seconds=0.5)
+    >>> round(margin.probability["proved"], 3)
+    0.64
+    """
+    from .lab.margin.analysis import find_margin
+
+    loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    with ProgressBar.if_watched("starting") as meter:
+        found, notes = find_margin(loaded, window, seconds, meter.show_work)
+    for warning in notes:
+        warnings.warn(warning, stacklevel=2)
+    return found
 
 
 def _prepare(scenario: Scenario | str | os.PathLike[str]) -> Experiment:

@@ -50,6 +50,11 @@ class ProgressBar:
     def show(self, done: int, total: int = 0, detail: str = "") -> None:
         self._latest = done, total or self._total, detail
 
+    def show_work(self, doing: str) -> None:
+        """For a search, whose end is not known."""
+        self._unit = doing
+        self.show(0)
+
     def show_status(self, status: LiveStatus) -> None:
         parts = []
         if status.lost is not None:

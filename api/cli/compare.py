@@ -6,13 +6,12 @@ from pathlib import Path
 import click
 
 from ..base.writing import new_folder, require_empty, write_new
-from ..lab.experiment import prepare
 from ..lab.progress import ProgressBar
 from ..lab.records.record import Record, result_of, traceback_in
 from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
 from ..lab.studies.comparison_table import as_cells, as_latex, notes_on, table_row
 from ..lab.studies.csv_table import write_rows
-from ..lab.studies.expected_cost import expectation_for_any_scheme
+from ..lab.studies.expected_cost import expectation
 from . import options
 from .exits import exit_for
 from .report import print_lines, print_table
@@ -87,9 +86,9 @@ def compare(
         for name, summary in further_seeds(loaded, list(runs), range(first + 1, first + seeds)):
             runs[name].append(summary)
             meter.show(sum(map(len, runs.values())))
-    theory = expectation_for_any_scheme(prepare(loaded))
     rows = [
-        table_row(name, runs[name], each.state_size, theory) for name, each in experiments.items()
+        table_row(name, runs[name], each.state_size, expectation(each))
+        for name, each in experiments.items()
     ]
     print_table(as_cells(rows))
     print_lines(("note", note) for note in notes_on(rows))

@@ -14,6 +14,7 @@ from .wording import for_shell
 # Each command's module is imported only when it is needed, so that a node starts quickly.
 _MODULES = {
     "run": "run",
+    "margin": "margin",
     "design": "design",
     "init": "design",
     "plot": "records",

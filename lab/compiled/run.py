@@ -10,6 +10,7 @@ from typing import IO, Any, Final, cast
 
 import numpy as np
 
+from ...attacker.plan import Attack
 from ...base.arrays import Matrix
 from ...base.kernels import LOADED, compiled_marker
 from ...base.signals import signals_kept_from_numba
@@ -121,17 +122,19 @@ class CompiledRuns:
                 counts.add(logged)
                 bounds.write(logged.numbers.error_bound.tobytes())
 
-            outcome, counts.extra_bits = self._run(setup, take)
+            outcome, counts.extra_bits = self.run(setup, take)
             if outcome is None:
                 return None
             if self._experiment.loop.authenticate:
                 counts.extra_bits += 8 * TAG_BYTES * counts.count(SAMPLED)
             return summarize(self._header, counts, outcome, _read_back(bounds), counts.steps)
 
-    def _run(self, setup: PlantSetup, take: Callable[[Logged], None]) -> tuple[Outcome | None, int]:
-        """How it ended, and the bits that reported on inputs."""
+    def run(
+        self, setup: PlantSetup, take: Callable[[Logged], None], attack: Attack | None = None
+    ) -> tuple[Outcome | None, int]:
+        """How it ended, and the bits that reported on inputs. ``attack`` replaces the usual one."""
         model, total = self._experiment.plant.model, self._experiment.timing.steps
-        jamming, handle_to = Jamming(self._experiment.attack, setup.seed), self._handle_to
+        jamming, handle_to = Jamming(attack or self._experiment.attack, setup.seed), self._handle_to
         w, v = disturbances(model, setup), noises(model, setup)
         is_its_own = setup.model is not None or setup.true_plant is not None
         plant = simulated_plant(model, setup) if is_its_own else None
@@ -139,6 +142,7 @@ class CompiledRuns:
         *fixed, counters = self._arguments(simulation, jamming)
         loop_state, began = self._start, time.monotonic()
         size = max(256, _NUMBERS_IN_A_BATCH // self._shape.width)
+        size = 256 if self._run_steps is loop.run_steps else size  # so that ``take`` has its turn
         for first in range(0, total, size):
             batch = self._empty_batch(range(first, min(first + size, total)), jamming, w, v)
             loop_state = self._run_steps(*fixed, counters, loop_state, handle_to(batch))

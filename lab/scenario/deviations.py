@@ -69,8 +69,11 @@ def input_end(key: str, value: Any, inputs: int) -> Matrix | None:
 def stated_errors(uncertainty: Any, A: Matrix, B: Matrix) -> Matrix:
     """How far each entry of [A B], as the user gave them, is said to be off at most."""
     if isinstance(uncertainty, dict):
-        given = parse(uncertainty, _EntryBounds, "plant.uncertainty")
-        errors = np.hstack([_entry_bounds("A", given.A, A), _entry_bounds("B", given.B, B)])
+        errors = _entries("plant.uncertainty", uncertainty, A, B)
+        if (errors < 0).any():
+            raise InputError(
+                "plant.uncertainty has a negative entry; give how far each entry may be off"
+            )
     elif uncertainty is None or (is_number(uncertainty) and 0 <= uncertainty <= 1):
         errors = (uncertainty or 0.0) * np.abs(np.hstack([A, B]))
     else:
@@ -84,27 +87,37 @@ def stated_errors(uncertainty: Any, A: Matrix, B: Matrix) -> Matrix:
 def covers_mismatch(keys: PlantKeys) -> bool:
     """Whether the simulated plant is within what the controller was told."""
     A, B = np.array(keys.A), np.array(keys.B)
-    stated, true = stated_errors(keys.uncertainty, A, B), stated_errors(keys.mismatch, A, B)
-    return bool((true <= stated * (1 + 1e-12)).all())
+    if isinstance(keys.mismatch, dict):
+        true = np.abs(_entries("plant.mismatch", keys.mismatch, A, B))
+    else:
+        true = stated_errors(keys.mismatch, A, B)
+    return bool((true <= stated_errors(keys.uncertainty, A, B) * (1 + 1e-12)).all())
 
 
-def mismatched(A: Matrix, B: Matrix, mismatch: float, seed: int) -> tuple[Matrix, Matrix]:
-    """With every entry off by ± that share."""
+def _signs(matrix: Matrix, seed: int) -> Matrix:
+    return np.where(uniform_draws(seeded_bits(seed, Stream.MISMATCH), matrix.shape) < 0, -1.0, 1.0)
+
+
+def mismatched(A: Matrix, B: Matrix, mismatch: Any, seed: int) -> tuple[Matrix, Matrix]:
+    """With every entry off by ± a share, or by what a table says."""
     both = np.hstack([A, B])
-    signs = np.where(uniform_draws(seeded_bits(seed, Stream.MISMATCH), both.shape) < 0, -1.0, 1.0)
-    off = both * (1 + mismatch * signs)
+    if isinstance(mismatch, dict):
+        off = both + _entries("plant.mismatch", mismatch, A, B)
+    else:
+        off = both * (1 + mismatch * _signs(both, seed))
     return off[:, : len(A)], off[:, len(A) :]
 
 
-def _entry_bounds(name: str, value: Any, matrix: Matrix) -> Matrix:
-    key, (rows, columns) = f"plant.uncertainty.{name}", matrix.shape
-    array = as_array(key, value)
-    if array.ndim == 0:
-        array = np.full(matrix.shape, array)
-    errors = as_matrix(key, array, (rows, columns), f"as plant.{name}")
-    if (errors < 0).any():
-        raise InputError(f"{key} has a negative entry; give how far each entry may be off")
-    return errors
+def _entries(key: str, table: Any, A: Matrix, B: Matrix) -> Matrix:
+    """[A B] of a table with a matrix, or one number, for each."""
+    given, parts = parse(table, _EntryBounds, key), []
+    for name, like in (("A", A), ("B", B)):
+        array = as_array(f"{key}.{name}", getattr(given, name))
+        array = np.full(like.shape, array) if array.ndim == 0 else array
+        parts.append(
+            as_matrix(f"{key}.{name}", array, (len(like), len(like.T)), f"as plant.{name}")
+        )
+    return np.hstack(parts)
 
 
 def is_gaussian(keys: PlantKeys) -> bool:

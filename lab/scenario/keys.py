@@ -57,7 +57,9 @@ class PlantKeys(Struct, frozen=True, kw_only=True):
     noise_std: Any = None  # and of v: one deviation, or one for each entry
     disturbance_cov: Any = None  # instead of those deviations, covariances
     noise_cov: Any = None
-    mismatch: Probability | None = None  # the share by which the simulated A and B are off
+    mismatch: Probability | Table | None = (
+        None  # how the simulated A and B are off: a share, or {A, B}
+    )
     uncertainty: Any = None  # what the controller is told of that: a share, or {A, B}
     input_limit: Any = None  # where the actuator saturates: one size, or one for each input
     input_min: Any = None  # limits that are not symmetric

@@ -66,7 +66,11 @@ def _with_attack_of(base: Experiment, scenario: Scenario, step_seconds: float) -
                 timed = {"intervals": seconds, "unit": "seconds"}
                 part = structs.replace(part, kind="intervals", settings=timed)
             elif kind := built_in(part):  # its budget counts steps, which are now of another length
-                counts = {key: ratio * getattr(kind, key) for key in ("kappa", *kind.times)}
+                counts = {
+                    key: ratio * getattr(kind, key)
+                    for key in ("kappa", *kind.times)
+                    if hasattr(kind, key)
+                }
                 part = structs.replace(part, settings=part.settings | counts)
             parts.append(part)
         attack = structs.replace(attack, parts=parts)

@@ -90,4 +90,6 @@ def _with_interval(row: Table, name: str) -> str:
     text = f"{mean:.0f}" if 100 <= mean < 1e6 else f"{mean:.3g}"
     if name == "cost" and row["expected_cost"] == math.inf:
         return f"infinite ({text} simulated)"
-    return text if high is None else f"{text} ± {float(f'{high - mean:.2g}'):g}"
+    text = text if high is None else f"{text} ± {float(f'{high - mean:.2g}'):g}"
+    expected = row["expected_cost"] if name == "cost" else None
+    return text if expected is None else f"{text} (expected {expected:.3g})"

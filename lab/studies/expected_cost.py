@@ -4,10 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...base.errors import InputError
+from ...theory.linear.model import disturbance_of, noise_of
 from ...theory.linear.weights import cost_weights
+from ...theory.margins.mean_square import expected_cost, fourth_moment_diverges
 from ..experiment import Experiment
+from ..margin.linear import loop_maker
 
 
 class Expectation(NamedTuple):
@@ -15,7 +19,27 @@ class Expectation(NamedTuple):
     doubt: str = ""  # why Student's interval is unfounded, if it is
 
 
-def expectation_for_any_scheme(experiment: Experiment) -> Expectation:
+def expectation(experiment: Experiment) -> Expectation:
+    """Exact for a linear loop that rests at 0, under one source of random losses."""
+    close, chains = loop_maker(experiment), experiment.attack.loss_chains()
+    model, attack, keys = experiment.plant.model, experiment.attack, experiment.plant.keys
+    is_plain = not (keys.model or keys.mismatch or keys.has_limits or experiment.design.targets)
+    is_random = len(chains) == len(attack.parts) == 1 and not (
+        attack.reaches_inputs or attack.forges
+    )
+    if not (close and is_plain and is_random and model.noisy and keys.randomness == "uniform"):
+        return _for_any_scheme(experiment)
+    loop, weights = close(model), cost_weights(experiment.weights, model.states, model.inputs)
+    W, V = disturbance_of(model).covariance(), noise_of(model).covariance()
+    cost = expected_cost(loop, chains[0], W, V, np.array(block_diag(*weights), dtype=float))
+    if cost == math.inf:
+        return Expectation(cost, "the expected cost is infinite, as the mean square diverges")
+    if fourth_moment_diverges(loop, chains[0]):
+        return Expectation(cost, "the variance of the cost is infinite, as a fourth moment is")
+    return _for_any_scheme(experiment) if cost is None else Expectation(cost)
+
+
+def _for_any_scheme(experiment: Experiment) -> Expectation:
     """A burst of k steps has a chance of about rᵏ, and with no news x grows by ρᵏ in it.
 
     So the mean of xᵀQx is infinite if rρ² > 1, and its variance if rρ⁴ > 1.

@@ -15,8 +15,8 @@ from support.scenarios import reactor
 
 def test_the_public_names():
     assert " ".join(jamloop.__all__) == (
-        "Certificate Design Effect InputError JamloopError Model Plant Record RunError Scenario "
-        "Scheme Strategy Sweep Trace design load_record run sweep"
+        "Certificate Design Effect InputError JamloopError Margin Model Plant Record RunError "
+        "Scenario Scheme Strategy Sweep Trace design load_record margin run sweep"
     )
 
 
@@ -36,7 +36,7 @@ def test_mistakes_raise():
     with pytest.raises(jamloop.InputError, match="give dt"):
         jamloop.Scenario.from_statespace(control.ss(1, 1, 1, 0))
     with pytest.raises(jamloop.InputError, match="D is not zero"):
-        jamloop.design(jamloop.Scenario.from_statespace(control.ss(1, 1, 1, 1), dt=0.1))
+        jamloop.design(jamloop.Scenario.from_statespace(control.ss(1, 1, 1, 1, 0.1)))
     with pytest.raises(jamloop.InputError, match="did you mean reactor"):
         jamloop.run("reacter")
     with pytest.raises(jamloop.InputError, match="not a run's record"):

@@ -14,12 +14,13 @@ from jamloop.lab.studies.points import MEASURES
 from jamloop.theory.schemes.registry import BUILT_IN
 from support import DATA
 from support.commands import trace_bytes
-from support.scenarios import bernoulli, random_scenario, reactor
+from support.scenarios import bernoulli, random_scenario, reactor, small_robust_loop
 
 # Compiling the others takes over a minute; .ci/run includes them.
 SCHEMES = [
     name if name == "standard" else pytest.param(name, marks=pytest.mark.slow) for name in BUILT_IN
 ]
+LOOPS = ["heater_pi.toml", "reactor_pi.toml", "jordan_gain.toml"]
 STRATEGIES = [
     {"kind": "none"},
     bernoulli(0.05),
@@ -57,6 +58,10 @@ def random_case(scheme, seed):
     is_papers = scheme in ("standard", "deadbeat", "periodic")
     base = scheme if scheme == "deadbeat" else "standard" if is_papers else "ellipsoid"
     scenario = designable_scenario(seed, base).set({"control.scheme": scheme})
+    if scheme == "linear":
+        scenario = jamloop.Scenario.load(DATA / "cases" / "loops" / pick(LOOPS)).set({"steps": 200})
+    if scheme == "robust":
+        scenario = small_robust_loop()
     directions = ["index", "index", "ack", "both", "input", "all"]
     parts = [pick(STRATEGIES) | {"direction": pick(directions)} for _ in range(pick([1, 1, 2, 3]))]
     settings = {
@@ -82,6 +87,8 @@ def random_case(scheme, seed):
         "ellipsoid": {"plant.uncertainty": 0.002, "control.adapt": False},
         "hold": {"control.on_loss": "zero"},
     }
+    own["lqg"] = {"control.integral": True} if len(scenario.tables["plant"]["C"]) == 1 else {}
+    own["linear"] = {"control.on_loss": pick(["freeze", "zero"]), "control.period": 2}
     return scenario.with_attack({"parts": parts}).set(some_of(settings | own.get(scheme, {})))
 
 
@@ -117,6 +124,12 @@ def test_a_random_run_is_that_of_the_nodes(scheme, seed):
 @pytest.mark.parametrize("scheme", BUILT_IN)
 def test_the_loop_gives_the_run_of_the_nodes_uncompiled_too(scheme, seed):
     assert assert_same_run(random_case(scheme, seed), as_machine_code=False).samples > 0
+
+
+@pytest.mark.parametrize("as_machine_code", [False, True])
+def test_bursts_of_samples_are_jammed_as_on_the_nodes(as_machine_code):
+    scenario = reactor().with_attack({"kind": "bursts", "bursts": [3, 0, 1], "deliveries": 9})
+    assert assert_same_run(scenario, as_machine_code=as_machine_code).losses.longest_burst == 3
 
 
 @pytest.mark.parametrize(

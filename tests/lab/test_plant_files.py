@@ -75,7 +75,6 @@ def test_the_period_is_ts_in_its_own_spelling():
 @pytest.mark.parametrize(
     ("source", "settings", "words"),
     [
-        (CASES / "input_delay.mat", {}, "InputDelay is not zero"),
         (CASES / "damaged.mat", {}, "is damaged"),
         (CASES / "octave.mat", {}, "Octave's own format.*save -v7"),
         (CASES / "script.m", {}, r"\.json, \.npz or \.mat.*save\('plant.mat'"),

@@ -75,3 +75,10 @@ def envelope(record):
         )
         X = min(X, 1e150)
     return np.array(bounds)
+
+
+def small_robust_loop(**settings):
+    """An unstable plant of two states, whose design takes a second."""
+    plant = {"A": [[0, 1], [1, -0.5]], "B": [[0], [1]], "C": [[1, 0]], "dt": 0.05}
+    own = {"steps": 200, "plant.uncertainty": 0.05, "control.scheme": "robust", "control.burst": 6}
+    return jamloop.Scenario.from_arrays(**plant, time="continuous").set(own | settings)

@@ -20,7 +20,7 @@ from .model import Model
 from .targets import Target
 
 # The load is expected to move x by about this share of x0_bound, in the loop's settling time.
-_FIRST_SHARE = 0.04
+_FIRST_SHARE = 0.01
 
 
 class Load(Struct, frozen=True):

@@ -70,7 +70,6 @@ class Rules(NamedTuple):
     is_uncertain: bool  # whether an uncertainty is stated
     adapt: bool
     uses_kalman: bool
-    load_rate: float  # see ``integral.py``
     w_covariance: Matrix
     v_covariance: Matrix
     levels: int
@@ -202,11 +201,11 @@ class Rules(NamedTuple):
         centre, learnt, Z = estimate, state.learnt, state.covariance
         if self.uses_kalman:
             centre = self.centre_law.moved(state.centre, u)
-            off = self.uncertain.mismatch(np.abs(_x_hat(state)), u, learnt.model_error)
-            off += learnt.actuator * times(np.abs(self.centre_law.B), np.abs(u))
-            W = plus_diagonal(self.w_covariance, off * off)
-            for i in range(len(off), len(W)):  # the less the model is trusted, the faster a load
-                W[i, i] += (self.load_rate * largest(off)) * (self.load_rate * largest(off))
+            W = self.w_covariance
+            if len(estimate) == len(centre):  # otherwise the load stands for the model's error
+                off = self.uncertain.mismatch(np.abs(state.estimate), u, learnt.model_error)
+                off += learnt.actuator * times(np.abs(self.law.B), np.abs(u))
+                W = plus_diagonal(W, off * off)
             Z = kalman_predict(self.law.A, Z, W)
         return _state_of(estimate, state.step + 1, centre, shape, Z, learnt)
 

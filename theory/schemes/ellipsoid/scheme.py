@@ -73,7 +73,6 @@ def _rules(model: Model, keys: Keys, design: Design) -> Rules:
         is_uncertain=model.uncertainty is not None,
         adapt=bool(keys.adapt),
         uses_kalman=keys.estimator == "kalman",
-        load_rate=float(keys.load["rate"]) if keys.integral and keys.load else 0.0,
         w_covariance=kalman.w_covariance,
         v_covariance=noise.covariance(model.padded(noise.bounds)),
         levels=designed(keys.levels),

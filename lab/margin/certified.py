@@ -1,0 +1,95 @@
+"""The margin of a loop that is not linear: its certificate from below, and runs from above."""
+
+import math
+
+import numpy as np
+
+from ...theory.certificate import ANY_BURST, Certificate
+from ...theory.linear.decay import spectral_radius
+from ...theory.linear.model import Model
+from ...theory.margins import mean_square
+from ...theory.margins.effort import Effort
+from ...theory.schemes.registry import BUILT_IN
+from ..experiment import Experiment
+from .corners import Corner, worst_corner
+from .findings import Findings, Side
+from .linear import duty_limit
+from .simulated import SimulatedSearch
+
+
+def limit_under_mismatch(experiment: Experiment, plant: Model) -> float | None:
+    """With bursts of any length, no scheme with this K bears a higher duty on a wrong model."""
+    if experiment.scheme_name not in BUILT_IN or "K" not in experiment.design.control:
+        return None
+    closed_loop = plant.A + plant.B @ np.array(experiment.design.control["K"])
+    return duty_limit(spectral_radius(plant.A), spectral_radius(closed_loop))
+
+
+def analyse_by_runs(
+    experiment: Experiment, search: SimulatedSearch, window: int | None, effort: Effort
+) -> Findings:
+    model, certificate = experiment.plant.model, experiment.design.certificate
+    found = Findings(
+        search="a run that grew from round to round of the pattern until it was stopped"
+    )
+    corners = [Corner(None, model)]
+    if model.uncertainty is not None:
+
+        def harm(plant: Model) -> float:
+            limit = limit_under_mismatch(experiment, plant)
+            return spectral_radius(plant.A) - (limit or 0.0)
+
+        corners = [worst_corner(experiment.plant, harm, effort.share(0.1, "searching corners"))]
+        corners.append(
+            worst_corner(
+                experiment.plant,
+                lambda plant: -spectral_radius(plant.A),
+                effort.share(0.1, "searching corners"),
+            )
+        )
+    if certificate and model.uncertainty is None:
+        _add_certificate(found, certificate)
+    elif certificate:
+        found.notes.append("the certificate is for the exact model, so it proves nothing here")
+    growth = max(spectral_radius(corner.model.A) for corner in corners) ** experiment.timing.periods
+    if growth > 1:
+        found.breaking_probability = Side(growth**-2, "1/ρ(A)², which no scheme can pass")
+    if _is_plain_kalman_filter(experiment):
+        bound = mean_square.kalman_bound(model.A, model.C)
+        found.probability = Side(bound, "the modified Riccati equation")
+    for number, corner in enumerate(corners):
+        searching = effort.share(1 if number + 1 == len(corners) else 0.7, "searching for attacks")
+        found.breaks += search.breaks(corner, 0, window, searching)
+    return found
+
+
+def _is_plain_kalman_filter(experiment: Experiment) -> bool:
+    control, model = experiment.design.control, experiment.plant.model
+    is_plain = control["tau_max"] == 1 and not ("levels" in control or control.get("integral"))
+    return (
+        experiment.scheme_name == "lqg"
+        and is_plain
+        and model.uncertainty is None
+        and model.states <= 30
+    )
+
+
+def _add_certificate(found: Findings, certificate: Certificate) -> None:
+    duty, method = certificate.max_duty, "the scheme's certificate"
+    longest = max((burst for burst, _ in certificate.inflow), default=ANY_BURST)
+    if duty >= 1 and longest == ANY_BURST:
+        found.bear_everything(method)
+        return
+    # The worst is a delivery that is in force for one step alone.
+    burst = longest if duty >= 1 else min(longest, math.ceil(duty / (1 - duty)) - 1)
+    found.burst = Side(burst, method)
+    if longest < ANY_BURST:
+        found.notes.append(
+            f"under this noise the certificate covers bursts of up to {longest} only"
+        )
+    found.duty = Side(
+        duty, method if longest == ANY_BURST else f"{method}, for bursts up to {longest}"
+    )
+    if longest == ANY_BURST:
+        decay, growth = certificate.omega_1**2, certificate.omega_a**2
+        found.probability = Side((1 - decay) / (growth - decay), method)

@@ -1,0 +1,177 @@
+"""Breaks any loop by running it under patterns of losses.
+
+How it works. A trial notes the peak of the state, and of its error bound, in each round of the
+pattern. It is given up once those stop growing. It is a break only if the run is stopped as
+diverged, after several rounds in which they did grow: one large transient is not enough.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Final
+
+import numpy as np
+from msgspec import structs
+
+from ...attacker.plan import Planner
+from ...base.settings import Table
+from ...base.signals import signals_kept_from_numba
+from ...nodes.journal import SAMPLED, lost_steps
+from ...theory.linear.decay import spectral_radius
+from ...theory.margins.effort import Effort, largest_that
+from ...theory.margins.patterns import Break, Pattern, about_geometric, spread_evenly
+from ..compiled.run import CompiledRuns
+from ..experiment import Experiment
+from ..results.trace import Logged
+from .corners import Corner
+from .findings import LONGEST_BURST
+
+_MOST_STEPS: Final = 400_000
+_LEAST_STEPS: Final = 2000  # before a trial is given up, as a slow mode may hide behind a fast one
+_LEAST_ROUNDS: Final = 4
+_LARGEST_TRANSIENT: Final = 1e9  # that the plant itself may add in one burst
+_MOST_DELIVERIES: Final = 2**14
+
+
+def attack_table(pattern: Pattern) -> Table:
+    return {"kind": "bursts", "bursts": list(pattern.bursts), "deliveries": pattern.deliveries}
+
+
+class _GivenUp(Exception):
+    pass
+
+
+class _Rounds:
+    """The peak of each round of a pattern."""
+
+    def __init__(self, samples_in_a_round: int) -> None:
+        self._size, self._samples = samples_in_a_round, 0
+        self.peaks = np.zeros(0)  # the last is of a round that may not be over
+        self.steps, self.lost = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    def add(self, logged: Logged) -> None:
+        samples = self._samples + np.cumsum(logged.flags & SAMPLED > 0)
+        self._samples, rounds = int(samples[-1]), (samples - 1) // self._size
+        more = (0, int(rounds[-1]) + 1 - len(self.peaks))
+        self.peaks, self.steps, self.lost = (
+            np.pad(a, more) for a in (self.peaks, self.steps, self.lost)
+        )
+        sizes = np.fmax(np.abs(logged.numbers.x).max(axis=1), logged.numbers.error_bound)
+        np.maximum.at(self.peaks, rounds, sizes)
+        np.add.at(self.steps, rounds, 1)
+        np.add.at(self.lost, rounds, lost_steps(logged.flags))
+
+    def are_growing(self) -> bool:
+        """Whether each of the last three quarters of the whole rounds has a higher peak."""
+        quarters = [part.max() for part in np.array_split(self.peaks[:-1], _LEAST_ROUNDS)]
+        return bool(1.1 * quarters[1] < quarters[2] and 1.1 * quarters[2] < quarters[3])
+
+    def have_stopped_growing(self) -> bool:
+        whole = self.peaks[:-1]
+        return bool(
+            whole[-(len(whole) // 4) :].max()
+            <= 1.02 * whole[len(whole) // 4 : -(len(whole) // 4)].max()
+        )
+
+    @property
+    def are_enough(self) -> bool:
+        return len(self.peaks) > _LEAST_ROUNDS
+
+
+class SimulatedSearch:
+    def __init__(self, experiment: Experiment, as_machine_code: bool) -> None:
+        timing = structs.replace(experiment.timing, steps=_MOST_STEPS)
+        self._runs = CompiledRuns(replace(experiment, timing=timing), as_machine_code)
+        self._experiment, self._corner = experiment, Corner(None, experiment.plant.model)
+        self._breaks: list[Break] = []
+
+    def breaks(
+        self, corner: Corner, safe_burst: int, window: int | None, effort: Effort
+    ) -> list[Break]:
+        self._corner, self._breaks = corner, []
+        growth = spectral_radius(corner.model.A) ** self._experiment.timing.periods
+        longest = (
+            int(np.log(_LARGEST_TRANSIENT) / np.log(growth)) if growth > 1.002 else LONGEST_BURST
+        )
+        longest = min(max(longest, 1), LONGEST_BURST)
+        if self._try(Pattern((0,)), effort):
+            return self._breaks
+        shortest = self._shortest_burst(safe_burst, longest, effort.share(0.4, "searching bursts"))
+        if shortest is not None:
+            self._lower_duty(
+                shortest, longest, effort.share(0.8 if window else 1, "searching duties")
+            )
+            if window and shortest < window:
+                self._in_window(shortest, window, effort)
+        return self._breaks
+
+    def _shortest_burst(self, safe: int, longest: int, effort: Effort) -> int | None:
+        """By doubling and then bisection; then with a shorter burst in between."""
+        for burst in about_geometric(safe + 1, longest, int(np.log2(longest + 1)) + 2):
+            if self._try(Pattern((burst,)), effort):
+                break
+            safe = burst
+        else:
+            return None
+        largest_that(lambda d: not self._try(Pattern((d,)), effort), safe, burst - 1, effort)
+        burst = min((each.burst for each in self._breaks), default=burst)
+        while burst > 1 and any(self._try(mixed, effort) for mixed in _mixed(burst - 1)):
+            burst -= 1
+        return burst
+
+    def _lower_duty(self, shortest: int, longest: int, effort: Effort) -> None:
+        """For each length of burst, the most deliveries after it that still break the loop."""
+        lengths = about_geometric(shortest, longest, 12)
+        # The ends come first: a range law suffers most from short bursts, and a plant from long.
+        for burst in dict.fromkeys([lengths[0], lengths[-1], *lengths[::2], *lengths]):
+
+            def breaks(deliveries: int, burst: int = burst) -> bool:
+                return self._try(Pattern((burst,), deliveries), effort)
+
+            known = 0
+            while known < _MOST_DELIVERIES and breaks(2 * known + 1):
+                known = 2 * known + 1
+            stride = known // 32 + 1
+            largest_that(lambda k: breaks(known + k * stride), 0, known // stride, effort)  # noqa: B023
+
+    def _in_window(self, shortest: int, window: int, effort: Effort) -> None:
+        def is_borne(losses: int) -> bool:
+            patterns = Pattern((losses,), window - losses), spread_evenly(losses, window)
+            return not any(self._try(pattern, effort) for pattern in patterns)
+
+        largest_that(is_borne, shortest - 1, window - 1, effort)
+
+    def _try(self, pattern: Pattern, effort: Effort) -> bool:
+        """Whether the run was stopped as diverged. It is kept as a break only if it grew to that."""
+        if effort.is_over():
+            return False
+        rounds, (mismatch, plant) = _Rounds(len(pattern.by_sample())), self._corner
+        true_plant = None if mismatch is None else np.hstack([plant.A, plant.B])
+        setup = structs.replace(self._experiment.plant.setup, true_plant=true_plant)
+        attack = Planner(self._experiment.step_seconds, None, None).plan(attack_table(pattern))
+
+        def take(logged: Logged) -> None:
+            handle_signals()
+            rounds.add(logged)
+            is_long = rounds.are_enough and logged.step[-1] >= _LEAST_STEPS
+            if effort.is_over() or (is_long and rounds.have_stopped_growing()):
+                raise _GivenUp
+
+        try:
+            with signals_kept_from_numba() as handle_signals, np.errstate(all="ignore"):
+                outcome, _ = self._runs.run(setup, take, attack)
+        except (_GivenUp, ArithmeticError):
+            return False
+        if not (outcome and outcome.status == "diverged"):
+            return False
+        if not (rounds.are_enough and rounds.are_growing()):
+            return True
+        # The rounds differ where a trigger adapts, so the duty is that of the later ones.
+        later = slice(len(rounds.steps) // 2, -1)
+        duty = float(rounds.lost[later].sum() / rounds.steps[later].sum())
+        self._breaks.append(Break(pattern, duty, int(1.5 * rounds.steps.sum()), mismatch))
+        return True
+
+
+def _mixed(longest: int) -> Iterator[Pattern]:
+    others = {longest * quarters // 4 for quarters in range(4)}
+    return (Pattern((longest, other)) for other in sorted(others, reverse=True))
