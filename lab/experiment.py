@@ -71,7 +71,7 @@ class Experiment:
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.scheme.levels, self.plant.model.outputs)
+        return Grid(self.scheme.levels, self.plant.model.outputs, self.scheme.box_sizes)
 
     @property
     def running_control(self) -> Table:
@@ -173,7 +173,7 @@ class Experiment:
             return []  # a user's scheme finds them all in its model
         plant, knows, unused = self.plant.keys, keys_for(self.scheme_name).knows, {}
         if self.plant.model.uncertainty is not None and "uncertainty" not in knows:
-            unused["uncertainty"] = "it takes the model as exact; the ellipsoid scheme can"
+            unused["uncertainty"] = "it takes the model as exact; the robust scheme can"
         for key in ("input_limit", "input_min", "input_max") if "input_limit" not in knows else ():
             if getattr(plant, key) is not None:
                 unused[key] = "the actuator saturates without its prediction knowing"
@@ -231,7 +231,7 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
                 "without ACKs the sensor cannot learn which index the decoder took, so a forged "
                 "one would split them; keep control.acks, or set control.authenticate = true"
             )
-    if beyond_certificates(plant.keys):
+    if beyond_certificates(plant.keys, design.certificate):
         design = structs.replace(design, certificate=None)
     timing = Timing(
         steps=top.steps,

@@ -32,7 +32,7 @@ class Actuator:
     def encode(self, y: Vector) -> tuple[Index, int]:
         """The frame for the sample y, and the index in it."""
         coder = self.coder
-        index = quantizer.encode(y, coder.box(), coder.scheme.levels)
+        index = quantizer.encode(y, coder.box(), coder.scheme.levels, coder.scheme.box_sizes)
         self._sent = quantizer.index_to_bytes(index)
         return Index(coder.step, coder.sample, coder.held, self._sent, coder.fallbacks), index
 

@@ -74,7 +74,8 @@ class Coder:
         if index == quantizer.OVERFLOW:
             step, after = CoderStep(before, before, False, True), scheme.zoom_out(before)
         else:
-            corrected = scheme.correct(before, quantizer.decode(index, self.box(), scheme.levels))
+            q = quantizer.decode(index, self.box(), scheme.levels, scheme.box_sizes)
+            corrected = scheme.correct(before, q)
             step, after = CoderStep(before, corrected, True, True), scheme.hold(corrected)
         self.sample, self.held, self.last_index = self.step, 1, value
         self.fallbacks, self._planned = [], None

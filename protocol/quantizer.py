@@ -1,11 +1,14 @@
 """The quantizer: a point in a box becomes an index, and the index becomes its cell's centre.
 
-Each axis is cut into N cells, numbered from below, and index = 1 + Σ cellᵢ·Nⁱ.
+Each axis is cut into N cells, numbered from below, and index = 1 + Σ cellᵢ·Nⁱ. A box may also
+have several sizes, each twice the last. The index then names the least that holds y, in one more
+digit: a shared exponent, as in a block of floating-point numbers.
 """
 
+import math
 import struct
 from collections.abc import Sequence
-from typing import Final, TypeAlias
+from typing import Any, Final, TypeAlias
 
 from msgspec import Struct
 
@@ -43,37 +46,57 @@ def in_range(value: float) -> float:
     return value if abs(value) <= _LARGEST else 0.0
 
 
-def encode(y: Sequence[float], box: Box, levels: int) -> int:
+@small_kernel
+def exponent_for(y: Any, centre: Any, half_widths: Any, sizes: int) -> int:
+    """The number of the least size that holds y, or of the largest."""
+    if sizes == 1:
+        return 0
+    furthest = 0.0
+    for i in range(len(y)):
+        furthest = max(furthest, abs(y[i] - centre[i]) / half_widths[i])
+    return min(max(math.frexp(furthest)[1] + sizes // 2, 0), sizes - 1) if furthest else 0
+
+
+@small_kernel
+def stretch_of(exponent: int, sizes: int) -> float:
+    """By what the box is multiplied. The middle size is the box as given."""
+    return math.ldexp(1.0, exponent - sizes // 2) if sizes > 1 else 1.0
+
+
+def encode(y: Sequence[float], box: Box, levels: int, sizes: int = 1) -> int:
     """The index of the cell that holds y, or OVERFLOW if the box does not."""
     if levels == UNQUANTIZED:
         return 1 + int.from_bytes(struct.pack(f"<{len(y)}d", *y), "little")
-    index, weight = 1, 1
+    index, weight, exponent = 1, 1, exponent_for(y, *box, sizes)
+    stretch = stretch_of(exponent, sizes)
     for value, centre, half_width in zip(y, *box, strict=True):
-        cell = cell_of(value, centre, half_width, levels)
+        cell = cell_of(value, centre, stretch * half_width, levels)
         if cell == OUTSIDE:
             return OVERFLOW
         index += weight * cell
         weight *= levels
-    return index
+    return index + weight * exponent
 
 
-def decode(index: int, box: Box, levels: int) -> list[float]:
+def decode(index: int, box: Box, levels: int, sizes: int = 1) -> list[float]:
     """The centre of the cell that ``index`` names."""
     if levels == UNQUANTIZED and index <= levels ** len(box[0]):
         doubles = struct.unpack(f"<{len(box[0])}d", (index - 1).to_bytes(8 * len(box[0]), "little"))
         return [in_range(value) for value in doubles]
-    rest, q = index - 1, []
+    (exponent, rest), q = divmod(index - 1, levels ** len(box[0])), []
+    if exponent >= sizes:
+        most = f"{levels}^{len(box[0])}" + (f" × {sizes}" if sizes > 1 else "")
+        raise ProtocolError(f"an index that names no cell: it must be at most {most}")
+    stretch = stretch_of(exponent, sizes)
     for centre, half_width in zip(*box, strict=True):
         rest, cell = divmod(rest, levels)
-        q.append(middle_of(cell, centre, half_width, levels))
-    if rest:
-        raise ProtocolError(f"an index that names no cell: it must be at most {levels}^{len(q)}")
+        q.append(middle_of(cell, centre, stretch * half_width, levels))
     return q
 
 
-def index_bits(levels: int, outputs: int) -> int:
+def index_bits(levels: int, outputs: int, sizes: int = 1) -> int:
     """The bits that one sample needs: every cell, and the overflow index."""
-    return 64 * outputs if levels == UNQUANTIZED else int(levels**outputs).bit_length()
+    return 64 * outputs if levels == UNQUANTIZED else int(sizes * levels**outputs).bit_length()
 
 
 def index_to_bytes(index: int) -> bytes:
@@ -85,11 +108,12 @@ def index_from_bytes(value: bytes) -> int:
     return int.from_bytes(value)
 
 
-class Grid(Struct, frozen=True):
+class Grid(Struct, frozen=True, omit_defaults=True):
     """The cells of a box: ``levels`` on each of its axes."""
 
     levels: int
     outputs: int
+    sizes: int = 1  # of the box; the cells are those within one size
 
     def cells_of(self, index: int) -> list[int]:
         return [(index - 1) // self.levels**axis % self.levels for axis in range(self.outputs)]
@@ -98,4 +122,4 @@ class Grid(Struct, frozen=True):
         return 1 + sum(cell * int(self.levels**axis) for axis, cell in enumerate(cells))
 
     def holds(self, index: int) -> bool:
-        return bool(0 <= index <= self.levels**self.outputs)
+        return bool(0 <= index <= self.sizes * self.levels**self.outputs)

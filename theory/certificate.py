@@ -58,6 +58,9 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
         What bounds r_t, for each longest burst.
     state_gain
         ‖x‖ never exceeds this multiple of the peak of ``error_bound``, setpoints apart.
+    covers_uncertainty
+        Whether it holds for every plant within ``plant.uncertainty``. The formula then bounds
+        ‖x‖ and ‖x − x̂‖ themselves.
 
     Examples
     --------
@@ -79,6 +82,21 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
     alpha: float | None = None
     floors: list[Floor] = []
     state_gain: float = 1.0
+    covers_uncertainty: bool = False
+
+    @property
+    def longest_burst(self) -> int | None:
+        """The most losses in a row that it covers; None for any number."""
+        longest = max((burst for burst, _ in self.inflow), default=ANY_BURST)
+        return None if longest == ANY_BURST else longest
+
+    def claim(self) -> str:
+        """Return what it proves, in words."""
+        if self.max_duty < 1:
+            return f"stable while under {100 * self.max_duty:.4g} % of the steps lose a sample"
+        if self.longest_burst is None:
+            return "stable under any losses"
+        return f"stable while at most {self.longest_burst} samples in a row are lost"
 
     @property
     def loss_cost(self) -> float:

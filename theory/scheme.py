@@ -52,9 +52,8 @@ class Design(Struct, frozen=True):
 
     def _repr_html_(self) -> str:
         rows = [(key, value) for key, value in self.control.items() if key != "witness"]
-        proved = self.certificate
-        duty = proved and f"stable while under {proved.max_duty:.2%} of the steps lose a sample"
-        rows += [("certificate", duty or "none"), *(("note", note) for note in self.notes)]
+        claim = self.certificate.claim() if self.certificate else "none"
+        rows += [("certificate", claim), *(("note", note) for note in self.notes)]
         return html_table("Design", rows)
 
 
@@ -82,6 +81,9 @@ class RunningScheme(ABC, Generic[State]):
 
     has_bound = True
     """False if a state's ``bound`` means nothing. The trace then shows NaN for it."""
+
+    box_sizes = 1
+    """If above 1, the sensor doubles or halves the box to fit y, and its index says how."""
 
     records_corrected = False
     """Whether the trace shows a step's estimate after its sample, and not before it."""

@@ -39,7 +39,8 @@ def design(scenario: str, settings: tuple[str, ...], as_json: bool) -> None:
         print_lines(_lines(facts, experiment.design.certificate))
         if experiment.design.certificate:
             print_lines(("only if", condition) for condition in facts["conditions"])
-        print_lines(("why none", reason) for reason in beyond_certificates(experiment.plant.keys))
+        reasons = beyond_certificates(experiment.plant.keys, experiment.design.certificate)
+        print_lines(("why none", reason) for reason in reasons)
 
 
 def _facts(experiment: Experiment) -> Table:
@@ -51,8 +52,8 @@ def _facts(experiment: Experiment) -> Table:
     return {
         "control": experiment.tables()["control"],
         "certificate": msgspec.to_builtins(certificate),
-        "conditions": conditions_of(experiment.plant.keys),
-        "bits_per_sample": index_bits(scheme.levels, model.outputs),
+        "conditions": conditions_of(experiment.plant.keys, certificate),
+        "bits_per_sample": index_bits(scheme.levels, model.outputs, scheme.box_sizes),
         "step_seconds": experiment.step_seconds,
         "sigma_range": sigma_range,
         "data_rate_limit": experiment.data_rate_limit,
@@ -65,6 +66,8 @@ def _lines(facts: Table, certificate: Certificate | None) -> list[Line]:
     for key, value in facts["control"].items():
         if key == "witness":
             lines.append((key, f"{len(value['P'])} matrices, checked for every gap; see --json"))
+        elif key == "gains":
+            lines.append((key, f"{len(value)}, by the gap since the last delivery; see --json"))
         elif isinstance(value, list):
             lines.append((key, np.array2string(np.array(value), precision=6, max_line_width=120)))
         elif key != "certified":
@@ -82,7 +85,7 @@ def _lines(facts: Table, certificate: Certificate | None) -> list[Line]:
 
 def _rate_limit_lines(facts: Table) -> list[Line]:
     limit, wait = facts["data_rate_limit"], facts["data_rate_limit_wait"]
-    if "levels" not in facts["control"] or limit == 1:
+    if "levels" not in facts["control"] or "gains" in facts["control"] or limit == 1:
         return []
     if wait == 1:
         return [("rate limit", f"with this N, no loop bears more than {percent(limit)}")]

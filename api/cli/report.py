@@ -48,7 +48,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     # In real time a refused sample may be a spare one, and a step may go unmeasured without any.
     event = "went unmeasured" if summary.realtime else "lost a sample"
     lines += loss_lines(event, summary.losses, certificate)
-    if certificate and (not broken or summary.losses.peak_bound):
+    if certificate and summary.has_bound and (not broken or summary.losses.peak_bound):
         lines += promise_lines(summary.losses)
     if summary.forged:
         lines.append(("forged", f"{summary.forged} indices"))
@@ -104,7 +104,7 @@ def certificate_lines(certificate: Certificate | None) -> list[Line]:
     lines = [
         (
             "certificate",
-            f"stable while under {percent(certificate.max_duty)} of the steps lose a sample "
+            f"{certificate.claim()} "
             f"(ω₁ = {certificate.omega_1:.6f}, ω_a = {certificate.omega_a:.6f})",
         )
     ]
@@ -119,6 +119,8 @@ def loss_lines(event: str, losses: Assessment, certificate: Certificate | None) 
     if not losses.count:
         return [("losses", "none")]
     allowed = f"; the certificate allows {percent(certificate.max_duty)}" if certificate else ""
+    if certificate and certificate.max_duty == 1 and certificate.longest_burst is not None:
+        allowed = f"; the certificate allows {certificate.longest_burst} in a row"
     count = f"that is {losses.count} steps, and at most {losses.longest_burst} in a row"
     return [("losses", f"{percent(losses.duty)} of the steps {event}{allowed}\n{count}")]
 

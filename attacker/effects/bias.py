@@ -14,8 +14,11 @@ class Bias(Effect):
     def forge(self, step: int, index: int) -> int:
         if index == OVERFLOW:
             return index
-        moved = map(operator.add, self._grid.cells_of(index), self._shifts)
-        return self._grid.index_of([min(max(cell, 0), self._grid.levels - 1) for cell in moved])
+        grid, cells = self._grid, self._grid.cells_of(index)
+        moved = [
+            min(max(cell, 0), grid.levels - 1) for cell in map(operator.add, cells, self._shifts)
+        ]
+        return index - grid.index_of(cells) + grid.index_of(moved)  # any exponent stays
 
 
 class BiasKind(EffectKind):

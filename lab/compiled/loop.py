@@ -16,7 +16,7 @@ from ...base.kernels import small_kernel
 from ...nodes import journal
 from ...nodes.actuator import bits_to_report
 from ...protocol.messages import MAX_FALLBACKS, NO_SAMPLE
-from ...protocol.quantizer import OUTSIDE, cell_of, in_range, middle_of
+from ...protocol.quantizer import OUTSIDE, cell_of, exponent_for, in_range, middle_of, stretch_of
 from ...theory.linear.maps import filled
 from .jamming import budgeted_bits
 
@@ -26,6 +26,7 @@ NO_LEVELS: Final = 0  # for samples that are not quantized
 
 class Settings(NamedTuple):
     levels: int
+    box_sizes: int
     periods: int
     horizon: int
     acks: bool
@@ -137,7 +138,9 @@ def run_steps(
         measured, flags = not is_due, 0
         if is_due or sensor.triggers(state, y):
             batch.attack[row] |= budgeted_bits(jammers, counters.step)
-            q, batch.overflowed[row] = _quantized(y, rules.box(state), settings.levels)
+            q, batch.overflowed[row] = _quantized(
+                y, rules.box(state), settings.levels, settings.box_sizes
+            )
             flags = _exchange(batch.attack[row], settings, counters)
             if flags & journal.DELIVERED:
                 measured = not batch.overflowed[row]
@@ -176,17 +179,18 @@ def run_steps(
 
 
 @small_kernel
-def _quantized(y: Any, box: Any, levels: int) -> tuple[Any, bool]:
+def _quantized(y: Any, box: Any, levels: int, sizes: int) -> tuple[Any, bool]:
     """What the decoder makes of y's index, and whether that is an overflow."""
     q, (centre, half_widths) = filled(len(y), 0.0), box
+    stretch = stretch_of(exponent_for(y, centre, half_widths, sizes), sizes)
     for i in range(len(y)):
         if levels == NO_LEVELS:
             q[i] = in_range(y[i])
             continue
-        cell = cell_of(y[i], centre[i], half_widths[i], levels)
+        cell = cell_of(y[i], centre[i], stretch * half_widths[i], levels)
         if cell == OUTSIDE:
             return q, True
-        q[i] = middle_of(cell, centre[i], half_widths[i], levels)
+        q[i] = middle_of(cell, centre[i], stretch * half_widths[i], levels)
     return q, False
 
 

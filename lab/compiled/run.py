@@ -200,6 +200,7 @@ def _settings(experiment: Experiment) -> loop.Settings:
     scheme, timing = experiment.scheme, experiment.timing
     return loop.Settings(
         levels=loop.NO_LEVELS if scheme.levels == UNQUANTIZED else scheme.levels,
+        box_sizes=scheme.box_sizes,
         periods=scheme.periods,
         horizon=timing.horizon,
         acks=scheme.acks,

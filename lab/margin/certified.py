@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...theory.certificate import ANY_BURST, Certificate
+from ...theory.certificate import Certificate
 from ...theory.linear.decay import spectral_radius
 from ...theory.linear.model import Model
 from ...theory.margins import mean_square
@@ -47,7 +47,7 @@ def analyse_by_runs(
                 effort.share(0.1, "searching corners"),
             )
         )
-    if certificate and model.uncertainty is None:
+    if certificate and (model.uncertainty is None or certificate.covers_uncertainty):
         _add_certificate(found, certificate)
     elif certificate:
         found.notes.append("the certificate is for the exact model, so it proves nothing here")
@@ -75,21 +75,21 @@ def _is_plain_kalman_filter(experiment: Experiment) -> bool:
 
 
 def _add_certificate(found: Findings, certificate: Certificate) -> None:
-    duty, method = certificate.max_duty, "the scheme's certificate"
-    longest = max((burst for burst, _ in certificate.inflow), default=ANY_BURST)
-    if duty >= 1 and longest == ANY_BURST:
-        found.bear_everything(method)
-        return
-    # The worst is a delivery that is in force for one step alone.
-    burst = longest if duty >= 1 else min(longest, math.ceil(duty / (1 - duty)) - 1)
-    found.burst = Side(burst, method)
-    if longest < ANY_BURST:
-        found.notes.append(
-            f"under this noise the certificate covers bursts of up to {longest} only"
-        )
-    found.duty = Side(
-        duty, method if longest == ANY_BURST else f"{method}, for bursts up to {longest}"
+    duty, longest, method = (
+        certificate.max_duty,
+        certificate.longest_burst,
+        "the scheme's certificate",
     )
-    if longest == ANY_BURST:
+    # The worst is a delivery that is in force for one step alone.
+    by_duty = math.ceil(duty / (1 - duty)) - 1 if duty < 1 else None
+    if longest is not None:
+        found.burst = Side(longest if by_duty is None else min(longest, by_duty), method)
+        found.notes.append(
+            f"the certificate covers bursts of up to {longest}, so it proves no share"
+        )
+    elif by_duty is None:
+        found.bear_everything(method)
+    else:
+        found.burst, found.duty = Side(by_duty, method), Side(duty, method)
         decay, growth = certificate.omega_1**2, certificate.omega_a**2
         found.probability = Side((1 - decay) / (growth - decay), method)

@@ -28,7 +28,9 @@ from .findings import LONGEST_BURST
 _MOST_STEPS: Final = 400_000
 _LEAST_STEPS: Final = 2000  # before a trial is given up, as a slow mode may hide behind a fast one
 _LEAST_ROUNDS: Final = 4
-_LARGEST_TRANSIENT: Final = 1e9  # that the plant itself may add in one burst
+# What the plant itself may add in one burst. A mismatch starts it off from far less than x.
+_LARGEST_TRANSIENT: Final = 1e9
+_LARGEST_UNDER_MISMATCH: Final = 1e11
 _MOST_DELIVERIES: Final = 2**14
 
 
@@ -89,9 +91,8 @@ class SimulatedSearch:
     ) -> list[Break]:
         self._corner, self._breaks = corner, []
         growth = spectral_radius(corner.model.A) ** self._experiment.timing.periods
-        longest = (
-            int(np.log(_LARGEST_TRANSIENT) / np.log(growth)) if growth > 1.002 else LONGEST_BURST
-        )
+        largest = _LARGEST_TRANSIENT if corner.mismatch is None else _LARGEST_UNDER_MISMATCH
+        longest = int(np.log(largest) / np.log(growth)) if growth > 1.002 else LONGEST_BURST
         longest = min(max(longest, 1), LONGEST_BURST)
         if self._try(Pattern((0,)), effort):
             return self._breaks
@@ -141,7 +142,7 @@ class SimulatedSearch:
         largest_that(is_borne, shortest - 1, window - 1, effort)
 
     def _try(self, pattern: Pattern, effort: Effort) -> bool:
-        """Whether the run was stopped as diverged. It is kept as a break only if it grew to that."""
+        """Whether the run was stopped as diverged. It is a break only if it grew to that."""
         if effort.is_over():
             return False
         rounds, (mismatch, plant) = _Rounds(len(pattern.by_sample())), self._corner

@@ -33,7 +33,12 @@ def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Mat
     losses = assess(lost, certificate, x0_bound)
     broken = _broken_assumptions(header, counts, outcome, losses.longest_burst)
     burst = losses.longest_burst
-    if certificate and not broken and not stays_within(certificate, x0_bound, lost, burst, bounds):
+    if certificate and not broken and certificate.covers_uncertainty:
+        if losses.peak_bound and counts.quality.measures()["state_peak"] > losses.peak_bound:
+            broken = ["the state passed its certified bound"]
+    elif (
+        certificate and not broken and not stays_within(certificate, x0_bound, lost, burst, bounds)
+    ):
         broken = ["the error bound left the certified envelope"]
     if broken:
         losses = losses.without_promises()

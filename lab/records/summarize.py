@@ -16,6 +16,7 @@ from ...nodes.journal import Batch, Outcome, Shape
 from ...nodes.node import Timing
 from ...protocol.messages import Stop
 from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, index_bits
+from ...theory.schemes.registry import BUILT_IN, find_scheme
 from ..results.summary import Realtime, Spread, Summary
 from ..results.trace import Logged
 from ..scenario.past_inputs import PastInputs
@@ -86,7 +87,8 @@ def summarize(
     jammed = lost & (log & (attack_log.INDEX | attack_log.FORGED | attack_log.INPUT) > 0)
     delayed = lost & ~jammed & (log & attack_log.DELAYED > 0)
     others = lost & ~jammed & ~delayed
-    bits = index_bits(control.get("levels", UNQUANTIZED), len(counts.plant.C))
+    sizes = find_scheme(control["scheme"]).box_sizes if control["scheme"] in BUILT_IN else 1
+    bits = index_bits(control.get("levels", UNQUANTIZED), len(counts.plant.C), sizes)
     final = np.abs(np.array(outcome.final_state or [counts.last_norm], dtype=float)).max()
     all_bits = bits * count_of(sampled) + counts.extra_bits
     seconds = counts.steps * header.timing.step_seconds

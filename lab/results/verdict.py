@@ -38,6 +38,7 @@ def broken_assumptions(
     certificate: Certificate | None, plant: PlantKeys, longest_burst: int, seen: Incidents
 ) -> list[str]:
     uncovered = certificate and certificate.inflow_for(longest_burst) is None
+    under_noise = "" if certificate and certificate.covers_uncertainty else " under noise"
     findings = [
         (seen.far_start, "x0 was outside x0_bound"),
         (seen.overflows, f"the quantizer overflowed on {seen.overflows} samples"),
@@ -47,9 +48,11 @@ def broken_assumptions(
         (seen.forged, f"the decoder took {seen.forged} forged indices for true ones"),
         (seen.stall, f"the plant's loop stalled, and began a step {seen.stall:.3g} s late"),
         (seen.saturated, f"an input was at its limit on {seen.saturated} steps"),
-        (uncovered, f"a burst of {longest_burst} losses is longer than it covers under noise"),
+        (uncovered, f"a burst of {longest_burst} losses is longer than it covers{under_noise}"),
     ]
-    return beyond_certificates(plant) + [text for happened, text in findings if happened]
+    return beyond_certificates(plant, certificate) + [
+        text for happened, text in findings if happened
+    ]
 
 
 def verdict_on(
@@ -67,6 +70,9 @@ def verdict_on(
     if may_diverge(losses.peak_bound, plant.largest_x0):
         return Verdict(False, "not certified: under these losses it cannot rule out divergence")
     claim = f"under the losses of these steps, ‖x − x̂‖ never exceeds {losses.peak_bound:.4g}"
+    if certificate.covers_uncertainty:
+        plants = " for every plant within plant.uncertainty" * _is_uncertain(plant)
+        return Verdict(True, f"certified{plants}: {claim}, and nor does ‖x‖")
     if _is_uncertain(plant):
         return Verdict(True, f"certified for the model alone: {claim}\n- {_MODEL_ALONE}")
     return Verdict(True, f"certified: {claim}")
@@ -75,10 +81,13 @@ def verdict_on(
 _MODEL_ALONE = "it says nothing of the other plants within plant.uncertainty"
 
 
-def conditions_of(plant: PlantKeys) -> list[str]:
+def conditions_of(plant: PlantKeys, certificate: Certificate | None) -> list[str]:
     """What a certificate rests on, where the scenario gives cause to doubt it."""
     findings = [
-        (_is_uncertain(plant), f"the plant is exactly its model; {_MODEL_ALONE}"),
+        (
+            _is_uncertain(plant) and not (certificate and certificate.covers_uncertainty),
+            f"the plant is exactly its model; {_MODEL_ALONE}",
+        ),
         (plant.model, "plant.model keeps to the linear model, within disturbance and noise"),
         (plant.has_limits, "no input reaches its limit"),
     ]

@@ -9,6 +9,7 @@ from ...base.arrays import Matrix, as_array, as_matrix
 from ...base.errors import InputError
 from ...base.settings import is_number, parse
 from ...nodes.plants.noise import Stream, seeded_bits, uniform_draws
+from ...theory.certificate import Certificate
 from .keys import PlantKeys
 
 
@@ -125,12 +126,14 @@ def is_gaussian(keys: PlantKeys) -> bool:
     return any(part is not None and np.any(part) for part in parts)
 
 
-def beyond_certificates(keys: PlantKeys) -> list[str]:
-    """What no certificate covers of this plant."""
+def beyond_certificates(keys: PlantKeys, certificate: Certificate | None) -> list[str]:
+    """What this certificate does not cover of this plant."""
+    covers_box = certificate is not None and certificate.covers_uncertainty
     findings = [
         (
-            keys.mismatch,
-            "the plant is not its model (plant.mismatch), and no certificate covers that",
+            keys.mismatch and not (covers_box and covers_mismatch(keys)),
+            "the plant is not its model (plant.mismatch), and no certificate covers that but the "
+            "robust scheme's, within plant.uncertainty",
         ),
         (is_gaussian(keys), "Gaussian noise has no bound, and no certificate covers it"),
     ]

@@ -9,19 +9,24 @@ from jamloop import InputError, Scenario
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def steady_error(scheme, **settings):
+def steady_error(scheme, last=200, **settings):
     scenario = Scenario.load("reactor-realistic").set({"control.scheme": scheme} | settings)
-    return np.abs(jamloop.run(scenario).trace.y[-200:].mean(axis=0) - [0.5, 0.2]).max()
+    return np.abs(jamloop.run(scenario).trace.y[-last:].mean(axis=0) - [0.5, 0.2]).max()
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 8))]
-)
 @pytest.mark.parametrize("scheme", ["ellipsoid", "lqg"])
-def test_it_removes_the_steady_error_of_a_wrong_model(scheme, seed):
-    wrong = {"plant.mismatch": 0.1, "seed": seed}
-    assert steady_error(scheme, **wrong, **{"control.integral": True}) < 0.01
-    assert seed or steady_error(scheme, **wrong) > 0.1
+def test_it_removes_the_steady_error_of_a_wrong_model(scheme):
+    assert steady_error(scheme, **{"plant.mismatch": 0.1, "control.integral": True}) < 0.01
+    assert steady_error(scheme, **{"plant.mismatch": 0.1}) > 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("scheme", ["ellipsoid", "lqg"])
+def test_so_it_does_for_other_wrong_models(scheme, seed):
+    """The mean is over five seconds, as one second's still holds a hundredth of noise."""
+    wrong = {"plant.mismatch": 0.1, "seed": seed, "steps": 3000, "control.integral": True}
+    assert steady_error(scheme, last=1000, **wrong) < 0.01
 
 
 class Loaded:

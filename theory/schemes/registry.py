@@ -19,6 +19,7 @@ BUILT_IN: Final = {
     "standard": "standard.scheme:Standard",
     "deadbeat": "deadbeat.scheme:Deadbeat",
     "ellipsoid": "ellipsoid.scheme:Ellipsoid",
+    "robust": "robust.scheme:Robust",
     "linear": "linear.scheme:Linear",
     "periodic": "standard.periodic:Periodic",
     "lqg": "kalman.scheme:Lqg",

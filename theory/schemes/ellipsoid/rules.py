@@ -19,6 +19,7 @@ from ....base.kernels import kernel
 from ...linear.arithmetic import (
     apply,
     diagonal,
+    joined,
     largest,
     plus_diagonal,
     solve_definite,
@@ -46,6 +47,7 @@ _UNCERTAIN_SLACK: Final = 10.0
 # Each overflow in a row zooms out by √2 more than the last, up to this factor in S.
 _MOST_EXTRA_ZOOM: Final = 64.0
 _WIDENING: Final = 1.04
+_SHARE_BESIDE_LOAD: Final = 0.5
 
 
 class EllipsoidState(NamedTuple):
@@ -70,6 +72,7 @@ class Rules(NamedTuple):
     is_uncertain: bool  # whether an uncertainty is stated
     adapt: bool
     uses_kalman: bool
+    load_rates: Matrix  # for each entry of a load; see ``integral.py``
     w_covariance: Matrix
     v_covariance: Matrix
     levels: int
@@ -201,12 +204,11 @@ class Rules(NamedTuple):
         centre, learnt, Z = estimate, state.learnt, state.covariance
         if self.uses_kalman:
             centre = self.centre_law.moved(state.centre, u)
-            W = self.w_covariance
-            if len(estimate) == len(centre):  # otherwise the load stands for the model's error
-                off = self.uncertain.mismatch(np.abs(state.estimate), u, learnt.model_error)
-                off += learnt.actuator * times(np.abs(self.law.B), np.abs(u))
-                W = plus_diagonal(W, off * off)
-            Z = kalman_predict(self.law.A, Z, W)
+            off = self.uncertain.mismatch(np.abs(_x_hat(state)), u, learnt.model_error)
+            off += learnt.actuator * times(np.abs(self.centre_law.B), np.abs(u))
+            if len(estimate) > len(centre):  # the load stands for most of the model's error
+                off = _SHARE_BESIDE_LOAD * joined(off, self.load_rates * largest(off))
+            Z = kalman_predict(self.law.A, Z, plus_diagonal(self.w_covariance, off * off))
         return _state_of(estimate, state.step + 1, centre, shape, Z, learnt)
 
 

@@ -73,6 +73,7 @@ def _rules(model: Model, keys: Keys, design: Design) -> Rules:
         is_uncertain=model.uncertainty is not None,
         adapt=bool(keys.adapt),
         uses_kalman=keys.estimator == "kalman",
+        load_rates=np.full(model.outputs, float((keys.load or {}).get("rate", 0))),
         w_covariance=kalman.w_covariance,
         v_covariance=noise.covariance(model.padded(noise.bounds)),
         levels=designed(keys.levels),

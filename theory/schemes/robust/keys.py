@@ -1,0 +1,20 @@
+"""The robust scheme's part of ``[control]``."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from ....base.settings import Table
+from ..keys import TrackingKeys
+
+
+class Keys(TrackingKeys, frozen=True, kw_only=True):
+    family = "robust"
+    knows = frozenset({"uncertainty", "input_limit", "each_entry"})
+    # Another scheme's τ_max is the most that its trigger may wait, and this one always waits it.
+    portable = frozenset({"K", "Q", "R"})
+
+    burst: Annotated[int, Meta(ge=0, le=10_000)] | None = None  # left out: of any length
+    gaps: list[int] | None = None  # the steps since the last delivery from which each gain serves
+    gains: Any = None  # a matrix M for each of those
+    witness: Table | None = None  # what the certificate is checked from
