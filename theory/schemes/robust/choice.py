@@ -26,7 +26,7 @@ _SECONDS: Final = 50.0  # for a plant of up to four states; a larger one gets mo
 LEVELS: Final = 101
 _KNOTS: Final = 10
 # With no K or weights given, the loop is made to decay this many times as fast as the plant grows.
-_SPEED_UP: Final = 5.0
+_SPEED_UP: Final = 4.0
 _MOST_EXCESS_COST: Final = 1.6
 
 
@@ -38,11 +38,14 @@ class Search:
                 f"plant has {model.states}; reduce the model, or choose the ellipsoid scheme"
             )
         self._model, self._keys, self._due = model, keys, keys.tau_max or 1
-        self._effort = Effort(_SECONDS * max(1.0, model.states / 4) ** 2)
+        self._seconds = _SECONDS * max(1.0, model.states / 4)
+        self._effort = Effort(self._seconds)
         self._K = state_feedback(model, keys.K, keys.Q, keys.R)
 
     def best(self, notes: list[str]) -> Found:
         burst, usual_K = self._keys.burst, self._K
+        if burst == "longest":
+            return self._longest_burst()
         if burst is not None:
             found = self._proved(self._for_burst(burst))
             if not found and (faster := self._faster_gain()) is not None:
@@ -54,9 +57,16 @@ class Search:
                 self._K = K
                 if found := self._highest_duty():
                     return found
-        found = self._best_of(self._for_burst, 0, 1000, self._effort)
         notes.append("no duty can be proved for bursts of any length, so control.burst is designed")
-        return found or self._fail(0)
+        return self._longest_burst()
+
+    def _longest_burst(self) -> Found:
+        def loop(number: int) -> Loop:
+            return self._for_burst(bursts[number])
+
+        bursts = [0, *about_geometric(1, 2000, 160)]
+        self._effort = Effort(self._seconds)
+        return self._best_of(loop, 0, len(bursts) - 1, self._effort) or self._fail(0)
 
     def _faster_gain(self) -> Matrix | None:
         """LQR's for the plant as if it grew faster. None if the user has a say in K."""
@@ -139,7 +149,10 @@ class Search:
 
     def _fail(self, burst: int) -> Found:
         """Raises an error that says for what there is a proof."""
-        self._effort, failure = Effort(_SECONDS), f"nothing can be proved for bursts of {burst}"
+        self._effort, failure = (
+            Effort(self._seconds),
+            f"nothing can be proved for bursts of {burst}",
+        )
         if burst and self._proved(self._for_burst(0)):
             shorter = self._best_of(self._for_burst, 0, burst - 1, self._effort)
             most = shorter.loop.gaps[-1] - self._due if shorter else 0

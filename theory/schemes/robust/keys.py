@@ -1,6 +1,6 @@
 """The robust scheme's part of ``[control]``."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -14,7 +14,8 @@ class Keys(TrackingKeys, frozen=True, kw_only=True):
     # Another scheme's τ_max is the most that its trigger may wait, and this one always waits it.
     portable = frozenset({"K", "Q", "R"})
 
-    burst: Annotated[int, Meta(ge=0, le=10_000)] | None = None  # left out: of any length
+    # The most losses in a row to design for. Left out, it is the highest duty, in any bursts.
+    burst: Annotated[int, Meta(ge=0, le=10_000)] | Literal["longest"] | None = None
     gaps: list[int] | None = None  # the steps since the last delivery from which each gain serves
     gains: Any = None  # a matrix M for each of those
     witness: Table | None = None  # what the certificate is checked from
