@@ -14,6 +14,7 @@ from ..lab.experiment import Experiment
 from ..lab.results.verdict import conditions_of
 from ..lab.scenario.deviations import beyond_certificates
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
+from ..lab.scenario.template import SCHEMES, template_for
 from ..protocol.quantizer import index_bits
 from ..theory.certificate import Certificate
 from . import options
@@ -98,8 +99,15 @@ def _rate_limit_lines(facts: Table) -> list[Line]:
 @click.command()
 @click.argument("file", type=options.PATH, default="scenario.toml")
 @click.option("--from", "origin", metavar="NAME", help="Copy this built-in scenario instead.")
+@click.option(
+    "--scheme",
+    type=click.Choice(list(SCHEMES)),
+    default="ellipsoid",
+    show_default=True,
+    help="linear is for a controller of your own, and robust for a plant that is not its model.",
+)
 @options.force_option
-def init(file: Path, origin: str | None, force: bool) -> None:
+def init(file: Path, origin: str | None, scheme: str, force: bool) -> None:
     """Write a commented scenario to start from.
 
     \b
@@ -108,6 +116,6 @@ def init(file: Path, origin: str | None, force: bool) -> None:
     """
     if origin is not None and origin not in built_in_names():
         raise InputError(f"--from cannot be {origin!r}; {suggest(origin, built_in_names())}")
-    source = f"{origin}.toml" if origin else "../template.toml"
-    write_new(file, (BUILT_IN_FOLDER / source).read_text(encoding="utf-8"), force)
+    built_in = BUILT_IN_FOLDER / f"{origin}.toml"
+    write_new(file, built_in.read_text(encoding="utf-8") if origin else template_for(scheme), force)
     click.echo(f"wrote {file}; edit it, then: jamloop run {file}")

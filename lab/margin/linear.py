@@ -55,6 +55,7 @@ def analyse_linear(
         effort.say("working out the critical probability")
         _add_probability(found, [close(corner.model) for corner in corners], Gamma is None, effort)
     most = proofs.MOST_STATES if Gamma is None else proofs.MOST_UNCERTAIN_STATES
+    size = len(loop.gaps(0).G[0]) if Gamma is None else size
     if size > most:
         found.notes.append(f"the loop has {size} states, and LMIs are skipped beyond {most}")
     elif spectral_radius(loop.gap(0)) < 1:

@@ -111,7 +111,8 @@ class Prover:
         return known
 
     def _holds(self, claims: Sequence[Decrease], effort: Effort) -> bool:
-        return not effort.is_over() and prove(claims, self._basis, effort) is not None
+        is_small = len(self._basis) <= MOST_STATES
+        return is_small and not effort.is_over() and prove(claims, self._basis, effort) is not None
 
     def _holds_over(self, gaps: Gaps, burst: int, classes: int, effort: Effort) -> bool:
         claims = graphs.bursts_by_gaps(gaps, burst, classes)
