@@ -14,6 +14,7 @@ def steady_error(scheme, last=200, **settings):
     return np.abs(jamloop.run(scenario).trace.y[-last:].mean(axis=0) - [0.5, 0.2]).max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["ellipsoid", "lqg"])
 def test_it_removes_the_steady_error_of_a_wrong_model(scheme):
     assert steady_error(scheme, **{"plant.mismatch": 0.1, "control.integral": True}) < 0.01

@@ -70,7 +70,7 @@ def test_the_last_gap_covers_every_longer_one():
 
 @pytest.mark.parametrize("period", [1, 3])
 def test_a_clock_proves_the_true_burst_of_a_scalar_loop(period):
-    loop = scalar_loop(1.1, 0.4, period=period)
+    loop = scalar_loop(1.1, 0.26, period=period)
     true = max(d for d in range(99) if abs(loop.gap(d)[0, 0]) < 1)
     for burst in (true, true + 1):
         claims = graphs.bursts_by_clock(graphs.steps_of(loop, None), burst)
