@@ -35,7 +35,7 @@ from ..protocol.quantizer import Grid, index_from_bytes, index_to_bytes
 from ..theory.scheme import MAX_WAIT
 from .effect import Effect
 from .log import ACK, BITS_OF, DELAYED, FORGED, FORGING, INDEX, INJECTED, INPUT
-from .plan import Attack, bits_of
+from .plan import Attack, Lateness, bits_of
 
 _REPORT_BYTES: Final = 2**18
 _REMEMBERED_STEPS: Final = 4096
@@ -72,6 +72,8 @@ class Jammer(Node):
         self._strategies = [
             (strategy.jams, bits_of(part), effect) for strategy, part, effect in parts
         ]
+        if lateness := Lateness.of(attack, timing, seed):
+            self._strategies.append((lateness.jams, DELAYED, None))
         self._forger: Effect | None = None  # of the step that was decided last
         self._latest: tuple[int, Index | None] = -1, None  # index's step, and what was left of it
         self._jitter = Random(f"{seed}/jitter")
@@ -158,7 +160,8 @@ class Jammer(Node):
     def _attacked(self, index: Index) -> Index | None:
         """What is left of an index, the first time that it passes."""
         bits = self._bits(index.step)
-        passing = None if bits & INDEX else self._forged(index) if bits & FORGING else index
+        is_lost = bits & INDEX or (bits & DELAYED and self._lockstep)
+        passing = None if is_lost else self._forged(index) if bits & FORGING else index
         for effect in self._effects:
             effect.see(index.step, index_from_bytes(index.value))
         return passing

@@ -12,7 +12,7 @@ from .strategy import Part
 INDEX: Final = 1  # the index direction was jammed
 ACK: Final = 2  # the ACK direction was jammed
 INJECTED: Final = 4  # by the operator
-DELAYED: Final = 8  # the index was held back
+DELAYED: Final = 8  # the index was held back; in lockstep, beyond its deadline
 INPUT: Final = 16  # the controller's inputs were jammed
 FORGING: Final = 32  # any index that passed would have been forged,
 FORGED: Final = 64  # and one was

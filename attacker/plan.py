@@ -9,6 +9,8 @@ from msgspec import Struct, structs
 from ..base.errors import InputError
 from ..base.plugins import is_reference
 from ..base.settings import NonNegative, Table, keys_of, parse, suggest
+from ..nodes.clock import INDEX_WINDOW
+from ..nodes.node import Timing
 from ..protocol.messages import Direction
 from ..protocol.quantizer import Grid
 from ..theory.linear.loss_chain import LossChain
@@ -16,7 +18,7 @@ from .effect import Effect
 from .kinds import EFFECTS, KINDS, built_in, effect_keys, make_effect, make_strategy
 from .log import BITS_OF, FORGING, INDEX, INPUT
 from .schedules.times import Unit
-from .strategy import Extent, Part, Request, Strategy
+from .strategy import BlindStrategy, Extent, Part, Request, Strategy
 
 
 class Attack(Struct, frozen=True, forbid_unknown_fields=True):
@@ -71,6 +73,37 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
     @property
     def delays(self) -> bool:
         return bool(self.delay or self.jitter)
+
+    @property
+    def delayed_frames(self) -> int:
+        """In a round trip: the index, and the inputs if they pass the jammer too."""
+        return 1 + self.reaches_inputs
+
+    def round_trip_at_99_percent(self) -> float:
+        """The sum of two even draws passes 2 − √0.02 once in a hundred times."""
+        return (
+            self.delayed_frames * self.delay
+            + self.jitter * (0.99, 2 - 0.02**0.5)[self.reaches_inputs]
+        )
+
+
+class Lateness(BlindStrategy):
+    """On simulated time: the steps at which a sample's round trip would miss its deadline."""
+
+    def __init__(self, attack: Attack, timing: Timing, seed: int | str) -> None:
+        self._attack, self._draw = attack, Random(f"{seed}/jitter").random
+        self._allowed = (timing.lag or INDEX_WINDOW) * timing.dt * (1 + 1e-9)
+
+    @classmethod
+    def of(cls, attack: Attack, timing: Timing, seed: int | str) -> "Lateness | None":
+        """A scenario with no ``control.deadline`` takes no notice of delay in lockstep."""
+        is_simulated = timing.deadline is not None and not timing.network.realtime
+        return cls(attack, timing, seed) if is_simulated and attack.delays else None
+
+    def jams(self, step: int, sampled: bool) -> bool:
+        attack = self._attack
+        delays = (attack.delay + attack.jitter * self._draw() for _ in range(attack.delayed_frames))
+        return sum(delays) > self._allowed
 
 
 def jammer_seed(seed: int) -> int:

@@ -1,5 +1,6 @@
 """A scenario with everything checked and designed: all that is needed before a process starts."""
 
+import math
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,9 +33,11 @@ from ..theory.envelope import rounding_dies_out
 from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.scheme import Design, RunningScheme
+from ..theory.schemes.deadline import with_deadline
 from ..theory.schemes.kernel_scheme import HURRIED_SECONDS, KernelScheme, defines
 from ..theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from .computed import Computed, computed_table
+from .deadlines import control_for_deadline, design_under_deadline
 from .designs import design_and_build, require_frames_fit
 from .scenario.changes import references_in
 from .scenario.deviations import beyond_certificates
@@ -108,7 +111,9 @@ class Experiment:
     def header(self) -> Header:
         tables = self.tables()
         tables["computed"] = computed_table(tables, self.plant, self.design)
-        return Header(tables, self.timing, self.design.certificate, self.design.targets)
+        needed = math.ceil(self.attack.round_trip_at_99_percent() / self.timing.dt - 1e-9)
+        needed += self.timing.network.realtime  # for the links and the nodes themselves
+        return Header(tables, self.timing, self.design.certificate, self.design.targets, needed)
 
     def run_config(self) -> RunConfig:
         """What each node is told. None but the plant's has x₀, or the jammer's the attack."""
@@ -150,8 +155,9 @@ class Experiment:
             found.append("the certificate holds only for a run in which no input saturates")
         if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
             found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
-        if self.attack.delays and not self.timing.network.realtime:
-            found.append("attack.delay and attack.jitter have no effect without network.realtime")
+        if self.attack.delays and not self.timing.network.realtime and self.loop.deadline is None:
+            cause = "attack.delay and attack.jitter have no effect without network.realtime"
+            found.append(Message(cause, Remedy("or a deadline, such as", {"control.deadline": 0})))
         if self.timing.inputs_via_jammer and not defines(self.scheme, "coast_with"):
             found.append(
                 f"the scheme {self.scheme_name} has no coast_with, so its estimate will not "
@@ -216,7 +222,15 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         loop = _take_loop_keys(control, name)
         if top.format == 1 and name in BUILT_IN:
             control = keys_for(name).format_1 | control
+        if loop.deadline:
+            control = control_for_deadline(name, control, plant.model, loop.deadline)
+        is_given = design is not None
         design, scheme = design_and_build(name, plant.model, control, design, computed)
+        if loop.deadline:
+            design = (
+                design if is_given else design_under_deadline(design, plant.model, loop.deadline)
+            )
+            scheme = with_deadline(scheme, design, loop.deadline)
         require_frames_fit(scheme, loop.horizon)
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
@@ -241,6 +255,7 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         inputs_via_jammer=attack.reaches_inputs,
         event_triggered=defines(scheme, "triggers"),
         horizon=loop.horizon,
+        deadline=loop.deadline,
         fallback=plant.keys.fallback or "hold",
     )
     weights: Table = {key: control[key] for key in ("Q", "R") if key in control}
@@ -265,4 +280,6 @@ def _take_loop_keys(control: Table, scheme: str) -> LoopKeys:
     given = {key: control[key] for key in control.keys() & keys_of(LoopKeys)}
     for key in given if scheme in BUILT_IN else ():
         del control[key]
+    if scheme not in BUILT_IN:
+        given.pop("deadline", None)  # it is the scheme's own, or the scheme ignores it
     return parse(given, LoopKeys, "control")

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..attacker import log as attack_log
 from ..attacker.budget import Assessment, assess, may_diverge
 from ..attacker.log import Log
+from ..attacker.plan import Lateness, jammer_seed
 from ..theory.linear.arithmetic import peak
 from .experiment import Experiment
 from .results.verdict import Incidents, Verdict, broken_assumptions, verdict_on
@@ -23,6 +26,10 @@ def check_schedule(experiment: Experiment, duty: float | None = None) -> Check:
     log = attack_log_of(experiment, by_running=False)
     # Inputs that are jammed undo their sample, and a forged index with no tag is a lost one.
     jammed = log & (attack_log.ANY_ATTACK & ~attack_log.ACK) > 0
+    if lateness := Lateness.of(experiment.attack, experiment.timing, jammer_seed(plant.setup.seed)):
+        jammed |= lateness.pattern(range(len(jammed)))
+    if lag := experiment.timing.lag:  # a loss costs all the steps of its deadline
+        jammed = np.convolve(jammed, np.ones(lag))[: len(jammed)] > 0
     losses = assess(jammed, certificate, plant.model.x0_bound, duty)
     broken = broken_assumptions(certificate, plant.keys, losses.longest_burst, Incidents())
     if certificate:

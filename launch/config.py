@@ -19,6 +19,7 @@ from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ..protocol.quantizer import Grid
 from ..theory.linear.model import Model
 from ..theory.scheme import Design, RunningScheme
+from ..theory.schemes.deadline import with_deadline
 from ..theory.schemes.kernel_scheme import KernelScheme
 from ..theory.schemes.registry import find_scheme
 from .spool import Header, Spool
@@ -82,7 +83,7 @@ def build_node(config: NodeConfig, spool: Spool) -> Node:
         return Jammer(
             timing, config.attack, config.seed, config.acks, config.grid, spool.open_attack_log()
         )
-    scheme = config.coder.build()
+    scheme = with_deadline(config.coder.build(), config.coder.design, config.timing.lag)
     if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(
         timing.steps, timing.wall_seconds
     ):

@@ -35,6 +35,7 @@ class Header(Struct, frozen=True):
     timing: Timing
     certificate: Certificate | None
     targets: list[Target] = []
+    deadline_needed: int = 0  # for 99 % of the samples to get past the attack's delay
 
 
 def prepare_spool(folder: Path) -> None:

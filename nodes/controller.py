@@ -6,7 +6,8 @@ If not, it answers with more of the last plan.
 
 In lockstep the jammer sends ``Silence`` in place of a jammed index, so nothing waits on a timer. In
 real time the plant sends a ``Tick`` with each sample, and the index counts as lost half a period
-later.
+later. With a deadline, nobody here knows how long the index may take. So a ``Tick`` is answered at
+once with more of the last plan, and an index that follows it is answered as well.
 """
 
 from typing import Any
@@ -39,7 +40,7 @@ class ControllerNode(Receiver):
         self, timing: Timing, scheme: RunningScheme[Any], tag_key: bytes | None = None
     ) -> None:
         super().__init__(timing, scheme, tag_key)
-        self._plan = _Plan(self.expected, timing.horizon, next_sample=0)
+        self._plan = _Plan(self.expected, timing, next_sample=0)
         self._next = NextSample(0, 0)  # the trigger's latest word
         self._last_tick = self._last_answer = -1  # steps
 
@@ -55,6 +56,9 @@ class ControllerNode(Receiver):
             return
         elif isinstance(message, Silence):
             yield self._answer(message.step)
+        elif isinstance(message, Tick) and self.timing.is_pipelined:
+            if self.expected.sample < message.step:  # the index may yet come, and be answered too
+                yield self._frame(message.step)
         elif isinstance(message, Tick):
             self._last_tick = max(self._last_tick, message.step)
             self.deadline = now + INDEX_WINDOW * self.timing.period
@@ -63,7 +67,7 @@ class ControllerNode(Receiver):
         sample = self.expected.sample
         has_index_and_wait = self._last_answer < sample == self._next.sample < self._next.step
         if has_index_and_wait:
-            self._plan = _Plan(self.expected, self.timing.horizon, self._next.step)
+            self._plan = _Plan(self.expected, self.timing, self._next.step)
             yield self._answer(sample)
 
     def wake(self, now: float) -> Sends:
@@ -73,7 +77,11 @@ class ControllerNode(Receiver):
             yield self._answer(self._last_tick)
 
     def _answer(self, step: int) -> Send:
-        self._last_answer, frame = step, self._plan.frame_for(step)
+        self._last_answer = step
+        return self._frame(step)
+
+    def _frame(self, step: int) -> Send:
+        frame = self._plan.frame_for(step)
         # With no ACKs, a frame says nothing of its sample where the inputs themselves show it.
         if not (self.scheme.acks or self.timing.inputs_can_be_lost):
             held = frame.held if frame.sample == step else 0
@@ -85,8 +93,8 @@ class ControllerNode(Receiver):
 class _Plan:
     """The inputs after a coder's last sample, if no other comes. It moves that coder on."""
 
-    def __init__(self, coder: Coder, horizon: int, next_sample: int) -> None:
-        self._coder, self._horizon = coder, horizon
+    def __init__(self, coder: Coder, timing: Timing, next_sample: int) -> None:
+        self._coder, self._horizon, self._retry = coder, timing.horizon, max(1, timing.lag)
         self.width = coder.scheme.periods * coder.scheme.model.inputs  # the numbers in a step
         self._first = max(coder.sample, 0)  # the step that ``_values`` begin with
         self._values = list(coder.inputs_of(coder.last)) if coder.last else []
@@ -96,7 +104,7 @@ class _Plan:
     def frame_for(self, step: int) -> Inputs:
         """From ``step`` to the horizon beyond the next sample."""
         coder = self._coder
-        end = max(step + 1, coder.sample + coder.held) + self._horizon
+        end = max(step + self._retry, coder.sample + coder.held) + self._horizon
         while coder.step < step:
             coder.predict()
         if self._place(end) > len(self._values):

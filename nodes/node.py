@@ -29,6 +29,8 @@ class Network(Struct, frozen=True):
 
 
 class Timing(Struct, frozen=True):
+    """When things happen in a run. Every node is told."""
+
     steps: int
     dt: float  # an input period, in the plant's seconds
     periods: int  # input periods in a step
@@ -37,6 +39,17 @@ class Timing(Struct, frozen=True):
     event_triggered: bool = False  # whether the sensor may sample before it is due
     horizon: int = 0  # steps of input that the actuator is sent beyond the next sample
     fallback: Fallback = "hold"  # what it applies when it has none
+    deadline: int | None = None  # the steps from a sample to its effect; None if it is not given
+
+    @property
+    def lag(self) -> int:
+        """The steps by which every input is applied after it was worked out."""
+        return self.deadline or 0
+
+    @property
+    def is_pipelined(self) -> bool:
+        """Whether the plant moves on while a sample is in flight. In lockstep it need not."""
+        return self.network.realtime and self.lag > 0
 
     @property
     def inputs_can_be_lost(self) -> bool:

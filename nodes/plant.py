@@ -3,9 +3,13 @@
 How it works. A step begins when the clock says so, and y is measured. If a sample is due, the plant
 sends its index and waits for the answer. It then applies the step's inputs, one input period at a
 time, and logs the step.
+
+With a deadline of d steps, the inputs of a step are applied d steps later. So in real time the
+plant need not wait: it moves on, and the coder catches up once the answer is in or is overdue.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -43,6 +47,7 @@ from .plants.user_class import UserPlant
 
 
 class _StepInProgress(Struct, gc=False):
+    number: int
     x: Vector
     y: Vector
     began: float
@@ -77,6 +82,10 @@ class PlantNode(Node):
         self._plant: Plant | None = None
         self._clock: Lockstep | RealTime | None = None
         self._current: _StepInProgress | None = None
+        self._sample: _StepInProgress | None = None  # the last step that had one
+        self._unlogged: deque[_StepInProgress] = deque()
+        at_rest = [0.0] * scheme.model.inputs
+        self._committed: deque[Vector] = deque([at_rest] * timing.lag)  # the next steps' inputs
         self._period = 0  # the input periods that have been applied
         self._began = self._now = 0.0
         self._norm, self._lost, self._last_loss = math.nan, 0, -math.inf  # for a display
@@ -92,7 +101,7 @@ class PlantNode(Node):
         if self._clock is None:  # it starts once the plant is on, however long that took
             self._clock = RealTime(self.timing, now) if self.timing.network.realtime else Lockstep()
             self._began = now
-        if (step := self._current) and step.awaited:
+        if (step := self._sample) and step.awaited and not self.timing.is_pipelined:
             if not step.is_sent:  # measuring takes time, so the wait starts only now
                 step.is_sent, self.deadline = True, self._clock.answer_due(self._period, now)
                 return ()
@@ -100,15 +109,20 @@ class PlantNode(Node):
         return self._run(now)
 
     def receive(self, message: Message, now: float) -> Sends:
-        step, is_timed = self._current, self.timing.network.realtime
+        step, is_timed = self._sample, self.timing.network.realtime
         if not isinstance(message, Inputs | Ack | Silence) or message.step > self.step:
             raise unexpected(message, f"this is step {self.step}")
-        if not (step and step.awaited and message.step == self.step):
+        if not (step and step.awaited and message.step == step.number):
             if is_timed:  # it came too late
                 return ()
             raise unexpected(message, f"step {self.step} awaits no such message")
         if isinstance(message, Ack):
             step.flags |= journal.ACKNOWLEDGED
+        elif isinstance(message, Inputs) and self.timing.is_pipelined:
+            step.flags &= ~journal.UNANSWERED
+            if self._actuator.read(message):
+                step.round_trip, step.awaited = now - step.began, 0
+            return ()
         elif isinstance(message, Inputs):
             if not step.flags & journal.UNANSWERED:
                 raise unexpected(message, "that step has its inputs")
@@ -125,13 +139,23 @@ class PlantNode(Node):
         assert plant and clock
         while (due := clock.due(self._period)) <= now:
             if self._current is None:
+                if self._sample and self.step >= self._sample.number + self.timing.lag:
+                    self._sample.awaited = 0  # the answer is overdue
+                if self.step == self.timing.steps and self._sample and self._sample.awaited:
+                    self._period += 1  # the last sample gets its full time too
+                    self._sample.awaited = int(
+                        self._period < self._sample.number + self.timing.lag + 1
+                    )
+                    continue
+                self._settle()
                 x = plant.state()
                 if ending := self._ending_at(x):
                     self.ending = ending
                     return ()
                 self._current = _StepInProgress(
-                    x or self._unknown_state, plant.measure(), now, now - due
+                    self.step, x or self._unknown_state, plant.measure(), now, now - due
                 )
+                self._unlogged.append(self._current)
                 if self._needs_sample(self._current.y):
                     self.deadline = now if self.timing.network.realtime else NEVER
                     return self._send_sample(self._current)
@@ -151,6 +175,8 @@ class PlantNode(Node):
         )
 
     def _needs_sample(self, y: Vector) -> bool:
+        if self._sample and self.step < self._sample.number + self.timing.lag:
+            return False  # one is in flight at a time
         if self.step >= self._actuator.next_sample:
             return True
         state = self._actuator.coder.state
@@ -158,7 +184,7 @@ class PlantNode(Node):
 
     def _send_sample(self, step: _StepInProgress) -> list[Send]:
         frame, step.index = self._actuator.encode(step.y)
-        step.flags = journal.SAMPLED | journal.UNANSWERED
+        self._sample, step.flags = step, journal.SAMPLED | journal.UNANSWERED
         if self.timing.inputs_can_be_lost or frame.fallbacks:
             self._batch.extra_bits += report_bits(frame)
         if self.tag_key:
@@ -172,9 +198,9 @@ class PlantNode(Node):
 
     def _apply_period(self, plant: Plant, step: _StepInProgress) -> None:
         count, periods = self._scheme.model.inputs, self.timing.periods
-        if step.coder_step is None:
-            wanted, step.coder_step = self._actuator.take_step(self.step)
-            step.u, saturated = self._limits.limited(wanted)
+        if self._period % periods == 0:
+            self._settle()
+            step.u, saturated = self._limits.limited(self._committed.popleft())
             step.flags |= saturated
         else:
             step.states_within = [*step.states_within, *(plant.state() or self._unknown_state)]
@@ -182,8 +208,20 @@ class PlantNode(Node):
         plant.apply(step.u[first : first + count])
         self._period += 1
         if self._period % periods == 0:
-            self._log(step, step.coder_step)
             self._current, self.step = None, self.step + 1
+            self._log_settled()
+
+    def _settle(self) -> None:
+        """Take the coder through each step so far, unless it must wait for a sample's answer."""
+        for step in () if self._sample and self._sample.awaited else self._unlogged:
+            if step.coder_step is None:
+                wanted, step.coder_step = self._actuator.take_step(step.number)
+                self._committed.append(wanted)
+        self._log_settled()
+
+    def _log_settled(self) -> None:
+        while self._unlogged and (step := self._unlogged[0]).coder_step and step.number < self.step:
+            self._log(self._unlogged.popleft(), step.coder_step)
 
     def _log(self, step: _StepInProgress, coder_step: CoderStep) -> None:
         batch, scheme, flags = self._batch, self._scheme, step.flags | _flags_of(coder_step)
@@ -198,7 +236,7 @@ class PlantNode(Node):
         if step.index is not None:
             batch.indices.append(step.index)
             if not flags & journal.ARRIVED:
-                self._lost, self._last_loss = self._lost + 1, self.step
+                self._lost, self._last_loss = self._lost + 1, step.number
         batch.flags.append(flags)
         if len(batch.flags) >= journal.BATCH_STEPS:
             self.flush()
@@ -210,6 +248,9 @@ class PlantNode(Node):
 
     def finish(self, ending: Stop) -> Sends:
         x, violations, unchecked = None, 0, 0
+        if self.timing.is_pipelined and self._sample:
+            self._sample.awaited = 0
+            self._settle()
         if self._plant:
             with suppress(RunError):
                 x = self._plant.state()

@@ -50,6 +50,9 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
     lines += loss_lines(event, summary.losses, certificate)
     if certificate and summary.has_bound and (not broken or summary.losses.peak_bound):
         lines += promise_lines(summary.losses)
+    if summary.deadline_needed:
+        enough = f"control.deadline = {summary.deadline_needed} would keep 99 % of them"
+        lines.append(("late", f"{summary.delay_losses} samples were lost to delay; {enough}"))
     if summary.forged:
         lines.append(("forged", f"{summary.forged} indices"))
     if summary.undone or summary.fallback_steps:

@@ -11,13 +11,14 @@ import numpy as np
 
 from ...attacker.budget import Budget, pays_for
 from ...attacker.kinds import built_in
-from ...attacker.log import Log
-from ...attacker.plan import Attack, bits_of, jammer_seed
+from ...attacker.log import DELAYED, Log
+from ...attacker.plan import Attack, Lateness, bits_of, jammer_seed
 from ...attacker.strategies.bursts import Bursts, BurstsKind
 from ...attacker.strategies.greedy import Budgeted
 from ...attacker.strategy import BlindStrategy, Part
 from ...base.arrays import Flags, Integers, Matrix
 from ...base.kernels import small_kernel
+from ...nodes.node import Timing
 
 
 @small_kernel
@@ -52,10 +53,12 @@ def budgeted_bits(budget_table: BudgetTable, step: int) -> int:
 
 
 class Jamming:
-    def __init__(self, attack: Attack, seed: int) -> None:
+    def __init__(self, attack: Attack, timing: Timing, seed: int) -> None:
         strategies = attack.strategies(jammer_seed(seed))
         parts = list(zip(strategies, map(bits_of, attack.parts), strict=True))
         self._blind = [(one, bits) for one, bits in parts if isinstance(one, BlindStrategy)]
+        if lateness := Lateness.of(attack, timing, jammer_seed(seed)):
+            self._blind.append((lateness, DELAYED))
         budgeted = [(one.budget, bits) for one, bits in parts if isinstance(one, Budgeted)]
         rounds = [one.by_sample * bits for one, bits in parts if isinstance(one, Bursts)]
         self.budget_table = BudgetTable(

@@ -10,7 +10,7 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from ...attacker.log import ACK, INDEX, INPUT, Log
+from ...attacker.log import ACK, DELAYED, INDEX, INPUT, Log
 from ...base.arrays import Flags, Integers, Matrix
 from ...base.kernels import small_kernel
 from ...nodes import journal
@@ -29,6 +29,7 @@ class Settings(NamedTuple):
     box_sizes: int
     periods: int
     horizon: int
+    lag: int
     acks: bool
     holds_on_fallback: bool
     reports_inputs: bool
@@ -53,6 +54,15 @@ class Simulation(NamedTuple):
     x: Matrix
     y: Matrix
     after: Matrix
+    committed: Matrix  # under a deadline, the next steps' inputs, in a ring
+
+    def delayed(self, u: Any, step: int) -> Any:
+        """Commit u, and return the inputs that are due."""
+        due = filled(len(u), 0.0)
+        for i in range(len(u)):
+            due[i] = self.committed[step % len(self.committed), i]
+            self.committed[step % len(self.committed), i] = u[i]
+        return due
 
     def simulate(self, u: Any, w: Matrix, states_within: Matrix) -> None:
         """Move x through all of a step's input periods, and note where the later ones begin."""
@@ -103,6 +113,7 @@ def new_counters() -> Any:
         "step",
         "ending",
         "due",  # the step at which the last sample goes out of force
+        "free",  # the first step with no sample in flight
         "sample",  # the step of the last sample that counted,
         "proposed",  # and of the last that reached the controller
         "plan_end",  # the first step for which the actuator has no input
@@ -136,7 +147,8 @@ def run_steps(
         batch.write_vector(row, 2 * len(x), y)
 
         measured, flags = not is_due, 0
-        if is_due or sensor.triggers(state, y):
+        if counters.step >= counters.free and (is_due or sensor.triggers(state, y)):
+            counters.free = counters.step + settings.lag
             batch.attack[row] |= budgeted_bits(jammers, counters.step)
             q, batch.overflowed[row] = _quantized(
                 y, rules.box(state), settings.levels, settings.box_sizes
@@ -170,7 +182,9 @@ def run_steps(
             counters.ending = IRREGULAR
             break
 
-        applied, saturated = limits.limited(u)
+        applied, saturated = limits.limited(
+            simulation.delayed(u, counters.step) if settings.lag else u
+        )
         batch.write_vector(row, 2 * len(x) + len(y), applied)
         batch.flags[row] = flags | saturated | (0 if measured else journal.UNMEASURED)
         simulation.simulate(applied, batch.w[row], batch.states_within[row])
@@ -203,17 +217,19 @@ def _exchange(attack: int, settings: Settings, counters: Any) -> int:
             min(counters.due, counters.step) - 1 if counters.due else counters.edges[0]
         )
         counters.report_bits += bits_to_report(counters.edges[: 2 * counters.fallbacks + 1])
-    if not attack & INDEX:
+    if not attack & (INDEX | DELAYED):
         counters.proposed = counters.step
         if settings.acks and not attack & ACK:
             flags |= journal.ACKNOWLEDGED
     if attack & INPUT:
         return flags | journal.UNANSWERED
-    if not attack & INDEX:
+    if not attack & (INDEX | DELAYED):
         return flags | journal.DELIVERED
     # The controller answers a lost index with more of its plan, which must rest on our sample.
     if counters.proposed == counters.sample and counters.fallbacks < MAX_FALLBACKS:
-        counters.plan_end = max(counters.step + 1, counters.due) + settings.horizon
+        counters.plan_end = (
+            max(counters.step + max(1, settings.lag), counters.due) + settings.horizon
+        )
     return flags
 
 

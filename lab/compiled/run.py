@@ -53,7 +53,9 @@ def why_not_compiled(experiment: Experiment) -> str | None:
 def marker_file(experiment: Experiment) -> Path:
     """It exists once the loop for this experiment is compiled. That serves plants of any size."""
     plant = "linear" if experiment.plant.setup.model is None else "pendulum"
-    return compiled_marker(f"loop-{experiment.scheme_name}-{plant}")
+    return compiled_marker(
+        f"loop-{experiment.scheme_name}-{plant}" + "-delayed" * bool(experiment.timing.lag)
+    )
 
 
 class CompiledRuns:
@@ -84,7 +86,7 @@ class CompiledRuns:
     def _compile(self) -> None:
         from ...base.compiler import compiled
 
-        jamming = Jamming(self._experiment.attack, 0)
+        jamming = Jamming(self._experiment.attack, self._experiment.timing, 0)
         fixed = self._arguments(
             self._simulation(self._plant, self._experiment.plant.setup), jamming
         )
@@ -134,7 +136,10 @@ class CompiledRuns:
     ) -> tuple[Outcome | None, int]:
         """How it ended, and the bits that reported on inputs. ``attack`` replaces the usual one."""
         model, total = self._experiment.plant.model, self._experiment.timing.steps
-        jamming, handle_to = Jamming(attack or self._experiment.attack, setup.seed), self._handle_to
+        jamming, handle_to = (
+            Jamming(attack or self._experiment.attack, self._experiment.timing, setup.seed),
+            self._handle_to,
+        )
         w, v = disturbances(model, setup), noises(model, setup)
         is_its_own = setup.model is not None or setup.true_plant is not None
         plant = simulated_plant(model, setup) if is_its_own else None
@@ -165,7 +170,8 @@ class CompiledRuns:
 
     def _simulation(self, plant: object, setup: PlantSetup) -> loop.Simulation:
         y, after = np.empty(self._shape.outputs), np.empty(self._shape.states)
-        return loop.Simulation(plant, np.array(setup.x0, dtype=float), y, after)
+        committed = np.zeros((self._settings.lag, self._shape.inputs))
+        return loop.Simulation(plant, np.array(setup.x0, dtype=float), y, after, committed)
 
     def _empty_batch(
         self, steps: range, jamming: Jamming, w: NoiseSource | None, v: NoiseSource | None
@@ -203,6 +209,7 @@ def _settings(experiment: Experiment) -> loop.Settings:
         box_sizes=scheme.box_sizes,
         periods=scheme.periods,
         horizon=timing.horizon,
+        lag=timing.lag,
         acks=scheme.acks,
         holds_on_fallback=timing.fallback == "hold",
         reports_inputs=timing.inputs_can_be_lost,

@@ -97,6 +97,7 @@ def draw_gaps(axes: Axes, result: Result) -> None:
     trace = result.trace
     samples = np.flatnonzero(trace.sampled)
     gaps, times, lost = np.diff(samples), trace.time[samples[:-1]], trace.lost[samples[:-1]]
+    late = trace.late[samples[:-1]]
     marks: list[tuple[Any, dict[str, Any]]] = [
         (~lost, {"marker": ".", "ms": 3, "color": COLOURS[0], "label": "delivered"}),
         (
@@ -107,8 +108,9 @@ def draw_gaps(axes: Axes, result: Result) -> None:
             trace.fell_back[samples[:-1]],
             {"marker": "|", "ms": 9, "color": COLOURS[1], "label": "fell back"},
         ),
+        (late, {"marker": ">", "ms": 3.5, "mfc": "none", "color": COLOURS[3], "label": "late"}),
         (
-            lost,
+            lost & ~late,
             {"marker": "x", "ms": 4.5, "mew": 0.9, "color": LOSS, "label": "lost", "zorder": 1.5},
         ),
     ]

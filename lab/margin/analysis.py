@@ -75,8 +75,10 @@ def _idealised(scenario: Scenario) -> tuple[Scenario, list[str]]:
         changes |= {f"plant.{key}": None for key in keys}
         notes += [note] if any(key in (plant or {}) for key in keys) else []
     ideal = scenario.with_attack({}).set(changes)
-    if not any(prepare(ideal).plant.setup.x0):  # a loop at rest could not be seen to diverge
-        ideal = ideal.set({"plant.x0": None})
+    # A certificate needs x₀ within its bound, and a mode that starts at 0 is not seen to diverge.
+    start = prepare(ideal).plant.keys
+    if not all(start.x0) or max(map(abs, start.x0)) > start.largest_x0:
+        ideal = ideal.set({"plant.x0": None, "plant.x0_bound": start.x0_bound})
     return ideal, notes
 
 
@@ -119,6 +121,8 @@ def _joined(
         measures["window"] = proved, lambda each: each.pattern.most_lost_in(window)
     answers = {"probability": _answer(found.probability, found.breaking_probability)}
     attacks = {}
+    if (critical := found.breaking_probability.value) is not None:
+        _require_consistent("probability", found.probability.value, critical)
     for name, (proved, measure) in measures.items():
         best = min(found.breaks, key=lambda each: (measure(each), each.steps), default=None)
         answers[name] = _answer(proved, Side(measure(best), found.search) if best else Side())
@@ -129,6 +133,7 @@ def _joined(
         burst=answers["burst"],
         duty=answers["duty"],
         probability=answers["probability"],
+        deadline=_answer(found.deadline, found.breaking_deadline),
         window=answers["window"] | {"size": window} if window else None,
         bears_everything=found.bears_everything,
         exact_model=is_exact,

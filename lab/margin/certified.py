@@ -21,6 +21,8 @@ def limit_under_mismatch(experiment: Experiment, plant: Model) -> float | None:
     """With bursts of any length, no scheme with this K bears a higher duty on a wrong model."""
     if experiment.scheme_name not in BUILT_IN or "K" not in experiment.design.control:
         return None
+    if experiment.scheme_name in ("hold", "event"):
+        return None  # their input is held, so A + BK is not their closed loop
     closed_loop = plant.A + plant.B @ np.array(experiment.design.control["K"])
     return duty_limit(spectral_radius(plant.A), spectral_radius(closed_loop))
 
@@ -32,7 +34,7 @@ def analyse_by_runs(
     found = Findings(
         search="a run that grew from round to round of the pattern until it was stopped"
     )
-    corners = [Corner(None, model)]
+    corners, retry = [Corner(None, model)], max(1, experiment.timing.lag)
     if model.uncertainty is not None:
 
         def harm(plant: Model) -> float:
@@ -48,10 +50,14 @@ def analyse_by_runs(
             )
         )
     if certificate and (model.uncertainty is None or certificate.covers_uncertainty):
-        _add_certificate(found, certificate)
+        _add_certificate(found, certificate, retry)
+        if experiment.scheme_name == "ellipsoid":  # it covers every wait up to τ_max
+            found.deadline = Side(experiment.scheme.tau_max, "the scheme's certificate")
     elif certificate:
         found.notes.append("the certificate is for the exact model, so it proves nothing here")
-    growth = max(spectral_radius(corner.model.A) for corner in corners) ** experiment.timing.periods
+    growth = max(spectral_radius(corner.model.A) for corner in corners) ** (
+        experiment.timing.periods * retry
+    )
     if growth > 1:
         found.breaking_probability = Side(growth**-2, "1/ρ(A)², which no scheme can pass")
     if _is_plain_kalman_filter(experiment):
@@ -65,7 +71,9 @@ def analyse_by_runs(
 
 def _is_plain_kalman_filter(experiment: Experiment) -> bool:
     control, model = experiment.design.control, experiment.plant.model
-    is_plain = control["tau_max"] == 1 and not ("levels" in control or control.get("integral"))
+    is_plain = experiment.scheme.tau_max == 1 and not (
+        "levels" in control or control.get("integral")
+    )
     return (
         experiment.scheme_name == "lqg"
         and is_plain
@@ -74,16 +82,16 @@ def _is_plain_kalman_filter(experiment: Experiment) -> bool:
     )
 
 
-def _add_certificate(found: Findings, certificate: Certificate) -> None:
+def _add_certificate(found: Findings, certificate: Certificate, retry: int) -> None:
+    """A loss lasts ``retry`` steps, and a delivery is in force for at least as many."""
     duty, longest, method = (
         certificate.max_duty,
         certificate.longest_burst,
         "the scheme's certificate",
     )
-    # The worst is a delivery that is in force for one step alone.
     by_duty = math.ceil(duty / (1 - duty)) - 1 if duty < 1 else None
     if longest is not None:
-        found.burst = Side(longest if by_duty is None else min(longest, by_duty), method)
+        found.burst = Side(min(longest // retry, longest if by_duty is None else by_duty), method)
         found.notes.append(
             f"the certificate covers bursts of up to {longest}, so it proves no share"
         )
@@ -91,5 +99,5 @@ def _add_certificate(found: Findings, certificate: Certificate) -> None:
         found.bear_everything(method)
     else:
         found.burst, found.duty = Side(by_duty, method), Side(duty, method)
-        decay, growth = certificate.omega_1**2, certificate.omega_a**2
+        decay, growth = certificate.omega_1 ** (2 * retry), certificate.omega_a ** (2 * retry)
         found.probability = Side((1 - decay) / (growth - decay), method)

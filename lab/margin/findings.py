@@ -18,10 +18,12 @@ class Side:
 
 @dataclass
 class Findings:
-    burst: Side = field(default_factory=Side)  # these four are proved
+    burst: Side = field(default_factory=Side)  # these five are proved
     duty: Side = field(default_factory=Side)
     probability: Side = field(default_factory=Side)
     window: Side = field(default_factory=Side)
+    deadline: Side = field(default_factory=Side)
+    breaking_deadline: Side = field(default_factory=Side)
     breaking_probability: Side = field(default_factory=Side)
     breaks: list[Break] = field(default_factory=list)
     search: str = ""  # how those were found

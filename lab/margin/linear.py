@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from ...theory.certificate import max_duty
 from ...theory.linear.decay import spectral_radius
 from ...theory.linear.model import Model
@@ -12,20 +14,32 @@ from ...theory.margins.effort import Effort
 from ...theory.margins.patterns import Break
 from ...theory.margins.products import ProductSearch
 from ...theory.margins.switched import SwitchedLoop
+from ...theory.schemes.deadline import Delayed
 from ...theory.schemes.linear.closed_loop import closed_loop
 from ...theory.schemes.linear.scheme import Linear
 from ..experiment import Experiment
 from .corners import Corner, worst_corner
 from .findings import LONGEST_BURST, Findings, Side
 
+_MOST_COMMITTED = 60  # numbers in flight, in the search for the longest deadline
 
-def loop_maker(experiment: Experiment) -> Callable[[Model], SwitchedLoop] | None:
-    """What closes this loop around a plant; None if the loop is not linear."""
-    scheme = experiment.scheme
+
+def loop_maker(
+    experiment: Experiment, deadline: int | None = None
+) -> Callable[[Model], SwitchedLoop] | None:
+    """What closes this loop around a plant, perhaps with another deadline; None if not linear."""
+    scheme = (
+        experiment.scheme.inner if isinstance(experiment.scheme, Delayed) else experiment.scheme
+    )
     if not isinstance(scheme, Linear) or "levels" in experiment.design.control:
         return None
     controller = StateSpace(*scheme.controller)
-    return lambda plant: closed_loop(plant, controller, scheme.on_loss, scheme.tau_max).balanced()
+    settings = (
+        scheme.on_loss,
+        scheme.tau_max,
+        experiment.timing.lag if deadline is None else deadline,
+    )
+    return lambda plant: closed_loop(plant, controller, *settings).balanced()
 
 
 def duty_limit(growth: float, decay: float) -> float:
@@ -54,12 +68,13 @@ def analyse_linear(
     if (size := len(loop.G)) * (size + 1) // 2 <= mean_square.MOST_UNKNOWNS:
         effort.say("working out the critical probability")
         _add_probability(found, [close(corner.model) for corner in corners], Gamma is None, effort)
+    _add_deadline(found, experiment, corners, effort.share(0.15, "trying deadlines"))
     most = proofs.MOST_STATES if Gamma is None else proofs.MOST_UNCERTAIN_STATES
     size = len(loop.gaps(0).G[0]) if Gamma is None else size
     if size > most:
         found.notes.append(f"the loop has {size} states, and LMIs are skipped beyond {most}")
     elif spectral_radius(loop.gap(0)) < 1:
-        _add_proofs(found, proofs.Prover(loop, Gamma), Gamma is None, window, effort)
+        _add_proofs(found, proofs.Prover(loop, Gamma), Gamma is None, loop.retry, window, effort)
     return found
 
 
@@ -70,14 +85,17 @@ def _bad_corners(
     nominal = ProductSearch(close(experiment.plant.model), LONGEST_BURST)
     burst = min((each.burst for each in nominal.shortest_bursts(effort)), default=100)
 
+    def for_burst(plant: Model) -> float:
+        with np.errstate(all="ignore"):
+            gap = close(plant).gap(burst)
+        return spectral_radius(gap) if np.isfinite(gap).all() else math.inf
+
     def for_duty(plant: Model) -> float:
         loop = close(plant)
         decay = spectral_radius(loop.gap(0)) ** (1 / loop.period)
         return decay if decay >= 1 else -duty_limit(spectral_radius(loop.lost.F) + 1e-6, decay)
 
-    yield worst_corner(
-        experiment.plant, lambda plant: spectral_radius(close(plant).gap(burst)), effort
-    )
+    yield worst_corner(experiment.plant, for_burst, effort)
     yield worst_corner(experiment.plant, for_duty, effort)
 
 
@@ -100,15 +118,39 @@ def _add_probability(
 ) -> None:
     method = "the spectral radius of the mean square's map"
     for loop in loops if not effort.is_over() else ():
-        proved, breaks = mean_square.critical_probability(loop.lost.F, loop.gap(0))
+        proved, breaks = mean_square.critical_probability(
+            np.linalg.matrix_power(loop.lost.F, loop.retry), loop.gap(0)
+        )
         if is_exact:
             found.probability = Side(proved, method)
-        if breaks is not None and breaks < (found.breaking_probability.value or math.inf):
+        least = found.breaking_probability.value
+        if breaks is not None and (least is None or breaks < least):
             found.breaking_probability = Side(breaks, method)
 
 
+def _add_deadline(
+    found: Findings, experiment: Experiment, corners: list[Corner], effort: Effort
+) -> None:
+    """Each deadline in turn, with no loss."""
+    model, is_proved = experiment.plant.model, experiment.plant.model.uncertainty is None
+    for deadline in range(_MOST_COMMITTED // model.inputs + 1):
+        close = loop_maker(experiment, deadline)
+        if close is None or effort.is_over():
+            return
+        if any(spectral_radius(close(corner.model).gap(0)) > 1 + 1e-9 for corner in corners):
+            found.breaking_deadline = Side(deadline, "a pole of the delayed loop")
+            return
+        if is_proved := is_proved and proofs.is_proved_stable(close(model)):
+            found.deadline = Side(deadline, "a quadratic Lyapunov function for each deadline")
+
+
 def _add_proofs(
-    found: Findings, prover: proofs.Prover, is_exact: bool, window: int | None, effort: Effort
+    found: Findings,
+    prover: proofs.Prover,
+    is_exact: bool,
+    retry: int,
+    window: int | None,
+    effort: Effort,
 ) -> None:
     lmis = "quadratic Lyapunov functions" + ("" if is_exact else ", for every plant in the box")
     if not found.breaks and prover.bears_every_burst(LONGEST_BURST, effort.share(0.5, "proving")):
@@ -119,6 +161,8 @@ def _add_proofs(
         return
     found.burst = Side(prover.burst(highest, effort.share(0.55, "proving the burst")), lmis)
     found.duty = Side(prover.duty(effort.share(0.6, "proving the duty")), lmis)
+    if retry > 1:  # the other two proofs take a loss to be one step
+        return
     if not is_exact:
         proving = effort.share(0.6, "proving the probability")
         found.probability = Side(

@@ -19,6 +19,7 @@ _LABELS: Final = {
     "burst": "lost samples in a row",
     "duty": "share of lost steps",
     "probability": "independent losses",
+    "deadline": "deadline, in steps",
     "window": "lost of any {size} samples",
 }
 
@@ -32,7 +33,7 @@ class Margin:
 
     Attributes
     ----------
-    burst, duty, probability, window
+    burst, duty, probability, deadline, window
         The answers that docs/margin.md describes. ``window`` is None unless one was asked for.
     bears_everything
         Whether the loop is proved stable under any losses at all.
@@ -61,6 +62,7 @@ class Margin:
     burst: Table
     duty: Table
     probability: Table
+    deadline: Table
     window: Table | None
     bears_everything: bool
     exact_model: bool
@@ -88,14 +90,19 @@ class Margin:
     def _rows(self) -> list[list[str]]:
         rows = []
         for name, label in _LABELS.items():
-            if answer := getattr(self, name):
+            answer = getattr(self, name)
+            if answer and (name != "deadline" or {answer["proved"], answer["breaks"]} != {None}):
                 is_share = name in ("duty", "probability")
-                proved = "any" if self.bears_everything else _shown(answer["proved"], is_share, -1)
+                proved = (
+                    "any"
+                    if self.bears_everything and name != "deadline"
+                    else _shown(answer["proved"], is_share, -1)
+                )
                 breaks = _shown(answer["breaks"], is_share, +1)
                 low, high = answer["proved"] or 0, answer["breaks"] or math.inf
-                if name == "probability" and high - low < 2e-5:  # one exact value
+                if name == "probability" and low and 0 <= high - low < 2e-5:  # one exact value
                     proved = breaks = f"{100 * high:.2f} %"
-                remark = "in mean square" if name == "probability" else ""
+                remark = {"probability": "in mean square", "deadline": "with no loss"}.get(name, "")
                 rows.append([label.format(**answer), proved, breaks, remark])
         return rows
 

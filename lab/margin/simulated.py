@@ -90,7 +90,8 @@ class SimulatedSearch:
         self, corner: Corner, safe_burst: int, window: int | None, effort: Effort
     ) -> list[Break]:
         self._corner, self._breaks = corner, []
-        growth = spectral_radius(corner.model.A) ** self._experiment.timing.periods
+        timing = self._experiment.timing
+        growth = spectral_radius(corner.model.A) ** (timing.periods * max(1, timing.lag))
         largest = _LARGEST_TRANSIENT if corner.mismatch is None else _LARGEST_UNDER_MISMATCH
         longest = int(np.log(largest) / np.log(growth)) if growth > 1.002 else LONGEST_BURST
         longest = min(max(longest, 1), LONGEST_BURST)

@@ -50,6 +50,8 @@ def _write_record(spool: Spool, fallback: Stop) -> Summary:
     features: set[Feature] = {"inputs via jammer"} if header.timing.inputs_via_jammer else set()
     if (spool.attack_log() & attack_log.FORGING).any():
         features.add("forging")
+    if header.timing.deadline is not None:
+        features.add("deadline")
     columns = columns_for(features)
     with ExitStack() as files:
         trace = files.enter_context((folder / layout.TRACE).open("wb"))

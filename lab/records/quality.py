@@ -12,7 +12,6 @@ from ...base.errors import InputError
 from ...launch.spool import Header
 from ...theory.linear.arithmetic import product
 from ...theory.linear.targets import values_at
-from ...theory.linear.weights import cost_weights
 from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
 from ..scenario.past_inputs import PastInputs
@@ -25,12 +24,12 @@ class QualityMeter:
 
     def __init__(self, header: Header, plant: PlantKeys) -> None:
         self._targets, self._timing = header.targets, header.timing
-        self._C = PastInputs(plant).output_matrix()
-        states, inputs = self._C.shape[1], len(plant.B[0])
+        past = PastInputs(plant)
+        self._C = past.output_matrix()
         try:
-            self._Q, self._R = cost_weights(header.scenario["control"], states, inputs)
+            self._Q, self._R = past.cost_weights(header.scenario["control"])
         except InputError:  # a user's scheme may mean something else by these letters
-            self._Q, self._R = cost_weights({}, states, inputs)
+            self._Q, self._R = past.cost_weights({})
         self._steps = 0
         self._cost = self._state_squares = self._input_squares = self._tracking_squares = 0.0
         self._state_peak = self._input_peak = 0.0

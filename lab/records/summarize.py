@@ -105,6 +105,7 @@ def summarize(
         lost=count_of(lost),
         attack_losses=count_of(jammed),
         delay_losses=count_of(delayed),
+        deadline_needed=header.deadline_needed if delayed.any() else None,
         network_losses=count_of(others[:known_steps]),
         unexplained_losses=count_of(others[known_steps:]),
         jammed_acks=count_of(delivered & (log & attack_log.ACK > 0)),

@@ -48,6 +48,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     delay_losses: int
     network_losses: int
     unexplained_losses: int
+    deadline_needed: int | None = None  # if samples were late: one that keeps 99 % of them
     jammed_acks: int
     forged: int = 0
     undone: int = 0  # samples that arrived, but whose inputs did not

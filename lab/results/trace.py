@@ -32,8 +32,12 @@ class Logged(NamedTuple):
     def attacked(self, bits: int) -> Flags:
         return self.attack & bits > 0
 
+    def lost_to_delay(self) -> Flags:
+        is_lost = self.flagged(journal.SAMPLED) & ~self.flagged(journal.ARRIVED)
+        return is_lost & self.attacked(attack_log.DELAYED) & ~self.attacked(attack_log.INDEX)
 
-Feature: TypeAlias = Literal["inputs via jammer", "forging"]
+
+Feature: TypeAlias = Literal["inputs via jammer", "forging", "deadline"]
 
 
 class Column(NamedTuple):
@@ -84,6 +88,8 @@ class Trace:
     input_jammed, fell_back, forged
         Whether the inputs were under attack, whether the actuator had none and fell back, and
         whether the index was forged.
+    late
+        In a run with ``control.deadline``, whether the attack's delay made the sample miss it.
 
     Examples
     --------
@@ -111,6 +117,7 @@ class Trace:
     forged: Annotated[Flags, _flag(lambda log: log.attacked(attack_log.FORGED), "forging")] = field(
         default_factory=_never
     )
+    late: Annotated[Flags, _flag(Logged.lost_to_delay, "deadline")] = field(default_factory=_never)
 
     @property
     def error(self) -> Matrix:

@@ -14,6 +14,7 @@ from ...base.settings import Probability, Table
 from ...nodes.node import Fallback
 from ...nodes.plants.interface import Randomness
 from ...protocol.messages import MAX_STEPS
+from ...theory.scheme import MAX_WAIT
 
 _Size = Annotated[float, Meta(ge=1e-30, le=1e30)]
 
@@ -33,6 +34,7 @@ class LoopKeys(Struct, frozen=True, omit_defaults=True):
     """The keys of ``[control]`` that hold for any scheme."""
 
     horizon: Annotated[int, Meta(ge=0, le=100_000)] = 0  # steps of input beyond the next sample
+    deadline: Annotated[int, Meta(ge=0, le=MAX_WAIT)] | None = None  # steps, for a round trip
     authenticate: bool = False  # whether each index carries a tag
 
 

@@ -13,6 +13,7 @@ from ...base.arrays import Matrix, as_array
 from ...base.errors import InputError
 from ...base.remedies import Remedy
 from ...base.settings import Table
+from ...theory.linear.weights import cost_weights
 from .deviations import sizes
 from .keys import PlantKeys
 from .plant_formats import MAX_DIMENSION
@@ -80,13 +81,18 @@ class PastInputs:
         """A vector or a square matrix over the plant's own states, with zeros for the rest."""
         return None if values is None else np.pad(values, (0, self.count))
 
+    def cost_weights(self, control: Table) -> tuple[Matrix, Matrix]:
+        return cost_weights(self.in_control({"Q": 1.0} | control), self.states, len(self._whole))
+
     def in_control(self, control: Table) -> Table:
         """Q and K may be given for the plant's own states. The past inputs then cost nothing."""
         if not self.count:
             return control
-        Q = as_array("control.Q", control.get("Q", 1.0))
-        Q = np.full(self._own, Q.item()) if Q.size == 1 else Q
-        wider = {"Q": self.padded(Q).tolist()} if len(Q) == self._own else {}
+        wider = {}
+        if "Q" in control:
+            Q = as_array("control.Q", control["Q"])
+            Q = np.full(self._own, Q.item()) if Q.size == 1 else Q
+            wider["Q"] = (self.padded(Q) if len(Q) == self._own else Q).tolist()
         if (
             "K" in control
             and (K := np.atleast_2d(as_array("control.K", control["K"]))).shape[1] == self._own

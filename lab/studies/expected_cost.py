@@ -12,6 +12,7 @@ from ...theory.linear.weights import cost_weights
 from ...theory.margins.mean_square import expected_cost, fourth_moment_diverges
 from ..experiment import Experiment
 from ..margin.linear import loop_maker
+from ..scenario.past_inputs import PastInputs
 
 
 class Expectation(NamedTuple):
@@ -21,6 +22,8 @@ class Expectation(NamedTuple):
 
 def expectation(experiment: Experiment) -> Expectation:
     """Exact for a linear loop that rests at 0, under one source of random losses."""
+    if experiment.timing.deadline is not None:
+        return Expectation()  # a loss then lasts several steps, and lateness adds to the losses
     close, chains = loop_maker(experiment), experiment.attack.loss_chains()
     model, attack, keys = experiment.plant.model, experiment.attack, experiment.plant.keys
     is_plain = not (keys.model or keys.mismatch or keys.has_limits or experiment.design.targets)
@@ -29,7 +32,7 @@ def expectation(experiment: Experiment) -> Expectation:
     )
     if not (close and is_plain and is_random and model.noisy and keys.randomness == "uniform"):
         return _for_any_scheme(experiment)
-    loop, weights = close(model), cost_weights(experiment.weights, model.states, model.inputs)
+    loop, weights = close(model), PastInputs(keys).cost_weights(experiment.weights)
     W, V = disturbance_of(model).covariance(), noise_of(model).covariance()
     cost = expected_cost(loop, chains[0], W, V, np.array(block_diag(*weights), dtype=float))
     if cost == math.inf:

@@ -87,6 +87,13 @@ def random_case(scheme, seed):
         "ellipsoid": {"plant.uncertainty": 0.002, "control.adapt": False},
         "hold": {"control.on_loss": "zero"},
     }
+    if not is_papers and seed % 3 == 2:
+        slow_link = {"parts": parts, "delay": 0.0, "jitter": 2.3 * scenario.tables["plant"]["dt"]}
+        with_delay = {
+            "control.deadline": 2,
+            "control.tau_max": 4 if scheme in ("ellipsoid", "robust") else None,
+        }
+        return scenario.with_attack(slow_link).set(some_of(settings) | with_delay)
     own["lqg"] = {"control.integral": True} if len(scenario.tables["plant"]["C"]) == 1 else {}
     own["linear"] = {"control.on_loss": pick(["freeze", "zero"]), "control.period": 2}
     return scenario.with_attack({"parts": parts}).set(some_of(settings | own.get(scheme, {})))
@@ -102,7 +109,11 @@ def assert_same_run(scenario, processes=False, as_machine_code=True):
     varies = {"steps_per_second": None}
     expected = msgspec.json.encode(record.summary | varies, order="sorted")
     assert msgspec.json.encode(msgspec.to_builtins(summary) | varies, order="sorted") == expected
-    columns = columns_for({"inputs via jammer"} if experiment.timing.inputs_via_jammer else set())
+    features = {
+        "inputs via jammer": experiment.timing.inputs_via_jammer,
+        "deadline": experiment.timing.lag,
+    }
+    columns = columns_for({name for name, is_on in features.items() if is_on})
     rows = b"".join(trace_rows(b._replace(indices=[0] * len(b.step)), columns) for b in batches)
     assert without_indices(rows) == without_indices(trace_bytes("nodes"))[1:]
     return summary

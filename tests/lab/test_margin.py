@@ -189,3 +189,16 @@ def test_the_expected_cost_under_bursty_losses_is_the_simulated_one(period):
     expected = expectation(prepare(scenario))
     assert jamloop.run(scenario).summary["cost"] == pytest.approx(expected.cost, rel=0.05)
     assert not expected.doubt
+
+
+def test_an_integrator_that_is_left_to_drift_does_not_bear_everything():
+    assert not jamloop.margin(
+        scalar(1, 0.5, **{"control.on_loss": "zero"}), seconds=1
+    ).bears_everything
+
+
+def test_an_attack_diverges_though_the_users_start_misses_the_unstable_mode():
+    plant = Scenario.from_arrays(np.diag([0.5, 1.1]), np.eye(2), np.eye(2), dt=1, time="discrete")
+    own = {"control.scheme": "linear", "control.controller": {"D": np.diag([0.1, 0.5])}}
+    found = jamloop.margin(plant.set(own | {"plant.x0": [1, 0]}), seconds=1)
+    assert jamloop.run(found.attacks["burst"]).summary["status"] == "diverged"

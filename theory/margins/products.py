@@ -31,7 +31,7 @@ def radii(stack: Matrix) -> Matrix:
 class ProductSearch:
     def __init__(self, loop: SwitchedLoop, longest: int) -> None:
         G, self._period = loop.gaps(longest).G, loop.period
-        sizes = np.linalg.norm(G, axis=(1, 2))
+        self._retry, sizes = loop.retry, np.linalg.norm(G, axis=(1, 2))
         is_too_large = np.append(sizes > _LARGEST_TRANSIENT * max(1, sizes[0]), True)
         self._G = G[: is_too_large.argmax()]
 
@@ -43,7 +43,7 @@ class ProductSearch:
             product = reduce(
                 lambda so_far, d: quiet @ self._G[d] @ so_far, pattern.bursts, np.eye(len(quiet))
             )
-        lost = sum(pattern.bursts)
+        lost = sum(pattern.bursts) * self._retry
         length = lost + len(pattern.bursts) * pattern.deliveries * self._period
         radius = radii(product) if np.isfinite(product).all() else 0.0
         steps = float(_steps_to_diverge(radius, length))
@@ -58,7 +58,10 @@ class ProductSearch:
         """Breaks with one delivery between bursts, each with a shorter longest burst."""
         lengths = np.arange(len(self._G))
         for part in np.array_split(lengths, len(lengths) // 200 + 1):
-            breaks = _steps_to_diverge(radii(self._G[part]), part + self._period) <= MOST_STEPS
+            breaks = (
+                _steps_to_diverge(radii(self._G[part]), part * self._retry + self._period)
+                <= MOST_STEPS
+            )
             if breaks.any() or effort.is_over():
                 break
         found = self.as_break(Pattern((int(part[breaks.argmax()]),))) if breaks.any() else None
@@ -79,7 +82,9 @@ class ProductSearch:
             words = [(*word, d) for d in factors for word in words]
             products = (self._G[factors][:, None] @ products).reshape(-1, *products.shape[1:])
             radius = radii(products)
-            steps = _steps_to_diverge(radius, np.sum(words, axis=1) + len(words[0]) * self._period)
+            steps = _steps_to_diverge(
+                radius, np.sum(words, axis=1) * self._retry + len(words[0]) * self._period
+            )
             if unstable := np.flatnonzero(steps <= MOST_STEPS).tolist():
                 best = min(unstable, key=lambda i: (max(words[i]), steps[i]))
                 return self.as_break(Pattern(words[best]))
@@ -101,7 +106,9 @@ class ProductSearch:
             while len(products) * stride <= enough:
                 products.append(leap @ products[-1])
             deliveries = 1 + stride * np.arange(len(products))
-            steps = _steps_to_diverge(radii(np.array(products)), burst + deliveries * self._period)
+            steps = _steps_to_diverge(
+                radii(np.array(products)), burst * self._retry + deliveries * self._period
+            )
             for count in deliveries[steps <= _QUICK_STEPS][-1:].tolist():
                 yield from filter(None, [self.as_break(Pattern((burst,), count))])
 

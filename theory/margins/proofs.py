@@ -1,17 +1,19 @@
 """The most jamming that a switched linear loop can be proved to bear."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, Final
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 
 from ...base.arrays import Matrix
 from ..certificate import max_duty
 from ..linear.decay import spectral_radius
 from . import graphs
 from .effort import Effort, largest_that
-from .inequalities import Decrease
+from .inequalities import Decrease, Witness, is_proof
 from .solver import lyapunov_basis, prove
 from .switched import Gaps, SwitchedLoop
 
@@ -21,6 +23,16 @@ MOST_UNCERTAIN_STATES: Final = 20
 _MOST_UNKNOWNS: Final = 3000  # entries of all the P together, in a proof that has many
 _MOST_CLASSES: Final = 12
 _LONGEST_GAP: Final = 3000
+
+
+def is_proved_stable(loop: SwitchedLoop) -> bool:
+    """With no loss. The Lyapunov equation gives its P, so this needs no solver."""
+    gaps = loop.gaps(0)
+    if spectral_radius(gaps.G[0]) >= 1:
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        P = solve_discrete_lyapunov(gaps.G[0].T, np.eye(len(gaps.G[0])))
+    return is_proof(graphs.bursts_by_gaps(gaps, 0, 1), Witness(np.array([(P + P.T) / 2]), []))
 
 
 class Prover:
@@ -34,7 +46,9 @@ class Prover:
         if not self._is_exact:
             claims = graphs.rates(self._steps, 1.0, 1.0)
             return self._holds(claims, effort)
-        gaps = self._loop.every_gap(longest)
+        stays = (np.eye(len(self._loop.G)) == self._loop.lost.F).all(axis=1)
+        # A disturbance would make such a state of the plant drift without bound.
+        gaps = None if self._loop.G[stays].any() else self._loop.every_gap(longest)
         return gaps is not None and any(
             self._holds_over(gaps, len(gaps.G) - 1, classes, effort) for classes in (1, 4)
         )
@@ -42,7 +56,9 @@ class Prover:
     def burst(self, highest: int, effort: Effort) -> int | None:
         if not self._is_exact:
             known = largest_that(
-                lambda d: self._holds(graphs.bursts_by_clock(self._steps, d), effort),
+                lambda d: self._holds(
+                    graphs.bursts_by_clock(self._steps, d * self._loop.retry), effort
+                ),
                 -1,
                 highest,
                 effort,

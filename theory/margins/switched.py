@@ -9,6 +9,8 @@ from ..linear.arithmetic import EPSILON
 from ..linear.decay import spectral_radius
 
 _HUGE = 1e12
+_MOST_STEPS = 20_000
+_MOST_NUMBERS = 10**7  # in a stack of powers
 
 
 class Mode(NamedTuple):
@@ -28,11 +30,12 @@ class SwitchedLoop(NamedTuple):
     lost: Mode
     G: Matrix  # by which a disturbance of x moves z
     period: int
+    retry: int = 1  # the steps that each loss lasts
 
     def gap(self, burst: int) -> Matrix:
         """The map from one delivery to the next, with this many losses between them."""
         power = np.linalg.matrix_power
-        found: Matrix = power(self.lost.F, burst) @ power(self.held.F, self.period - 1)
+        found: Matrix = power(self.lost.F, burst * self.retry) @ power(self.held.F, self.period - 1)
         return found @ self.delivered.F
 
     def balanced(self) -> "SwitchedLoop":
@@ -46,7 +49,7 @@ class SwitchedLoop(NamedTuple):
             Mode(F * scale.T / scale, H * scale.T, F_v / scale, H_v)
             for F, H, F_v, H_v in (self.delivered, self.held, self.lost)
         )
-        return SwitchedLoop(delivered, held, lost, self.G / scale, self.period)
+        return SwitchedLoop(delivered, held, lost, self.G / scale, self.period, self.retry)
 
     def discounted(self, omega_1: float, omega_a: float) -> "SwitchedLoop":
         """The loop that is stable just if this one keeps to these rates: see ``graphs.rates``."""
@@ -59,7 +62,8 @@ class SwitchedLoop(NamedTuple):
     def gaps(self, longest: int) -> "Gaps":
         """``gap`` for every burst up to ``longest``, or until the map is too large to matter."""
         after, after_errors = _powers(self.held.F, self.period - 1, np.inf)
-        lost, errors = _powers(self.lost.F, longest, _HUGE)
+        steps = min(longest * self.retry, _MOST_STEPS, _MOST_NUMBERS // self.lost.F.size)
+        lost, errors = (each[:: self.retry] for each in _powers(self.lost.F, steps, _HUGE))
         share, norm = rounding_of_product(len(self.G)), np.linalg.norm
         # A state that no delivery reads cannot carry anything from one gap to the next.
         read = self.delivered.F.any(axis=0) | (not self.delivered.F.any())
@@ -80,15 +84,15 @@ class SwitchedLoop(NamedTuple):
         if spectral_radius(S := F[np.ix_(moves, moves)] if moves.any() else np.zeros((1, 1))) >= 1:
             return None
         settling = int(np.log(1e-7) / np.log(max(spectral_radius(S), 0.1))) + 2 * len(F)
-        powers, errors = _powers(S, min(settling, longest), _HUGE)
+        powers, errors = _powers(S, min(settling, longest, _MOST_NUMBERS // F.size), _HUGE)
         sizes = np.linalg.norm(powers, axis=(1, 2)) + errors
         if not sizes[-1] < 0.5:
             return None
         lost, lost_errors = _powers(F, len(powers) - 1, np.inf)
         last_move = np.linalg.norm(lost[-1] - lost[-2]) + lost_errors[-2:].sum()
-        gaps = self.gaps(len(powers) - 1)
+        gaps = self.gaps(bursts := -(-(len(powers) - 1) // self.retry))
         gaps.errors[-1] += 4 * sizes.sum() * last_move * np.linalg.norm(self.gap(0))
-        return gaps if len(gaps.G) == len(powers) else None
+        return gaps if len(gaps.G) == bursts + 1 else None
 
 
 class Gaps(NamedTuple):

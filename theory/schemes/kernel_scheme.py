@@ -54,7 +54,7 @@ class KernelScheme(RunningScheme[State]):
     keys: ClassVar[type[SchemeKeys]]
     # False if, interpreted, its vectors are lists. A node then never compiles it: its step is so
     # little work that a call into machine code costs as much.
-    uses_arrays: ClassVar[bool] = True
+    uses_arrays = True
 
     box = _FromRules()
     correct = _FromRules(_VECTOR)
@@ -77,8 +77,12 @@ class KernelScheme(RunningScheme[State]):
         return self.make_rules()
 
     @property
+    def kernel_name(self) -> str:
+        return type(self.rules).__name__
+
+    @property
     def _marker(self) -> Path:
-        return compiled_marker(type(self.rules).__name__)
+        return compiled_marker(self.kernel_name)
 
     def was_compiled(self) -> bool:
         """Whether the machine code is on the disk. One serves for every plant."""

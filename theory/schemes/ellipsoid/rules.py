@@ -153,11 +153,27 @@ class Rules(NamedTuple):
             shape = self.exact.coasted(state.shape, np.abs(_x_hat(state)) + pushed)
         return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
 
+    def predicted(self, estimate: Matrix, u: Matrix) -> Matrix:
+        return self.law.moved(estimate, u)
+
+    def input_ahead(
+        self, state: EllipsoidState, estimate: Matrix, steps: int, measured: bool
+    ) -> Matrix:
+        return self.law.input_for(estimate, state.step + steps)
+
+    def hold_with(self, state: EllipsoidState, u: Matrix) -> EllipsoidState:
+        is_uncertain = self.uses_uncertain_set(state)
+        shape = self.uncertain_step(state, u) if is_uncertain else self.exact.held(state.shape)
+        return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
+
     def plan(self, state: EllipsoidState, steps: int) -> Matrix:
         return self.law.inputs_ahead(state.estimate, state.step, steps)
 
     def zoom_out(self, state: EllipsoidState) -> EllipsoidState:
-        """The state one step after an overflow, with a wider set: equation 7."""
+        return self.coast(self.zoomed_out(state))
+
+    def zoomed_out(self, state: EllipsoidState) -> EllipsoidState:
+        """The state with the wider set that an overflow calls for: equation 7."""
         output_set = self.output_set(state)
         learnt = state.learnt
         zoom = self.zoom
@@ -174,7 +190,7 @@ class Rules(NamedTuple):
             for i in range(len(P)):
                 Z[i, i] = P[i, i] / (3 * len(P))
         shape = self.exact.shape_of(P, none, 0)
-        return self.coast(_state_of(state.estimate, state.step, state.centre, shape, Z, learnt))
+        return _state_of(state.estimate, state.step, state.centre, shape, Z, learnt)
 
     def without_sample(self, state: EllipsoidState) -> EllipsoidState:
         """A suspect sample moves nothing. The box widens, so that a true one comes to count."""

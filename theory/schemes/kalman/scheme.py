@@ -82,8 +82,24 @@ class KalmanRules(NamedTuple):
         return FilterState(self.law.moved(z, u), bound, step + 1, Z, age + 1, held, sample, widths)
 
     def zoom_out(self, state: FilterState) -> FilterState:
-        z, bound, step, Z, age, held, sample, widths = self.coast(state)
+        return self.zoomed_out(self.coast(state))
+
+    def zoomed_out(self, state: FilterState) -> FilterState:
+        z, bound, step, Z, age, held, sample, widths = state
         return FilterState(z, bound, step, Z, age, held, sample, ROOM * widths)
+
+    def hold_with(self, state: FilterState, u: Matrix) -> FilterState:
+        return self.coast_with(state, u)
+
+    def predicted(self, estimate: Matrix, u: Matrix) -> Matrix:
+        return self.law.moved(estimate, u)
+
+    def input_ahead(
+        self, state: FilterState, estimate: Matrix, steps: int, measured: bool
+    ) -> Matrix:
+        if self.holds_input:
+            return self.inputs(state, measured)
+        return self.law.input_for(estimate, state.step + steps)
 
 
 @kernel

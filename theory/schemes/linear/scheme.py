@@ -80,7 +80,21 @@ class LinearRules(NamedTuple):
         return self.coast(state)  # it has no model, so what was applied makes no difference
 
     def zoom_out(self, state: ControllerState) -> ControllerState:
-        estimate, bound, step, own, sample, u, before = self.coast(state)
+        return self.zoomed_out(self.coast(state))
+
+    def hold_with(self, state: ControllerState, u: Vector) -> ControllerState:
+        return self.hold(state)
+
+    def predicted(self, estimate: Vector, u: Vector) -> Vector:
+        return estimate
+
+    def input_ahead(
+        self, state: ControllerState, estimate: Vector, steps: int, measured: bool
+    ) -> Vector:
+        return self.inputs(state, measured)
+
+    def zoomed_out(self, state: ControllerState) -> ControllerState:
+        estimate, bound, step, own, sample, u, before = state
         widths = filled(len(before), 0.0)
         for i in range(len(widths)):
             widths[i] = ROOM * before[i]

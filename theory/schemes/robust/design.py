@@ -91,7 +91,9 @@ def _stored(model: Model, keys: Keys) -> Found:
     """As the scenario has it, in the right shapes. Nothing of it is believed yet."""
     stored, gains = parse(keys.witness or {}, _Stored, "control.witness"), _gains(model, keys)
     gaps, rates = keys.gaps or [], Rates(stored.omega_1, stored.omega_a)
-    if not (min(rates) > 0 and keys.burst in (None, gaps[-1] - gaps[0])):
+    if not 0 < rates.omega_1 < 1 or not rates.omega_1 <= rates.omega_a < 1e6:
+        raise InputError("control.witness has rates that prove nothing", _AGAIN)
+    if keys.burst not in (None, gaps[-1] - gaps[0]):
         raise InputError("control.witness is for another burst", _AGAIN)
     K = state_feedback(model, keys.K, keys.Q, keys.R)
     loop = Loop(model, K, keys.levels or LEVELS, gaps, keys.burst is not None, rates)

@@ -58,6 +58,20 @@ class RobustRules(NamedTuple):
         estimate, bound, step, gap = state
         return ObserverState(self.law.moved(estimate, u), bound, step + 1, gap + 1)
 
+    def predicted(self, estimate: Matrix, u: Matrix) -> Matrix:
+        return self.law.moved(estimate, u)
+
+    def input_ahead(
+        self, state: ObserverState, estimate: Matrix, steps: int, measured: bool
+    ) -> Matrix:
+        return self.law.input_for(estimate, state.step + steps)
+
+    def hold_with(self, state: ObserverState, u: Matrix) -> ObserverState:
+        return self.coast_with(state, u)
+
+    def zoomed_out(self, state: ObserverState) -> ObserverState:
+        return state
+
     def zoom_out(self, state: ObserverState) -> ObserverState:
         return self.hold(state)  # only a forged index can say that y overflowed
 
