@@ -149,7 +149,9 @@ class Jammer(Node):
         if passing:
             if self._delaying and step + 1 == self._decided:
                 self._recent[-1] |= DELAYED
-            return self._forward(((TRIGGER, passing), (CONTROLLER, passing)), now)
+            return self._forward(
+                ((TRIGGER, passing), (CONTROLLER, passing)), now, self._attack.logged_delay(step)
+            )
         if not self._lockstep:
             return ()
         # Nothing in lockstep waits on a timer, so an empty frame has to stand for the silence.
@@ -199,10 +201,10 @@ class Jammer(Node):
         back = self._decided - step
         return self._recent[-back] if back <= len(self._recent) else BITS_OF["all"]
 
-    def _forward(self, sends: tuple[Send, ...], now: float) -> Sends:
+    def _forward(self, sends: tuple[Send, ...], now: float, logged: float = 0.0) -> Sends:
         if not self._delaying:
             return sends
-        delay = self._attack.delay + self._attack.jitter * self._jitter.random()
+        delay = logged + self._attack.delay + self._attack.jitter * self._jitter.random()
         for send in sends:
             due = now + delay / self.timing.network.speed
             heapq.heappush(self._held, (due, next(self._order), send))

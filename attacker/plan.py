@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 from random import Random
 
+import numpy as np
 from msgspec import Struct, structs
 
 from ..base.errors import InputError
@@ -68,11 +69,23 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
     def as_table(self) -> Table:
         parts = [part.as_table() for part in self.parts] or [{"kind": "none"}]
         table = parts[0] if len(parts) == 1 else {"kind": "combined", "parts": parts}
-        return table | ({"delay": self.delay, "jitter": self.jitter} if self.delays else {})
+        return table | (
+            {"delay": self.delay, "jitter": self.jitter} if self.delay or self.jitter else {}
+        )
 
     @property
     def delays(self) -> bool:
-        return bool(self.delay or self.jitter)
+        return bool(self.delay or self.jitter or self._logs())
+
+    def _logs(self) -> list[Table]:
+        return [p.settings for p in self.parts if p.kind == "trace" and p.settings.get("delays")]
+
+    def logged_delay(self, step: int) -> float:
+        """What the logs in this attack add to the delay of that step's index."""
+        logs = ((log["delays"], log.get("loop")) for log in self._logs())
+        return sum(
+            delays[step % len(delays)] for delays, loops in logs if loops or step < len(delays)
+        )
 
     @property
     def delayed_frames(self) -> int:
@@ -81,10 +94,9 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
 
     def round_trip_at_99_percent(self) -> float:
         """The sum of two even draws passes 2 − √0.02 once in a hundred times."""
-        return (
-            self.delayed_frames * self.delay
-            + self.jitter * (0.99, 2 - 0.02**0.5)[self.reaches_inputs]
-        )
+        jitter = self.jitter * (2 - 0.02**0.5 if self.reaches_inputs else 0.99)
+        logged = sum(np.quantile(log["delays"], 0.99, method="higher") for log in self._logs())
+        return float(self.delayed_frames * self.delay + jitter + logged)
 
 
 class Lateness(BlindStrategy):
@@ -103,7 +115,7 @@ class Lateness(BlindStrategy):
     def jams(self, step: int, sampled: bool) -> bool:
         attack = self._attack
         delays = (attack.delay + attack.jitter * self._draw() for _ in range(attack.delayed_frames))
-        return sum(delays) > self._allowed
+        return sum(delays) + attack.logged_delay(step) > self._allowed
 
 
 def jammer_seed(seed: int) -> int:
@@ -133,6 +145,7 @@ class Planner(Struct, frozen=True):
     max_duty: float | None
     source: Path | None = None
     notes: list[str] = []
+    has_deadline: bool = False
 
     def plan(self, table: Table) -> Attack:
         own, rest = _split(table, keys_of(_WholeKeys))
@@ -168,6 +181,7 @@ class Planner(Struct, frozen=True):
             source=self.source,
             notes=self.notes,
             plan_part=lambda inner: self._parts(own | inner),
+            has_deadline=self.has_deadline,
         )
         return KINDS[name].plan(settings, request)
 

@@ -85,6 +85,7 @@ class Request(NamedTuple):
     source: Path | None  # the file that the table came from, to find a line in
     notes: list[str]  # warnings for the user
     plan_part: Callable[[Table], list[Part]]  # for a table inside this one
+    has_deadline: bool = False  # only then are a log's latencies replayed
 
 
 class Extent(NamedTuple):

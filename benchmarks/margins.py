@@ -48,6 +48,15 @@ def schemes() -> None:
         timed(name, Scenario.load(name))
 
 
+def wrong_models() -> None:
+    off = {"plant.uncertainty": 0.01}
+    for name in ("reactor", "reactor-deadbeat", "reactor-ellipsoid"):
+        timed(f"{name}, 1 % off", Scenario.load(name).set(off))
+    for share in (0.01, 0.0):
+        any_bursts = {"plant.uncertainty": share, "control.burst": None}
+        timed(f"robust, {share:.0%} off", Scenario.load("reactor-robust").set(any_bursts))
+
+
 def spread() -> None:
     gaps: Counter[Any] = Counter()
     for seed in range(40):
@@ -58,7 +67,7 @@ def spread() -> None:
 
 
 def published() -> None:
-    for path in sorted(PLANTS.glob("*.json")):
+    for path in sorted(PLANTS.glob("*.json"), key=lambda path: path.stat().st_size):
         plant = Scenario.load(path).set({"control.scheme": "robust"})
         states = len(jamloop.design(plant.set({"control.scheme": "lqg"})).control["K"][0])
         for share in (0.01, 0.05) if states <= 10 else ():
@@ -77,6 +86,6 @@ def designed(scenario: Scenario) -> dict[str, Any]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (times, schemes, spread, published)}
+    parts = {part.__name__: part for part in (times, schemes, wrong_models, spread, published)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -34,17 +34,14 @@ def control_for_deadline(scheme: str, control: Table, model: Model, deadline: in
             f"one sample is in flight at a time, so control.tau_max = {tau_max} is too short",
             Remedy("raise it to the deadline, with", {"control.tau_max": deadline}),
         )
-    return control | {"tau_max": tau_max}
+    return control | {"tau_max": tau_max} | ({"deadline": deadline} if scheme == "robust" else {})
 
 
 def design_under_deadline(design: Design, model: Model, deadline: int) -> Design:
     """The error is as with no delay. But u rests on a prediction, so x is further out."""
     certificate = design.certificate
-    if certificate is None:
+    if certificate is None or certificate.covers_uncertainty:  # that one knows of the deadline
         return design
-    if certificate.covers_uncertainty:
-        note = "the robust scheme's proof does not cover a deadline, so there is no certificate"
-        return structs.replace(design, certificate=None, notes=[*design.notes, note])
     # The prediction's error is that of the estimate, moved on, and each step's disturbance.
     state_gain = certificate.state_gain * sum(map(norm, powers(model.A, deadline)))
     # The trigger is overruled, so its own bound on where the error ends up does not hold.

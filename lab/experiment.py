@@ -233,7 +233,12 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
             scheme = with_deadline(scheme, design, loop.deadline)
         require_frames_fit(scheme, loop.horizon)
     max_duty = design.certificate.max_duty if design.certificate else None
-    planner = Planner(plant.model.dt * scheme.periods, max_duty, attack_source)
+    planner = Planner(
+        plant.model.dt * scheme.periods,
+        max_duty,
+        attack_source,
+        has_deadline=loop.deadline is not None,
+    )
     with errors_at(attack_source):
         attack = planner.plan(top.attack)
         for part in attack.parts:

@@ -98,6 +98,7 @@ class Outcome(Struct, frozen=True, tag=True):
     # How often a user's plant left its model, or hid its state; None if the plant left no word.
     model_violations: int | None = None
     unchecked_steps: int | None = None
+    round_trips: dict[int, int] = {}  # in real time: how many took each number of steps
 
 
 Sink: TypeAlias = Callable[[Batch | Outcome], None]

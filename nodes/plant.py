@@ -9,7 +9,7 @@ plant need not wait: it moves on, and the coder catches up once the answer is in
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -86,6 +86,7 @@ class PlantNode(Node):
         self._unlogged: deque[_StepInProgress] = deque()
         at_rest = [0.0] * scheme.model.inputs
         self._committed: deque[Vector] = deque([at_rest] * timing.lag)  # the next steps' inputs
+        self._round_trips = Counter[int]()  # in real time, by their length in steps
         self._period = 0  # the input periods that have been applied
         self._began = self._now = 0.0
         self._norm, self._lost, self._last_loss = math.nan, 0, -math.inf  # for a display
@@ -112,6 +113,8 @@ class PlantNode(Node):
         step, is_timed = self._sample, self.timing.network.realtime
         if not isinstance(message, Inputs | Ack | Silence) or message.step > self.step:
             raise unexpected(message, f"this is step {self.step}")
+        if is_timed and isinstance(message, Inputs):
+            self._note_round_trip(message)
         if not (step and step.awaited and message.step == step.number):
             if is_timed:  # it came too late
                 return ()
@@ -132,6 +135,14 @@ class PlantNode(Node):
         # In lockstep the ACK, or the silence in its place, is awaited too.
         step.awaited -= not is_timed or isinstance(message, Inputs)
         return () if step.awaited else self._run(now)
+
+    def _note_round_trip(self, inputs: Inputs) -> None:
+        """Late answers count too: they show what deadline these links need."""
+        steps = self.step - inputs.step
+        if inputs.sample == inputs.step:
+            self._round_trips[steps] += 1
+        elif steps > 1 and not self.timing.lag:  # a tick's answer takes two links of the four
+            self._round_trips[2 * steps] += 1
 
     def _run(self, now: float) -> Sends:
         """Apply each input period that is due, until a sample needs an answer or the run ends."""
@@ -266,7 +277,17 @@ class PlantNode(Node):
             ending = ending if ending.status == "failed" else Stop("failed", str(error))
         self.ending = Stop(ending.status, ending.reason, self.step)
         seconds, final = self._now - self._began, list[float | None](x or ())
-        self._sink(Outcome(ending.status, ending.reason, seconds, final, violations, unchecked))
+        self._sink(
+            Outcome(
+                ending.status,
+                ending.reason,
+                seconds,
+                final,
+                violations,
+                unchecked,
+                dict(self._round_trips),
+            )
+        )
         return ()
 
     def status(self) -> LiveStatus:

@@ -96,7 +96,7 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
             return f"stable while under {100 * self.max_duty:.4g} % of the steps lose a sample"
         if self.longest_burst is None:
             return "stable under any losses"
-        return f"stable while at most {self.longest_burst} samples in a row are lost"
+        return f"stable while at most {self.longest_burst} steps in a row lose a sample"
 
     @property
     def loss_cost(self) -> float:

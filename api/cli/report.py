@@ -52,7 +52,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
         lines += promise_lines(summary.losses)
     if summary.deadline_needed:
         enough = f"control.deadline = {summary.deadline_needed} would keep 99 % of them"
-        lines.append(("late", f"{summary.delay_losses} samples were lost to delay; {enough}"))
+        lines.append(("late", f"samples were lost as they came too late; {enough}"))
     if summary.forged:
         lines.append(("forged", f"{summary.forged} indices"))
     if summary.undone or summary.fallback_steps:

@@ -15,6 +15,7 @@ Row: TypeAlias = tuple[int, list[str]]
 
 T = TypeVar("T")
 
+BLANK = ("", "nan", "na", "nat", "null")
 TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0}
 TRUTH |= {"vrai": 1.0, "faux": 0.0}
 

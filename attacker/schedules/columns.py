@@ -26,7 +26,7 @@ _WORDS: Final = {
     "time": "time t timestamp",
     "direction": "direction",
 }
-ROLES: Final = (*_WORDS, "delivered")
+ROLES: Final = (*_WORDS, "delivered", "delay")
 _ROLE_OF: Final = {word: role for role, words in _WORDS.items() for word in words.split()}
 _WEAK: Final = {"flag", "flags", "h", "k", "t"}  # these mean nothing beside an unknown word
 _FILLERS: Final = {"is", "of", "the", "at", "in", "packet", "sample", "number", "num", "icmp"}
@@ -106,7 +106,9 @@ class Columns:
 
     @property
     def flag(self) -> Column | None:
-        return self.roles.get("lost") or self.roles.get("delivered") or self.roles.get("arrival")
+        return next(
+            filter(None, map(self.roles.get, ("lost", "delivered", "arrival", "delay"))), None
+        )
 
     def assign(self, role: str, column: Column) -> None:
         self.roles[role] = column

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Final, NamedTuple
 
@@ -25,6 +26,18 @@ class Schedule(NamedTuple):
     flags: str | None
     intervals: dict[str, list[Interval]]
     notes: list[str]
+    spans: Sequence[Interval] = ()  # the steps of each row or packet,
+    latencies: Callable[[], list[float]] = list  # and its latency, read only if it is wanted
+
+    def delays(self) -> list[float]:
+        """The seconds by which each step's packet is late; empty if the log does not say."""
+        if self.flags is None or not (latencies := self.latencies()):
+            return []
+        delays = [0.0] * len(self.flags)
+        for (start, end), latency in zip(self.spans, latencies, strict=True):
+            for step in range(max(0, start), min(end, len(delays))):
+                delays[step] = latency
+        return delays
 
 
 def flag_rows(
@@ -169,7 +182,7 @@ def _schedule(steps: list[float], lost: list[bool], ways: list[str], between: Be
     }
     length = spans[-1][1]
     if intervals.keys() <= {""} and 0 < length <= _MOST_FLAGS:
-        return Schedule(_as_flags(intervals.get("", []), length), {}, notes)
+        return Schedule(_as_flags(intervals.get("", []), length), {}, notes, spans)
     return Schedule(None, intervals or {"": []}, notes)
 
 

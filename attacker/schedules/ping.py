@@ -12,6 +12,7 @@ from .reading import ScheduleKeys
 
 _GREETING = re.compile(r"^(?:\s*PING6?[ (].*|.*\b[Pp]ing.* \d+ .*: *)$", re.MULTILINE)
 _REPLY = re.compile(r"\b(ttl|hlim)=\d|[=<] ?[\d.,]+ ?ms\b", re.IGNORECASE)
+_TIME = re.compile(r"[=<] ?(\d+(?:[.,]\d+)?) ?ms\b", re.IGNORECASE)
 _NUMBER = re.compile(r"(?:icmp_[rs]eq|seq)[= ](\d{1,9})\b")
 _TOTALS = re.compile(r"^\D*(\d{1,9})[^\d,\n]*,[^\d\n]*(\d{1,9})\b.*\s*\(?[^\n]*%.*", re.MULTILINE)
 
@@ -57,4 +58,7 @@ def read_ping(text: str, reading: ScheduleKeys) -> Schedule:
     origin = int(numeric_origin(reading.origin, [first]) or 0)
     flags = ("0" if n < first or n in answered else "1" for n in range(origin, end))
     note = "ping's packet n stands for step n, whatever the time between its packets was"
-    return Schedule("".join(flags) or "0", {}, [note])
+    times = zip(numbers[::-1], map(_TIME.search, lines[::-1]), strict=True)  # a repeat comes second
+    seconds = {n - origin: float(time[1].replace(",", ".")) / 1000 for n, time in times if time}
+    spans = [(step, step + 1) for step in seconds]
+    return Schedule("".join(flags) or "0", {}, [note], spans, lambda: list(seconds.values()))

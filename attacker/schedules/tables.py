@@ -8,6 +8,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import compress, pairwise
 from typing import Final, NamedTuple, get_args
 
@@ -15,16 +16,16 @@ from ...base.errors import InputError, errors_at, message_of
 from ...base.remedies import Message, Remedy
 from ...base.settings import suggest
 from ...protocol.messages import Direction
-from .cells import LOOKS_LIKE_DATE, TRUTH, Sheet
+from .cells import BLANK, LOOKS_LIKE_DATE, TRUTH, Sheet
 from .clock import Clock
 from .columns import Column, Columns, ignoring, role_by_name
 from .flags import Schedule, flag_rows, listed_steps
+from .latencies import latencies_of_rows
 from .reading import ScheduleKeys, adding, as_list
 from .times import SECONDS, Interval, Unit, interval, merge, since
 
 DIRECTIONS: Final = get_args(Direction)
 
-_BLANK: Final = ("", "nan", "na", "nat", "null")
 _HEADER_REMEDY: Final = 'add a header such as "start,end", "start,duration" or "jammed"'
 
 
@@ -287,7 +288,9 @@ def _flags(table: _Table, clock: str) -> Schedule:
         raise InputError("holds no flags; give a 0 or 1 for each step")
     column = columns.roles.get(clock) or columns.roles.get("sent")
     sheet, _, reading, step_seconds = table
-    return flag_rows(sheet, column, clock == "step", lost, ways, reading, step_seconds)
+    schedule = flag_rows(sheet, column, clock == "step", lost, ways, reading, step_seconds)
+    latencies = partial(latencies_of_rows, sheet, columns.roles, reading.unit, step_seconds)
+    return schedule._replace(latencies=latencies)
 
 
 def _lost(table: _Table) -> list[bool]:
@@ -299,14 +302,16 @@ def _lost(table: _Table) -> list[bool]:
         if not words.intersection(cells) and len(set(cells)) > 1:
             raise InputError(f"attack.lost_when is in no row; {suggest(min(words), cells[:999])}")
         return [cell in words for cell in cells]
+    if flag == roles.get("delay"):
+        return [cell in BLANK for cell in cells]
     if flag == roles.get("arrival"):
         for (line, _), cell in zip(sheet.rows, cells, strict=True):
-            if cell not in _BLANK and not (
+            if cell not in BLANK and not (
                 LOOKS_LIKE_DATE.match(cell) or (sheet.value(cell) or 0) > 0
             ):
                 problem = f"{sheet.place} {line}: {cell!r} is no time of arrival"
                 raise InputError(problem, adding("if it means a loss", lost_when=cell))
-        return [cell in _BLANK for cell in cells]
+        return [cell in BLANK for cell in cells]
 
     def is_loss(cell: str) -> bool:
         if (value := sheet.value(cell)) not in (0, 1):
@@ -336,7 +341,9 @@ def _directions(table: _Table) -> list[str]:
 
 def _overruled_unit(table: _Table, used: set[str]) -> list[str]:
     given, roles = table.reading.unit, table.columns.roles
-    timed = [roles[role] for role in used & roles.keys() & {"start", "end", "duration", "time"}]
+    timed = [
+        roles[role] for role in used & roles.keys() & {"start", "end", "duration", "time", "delay"}
+    ]
     units = {column.unit(given) for column in timed} or {"steps"}
     note = f"attack.unit = {given!r} is not used: no column of times lacks a unit of its own"
     return [note] if given and given not in units else []

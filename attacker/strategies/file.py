@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import cast
 
-from ...base.errors import InputError
+from ...base.errors import InputError, errors_at
 from ...base.settings import Table, parse
 from ...protocol.messages import Direction
 from ..schedules.files import read_schedule
@@ -24,10 +24,16 @@ class FileKind(Kind):
     def plan(cls, settings: Table, request: Request) -> list[Part]:
         given = parse(settings | {"unit": request.unit}, _Keys, "attack")
         direction = request.direction
-        flags, intervals, notes = read_schedule(Path(given.file), given, request.step_seconds)
-        request.notes.extend(notes)
+        schedule = read_schedule(Path(given.file), given, request.step_seconds)
+        flags, intervals = schedule.flags, schedule.intervals
+        request.notes.extend(schedule.notes)
+        if "delay" in given.columns and not request.has_deadline:
+            raise InputError("attack.columns.delay needs control.deadline, be it 0; give one")
         if flags is not None:
-            return [Part("trace", {"flags": flags, "loop": given.loop}, direction)]
+            with errors_at(given.file):
+                delays = schedule.delays() if request.has_deadline else []
+            measured = {"delays": delays} if any(delays) else {}
+            return [Part("trace", {"flags": flags, "loop": given.loop} | measured, direction)]
         if given.loop:
             raise InputError(f"attack.loop needs a flag for each step; {given.file} has intervals")
         if direction != "index" and "" not in intervals:

@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from ...base.errors import InputError
-from ...base.settings import Table
+from ...base.settings import NonNegative, Table
 from ..strategy import BlindStrategy, Extent, Kind, Part, Request, Strategy
 from .file import FileKind
 
@@ -25,6 +25,7 @@ class TraceKind(Kind):
 
     flags: str
     loop: bool = False
+    delays: list[NonNegative] = []  # the seconds that each step's packet took  # noqa: RUF012
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:

@@ -83,14 +83,16 @@ class Feed:
         believed = 0 if self._experiment.loop.authenticate else attack_log.FORGED
         attack = np.full(len(flags), logged & (attack_log.INPUT | believed), dtype=np.uint8)
         self._so_far.add(numbers, flags, batch.indices, attack)
-        for point in self._points_of(first, numbers, flags & journal.ARRIVED > 0, lost):
+        is_late = logged & attack_log.DELAYED and not logged & attack_log.ANY_ATTACK
+        missed = "late" if is_late else "lost"
+        for point in self._points_of(first, numbers, flags & journal.ARRIVED > 0, lost, missed):
             self._points.append(point)
             self.points_made += 1
 
     def _points_of(
-        self, first: int, numbers: Numbers, delivered: Flags, lost: Flags
+        self, first: int, numbers: Numbers, delivered: Flags, lost: Flags, missed: str
     ) -> Iterator[Table]:
-        """NaN leaves a gap in a plot."""
+        """NaN leaves a gap in a plot. ``missed`` is the line on which the losses show."""
         targets = self._experiment.design.targets
         setpoints = values_at(targets, np.arange(first, first + len(lost)), "y")
         lines = {
@@ -106,7 +108,9 @@ class Feed:
                 "error": errors[row] or math.nan,  # a log axis has no zero
                 "bound": numbers.error_bound[row],
                 "delivered": 1.0 if delivered[among].any() else math.nan,
-                "lost": 0.0 if lost[among].any() else math.nan,
+                "lost": math.nan,
+                "late": math.nan,
+                missed: 0.0 if lost[among].any() else math.nan,
             }
             for name, values in lines.items():
                 point |= {f"{name}{i}": value for i, value in enumerate(values[row, :MOST_LINES])}

@@ -15,7 +15,7 @@ from .labels import MOST_LINES, Labels
 def plots_for(experiment: Experiment, labels: Labels) -> Any:
     model = experiment.plant.model
     outputs, inputs = range(min(model.outputs, MOST_LINES)), range(min(model.inputs, MOST_LINES))
-    names = ["time", "error", "bound", "delivered", "lost", *(f"u{i}" for i in inputs)]
+    names = ["time", "error", "bound", "delivered", "lost", "late", *(f"u{i}" for i in inputs)]
     names += [f"{name}{i}" for name in "yr" for i in outputs]
     source = ColumnDataSource({name: [] for name in names}, name="points")
     time = DataRange1d(range_padding=0)
@@ -45,7 +45,11 @@ def plots_for(experiment: Experiment, labels: Labels) -> Any:
     line(error, "error", "error", COLOURS[0])
     samples = panel("samples", 130, y_range=Range1d(-0.6, 1.6), x_axis_label="time (s)")
     samples.yaxis.ticker, samples.ygrid.visible = FixedTicker(ticks=[]), False
-    for name, marker, colour in (("delivered", "circle", COLOURS[0]), ("lost", "x", LOSS)):
+    for name, marker, colour in (
+        ("delivered", "circle", COLOURS[0]),
+        ("lost", "x", LOSS),
+        ("late", "triangle", COLOURS[3]),
+    ):
         samples.scatter(
             "time", name, source=source, marker=marker, color=colour, size=5, legend_label=name
         )

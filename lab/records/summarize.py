@@ -105,7 +105,7 @@ def summarize(
         lost=count_of(lost),
         attack_losses=count_of(jammed),
         delay_losses=count_of(delayed),
-        deadline_needed=header.deadline_needed if delayed.any() else None,
+        deadline_needed=_deadline_needed(header, outcome, bool(delayed.any())),
         network_losses=count_of(others[:known_steps]),
         unexplained_losses=count_of(others[known_steps:]),
         jammed_acks=count_of(delivered & (log & attack_log.ACK > 0)),
@@ -139,6 +139,17 @@ def summarize(
         if header.timing.network.realtime
         else None,
     )
+
+
+def _deadline_needed(header: Header, outcome: Outcome, is_delayed: bool) -> int | None:
+    """By the attack's own delay, or by the round trips that the plant saw if they took longer."""
+    lengths = sorted(outcome.round_trips)
+    so_far = np.cumsum([outcome.round_trips[length] for length in lengths])
+    seen = lengths[int(np.searchsorted(so_far, 0.99 * so_far[-1]))] if lengths else 0
+    needed = max(
+        header.deadline_needed * is_delayed, seen + 1 if seen > max(1, header.timing.lag) else 0
+    )
+    return needed or None
 
 
 def _realtime(counts: Counts, period: float) -> Realtime:

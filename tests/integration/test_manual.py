@@ -34,7 +34,9 @@ def test_the_python_examples(processes):
     assert status == 0 and "motor off" in output
 
 
-@pytest.mark.parametrize("page", ["scenarios.md", "attacks.md", "api.md", "comparing.md"])
+@pytest.mark.parametrize(
+    "page", ["scenarios.md", "attacks.md", "api.md", "comparing.md", "delay.md"]
+)
 @pytest.mark.long
 def test_the_shell_examples(page):
     (block,) = blocks(ROOT / "docs" / page, "sh")

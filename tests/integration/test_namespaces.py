@@ -66,6 +66,21 @@ def test_real_time_recovers_from_packet_loss_and_a_cut(lab, processes, role):
     assert record.summary["final_norm"] < 0.01
 
 
+@pytest.mark.slow
+def test_a_deadline_carries_a_5_ms_loop_over_links_of_40_ms(lab, processes, tmp_path_factory):
+    """Two hosts are 40 ± 10 ms apart, and a sample's round trip takes four such links."""
+    folder = tmp_path_factory.mktemp("vde")
+    for role in NODES:
+        lab.delay(role, 20, 5, folder)
+    settings = {"control.deadline": 50, "control.tau_max": 50, "control.horizon": 50}
+    reactor("ellipsoid").set(settings | {"steps": 1600}).save("s.toml")
+    deploy("s.toml", "--realtime", hosts=lab.hosts)
+    finish(lab.start(processes))
+    result = summary("record")
+    print(result["realtime"], result["delivered"], result["samples"], result["verdict"])
+    assert result["realtime"]["round_trip"]["median"] > 0.12 and result["final_norm"] < 1e-3
+
+
 FAULTS = [(fault, role) for fault in ("cut", "kill", "freeze") for role in NODES]
 QUICK = [("cut", "controller")]
 

@@ -8,6 +8,8 @@ import pytest
 import jamloop
 from jamloop import InputError, Scenario
 from jamloop.lab.experiment import prepare
+from jamloop.lab.records.summarize import _deadline_needed
+from jamloop.nodes.journal import DELIVERED
 from support import DATA
 from support.loops import Loop, in_real_time, run_and_compare_copies
 from support.scenarios import bernoulli, reactor, small_robust_loop
@@ -21,7 +23,7 @@ def delayed(scheme, deadline=3):
     if scheme == "linear":
         return Scenario.load("reactor-pi").set(settings)
     if scheme == "robust":
-        return small_robust_loop(**settings)
+        return small_robust_loop(**settings, **{"control.burst": 1})
     return reactor("ellipsoid").set({"control.scheme": scheme} | settings)
 
 
@@ -96,6 +98,34 @@ def test_late_samples_are_told_from_jammed_ones_with_the_deadline_that_would_do(
     assert jamloop.run(scenario.set({"control.deadline": 6})).summary["delay_losses"] == 0
 
 
+@pytest.mark.parametrize("deadline", [0, 3])
+def test_slow_links_are_told_the_deadline_that_they_need(deadline):
+    def slow_links(deadline):
+        loop = Loop(in_real_time(delayed("lqg", deadline), 90)).run(lambda *_: [0.0105])
+        return loop.steps(DELIVERED), loop._entries[-1]
+
+    delivered, outcome = slow_links(deadline)
+    needed = _deadline_needed(prepare(delayed("lqg", deadline)).header(), outcome, False)
+    assert not delivered and 9 <= needed <= 11
+    assert len(slow_links(needed)[0]) == -(-90 // needed)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"control.burst": 1}, pytest.param({"control.burst": None}, marks=pytest.mark.slow)],
+)
+def test_the_robust_certificate_covers_a_deadline(settings):
+    scenario = delayed("robust", 2).set(settings | {"steps": 300, "plant.noise": 1e-3})
+    scenario = scenario.with_attack(
+        {"kind": "bursts", "bursts": [1], "deliveries": 1 if settings["control.burst"] else 9}
+    )
+    for seed in range(6):
+        summary = jamloop.run(scenario.set({"plant.mismatch": 0.05, "seed": seed})).summary
+        assert summary["certified"] and summary["tail_norm"] < summary["head_norm"]
+    with pytest.raises(InputError, match="witness"):
+        jamloop.design(jamloop.run(scenario).scenario.set({"control.deadline": None}))
+
+
 def test_with_no_deadline_a_lockstep_run_takes_no_notice_of_delay():
     scenario = delayed("lqg", None).with_attack({"kind": "none", "delay": 1})
     with pytest.warns(UserWarning, match="no effect"):
@@ -130,3 +160,38 @@ def test_four_processes_converge_in_real_time_under_a_delay_of_ten_steps(process
 def test_a_bad_deadline_is_refused(scenario, deadline, words):
     with pytest.raises(InputError, match=words):
         jamloop.design(Scenario.load(scenario).set({"control.deadline": deadline}))
+
+
+LOGS = {
+    "column": ("seq,rtt (ms)\n0,4\n1,7.5\n2,\n3,5\n", {"columns": {"delay": "rtt (ms)"}}),
+    "times": ("seq,sent (s),arrival (s)\n0,1,1.004\n1,2,2.0075\n2,3,\n3,4,4.005\n", {}),
+    "ping": (
+        "PING h (10.0.0.1): 56 data bytes\n"
+        + "".join(
+            f"64 bytes from h: icmp_seq={n} ttl=64 time={t} ms\n"
+            for n, t in [(0, 4), (1, 7.5), (3, 5)]
+        ),
+        {},
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", LOGS)
+def test_a_log_of_latencies_is_replayed_packet_by_packet(tmp_path, name):
+    (tmp_path / "log.txt").write_text(LOGS[name][0])
+    attack = {"file": tmp_path / "log.txt", "loop": True} | LOGS[name][1]
+    record = jamloop.run(
+        delayed("lqg", 1).set({"steps": 8}).with_attack(attack), out=tmp_path / "run"
+    )
+    assert record.trace.late.tolist() == [0, 1, 0, 0] * 2
+    assert record.trace.jammed.tolist() == [0, 0, 1, 0] * 2
+    assert record.summary["deadline_needed"] == 2
+    assert jamloop.run(tmp_path / "run").trace.late.sum() == 2
+
+
+def test_a_negative_latency_is_refused(tmp_path):
+    (tmp_path / "log.csv").write_text("seq,rtt (ms)\n0,4\n1,-2\n")
+    attack = {"file": tmp_path / "log.csv", "columns": {"delay": 2}}
+    with pytest.raises(InputError, match=r"log.csv.*line 3: a latency of -0.002 s"):
+        jamloop.design(delayed("lqg").with_attack(attack))

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -40,6 +41,30 @@ class Lab(ExitStack):
     def plug(self, role, state):
         """At the switch, so that the host just hears nothing."""
         _run("ip", "-n", self._name("switch"), "link", "set", role, state)
+
+    def delay(self, role, milliseconds, jitter, folder):
+        """Both ways between this host and the switch. Not every kernel has netem."""
+        if not shutil.which("wirefilter"):
+            pytest.skip("delay needs vde-switch and vde-wirefilter")
+        link, near, far = ("ip", "-n", self._name("switch"), "link"), f"a{role}", f"b{role}"
+        _run(*link, "add", f"c{role}", "up", "type", "bridge")
+        _run(*link, "set", role, "master", f"c{role}")
+        for tap, bridge in ((near, f"c{role}"), (far, "hub")):
+            _run(*self.inside("switch"), "ip", "tuntap", "add", tap, "mode", "tap")
+            _run(*link, "set", tap, "master", bridge, "up")
+        self._start("vde_switch", "--hub", "--tap", near, "--sock", folder / role)
+        while not (folder / role / "ctl").exists():
+            time.sleep(0.05)
+        self._start(
+            "wirefilter", "-v", f"{folder / role}:tap://{far}", "-d", f"{milliseconds}+{jitter}"
+        )
+
+    def _start(self, *command):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        command = [*self.inside("switch"), *command]
+        self.callback(
+            self.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, **quiet)).kill
+        )
 
     def lose_packets(self, role, percent):
         self.filter(role, f"numgen random mod 100 < {percent} counter drop")

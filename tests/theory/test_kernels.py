@@ -24,6 +24,19 @@ def test_no_field_of_a_kernel_is_named_like_a_method():
     assert "gains" in fields and not fields & {name for each in members for name, _ in each}
 
 
+def test_kernels_methods_of_one_name_take_as_many_arguments():
+    """Numba tries each of them, and stops at one that takes too few."""
+    for name in BUILT_IN:
+        find_scheme(name)
+    counts = {
+        (name, kind in kernels.INLINED, method.__code__.co_argcount)
+        for kind in kernels.CLASSES
+        for name, method in vars(kind).items()
+        if inspect.isfunction(method) and not name.startswith("_")
+    }
+    assert len(counts) == len({(name, is_small) for name, is_small, _ in counts}) > 30
+
+
 def features(seed, outputs):
     choices = {
         "plant.mismatch": 0.01,
@@ -45,6 +58,7 @@ def test_a_compiled_scheme_runs_as_the_interpreted_one(scheme, seed):
     attack = bernoulli(0.3) | {"direction": "all" if seed % 2 else "index"}
     scenario = random_scenario(seed, "ellipsoid").with_attack(attack)
     scenario = scenario.set({"control.scheme": scheme, "control.horizon": seed % 3})
+    scenario = scenario.set({"control.deadline": 1} if seed % 4 == 3 else {})
     scenario = scenario.set(features(seed, len(scenario.tables["plant"]["C"])))
     assert_same_either_way(scenario, seed)
 

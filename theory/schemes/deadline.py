@@ -27,7 +27,7 @@ class DelayedState(NamedTuple):
 
 @kernel
 class DelayedRules(NamedTuple):
-    inner: Any  # also with ``predicted``, ``input_ahead``, ``hold_with`` and ``zoomed_out``
+    inner: Any  # also with estimate_after, input_ahead, hold_with and zoomed_out
     deadline: int
 
     def box(self, state: DelayedState) -> Any:
@@ -37,7 +37,7 @@ class DelayedRules(NamedTuple):
         own = self.inner.correct(state.own, q)
         ahead = own.estimate
         for k in range(self.deadline):
-            ahead = self.inner.predicted(ahead, state.committed[k])
+            ahead = self.inner.estimate_after(ahead, state.committed[k])
         return DelayedState(own.estimate, own.bound, own, state.committed, ahead)
 
     def wait(self, state: DelayedState) -> int:
@@ -66,7 +66,7 @@ class DelayedRules(NamedTuple):
         for k in range(self.deadline):
             for i in range(len(u)):
                 committed[k, i] = state.committed[k + 1, i] if k + 1 < self.deadline else u[i]
-        ahead = self.inner.predicted(state.ahead, committed[-1])
+        ahead = self.inner.estimate_after(state.ahead, committed[-1])
         return DelayedState(own.estimate, own.bound, own, committed, ahead)
 
 

@@ -153,7 +153,7 @@ class Rules(NamedTuple):
             shape = self.exact.coasted(state.shape, np.abs(_x_hat(state)) + pushed)
         return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
 
-    def predicted(self, estimate: Matrix, u: Matrix) -> Matrix:
+    def estimate_after(self, estimate: Matrix, u: Matrix) -> Matrix:
         return self.law.moved(estimate, u)
 
     def input_ahead(

@@ -91,7 +91,7 @@ class KalmanRules(NamedTuple):
     def hold_with(self, state: FilterState, u: Matrix) -> FilterState:
         return self.coast_with(state, u)
 
-    def predicted(self, estimate: Matrix, u: Matrix) -> Matrix:
+    def estimate_after(self, estimate: Matrix, u: Matrix) -> Matrix:
         return self.law.moved(estimate, u)
 
     def input_ahead(

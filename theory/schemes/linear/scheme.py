@@ -85,7 +85,7 @@ class LinearRules(NamedTuple):
     def hold_with(self, state: ControllerState, u: Vector) -> ControllerState:
         return self.hold(state)
 
-    def predicted(self, estimate: Vector, u: Vector) -> Vector:
+    def estimate_after(self, estimate: Vector, u: Vector) -> Vector:
         return estimate
 
     def input_ahead(

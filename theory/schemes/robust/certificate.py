@@ -13,9 +13,10 @@ from ....base.arrays import Matrix
 from ...certificate import ANY_BURST, Certificate, max_duty
 from ...linear.model import Model, disturbance_of, noise_of
 from ...linear.targets import Target
-from ...margins.graphs import Step, clock
+from ...margins.graphs import Step, clock, knots_up_to
 from ...margins.inequalities import Decrease, Uncertainty, Weights, Witness, is_proof
 
+_FLIGHT_KNOTS = 2
 _ROOM_FOR_ROUNDING = 1 + 1e-6  # of the bounds that are read off the witness
 
 
@@ -33,10 +34,16 @@ class Loop(NamedTuple):
     gaps: list[int]  # the knots from the first sample that is due on
     has_end: bool  # whether no gap is longer than the last knot
     rates: Rates
+    deadline: int = 0
 
     @property
     def knots(self) -> list[int]:
         return sorted({0, self.gaps[0] // 4, *self.gaps})
+
+    @property
+    def burst(self) -> int | None:
+        """In samples. Under a deadline, each loss lasts that many steps."""
+        return (self.gaps[-1] - self.gaps[0]) // (self.deadline or 1) if self.has_end else None
 
     @property
     def delivery_rate(self) -> float:
@@ -47,6 +54,39 @@ class Loop(NamedTuple):
     def quantizer_share(self) -> float:
         """δ: the box is at most twice as wide as it need be."""
         return 2 / self.levels * (1 + 1e-9)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of the witness's P."""
+        if not self.deadline:
+            return len(self.knots), 2 * self.model.states, 2 * self.model.states
+        count = len(self._from_effect().knots) + len(knots_up_to(self.deadline, _FLIGHT_KNOTS))
+        return count, 3 * self.model.states, 3 * self.model.states
+
+    def claims(self, gains: Matrix) -> list[Decrease]:
+        return self._delayed(gains) if self.deadline else [*self.steps(), *self.deliveries(gains)]
+
+    def _from_effect(self) -> "Loop":
+        """With a clock that starts when a sample acts, and not when it is taken."""
+        return self._replace(gaps=[gap - self.deadline for gap in self.gaps])
+
+    def _delayed(self, gains: Matrix) -> list[Decrease]:
+        """z also has the correction c that is in flight. It moves by A, and then leaves e."""
+        (A, n), shifted = (self.model.A, self.model.states), self._from_effect()
+        first, flight = len(shifted.knots), knots_up_to(self.deadline, _FLIGHT_KNOTS)
+        claims = [_with_correction(claim) for claim in shifted.steps()]
+        for claim in shifted.deliveries(gains):
+            # What a delivery would take from e at once is put into c instead.
+            F, box = np.pad(np.eye(2 * n), (0, n)), _with_correction(claim).uncertainty
+            F[2 * n :, n : 2 * n] = np.eye(n) - claim.F[n:, n:]
+            box = box and box._replace(G=-np.roll(box.G, n, axis=0))
+            claims.append(Decrease(claim.before, {first: 1}, F, 1.0, box, claim.error))
+        step = _with_correction(self._replace(has_end=False).steps()[-1])
+        step.F[2 * n :, 2 * n :] = A
+        in_flight = clock(Step(step.F, step.uncertainty), flight, first, self.rates.omega_a)
+        claims += [claim._replace(error=step.error) for claim in in_flight]
+        acts = np.kron([[1, 0, 0], [0, 1, -1], [0, 0, 0]], np.eye(n)).astype(float)
+        return [*claims, Decrease({first + len(flight) - 1: 1}, {0: 1}, acts, self.delivery_rate)]
 
     def steps(self) -> list[Decrease]:
         """Between deliveries: equation 1."""
@@ -85,6 +125,14 @@ class Loop(NamedTuple):
         return 8 * self.model.rounding * (1 + sum(float(np.linalg.norm(term)) for term in terms))
 
 
+def _with_correction(claim: Decrease) -> Decrease:
+    """The same claim, for a z with a third part that it sets to 0."""
+    n, box = len(claim.F) // 2, claim.uncertainty
+    if box:
+        box = box._replace(G=np.pad(box.G, ((0, n), (0, 0))), H=np.pad(box.H, ((0, 0), (0, n))))
+    return claim._replace(F=np.pad(claim.F, (0, n)), uncertainty=box)
+
+
 def certify(
     loop: Loop, gains: Matrix, witness: Witness, targets: Sequence[Target]
 ) -> Certificate | None:
@@ -92,16 +140,20 @@ def certify(
     omega_1, omega_a = loop.rates
     if not (0 < omega_1 < 1 and omega_1 <= omega_a):
         return None
-    if not is_proof([*loop.steps(), *loop.deliveries(gains)], witness):
+    if not is_proof(loop.claims(gains), witness):
         return None
     model, P = loop.model, witness.P
     # Each entry of z is at most this many times √V, for any mean of the P.
     reach = _ROOM_FOR_ROUNDING * np.sqrt(np.linalg.inv(P).diagonal(axis1=1, axis2=2).max())
 
-    def largest_effect(x: Matrix, e: Matrix) -> float:
-        """Of a change of z within these bounds."""
-        both = np.concatenate([x, e])
-        return float(reach * np.sqrt((both @ np.abs(P) @ both).max()))
+    if loop.deadline:  # the estimate's error is then e − c, and V falls only once a sample acts
+        reach *= 2 / loop.delivery_rate
+
+    def largest_effect(*parts: Matrix) -> float:
+        """Of a change of z within these bounds, for its first parts."""
+        bounds = np.concatenate(parts)
+        bounds = np.pad(bounds, (0, P.shape[1] - len(bounds)))
+        return float(reach * np.sqrt((bounds @ np.abs(P) @ bounds).max()))
 
     # A setpoint adds a constant to u, which counts as one more disturbance.
     offsets = [np.abs(np.array(each.u) - loop.K @ each.x) for each in targets]
@@ -112,7 +164,10 @@ def certify(
     )
     v = model.padded(noise_of(model).bounds)
     jump = np.abs(gains).max(axis=0) @ (v + loop.quantizer_share * v.max())
-    added = largest_effect(w + np.abs(model.B) @ offset, w) + omega_a * largest_effect(0 * w, jump)
+    before_jump = [0 * w] * (2 if loop.deadline else 1)
+    added = largest_effect(w + np.abs(model.B) @ offset, w) + omega_a * largest_effect(
+        *before_jump, jump
+    )
     inflow, start = added / loop.delivery_rate, np.full(model.states, model.x0_bound)
     ultimate = inflow / (1 - omega_1) if model.noisy or targets else 0.0
     longest = loop.gaps[-1] - loop.gaps[0] if loop.has_end else ANY_BURST

@@ -87,12 +87,20 @@ class Search:
     def _loop(self, burst: int, has_end: bool, rates: Rates) -> Loop:
         early = about_geometric(1, burst // _KNOTS + 1, 3)
         gaps = sorted({self._due + k for k in [*knots_up_to(burst, _KNOTS), *early] if k <= burst})
-        return Loop(self._model, self._K, self._keys.levels or LEVELS, gaps, has_end, rates)
+        return Loop(
+            self._model,
+            self._K,
+            self._keys.levels or LEVELS,
+            gaps,
+            has_end,
+            rates,
+            self._keys.deadline or 0,
+        )
 
     def _for_burst(self, burst: int) -> Loop:
         """It decays slowly, but it must: that is what bounds the effect of noise."""
         rate = self._decay() ** 0.01
-        return self._loop(burst, True, Rates(rate, rate))
+        return self._loop(burst * (self._keys.deadline or 1), True, Rates(rate, rate))
 
     def _highest_duty(self) -> Found | None:
         decay, effort = self._decay(), self._effort.share(0.9, "")
@@ -128,6 +136,8 @@ class Search:
         def has_gains(number: int) -> bool:
             # No certificate covers Gaussian noise, so there the cost comes first.
             gains = find_gains(loop(number), trying, for_noise=self._model.gaussian)
+            if gains is not None and self._keys.deadline:  # the gains were found without it
+                return find_witness(loop(number), gains, trying) is not None
             if gains is None or not self._model.gaussian:
                 return gains is not None
             return excess_cost(loop(number), gains) <= _MOST_EXCESS_COST
@@ -155,7 +165,7 @@ class Search:
         )
         if burst and self._proved(self._for_burst(0)):
             shorter = self._best_of(self._for_burst, 0, burst - 1, self._effort)
-            most = shorter.loop.gaps[-1] - self._due if shorter else 0
+            most = shorter.loop.burst if shorter else 0
             raise InputError(
                 f"{failure} under this plant.uncertainty",
                 Remedy("the longest that can is", {"control.burst": most}),

@@ -62,7 +62,7 @@ def design(model: Model, keys: Keys) -> Design:
     stored = _Stored(
         *loop.rates, witness.P.tolist(), [each.tolist() for each in witness.multipliers]
     )
-    burst = certificate.longest_burst
+    burst = loop.burst
     filled = structs.replace(
         keys, K=loop.K, burst=burst, gaps=loop.gaps, gains=gains, witness=as_table(stored)
     )
@@ -93,12 +93,14 @@ def _stored(model: Model, keys: Keys) -> Found:
     gaps, rates = keys.gaps or [], Rates(stored.omega_1, stored.omega_a)
     if not 0 < rates.omega_1 < 1 or not rates.omega_1 <= rates.omega_a < 1e6:
         raise InputError("control.witness has rates that prove nothing", _AGAIN)
-    if keys.burst not in (None, gaps[-1] - gaps[0]):
+    if keys.burst not in (None, (gaps[-1] - gaps[0]) / (keys.deadline or 1)):
         raise InputError("control.witness is for another burst", _AGAIN)
     K = state_feedback(model, keys.K, keys.Q, keys.R)
-    loop = Loop(model, K, keys.levels or LEVELS, gaps, keys.burst is not None, rates)
-    P = _stack("control.witness.P", stored.P, (len(loop.knots), 2 * model.states, 2 * model.states))
-    boxes = [claim.uncertainty for claim in [*loop.steps(), *loop.deliveries(gains)]]
+    loop = Loop(
+        model, K, keys.levels or LEVELS, gaps, keys.burst is not None, rates, keys.deadline or 0
+    )
+    P = _stack("control.witness.P", stored.P, loop.shape)
+    boxes = [claim.uncertainty for claim in loop.claims(gains)]
     shapes = [(len(box.Gamma), 1 + len(box.H)) for box in boxes if box]
     given = stored.multipliers if len(stored.multipliers) == len(shapes) else [None] * len(shapes)
     name = "each of control.witness.multipliers"

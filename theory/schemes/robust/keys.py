@@ -16,6 +16,7 @@ class Keys(TrackingKeys, frozen=True, kw_only=True):
 
     # The most losses in a row to design for. Left out, it is the highest duty, in any bursts.
     burst: Annotated[int, Meta(ge=0, le=10_000)] | Literal["longest"] | None = None
+    deadline: int | None = None  # control.deadline, which its proof must cover
     gaps: list[int] | None = None  # the steps since the last delivery from which each gain serves
     gains: Any = None  # a matrix M for each of those
     witness: Table | None = None  # what the certificate is checked from

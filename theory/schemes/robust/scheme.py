@@ -58,7 +58,7 @@ class RobustRules(NamedTuple):
         estimate, bound, step, gap = state
         return ObserverState(self.law.moved(estimate, u), bound, step + 1, gap + 1)
 
-    def predicted(self, estimate: Matrix, u: Matrix) -> Matrix:
+    def estimate_after(self, estimate: Matrix, u: Matrix) -> Matrix:
         return self.law.moved(estimate, u)
 
     def input_ahead(

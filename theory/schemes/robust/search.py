@@ -61,9 +61,9 @@ def find_gains(loop: Loop, effort: Effort, for_noise: bool = False) -> Matrix | 
 
 
 def find_witness(loop: Loop, gains: Matrix, effort: Effort) -> Found | None:
-    claims = [*loop.steps(), *loop.deliveries(gains)]
-    basis = np.array(block_diag(*_bases(loop)), dtype=float)
-    witness = prove(claims, basis, effort, _step_scale(loop))
+    of_x, of_e = _bases(loop)
+    basis = np.array(block_diag(of_x, *[of_e] * (2 if loop.deadline else 1)), dtype=float)
+    witness = prove(loop.claims(gains), basis, effort, _step_scale(loop))
     return Found(loop, gains, witness) if witness else None
 
 
