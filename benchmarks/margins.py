@@ -67,6 +67,7 @@ def spread() -> None:
 
 
 def published() -> None:
+    jamloop.sweep(Scenario.load("reactor-robust"), {}, seeds=8)  # so that it is compiled
     for path in sorted(PLANTS.glob("*.json"), key=lambda path: path.stat().st_size):
         plant = Scenario.load(path).set({"control.scheme": "robust"})
         states = len(jamloop.design(plant.set({"control.scheme": "lqg"})).control["K"][0])

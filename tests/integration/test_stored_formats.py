@@ -77,7 +77,14 @@ def test_the_bundles(processes, record):
     "record", [STORED / "record", *sorted(DATA.glob("format-*/records/*"))], ids=lambda p: p.name
 )
 def test_a_record_replays_byte_for_byte(record):
-    """Their plants are discrete and their gains are stored, so no digit depends on the machine."""
+    """Their plants are discrete or keep their digits, and their gains are stored."""
     result = cli("replay", record, "--in-process")
     assert "identical" in result.stdout
     assert ("there is no certificate" in result.stderr) == (record.name == "rounding-beats-witness")
+
+
+def test_the_scenario_of_format_3():
+    stored = DATA / "format-3"
+    record = jamloop.run(stored / "scenario.toml")
+    kept = jamloop.load_record(stored / "records" / "pid-with-deadline")
+    assert record.trace.x == pytest.approx(kept.trace.x, abs=1e-9) and kept.trace.late.any()
