@@ -11,6 +11,7 @@ from .lab.experiment import Experiment, prepare
 from .lab.margin.result import Margin
 from .lab.progress import ProgressBar, waiting_for
 from .lab.records.record import Record, read_whole, traceback_in
+from .lab.results.trace import Trace, joined
 from .lab.running import run_experiment
 from .lab.scenario.scenario import Scenario
 from .theory.scheme import Design
@@ -83,10 +84,8 @@ def run(
     experiment = _prepare(scenario)
     with tempfile.TemporaryDirectory() as scratch:
         folder = new_folder(wanted or Path(scratch), experiment.name)
-        with waiting_for("compiling the scheme, once"):
-            experiment.compile()
-        with ProgressBar.if_watched("step") as meter:
-            summary = run_experiment(experiment, folder, processes, meter.show_status)
+        pieces: list[Trace] = []  # with no folder to keep, writing the trace would be wasted
+        summary = run_experiment(experiment, folder, processes, pieces=None if wanted else pieces)
         if summary.status == "interrupted":
             raise KeyboardInterrupt
         if summary.status == "failed":
@@ -94,7 +93,7 @@ def run(
             if traceback := traceback_in(folder):
                 failure.add_note(traceback)
             raise failure
-        return Record(folder) if wanted else read_whole(folder, experiment.name)
+        return Record(folder) if wanted else read_whole(folder, experiment.name, joined(pieces))
 
 
 def margin(
@@ -129,7 +128,7 @@ def margin(
     from .lab.margin.analysis import find_margin
 
     loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-    with ProgressBar.if_watched("starting") as meter:
+    with ProgressBar("starting") as meter:
         found, notes = find_margin(loaded, window, seconds, meter.show_work)
     for warning in notes:
         warnings.warn(warning, stacklevel=2)

@@ -19,13 +19,14 @@ from . import kernels
 from .cache import damaged_files_removed, private_folder, sources_are_as_imported
 from .handles import type_class_of
 from .kernels import machine_code_folder
+from .linking import InnerKernelCompiler
 from .locks import Lock
 from .signals import signals_kept_from_numba
 
 # NumPy's rules for a division by zero, as in the interpreted kernel.
 _OUTER: Final = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # An inner kernel is never called from Python, and the code for that takes long to compile.
-_INNER: Final = _OUTER | {"no_cpython_wrapper": True}
+_INNER: Final = _OUTER | {"no_cpython_wrapper": True, "pipeline_class": InnerKernelCompiler}
 _INLINED: Final = _INNER | {"forceinline": True}
 # At a plant's sizes, Numba's default of full optimization triples the time to compile, and no more.
 _SETTINGS: Final = {"OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": 0}

@@ -13,6 +13,7 @@ import platform
 import re
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -30,6 +31,12 @@ INLINED: Final[set[object]] = set()
 LOADED: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
 
 SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.compiled")
+
+COMPILING: Final = "compiling, once for this installation"
+
+_SECONDS_TO_LOAD: Final = 1.0
+_SECONDS_TO_COMPILE: Final = 15.0
+_AT_HAND: Final[set[str]] = set()  # the names of the machine code that this process has loaded
 
 
 def machine_code_folder() -> Path:
@@ -55,9 +62,25 @@ def _processor() -> list[str]:
     return [*chosen, *re.findall(r"^(?:model|flags|Features|CPU part).*", first, re.MULTILINE)]
 
 
-def compiled_marker(name: str) -> Path:
-    """A file that exists once this has been compiled. Looking at it needs no Numba."""
-    return machine_code_folder() / f"{name}.compiled"
+def machine_code_pays(name: str, seconds: float) -> bool:
+    """The one rule: use machine code for work that would take longer than getting the code does.
+
+    ``seconds`` is what the work would take interpreted.
+    """
+    if name in _AT_HAND:
+        return True
+    return seconds >= (_SECONDS_TO_LOAD if was_compiled(name) else _SECONDS_TO_COMPILE)
+
+
+def was_compiled(name: str) -> bool:
+    """Whether the machine code of this name is on the disk. Asking needs no Numba."""
+    return (machine_code_folder() / f"{name}.compiled").exists()
+
+
+def note_compiled(name: str) -> None:
+    _AT_HAND.add(name)
+    with suppress(OSError):
+        (machine_code_folder() / f"{name}.compiled").touch()
 
 
 def fastest(function: F) -> F:

@@ -2,7 +2,6 @@
 
 import math
 import secrets
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +33,7 @@ from ..theory.linear.arithmetic import peak
 from ..theory.linear.data_rate import data_rate_limit
 from ..theory.scheme import Design, RunningScheme
 from ..theory.schemes.deadline import with_deadline
-from ..theory.schemes.kernel_scheme import HURRIED_SECONDS, KernelScheme, defines
+from ..theory.schemes.kernel_scheme import defines
 from ..theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from .computed import Computed, computed_table
 from .deadlines import control_for_deadline, design_under_deadline
@@ -129,19 +128,6 @@ class Experiment:
             JAMMER: JammerConfig(timing, self.attack, seed, self.scheme.acks, self.grid),
         }
         return RunConfig(self.name, configs, self.code)
-
-    def compile(self, say: Callable[[str], None] = lambda _: None) -> None:
-        """Have the machine code ready, if the nodes will want it, so that none of them waits."""
-        scheme, seconds = self.scheme, self.timing.wall_seconds
-        if not isinstance(scheme, KernelScheme) or not scheme.uses_arrays or scheme.was_compiled():
-            return
-        if scheme.gains_from_compiling(self.timing.steps, seconds):
-            say(
-                f"compiling the {self.scheme_name} scheme; that takes up to a minute, and only once"
-            )
-            scheme.compile()
-        elif seconds is not None and seconds < HURRIED_SECONDS:
-            say("to miss fewer deadlines, run `jamloop compile` once; it takes about a minute")
 
     def warnings(self) -> list[str]:
         found, certificate = self.notes + self.design.notes, self.design.certificate

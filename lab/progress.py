@@ -7,13 +7,16 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Self
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, Self
 
-from ..nodes.node import LiveStatus
+if TYPE_CHECKING:
+    from ..nodes.node import LiveStatus
 
-_QUIET_SECONDS = 0.5
+_QUIET_SECONDS, _QUIET_SECONDS_IN_LOGS = 0.5, 1.5
 _SECONDS_BETWEEN_BARS, _SECONDS_BETWEEN_LINES = 0.2, 5.0
 _BAR_WIDTH = 20
+_SHOWN_IN_LOGS = ContextVar("shown_in_logs", default=False)
 
 
 class ProgressBar:
@@ -24,20 +27,15 @@ class ProgressBar:
     """
 
     def __init__(self, unit: str, total: int = 0) -> None:
-        self._unit, self._total, self._silent = unit, total, False
+        self._unit, self._total = unit, total
         self._in_notebook = hasattr(sys.stderr, "pub_thread")  # IPython's stream to a cell
+        is_watched = self._in_notebook or (sys.stderr and sys.stderr.isatty())
+        self._silent = not (is_watched or _SHOWN_IN_LOGS.get())
         self._began = time.monotonic()
         self._latest: tuple[int, int, str] | None = None
         self._over, self._stream = threading.Event(), sys.stderr
         self._display: Any = None  # in a notebook, the one output that is redrawn
         self._writer = threading.Thread(target=self._keep_writing, daemon=True)
-
-    @classmethod
-    def if_watched(cls, unit: str, total: int = 0) -> Self:
-        """For the Python API, which keeps quiet unless someone is there to see."""
-        meter = cls(unit, total)
-        meter._silent = not (meter._in_notebook or (sys.stderr and sys.stderr.isatty()))
-        return meter
 
     def __enter__(self) -> Self:
         self._writer.start()
@@ -55,7 +53,7 @@ class ProgressBar:
         self._unit = doing
         self.show(0)
 
-    def show_status(self, status: LiveStatus) -> None:
+    def show_status(self, status: "LiveStatus") -> None:
         parts = []
         if status.lost is not None:
             sizes = {"‖x‖": status.norm, "bound": status.bound}
@@ -74,7 +72,7 @@ class ProgressBar:
         redraws, width = self._in_notebook or self._stream.isatty(), 0
         while self._latest is None and not self._over.wait(0.1):
             pass
-        pause = _QUIET_SECONDS if redraws else 2 * _QUIET_SECONDS
+        pause = _QUIET_SECONDS if redraws else _QUIET_SECONDS_IN_LOGS
         while not self._over.wait(pause) and self._latest:
             text = self._describe(*self._latest, with_bar=redraws)
             self._write(f"\r{text:<{width}}" if redraws else f"{text}\n")
@@ -114,6 +112,16 @@ def _with_bar(text: str, share: float) -> str:
 
 @contextmanager
 def waiting_for(work: str) -> Iterator[None]:
-    with ProgressBar.if_watched(work) as meter:
+    with ProgressBar(work) as meter:
         meter.show(0)
         yield
+
+
+@contextmanager
+def progress_in_logs() -> Iterator[None]:
+    """For the command line. The Python API keeps quiet unless someone is there to see."""
+    before = _SHOWN_IN_LOGS.set(True)
+    try:
+        yield
+    finally:
+        _SHOWN_IN_LOGS.reset(before)

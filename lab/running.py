@@ -1,23 +1,29 @@
-"""Runs an experiment on this machine."""
+"""Runs an experiment on this machine: on four processes, as nodes in this one, or as one loop."""
 
 import tempfile
 import time
 from pathlib import Path
 
 from ..attacker.log import Log
+from ..base.errors import RunError
+from ..base.kernels import COMPILING, was_compiled
 from ..base.signals import signals_kept_from_numba
-from ..base.writing import writing
+from ..base.writing import write_whole, writing
 from ..launch.config import build_node
 from ..launch.interrupts import Interrupts
 from ..launch.spool import Spool
 from ..launch.supervisor import HERE, Placement, supervise
 from ..nodes.drivers.in_memory import run_in_memory
-from ..nodes.node import Node, Progress
+from ..nodes.node import Halt, LiveStatus, Node, Progress
 from ..protocol.messages import JAMMER, PLANT, Role, Stop
+from ..theory.schemes.kernel_scheme import KernelScheme
+from .compiled.run import CompiledRuns, loop_for
 from .experiment import Experiment
+from .progress import ProgressBar, waiting_for
 from .records.assemble import assemble
 from .records.summarize import summarize_spool
 from .results.summary import Summary
+from .results.trace import Logged, Trace
 
 _STATUS_INTERVAL = 0.1
 
@@ -26,11 +32,17 @@ def run_experiment(
     experiment: Experiment,
     folder: Path,
     processes: bool,
-    progress: Progress | None = None,
     placement: Placement = HERE,
+    pieces: list[Trace] | None = None,
 ) -> Summary:
-    """Write the record into ``folder``, apart from its figure, and return the summary."""
-    experiment.compile()
+    """Write the record into ``folder``, apart from its figure, and return the summary.
+
+    If ``pieces`` is given, the trace goes there instead, a batch of steps at a time.
+    """
+    with waiting_for(COMPILING):
+        loop = None if processes else loop_for(experiment, experiment.timing.steps)
+        if loop is None:
+            _compile_for_nodes(experiment)
     with (
         Interrupts("the launcher") as interrupts,
         Spool.create(folder, experiment.header(), experiment.attack) as spool,
@@ -38,17 +50,22 @@ def run_experiment(
     ):
         with writing(folder):
             experiment.code.write(folder)
-        if processes:
-            ending = supervise(
-                experiment.run_config(), spool.folder, interrupts, progress, placement
-            )
-        else:
-            ending = _run_here(experiment, spool, interrupts, progress)
-        return assemble(spool, ending)
+        with ProgressBar("step") as meter:
+            show = meter.show_status
+            if processes:
+                ending = supervise(
+                    experiment.run_config(), spool.folder, interrupts, show, placement
+                )
+            else:
+                by_loop = loop and _run_loop(loop, experiment, spool, interrupts, show)
+                ending = by_loop or _run_nodes(experiment, spool, interrupts, show)
+        interrupts.disarm()
+        with waiting_for("writing the record"):
+            return assemble(spool, ending, pieces)
 
 
 def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:
-    """In memory, for the summary and the attack as it happened, and nothing else."""
+    """On the nodes in memory, for the summary and the attack as it happened, and nothing else."""
     with (
         tempfile.TemporaryDirectory() as scratch,
         Spool.create(Path(scratch), experiment.header()) as spool,
@@ -59,8 +76,44 @@ def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:
         return summarize_spool(spool, ending)
 
 
-def _run_here(
-    experiment: Experiment, spool: Spool, interrupts: Interrupts, progress: Progress | None
+def _compile_for_nodes(experiment: Experiment) -> None:
+    """Before they start, so that none of them keeps the others waiting."""
+    scheme, timing = experiment.scheme, experiment.timing
+    if (
+        isinstance(scheme, KernelScheme)
+        and not was_compiled(scheme.kernel_name)
+        and scheme.gains_from_compiling(timing.steps, timing.wall_seconds)
+    ):
+        scheme.compile()
+
+
+def _run_loop(
+    loop: CompiledRuns, experiment: Experiment, spool: Spool, interrupts: Interrupts, show: Progress
+) -> Stop | None:
+    """Leave the working files that the nodes would. None if it fails, for them to say why."""
+    journal, attack_log = spool.open_journal(), spool.open_attack_log()
+
+    def take(logged: Logged) -> Stop | None:
+        write_whole(attack_log, logged.attack.tobytes())
+        journal(logged.as_batch())
+        done, is_jammed = int(logged.step[-1]) + 1, bool(logged.attack[-1])
+        show(LiveStatus(done, experiment.timing.steps, jamming=is_jammed))
+        return interrupts.look()
+
+    try:
+        outcome = loop.run(experiment.plant.setup, take, with_indices=True)
+    except Halt as halt:
+        return halt.ending
+    except RunError as error:  # the disk is full
+        return Stop("failed", str(error))
+    if outcome is None:
+        return None
+    journal(outcome)
+    return Stop(outcome.status, outcome.reason)
+
+
+def _run_nodes(
+    experiment: Experiment, spool: Spool, interrupts: Interrupts, show: Progress
 ) -> Stop:
     nodes, shown = _build_nodes(experiment, spool), 0.0
 
@@ -70,8 +123,8 @@ def _run_here(
             shown = time.monotonic()
             for node in nodes.values():
                 node.flush()
-            if progress and (status := nodes[PLANT].status()):
-                progress(status.with_jammers(nodes[JAMMER].status()))
+            if status := nodes[PLANT].status():
+                show(status.with_jammers(nodes[JAMMER].status()))
         handle_signals()
         return interrupts.look()
 

@@ -1,7 +1,7 @@
 """What each role may know, and the node that is built from it. Both drivers start here."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from ..attacker.jammer import Jammer
 from ..attacker.plan import Attack
+from ..base.kernels import COMPILING, was_compiled
 from ..base.own_code import OwnCode
 from ..nodes.controller import ControllerNode
 from ..nodes.node import Node, Timing
@@ -77,7 +78,9 @@ class RunConfig(NamedTuple):
         return self.configs[PLANT].timing
 
 
-def build_node(config: NodeConfig, spool: Spool) -> Node:
+def build_node(
+    config: NodeConfig, spool: Spool, say: Callable[[str], None] = lambda _: None
+) -> Node:
     timing = config.timing
     if isinstance(config, JammerConfig):
         return Jammer(
@@ -87,6 +90,8 @@ def build_node(config: NodeConfig, spool: Spool) -> Node:
     if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(
         timing.steps, timing.wall_seconds
     ):
+        if not was_compiled(scheme.kernel_name):
+            say(f"the {role_of(config)} node is {COMPILING}")
         with _without_scipy():
             scheme.compile()
     if isinstance(config, PlantConfig):

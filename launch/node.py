@@ -1,6 +1,7 @@
 """Runs the node of one bundle."""
 
 import math
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def serve(
     """How the run ended, and whether it had begun. ``exchange`` trades our address for all four."""
     links = None
     try:
-        node = build_node(bundle.config, spool)
+        node = build_node(bundle.config, spool, _tell_user)
         links = Links(bundle.role, bundle.keys, bundle.hello(), node.timing.network.timeout)
         addresses = exchange(links.listen(bundle.bind))
     except Exception as error:
@@ -74,3 +75,8 @@ def serve(
 
     driver = WireDriver(node, links, watch, spool.keep, interrupts.disarm, spool.keep_traceback)
     return driver.run(say, min(wait, node.timing.network.wait)), driver.started
+
+
+def _tell_user(text: str) -> None:
+    """Standard error reaches the user from a launcher's node too, even over ssh."""
+    print(text, file=sys.stderr, flush=True)

@@ -69,12 +69,14 @@ class Batch(Struct, tag=True):
     timing: list[tuple[float, Number]] = []  # real time: how late it began, and its round trip
     states_within: list[Any] = []  # x at the start of each step's later input periods
     extra_bits: int = 0  # what the indices carried beside their values
+    packed: bytes = b""  # in place of ``numbers``: the same, as little-endian doubles
 
     def arrays(self, shape: Shape) -> Numbers:
-        # An interrupt may have come between a step's numbers and its flags.
-        whole = self.numbers[: len(self.flags) * shape.width]
-        rows = np.array(whole, dtype=float).reshape(len(self.flags), shape.width)
-        return split_up(np.asfortranarray(rows), shape)
+        if self.packed:
+            values = np.frombuffer(self.packed, "<f8")
+        else:  # an interrupt may have come between a step's numbers and its flags
+            values = np.array(self.numbers[: len(self.flags) * shape.width], dtype=float)
+        return split_up(np.asfortranarray(values.reshape(len(self.flags), shape.width)), shape)
 
     def within(self, shape: Shape) -> Matrix:
         """``states_within``, by step and by period. A journal of format 2 has no period."""

@@ -119,6 +119,7 @@ class Grid(Struct, frozen=True, omit_defaults=True):
         return [(index - 1) // self.levels**axis % self.levels for axis in range(self.outputs)]
 
     def index_of(self, cells: Sequence[int]) -> int:
+        """An exponent may follow the cells, as one more digit."""
         return 1 + sum(cell * int(self.levels**axis) for axis, cell in enumerate(cells))
 
     def holds(self, index: int) -> bool:

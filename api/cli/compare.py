@@ -8,6 +8,7 @@ import click
 from ..base.writing import new_folder, require_empty, write_new
 from ..lab.progress import ProgressBar
 from ..lab.records.record import Record, result_of, traceback_in
+from ..lab.running import run_experiment
 from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
 from ..lab.studies.comparison_table import as_cells, as_latex, notes_on, table_row
 from ..lab.studies.csv_table import write_rows
@@ -15,7 +16,6 @@ from ..lab.studies.expected_cost import expectation
 from . import options
 from .exits import exit_for
 from .report import print_lines, print_table
-from .run import run_with_progress
 
 
 @click.command()
@@ -70,7 +70,7 @@ def compare(
     folder, results, titles = new_folder(out, "compare"), [], []
     for name, experiment in experiments.items():
         place = new_folder(folder / re.sub(r"[^\w.=+-]+", "-", name)[:100], name)
-        summary = run_with_progress(experiment, place, in_process)
+        summary = run_experiment(experiment, place, not in_process)
         exit_for(summary.status, summary.reason, traceback_in(place))
         final, verdict = summary.final_norm, summary.verdict.partition(":")[0]
         counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ..base.errors import InputError, JamloopError, foreign_traceback, message_of
+from ..lab.progress import progress_in_logs
 from .exits import BAD_INPUT, FAILED, INTERRUPTED, exit_with, traceback_option
 from .wording import for_shell
 
@@ -48,7 +49,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with progress_in_logs():
+                return super().invoke(ctx)
         except JamloopError as error:
             code = BAD_INPUT if isinstance(error, InputError) else FAILED
             exit_with(code, f"error: {for_shell(message_of(error))}", foreign_traceback(error))

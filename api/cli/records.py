@@ -11,12 +11,12 @@ from ..lab.records import layout
 from ..lab.records.assemble import assemble
 from ..lab.records.record import Record, result_of, traceback_in
 from ..lab.records.replay import differs_by_processor, first_difference, replay_scenario
+from ..lab.running import run_experiment
 from ..launch.spool import FOLDER, Spool
 from ..protocol.messages import Stop
 from . import options
 from .exits import FAILED, exit_for
 from .report import print_summary
-from .run import run_with_progress
 
 
 @click.command()
@@ -72,7 +72,7 @@ def replay(run: Path, out: Path | None, in_process: bool) -> None:
     experiment = options.prepare_and_warn(replay_scenario(run))
     with tempfile.TemporaryDirectory() as scratch:
         folder = new_folder(out or Path(scratch), experiment.name)
-        summary = run_with_progress(experiment, folder, in_process)
+        summary = run_experiment(experiment, folder, not in_process)
         exit_for(summary.status, summary.reason, traceback_in(folder))
         step = first_difference(run, folder)
         by_processor = step is not None and differs_by_processor(run, folder, step)

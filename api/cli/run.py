@@ -13,17 +13,15 @@ from msgspec import structs
 from .. import __version__
 from ..base.errors import InputError, errors_at
 from ..base.writing import new_folder, require_empty
-from ..lab.experiment import Experiment
 from ..lab.live.demonstration import LABELS, demonstration
 from ..lab.live.labels import Labels
-from ..lab.progress import ProgressBar
+from ..lab.progress import waiting_for
 from ..lab.records import layout
 from ..lab.records.record import Record, traceback_in
-from ..lab.results.summary import Summary
 from ..lab.running import run_experiment
 from ..lab.scenario.scenario import DEFAULT
 from ..launch.ssh import Host, find_addresses
-from ..launch.supervisor import HERE, Placement
+from ..launch.supervisor import Placement
 from ..protocol.messages import Role
 from . import options
 from .exits import exit_for
@@ -83,7 +81,8 @@ def run(
     """Run a scenario on four processes, and leave its record.
 
     SCENARIO is a TOML file, a plant file, a run's folder, or one of reactor (the default),
-    reactor-deadbeat, reactor-ellipsoid, reactor-realistic, pendulum and pendulum-nonlinear.
+    reactor-deadbeat, reactor-ellipsoid, reactor-realistic, reactor-pi, reactor-robust, pendulum
+    and pendulum-nonlinear.
 
     \b
     Example:
@@ -99,12 +98,11 @@ def run(
         page = stack.enter_context(_open_page(not no_browser)) if live else None
         placement = Placement(places, find_addresses(places, __version__))
         experiment = options.prepare_and_warn(loaded)
-        experiment.compile(options.note)
         folder = new_folder(out, experiment.name)
         options.note(f"running {experiment.name} into {folder}")
         if page:
             page.follow(experiment, folder, Labels() if scenario else LABELS)
-        summary = run_with_progress(experiment, folder, in_process, placement)
+        summary = run_experiment(experiment, folder, not in_process, placement)
         if page:
             page.end(f"{summary.status}: {summary.reason}".rstrip(": "), summary.verdict)
     print_summary(summary, folder)
@@ -113,7 +111,8 @@ def run(
     if not no_plot:
         from ..lab.figures.style import save
 
-        save(Record(folder).figure(), folder / layout.FIGURE)
+        with waiting_for("drawing"):
+            save(Record(folder).figure(), folder / layout.FIGURE)
 
 
 def _hosts(
@@ -145,10 +144,3 @@ def _open_page(in_browser: bool) -> Iterator["LivePage"]:
         if in_browser:  # a browser in the terminal would not return
             threading.Thread(target=webbrowser.open, args=(page.address,), daemon=True).start()
         yield page
-
-
-def run_with_progress(
-    experiment: Experiment, folder: Path, in_process: bool, placement: Placement = HERE
-) -> Summary:
-    with ProgressBar("step", experiment.timing.steps) as meter:
-        return run_experiment(experiment, folder, not in_process, meter.show_status, placement)

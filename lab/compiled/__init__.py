@@ -1,4 +1,4 @@
-"""Runs an experiment as one compiled loop, for studies that want only its summary.
+"""Runs an experiment as one loop with no messages, interpreted or compiled.
 
 The scheme, the quantizer, the plant and the jammer's budget are the very kernels that the nodes
 call. What is written twice is the order of those calls, in ``loop.py``: the nodes are state

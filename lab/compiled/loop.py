@@ -6,6 +6,7 @@ plan falls back.
 """
 
 import math
+from types import SimpleNamespace
 from typing import Any, Final, NamedTuple
 
 import numpy as np
@@ -51,16 +52,16 @@ class Simulation(NamedTuple):
     """The plant, with room for its vectors."""
 
     plant: Any
-    x: Matrix
-    y: Matrix
-    after: Matrix
+    x: Any  # these three are lists, or arrays for machine code
+    y: Any
+    after: Any
     committed: Matrix  # under a deadline, the next steps' inputs, in a ring
 
     def delayed(self, u: Any, step: int) -> Any:
         """Commit u, and return the inputs that are due."""
         due = filled(len(u), 0.0)
         for i in range(len(u)):
-            due[i] = self.committed[step % len(self.committed), i]
+            due[i] = float(self.committed[step % len(self.committed), i])
             self.committed[step % len(self.committed), i] = u[i]
         return due
 
@@ -88,13 +89,14 @@ class LoopState(NamedTuple):
 class StepBatch(NamedTuple):
     """A batch of steps. The first three come filled in."""
 
-    w: Matrix  # by step and input period
-    v: Matrix
+    w: Any  # by step and input period
+    v: Any
     attack: Log
     numbers: Matrix  # a column for each step, in the order of ``journal.Numbers``
     states_within: Matrix  # by step and input period
     flags: Integers
     overflowed: Flags
+    digits: Integers  # of each step's index: its cells, and then its exponent
 
     def write_vector(self, row: int, first: int, vector: Any) -> None:
         for i in range(len(vector)):
@@ -107,8 +109,8 @@ class StepBatch(NamedTuple):
         self.numbers[-1, row] = state.bound
 
 
-def new_counters() -> Any:
-    """The whole numbers that the loop keeps, as a record that it can change."""
+def new_counters(as_machine_code: bool) -> Any:
+    """The whole numbers that the loop keeps, in an object that it can change."""
     names = [
         "step",
         "ending",
@@ -126,7 +128,9 @@ def new_counters() -> Any:
     counters = np.zeros(1, fields).view(np.recarray)[0]
     counters["sample"] = counters["proposed"] = NO_SAMPLE
     counters["edges"][0] = NO_SAMPLE - 1
-    return counters
+    if as_machine_code:
+        return counters
+    return SimpleNamespace(**{name: counters[name].tolist() for name in (*names, "edges")})
 
 
 def run_steps(
@@ -150,10 +154,8 @@ def run_steps(
         if counters.step >= counters.free and (is_due or sensor.triggers(state, y)):
             counters.free = counters.step + settings.lag
             batch.attack[row] |= budgeted_bits(jammers, counters.step)
-            q, batch.overflowed[row] = _quantized(
-                y, rules.box(state), settings.levels, settings.box_sizes
-            )
-            flags = _exchange(batch.attack[row], settings, counters)
+            q = _quantized(y, rules.box(state), settings, batch, row)
+            flags = _exchange(int(batch.attack[row]), settings, counters)
             if flags & journal.DELIVERED:
                 measured = not batch.overflowed[row]
                 if measured:
@@ -193,19 +195,24 @@ def run_steps(
 
 
 @small_kernel
-def _quantized(y: Any, box: Any, levels: int, sizes: int) -> tuple[Any, bool]:
-    """What the decoder makes of y's index, and whether that is an overflow."""
-    q, (centre, half_widths) = filled(len(y), 0.0), box
-    stretch = stretch_of(exponent_for(y, centre, half_widths, sizes), sizes)
+def _quantized(y: Any, box: Any, settings: Settings, batch: StepBatch, row: int) -> Any:
+    """What the decoder makes of y's index. The batch gets its digits, or that it overflowed."""
+    q, (centre, half_widths), levels = filled(len(y), 0.0), box, settings.levels
+    exponent = exponent_for(y, centre, half_widths, settings.box_sizes)
+    batch.digits[row, len(y)], stretch = exponent, stretch_of(exponent, settings.box_sizes)
     for i in range(len(y)):
         if levels == NO_LEVELS:
             q[i] = in_range(y[i])
             continue
         cell = cell_of(y[i], centre[i], stretch * half_widths[i], levels)
         if cell == OUTSIDE:
-            return q, True
-        q[i] = middle_of(cell, centre[i], stretch * half_widths[i], levels)
-    return q, False
+            batch.overflowed[row] = True
+            break
+        batch.digits[row, i], q[i] = (
+            cell,
+            middle_of(cell, centre[i], stretch * half_widths[i], levels),
+        )
+    return q
 
 
 @small_kernel

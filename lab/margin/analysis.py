@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Final
 
 from ...base.errors import InputError, RunError
+from ...base.kernels import COMPILING, machine_code_pays, was_compiled
 from ...base.settings import Table
 from ...protocol.messages import MAX_STEPS
 from ...theory.linear.decay import spectral_radius
 from ...theory.margins.effort import Effort
 from ...theory.margins.patterns import Break
-from ..compiled.run import marker_file, why_not_compiled
+from ..compiled.run import loop_name, why_not_compiled
 from ..experiment import Experiment, prepare
 from ..scenario.scenario import Scenario, with_tables
 from .certified import analyse_by_runs, limit_under_mismatch
@@ -20,7 +21,6 @@ from .simulated import SimulatedSearch, attack_table
 
 USUAL_SECONDS: Final = 55.0
 MAX_WINDOW: Final = 1000
-_SECONDS_TO_COMPILE: Final = 90.0
 _LEFT_OUT: Final = {
     "Saturation is left out: with it, a long burst can lose an unstable plant sooner.": (
         "input_limit", "input_min", "input_max"
@@ -85,10 +85,11 @@ def _idealised(scenario: Scenario) -> tuple[Scenario, list[str]]:
 def _search_for(
     experiment: Experiment, seconds: float | None, say: Callable[[str], None]
 ) -> SimulatedSearch:
-    compiles = why_not_compiled(experiment) is None
-    if compiles and not marker_file(experiment).exists():
-        compiles = seconds is None or seconds >= _SECONDS_TO_COMPILE
-        say("compiling the loop, once")
+    compiles = why_not_compiled(experiment) is None and machine_code_pays(
+        loop_name(experiment), seconds or USUAL_SECONDS
+    )
+    if compiles and not was_compiled(loop_name(experiment)):
+        say(COMPILING)
     return SimulatedSearch(experiment, compiles)
 
 

@@ -14,8 +14,8 @@ from msgspec import structs
 
 from ...attacker.plan import Planner
 from ...base.settings import Table
-from ...base.signals import signals_kept_from_numba
 from ...nodes.journal import SAMPLED, lost_steps
+from ...protocol.messages import Stop
 from ...theory.linear.decay import spectral_radius
 from ...theory.margins.effort import Effort, largest_that
 from ...theory.margins.patterns import Break, Pattern, about_geometric, spread_evenly
@@ -36,10 +36,6 @@ _MOST_DELIVERIES: Final = 2**14
 
 def attack_table(pattern: Pattern) -> Table:
     return {"kind": "bursts", "bursts": list(pattern.bursts), "deliveries": pattern.deliveries}
-
-
-class _GivenUp(Exception):
-    pass
 
 
 class _Rounds:
@@ -151,18 +147,14 @@ class SimulatedSearch:
         setup = structs.replace(self._experiment.plant.setup, true_plant=true_plant)
         attack = Planner(self._experiment.step_seconds, None, None).plan(attack_table(pattern))
 
-        def take(logged: Logged) -> None:
-            handle_signals()
+        def take(logged: Logged) -> Stop | None:
             rounds.add(logged)
             is_long = rounds.are_enough and logged.step[-1] >= _LEAST_STEPS
-            if effort.is_over() or (is_long and rounds.have_stopped_growing()):
-                raise _GivenUp
+            gives_up = effort.is_over() or (is_long and rounds.have_stopped_growing())
+            return Stop("interrupted") if gives_up else None
 
-        try:
-            with signals_kept_from_numba() as handle_signals, np.errstate(all="ignore"):
-                outcome, _ = self._runs.run(setup, take, attack)
-        except (_GivenUp, ArithmeticError):
-            return False
+        with np.errstate(all="ignore"):
+            outcome = self._runs.run(setup, take, attack)
         if not (outcome and outcome.status == "diverged"):
             return False
         if not (rounds.are_enough and rounds.are_growing()):

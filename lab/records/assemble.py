@@ -17,7 +17,7 @@ from ...base.writing import on_disk
 from ...launch.spool import Spool
 from ...protocol.messages import Stop
 from ..results.summary import Summary
-from ..results.trace import Feature, Logged
+from ..results.trace import Feature, Logged, Trace, trace_of
 from . import layout
 from .summarize import shape_of, summarize_spool
 from .trace_file import TIMING_HEADER, columns_for, timing_rows, trace_header, trace_rows
@@ -25,15 +25,16 @@ from .trace_file import TIMING_HEADER, columns_for, timing_rows, trace_header, t
 _MOST_INLINE_INTERVALS = 1000
 
 
-def assemble(spool: Spool, fallback: Stop) -> Summary:
+def assemble(spool: Spool, fallback: Stop, pieces: list[Trace] | None = None) -> Summary:
     """Write the record beside the spool, and remove that.
 
-    ``fallback`` is the ending to report if the plant left no word.
+    ``fallback`` is the ending to report if the plant left no word. If ``pieces`` is given,
+    the trace goes there and not into its file.
     """
     folder = spool.folder.parent
     try:
         with on_disk(folder / layout.TRACE):
-            summary = _write_record(spool, fallback)
+            summary = _write_record(spool, fallback, pieces)
     except RunError as error:
         for name in layout.FILES:  # half a record would take the room that a second try needs
             with suppress(OSError):
@@ -45,7 +46,7 @@ def assemble(spool: Spool, fallback: Stop) -> Summary:
     return summary
 
 
-def _write_record(spool: Spool, fallback: Stop) -> Summary:
+def _write_record(spool: Spool, fallback: Stop, pieces: list[Trace] | None) -> Summary:
     folder, header = spool.folder.parent, spool.header()
     features: set[Feature] = {"inputs via jammer"} if header.timing.inputs_via_jammer else set()
     if (spool.attack_log() & attack_log.FORGING).any():
@@ -61,7 +62,10 @@ def _write_record(spool: Spool, fallback: Stop) -> Summary:
             clock.write(TIMING_HEADER)
 
         def write(logged: Logged) -> None:
-            trace.write(trace_rows(logged, columns))
+            if pieces is None:
+                trace.write(trace_rows(logged, columns))
+            else:
+                pieces.append(trace_of(logged, columns))
             if header.timing.network.realtime:
                 clock.write(timing_rows(logged))
 

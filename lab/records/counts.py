@@ -87,6 +87,7 @@ class Counts:
         self.round_trips.extend(round_trips[~np.isnan(round_trips)].tolist())
         self._flags += logged.flags.astype(np.uint16).tobytes()
         self._attack += logged.attack.tobytes()
+        self.extra_bits += logged.extra_bits
         self.steps += len(logged.step)
 
     @property

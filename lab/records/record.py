@@ -165,14 +165,14 @@ def traceback_in(folder: Path) -> str:
     return path.read_text(encoding="utf-8") if path.is_file() else ""
 
 
-def read_whole(folder: Path, name: str) -> Record:
+def read_whole(folder: Path, name: str, trace: Trace) -> Record:
     """A record that no longer needs its folder."""
     record, tables = Record(folder), read_toml(folder / layout.SCENARIO)
     for part in tables["attack"].get("parts", [tables["attack"]]):
         if part["kind"] == "intervals" and "file" in part:
             rows = read_text(folder / part.pop("file")).split()[1:]
             part["intervals"] = [[int(time) for time in row.split(",")] for row in rows]
-    record.scenario, record.trace = Scenario(tables, name), read_trace(folder / layout.TRACE)
+    record.scenario, record.trace = Scenario(tables, name), trace
     record.folder, record.name = None, name
     return record
 

@@ -21,7 +21,9 @@ def replay_scenario(folder: Path) -> Scenario:
     with errors_at(folder / layout.TRACE):
         columns = column_names(folder / layout.TRACE)
     scenario = record.scenario
-    if "forged" not in columns:  # only its own effects can forge the same indices again
+    # The log has only the jamming. Forged indices and simulated delay come from the attack itself.
+    simulates_delay = "late" in columns and not record.summary.get("realtime")
+    if not (simulates_delay or "forged" in columns):
         schedule = str((folder / layout.ATTACK).absolute())
         scenario = scenario.with_attack(logged_attack(schedule, "input_jammed" in columns))
     return scenario.set({"steps": record.summary["steps"], "network.realtime": False})

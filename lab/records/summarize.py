@@ -38,7 +38,6 @@ def summarize_spool(
             logged = _logged(entry, counts.steps, reported, header.timing, shape)
             visit(logged)
             counts.add(logged)
-            counts.extra_bits += entry.extra_bits
     # The envelope to hold the bounds against depends on the longest burst, so they are read again.
     batches = (entry for entry in spool.journal() if isinstance(entry, Batch))
     bounds = (batch.arrays(shape).error_bound for batch in batches)
@@ -68,6 +67,7 @@ def _logged(batch: Batch, first: int, reported: Log, timing: Timing, shape: Shap
         indices=batch.indices,
         overflows=np.flatnonzero(flags & journal.SAMPLED)[_overflowed(batch.indices)],
         timing=np.array(batch.timing[:steps], dtype=float).reshape(-1, 2),
+        extra_bits=batch.extra_bits,
     )
 
 

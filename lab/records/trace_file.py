@@ -38,9 +38,8 @@ def trace_rows(logged: Logged, chosen: dict[str, Column]) -> bytes:
     columns = [_cells(logged.step)]
     for column in chosen.values():
         columns += map(_cells, np.atleast_2d(column.values(logged).T))
-    indices = iter(logged.indices)
-    sampled = logged.flagged(journal.SAMPLED).tolist()
-    return _rows([*columns, [b"%d" % next(indices) if sent else b"" for sent in sampled]])
+    indices = [b"" if index is None else b"%d" % index for index in logged.index_by_step()]
+    return _rows([*columns, indices])
 
 
 def timing_rows(logged: Logged) -> bytes:
@@ -83,11 +82,8 @@ def _field(name: str, column: Column, names: list[str], table: Matrix) -> Any:
 
 def _cells(values: Any) -> list[bytes]:
     numbers = values.astype(int) if values.dtype == bool else values
-    cells = list(map(_digits, numbers.tolist()))
-    for row in np.flatnonzero(~np.isfinite(numbers)):
-        cells[row] = b"nan"
-    return cells
+    return _digits(numbers.tolist())[1:-1].replace(b"null", b"nan").split(b",")
 
 
 def _rows(columns: list[list[bytes]]) -> bytes:
-    return b"".join(b",".join(row) + b"\n" for row in zip(*columns, strict=True))
+    return b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n"

@@ -10,7 +10,7 @@ from ...attacker import log as attack_log
 from ...attacker.log import Log
 from ...base.arrays import Flags, Integers, Matrix
 from ...nodes import journal
-from ...nodes.journal import Numbers, Shape
+from ...nodes.journal import Batch, Numbers, Shape
 
 
 class Logged(NamedTuple):
@@ -22,15 +22,30 @@ class Logged(NamedTuple):
     states_within: Matrix  # by step, x at the start of its later input periods
     flags: Integers  # the journal's
     attack: Log
-    indices: list[int]  # one for each sampled step; a compiled run keeps none
+    indices: list[int]  # one for each sampled step; a sweep keeps none
     overflows: Integers  # the rows at which the index was an overflow
     timing: Matrix  # in real time: how late each step began, and its round trip
+    extra_bits: int  # what the indices carried beside their values
+
+    def as_batch(self) -> Batch:
+        """For the journal of a run in lockstep."""
+        return Batch(
+            packed=np.column_stack(self.numbers).astype("<f8").tobytes(),
+            flags=self.flags.tolist(),
+            indices=self.indices,
+            states_within=self.states_within.ravel().tolist(),
+            extra_bits=self.extra_bits,
+        )
 
     def flagged(self, flag: int) -> Flags:
         return self.flags & flag > 0
 
     def attacked(self, bits: int) -> Flags:
         return self.attack & bits > 0
+
+    def index_by_step(self) -> list[int | None]:
+        indices = iter(self.indices)
+        return [next(indices) if sent else None for sent in self.flagged(journal.SAMPLED).tolist()]
 
     def lost_to_delay(self) -> Flags:
         is_lost = self.flagged(journal.SAMPLED) & ~self.flagged(journal.ARRIVED)
@@ -137,6 +152,20 @@ COLUMNS: Final[dict[str, Column]] = {
     for argument in get_args(hint)
     if isinstance(argument, Column)
 }
+
+
+def trace_of(logged: Logged, chosen: dict[str, Column]) -> Trace:
+    """What ``trace.csv`` would give for these steps, if it had these columns."""
+    fields: dict[str, Any] = dict.fromkeys(COLUMNS, np.zeros(len(logged.step), dtype=bool))
+    for name, column in chosen.items():
+        values = column.values(logged)
+        fields[name] = values if column.is_flag else np.where(np.isfinite(values), values, np.nan)
+    return Trace(index=logged.index_by_step(), **fields)
+
+
+def joined(pieces: list[Trace]) -> Trace:
+    fields = {name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in COLUMNS}
+    return Trace(index=[index for piece in pieces for index in piece.index], **fields)
 
 
 def by_column(trace: Trace, inputs: int) -> dict[str, Any]:

@@ -11,14 +11,13 @@ from ...attacker.plan import Attack
 from ...base.errors import InputError, RunError, message_of
 from ...base.remedies import Message
 from ...theory.schemes.registry import find_scheme
-from ..compiled.run import CompiledRuns, marker_file, why_not_compiled
+from ..compiled.run import loop_for
 from ..experiment import Experiment, prepare, read_own_code
 from ..results.summary import Summary
 from ..running import run_unrecorded
 from ..scenario.changes import parse_setting
 from ..scenario.scenario import Scenario
 from ..schedules import steps_of_parts
-from .preparation import STEPS_WORTH_COMPILING
 
 DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
 
@@ -92,11 +91,5 @@ def further_seeds(
 
 
 def _summary(experiment: Experiment, seeds: int) -> Summary:
-    """A comparison has a loop for each scheme, so it must be long for compiling them to pay."""
-    if why_not_compiled(experiment) is None:
-        least = STEPS_WORTH_COMPILING * (1 if marker_file(experiment).exists() else 15)
-        if seeds * experiment.timing.steps >= least:
-            summary = CompiledRuns(experiment).summary(experiment.plant.setup)
-            if summary is not None:
-                return summary
-    return run_unrecorded(experiment)[0]
+    loop = loop_for(experiment, seeds * experiment.timing.steps)
+    return (loop and loop.summary(experiment.plant.setup)) or run_unrecorded(experiment)[0]

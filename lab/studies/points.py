@@ -24,8 +24,8 @@ _WORK_IN_A_JOB: Final = 2_000_000
 
 
 def in_jobs(cell: PreparedCell, seeds: Sequence[int]) -> Iterator[Sequence[int]]:
-    """On the general path each seed is a job, so that a point which kills its worker dies alone."""
-    size = max(1, _WORK_IN_A_JOB // (cell.steps * cell.states)) if cell.loop else 1
+    """Interpreted, each seed is a job. So a user's class that kills its worker takes one point."""
+    size = max(1, _WORK_IN_A_JOB // (cell.steps * cell.states)) if cell.as_machine_code else 1
     return (seeds[first : first + size] for first in range(0, len(seeds), size))
 
 
@@ -33,7 +33,7 @@ def run_points(
     cell: PreparedCell, seeds: Sequence[int], converged_below: float
 ) -> list[Table | Failure]:
     experiment = cell.experiment(seeds[0])
-    compiled = CompiledRuns(experiment) if cell.loop else None
+    compiled = CompiledRuns(experiment, cell.as_machine_code) if cell.loop else None
     limit = experiment.data_rate_limit
 
     def run_point(seed: int) -> Table:

@@ -1,18 +1,18 @@
 """Makes a sweep's cells ready: each distinct design is made once, and each loop compiled once."""
 
 import warnings
-from collections import Counter
-from pathlib import Path
+from collections import defaultdict
 from typing import Final, NamedTuple
 
 import msgspec
 
 from ...base.errors import InputError, message_of
+from ...base.kernels import COMPILING, machine_code_pays, was_compiled
 from ...base.own_code import OwnCode
 from ...base.remedies import Message
 from ...base.settings import as_table
 from ...theory.scheme import Design
-from ..compiled.run import CompiledRuns, marker_file, why_not_compiled
+from ..compiled.run import CompiledRuns, loop_name, seconds_for, why_not_compiled
 from ..experiment import Experiment, prepare
 from ..progress import waiting_for
 from ..scenario.plant import with_file
@@ -22,8 +22,6 @@ from .digests import digest
 from .executors import Failure, Pool
 from .grid import Cell
 
-# With fewer steps in all, the nodes have finished before the machine code would be loaded.
-STEPS_WORTH_COMPILING: Final = 10_000
 _MOST_WARNINGS: Final = 10
 
 
@@ -35,7 +33,9 @@ class PreparedCell(NamedTuple):
     code: OwnCode
     steps: int
     states: int
-    loop: Path | None  # the mark of its compiled loop; None if it takes the general path
+    loop: str | None  # the name of its loop; None if it takes the general path, on the nodes
+    seconds: float  # for one run of that loop, interpreted
+    as_machine_code: bool = False
 
     def experiment(self, seed: int) -> Experiment:
         return prepare(self.scenario.set({"seed": seed}), self.design, self.code)
@@ -56,13 +56,14 @@ def prepare_cells(
         raise InputError(
             Message(ready[0]).at("no point of the sweep can run; the first fails with")
         )
-    steps: Counter[Path | None] = Counter()
+    seconds: defaultdict[str, float] = defaultdict(float)
     for cell in ready:
-        if isinstance(cell, PreparedCell):
-            steps[cell.loop] += cell.steps * seeds
+        if isinstance(cell, PreparedCell) and cell.loop:
+            seconds[cell.loop] += cell.seconds * seeds
+    compiled = {name for name, total in seconds.items() if machine_code_pays(name, total)}
     return [
-        cell._replace(loop=None)
-        if isinstance(cell, PreparedCell) and steps[cell.loop] < STEPS_WORTH_COMPILING
+        cell._replace(as_machine_code=cell.loop in compiled)
+        if isinstance(cell, PreparedCell)
         else cell
         for cell in ready
     ]
@@ -70,9 +71,9 @@ def prepare_cells(
 
 def compile_loops(cells: list[PreparedCell], pool: Pool) -> None:
     """A worker would do it by itself, but then nothing would say what the wait is for."""
-    missing = {str(cell.loop): (cell,) for cell in cells if cell.loop and not cell.loop.exists()}
-    if missing:
-        with waiting_for("compiling, once for this installation"):
+    loops = {str(cell.loop): (cell,) for cell in cells if cell.as_machine_code}
+    if missing := {name: job for name, job in loops.items() if not was_compiled(name)}:
+        with waiting_for(COMPILING):
             list(pool.map(_compile, missing.items()))
 
 
@@ -142,5 +143,6 @@ def _ready(
         code=code,
         steps=experiment.timing.steps,
         states=experiment.plant.model.states,
-        loop=None if reason else marker_file(experiment),
+        loop=None if reason else loop_name(experiment),
+        seconds=0.0 if reason else seconds_for(experiment, experiment.timing.steps),
     )

@@ -159,7 +159,7 @@ def sweep(
         codes = [read_own_code(cell.scenario) for cell in cells]
         _require_same_code(codes, checkpoint, folder)
         if progress is None:
-            progress = stack.enter_context(ProgressBar.if_watched("run")).show
+            progress = stack.enter_context(ProgressBar("run")).show
         references = (name for cell in cells for name in references_in(tables_of(cell.scenario)))
         is_trusted = not any(map(is_reference, references))
         pool = stack.enter_context(open_pool(workers, scheduler, is_trusted))

@@ -1,5 +1,8 @@
 """The compiled loop gives the bits of the nodes, over schemes, plants and attacks."""
 
+from pathlib import Path
+from unittest.mock import patch
+
 import msgspec
 import numpy as np
 import pytest
@@ -9,11 +12,9 @@ from jamloop.attacker.plan import Planner
 from jamloop.attacker.strategy import BlindStrategy
 from jamloop.lab.compiled.run import CompiledRuns, why_not_compiled
 from jamloop.lab.experiment import prepare
-from jamloop.lab.records.trace_file import columns_for, trace_rows
 from jamloop.lab.studies.points import MEASURES
 from jamloop.theory.schemes.registry import BUILT_IN
 from support import DATA
-from support.commands import trace_bytes
 from support.scenarios import bernoulli, random_scenario, reactor, small_robust_loop
 
 # Compiling the others takes over a minute; .ci/run includes them.
@@ -100,27 +101,26 @@ def random_case(scheme, seed):
 
 
 def assert_same_run(scenario, processes=False, as_machine_code=True):
-    """Every field of the summary, and every byte of the trace but its indices."""
-    experiment, batches = prepare(scenario), []
-    record = jamloop.run(scenario, out="nodes", processes=processes)
-    summary = CompiledRuns(experiment, as_machine_code).summary(
-        experiment.plant.setup, batches.append
+    """Every field of the summary and every byte of the record, of the loop and of the nodes."""
+    with patch("jamloop.lab.running.loop_for", return_value=None):
+        nodes = jamloop.run(scenario, out="nodes", processes=processes)
+    loop = CompiledRuns(prepare(scenario), as_machine_code)
+    with (
+        patch("jamloop.lab.running.loop_for", return_value=loop),
+        patch("jamloop.lab.running.run_in_memory", None),
+    ):
+        kept, in_memory = jamloop.run(scenario, out="loop"), jamloop.run(scenario)
+    for name in ("trace.csv", "attack.csv", "scenario.toml"):
+        assert Path("loop", name).read_bytes() == Path("nodes", name).read_bytes(), name
+    for name, values in vars(nodes.trace).items():
+        np.testing.assert_array_equal(getattr(in_memory.trace, name), values, name, strict=True)
+    summary = loop.summary(prepare(scenario).plant.setup)
+    of_nodes, *others = (
+        msgspec.json.encode(table | {"steps_per_second": None}, order="sorted")
+        for table in (nodes.summary, kept.summary, msgspec.to_builtins(summary))
     )
-    varies = {"steps_per_second": None}
-    expected = msgspec.json.encode(record.summary | varies, order="sorted")
-    assert msgspec.json.encode(msgspec.to_builtins(summary) | varies, order="sorted") == expected
-    features = {
-        "inputs via jammer": experiment.timing.inputs_via_jammer,
-        "deadline": experiment.timing.lag,
-    }
-    columns = columns_for({name for name, is_on in features.items() if is_on})
-    rows = b"".join(trace_rows(b._replace(indices=[0] * len(b.step)), columns) for b in batches)
-    assert without_indices(rows) == without_indices(trace_bytes("nodes"))[1:]
+    assert others == [of_nodes] * 2
     return summary
-
-
-def without_indices(rows):
-    return [line.rpartition(b",")[0] for line in rows.splitlines()]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -190,12 +190,26 @@ def test_a_sweeps_row_is_that_of_four_processes(scheme):
     assert len({row["cost"] for row in rows}) > 1
 
 
-def test_a_long_sweep_needs_no_node_and_a_short_one_no_compiler(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr("jamloop.lab.studies.points.run_unrecorded", None)
-        assert jamloop.sweep(reactor(), {}, seeds=25, workers=1).rows[0]["status"] == "completed"
-    monkeypatch.setattr("jamloop.lab.studies.points.CompiledRuns", None)
-    assert jamloop.sweep(reactor(), {}, seeds=2, workers=1).rows[0]["status"] == "completed"
+def test_machine_code_is_used_once_it_pays(processes, monkeypatch):
+    monkeypatch.setenv("JAMLOOP_CACHE", str(Path("cache").absolute()))
+    assert processes.python("-c", WHEN_IT_PAYS).finish()[1].split() == [
+        *("False", "False", "True"),
+        *("False", "True", "True"),
+        *("True", "True", "True"),
+        "False",
+    ]
+
+
+WHEN_IT_PAYS = """
+import sys, jamloop
+from jamloop.base.kernels import machine_code_folder, machine_code_pays, note_compiled
+def on_disk(name): (machine_code_folder() / f"{name}.compiled").touch()
+for change in (lambda _: None, on_disk, note_compiled):
+    change("loop")
+    print(*(machine_code_pays("loop", seconds) for seconds in (0.1, 5, 100)))
+jamloop.run("reactor"), jamloop.sweep("reactor", {}, seeds=2, workers=1)
+print("numba" in sys.modules)
+"""
 
 
 def test_a_users_own_class_takes_the_general_path_and_the_sweep_says_so():

@@ -11,6 +11,7 @@ from jamloop.protocol.messages import Index
 CELL, OVERFLOW = b"\x02", b"\x00"
 SPELLING = SimpleNamespace(
     levels=2,
+    box_sizes=1,
     tau_max=3,
     periods=1,
     model=SimpleNamespace(inputs=1),

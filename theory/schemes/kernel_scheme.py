@@ -3,23 +3,19 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, ClassVar, Final
 
 import numpy as np
 
-from ...base.kernels import compiled_marker
+from ...base.kernels import machine_code_pays, note_compiled
 from ..scheme import RunningScheme, State
 from .keys import SchemeKeys
 
-# Loading machine code takes a process about a second, and making it up to a minute.
-_STEPS_WORTH_LOADING: Final = 4000
-_STEPS_WORTH_COMPILING: Final = 100_000
-_SECONDS_WORTH_COMPILING: Final = 60.0
+# About how long a step takes interpreted, if its vectors are lists and if they are arrays.
+_SECONDS_WITH_LISTS, _SECONDS_WITH_ARRAYS = 25e-6, 100e-6
 # In real time, interpreted kernels may miss deadlines that are closer together than this.
-HURRIED_SECONDS: Final = 0.02
+_HURRIED_SECONDS: Final = 0.02
 
 _VECTOR: Final = np.zeros(1)
 
@@ -78,25 +74,20 @@ class KernelScheme(RunningScheme[State]):
 
     @property
     def kernel_name(self) -> str:
+        """That of its machine code, which serves for every plant."""
         return type(self.rules).__name__
 
-    @property
-    def _marker(self) -> Path:
-        return compiled_marker(self.kernel_name)
-
-    def was_compiled(self) -> bool:
-        """Whether the machine code is on the disk. One serves for every plant."""
-        return self._marker.exists()
+    def seconds_for(self, steps: int) -> float:
+        """About how long these steps take interpreted."""
+        return steps * (_SECONDS_WITH_ARRAYS if self.uses_arrays else _SECONDS_WITH_LISTS)
 
     def gains_from_compiling(self, steps: int, step_seconds: float | None) -> bool:
-        """``step_seconds`` is on the wall clock, and None in lockstep."""
-        if not self.uses_arrays:
-            return False
-        if self.was_compiled():
-            return step_seconds is not None or steps >= _STEPS_WORTH_LOADING
+        """For a node. ``step_seconds`` is on the wall clock, and None in lockstep."""
         if step_seconds is None:
-            return steps >= _STEPS_WORTH_COMPILING
-        return step_seconds < HURRIED_SECONDS and steps * step_seconds >= _SECONDS_WORTH_COMPILING
+            at_stake = self.seconds_for(steps)
+        else:  # missed deadlines would spoil the whole run
+            at_stake = steps * step_seconds if step_seconds < _HURRIED_SECONDS else 0.0
+        return self.uses_arrays and machine_code_pays(self.kernel_name, at_stake)
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""
@@ -109,8 +100,7 @@ class KernelScheme(RunningScheme[State]):
                 function = getattr(type(self.rules), name)
                 machine_code = compiled(function, handle, self.start(), *method.examples)
                 method.bind(self, partial(machine_code, handle))
-        with suppress(OSError):
-            self._marker.touch()
+        note_compiled(self.kernel_name)
 
 
 def defines(scheme: RunningScheme[Any], method: str) -> bool:
