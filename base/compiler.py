@@ -19,7 +19,7 @@ from . import kernels
 from .cache import damaged_files_removed, private_folder, sources_are_as_imported
 from .handles import type_class_of
 from .kernels import machine_code_folder
-from .linking import InnerKernelCompiler
+from .linking import InnerKernelCompiler, OuterKernelCompiler
 from .locks import Lock
 from .signals import signals_kept_from_numba
 
@@ -98,7 +98,9 @@ def _numba_set(settings: dict[str, Any]) -> Iterator[None]:
 @cache
 def _dispatcher(function: Callable[..., Any], folder: Path) -> Any:
     """It keeps to the cache folder that was set when it was made."""
-    return numba.njit(cache=True, nogil=True, **_OUTER)(function)
+    return numba.njit(cache=True, nogil=True, pipeline_class=OuterKernelCompiler, **_OUTER)(
+        function
+    )
 
 
 def _register_kernels() -> None:

@@ -62,14 +62,21 @@ def _processor() -> list[str]:
     return [*chosen, *re.findall(r"^(?:model|flags|Features|CPU part).*", first, re.MULTILINE)]
 
 
-def machine_code_pays(name: str, seconds: float) -> bool:
-    """The one rule: use machine code for work that would take longer than getting the code does.
+def machine_code_pays(name: str, seconds: float, adds_up: bool = True) -> bool:
+    """The one rule: get machine code once interpreting costs more than getting it would.
 
-    ``seconds`` is what the work would take interpreted.
+    ``seconds`` is what the work at hand would take interpreted. Work that would have loaded the
+    code ``adds_up`` from run to run, until it has paid for compiling.
     """
-    if name in _AT_HAND:
-        return True
-    return seconds >= (_SECONDS_TO_LOAD if was_compiled(name) else _SECONDS_TO_COMPILE)
+    if name in _AT_HAND or seconds < _SECONDS_TO_LOAD:
+        return name in _AT_HAND
+    if adds_up and not was_compiled(name):
+        tally = machine_code_folder() / f"{name}.seconds"
+        with suppress(OSError, ValueError):
+            seconds += float(tally.read_text())
+        with suppress(OSError):
+            tally.write_text(str(seconds))
+    return was_compiled(name) or seconds >= _SECONDS_TO_COMPILE
 
 
 def was_compiled(name: str) -> bool:

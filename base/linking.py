@@ -1,17 +1,24 @@
-"""Has Numba optimize a kernel once, as a part of the function that Python calls.
+"""How kernels are linked: each is optimized once, as a part of the function that Python calls.
 
 Numba would optimize each inner kernel and make machine code of it, together with all that it calls,
-and then do so again in each of its callers. That was two thirds of the time to compile.
+and then do so again in each of its callers. That is two thirds of its time to compile.
+
+Numba also counts the references to an array by calls that are safe among threads. No two threads
+share a kernel's arrays, so plain counting will do, and the optimizer can then remove most of it.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
-from numba.core import codegen, compiler
+from llvmlite import binding, ir
+from numba.core import cgutils, codegen, compiler
 
 
 class _OnlyLinked(codegen.JITCodeLibrary):  # type: ignore[misc]
     """LLVM code that is linked into its callers, and never run by itself."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -27,6 +34,44 @@ class _OnlyLinked(codegen.JITCodeLibrary):  # type: ignore[misc]
     def codegen(self) -> Any:
         """Numba uses it to give machine code its globals, and there is none."""
         return SimpleNamespace(set_env=lambda *_: None)
+
+
+class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()  # this also prunes the counting, while it is still calls
+        counting = self.create_ir_module("counting")
+        names = [
+            _define_counter(counting, "NRT_incref", 1),
+            _define_counter(counting, "NRT_decref", -1),
+        ]
+        self._final_module.link_in(binding.parse_assembly(str(counting)))
+        for name in names:  # so that the user's own Numba code keeps Numba's
+            self._final_module.get_function(name).linkage = "internal"
+        super()._optimize_final_module()
+
+
+def _define_counter(module: Any, name: str, change: int) -> str:
+    """Its argument is null for a borrowed array, and otherwise points at the count."""
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+    function = ir.Function(module, signature, name)
+    function.attributes.add("alwaysinline")
+    builder, (owner,) = ir.IRBuilder(function.append_basic_block()), function.args
+    with builder.if_then(cgutils.is_not_null(builder, owner)):
+        place = builder.bitcast(owner, cgutils.intp_t.as_pointer())
+        count = builder.add(builder.load(place), cgutils.intp_t(change))
+        builder.store(count, place)
+        if change < 0:
+            with builder.if_then(cgutils.is_null(builder, count)):
+                builder.call(ir.Function(module, signature, "NRT_MemInfo_call_dtor"), [owner])
+    builder.ret_void()
+    return name
+
+
+class OuterKernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Whole(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
 
 
 class InnerKernelCompiler(compiler.Compiler):  # type: ignore[misc]

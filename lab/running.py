@@ -82,7 +82,7 @@ def _compile_for_nodes(experiment: Experiment) -> None:
     if (
         isinstance(scheme, KernelScheme)
         and not was_compiled(scheme.kernel_name)
-        and scheme.gains_from_compiling(timing.steps, timing.wall_seconds)
+        and scheme.gains_from_compiling(timing.steps, timing.wall_seconds, adds_up=True)
     ):
         scheme.compile()
 

@@ -88,7 +88,9 @@ def build_node(
         )
     scheme = with_deadline(config.coder.build(), config.coder.design, config.timing.lag)
     if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(
-        timing.steps, timing.wall_seconds
+        timing.steps,
+        timing.wall_seconds,
+        adds_up=False,  # a launcher has counted this run
     ):
         if not was_compiled(scheme.kernel_name):
             say(f"the {role_of(config)} node is {COMPILING}")

@@ -37,18 +37,22 @@ class CoderStep(Struct, gc=False):
     diverted: bool = False  # whether that differs from the plan
 
 
-class Coder:
-    def __init__(self, scheme: RunningScheme[Any], fallback: Fallback) -> None:
-        self.scheme, self._fallback = scheme, fallback
-        self.state: CoderState = scheme.start()
-        self.sample: int = NO_SAMPLE
-        self.held = self.step = 0
-        self.fallbacks: list[tuple[int, int]] = []
-        self.last_index: bytes | None = None  # the last sample's index
-        self.last: CoderStep | None = None
-        # Once the actuator has left the controller's plan: the state that the plan rests on.
-        self._planned: CoderState | None = None
-        self._box: quantizer.Box | None = None
+class Coder(Struct):
+    scheme: RunningScheme[Any]
+    fallback: Fallback
+    state: Any = None  # the scheme's, from its start
+    sample: int = NO_SAMPLE
+    held: int = 0
+    step: int = 0
+    fallbacks: list[tuple[int, int]] = []
+    last_index: bytes | None = None  # the last sample's index
+    last: CoderStep | None = None
+    # Once the actuator has left the controller's plan: the state that the plan rests on.
+    _planned: CoderState | None = None
+    _box: quantizer.Box | None = None
+
+    def __post_init__(self) -> None:
+        self.state = self.scheme.start()
 
     def copy(self) -> Self:
         return copy.copy(self)
@@ -126,7 +130,7 @@ class Coder:
 
     def _fallback_inputs(self) -> list[float]:
         count, periods = self.scheme.model.inputs, self.scheme.periods
-        if self._fallback == "zero" or self.last is None:
+        if self.fallback == "zero" or self.last is None:
             return [0.0] * count * periods
         return list(self.inputs_of(self.last)[-count:]) * periods
 

@@ -158,7 +158,8 @@ class PlantNode(Node):
                         self._period < self._sample.number + self.timing.lag + 1
                     )
                     continue
-                self._settle()
+                if self._unlogged:
+                    self._settle()
                 x = plant.state()
                 if ending := self._ending_at(x):
                     self.ending = ending

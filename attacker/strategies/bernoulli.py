@@ -1,6 +1,5 @@
 """Jams each step independently."""
 
-from itertools import repeat, starmap
 from random import Random
 
 import numpy as np
@@ -13,13 +12,16 @@ from ..strategy import BlindStrategy, Kind, Strategy
 
 class Bernoulli(BlindStrategy):
     def __init__(self, rng: Random, probability: float) -> None:
-        self._draw, self._probability = rng.random, probability
+        self._rng, self._probability = rng, probability
 
     def jams(self, step: int, sampled: bool) -> bool:
-        return self._draw() < self._probability
+        return self._rng.random() < self._probability
 
     def pattern(self, steps: range) -> Flags:
-        return np.fromiter(starmap(self._draw, repeat(())), float, len(steps)) < self._probability
+        """The same draws, made in bulk: ``random`` takes 27 and 26 bits of two 32-bit words."""
+        high, low = np.frombuffer(self._rng.randbytes(8 * len(steps)), "<u4").reshape(-1, 2).T
+        jammed: Flags = (high >> 5) * 2.0**26 + (low >> 6) < self._probability * 2.0**53
+        return jammed
 
 
 class BernoulliKind(Kind):

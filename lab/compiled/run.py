@@ -79,6 +79,7 @@ class CompiledRuns:
     def __init__(self, experiment: Experiment, as_machine_code: bool = True) -> None:
         self._experiment, self._header = experiment, experiment.header()
         self._shape, scheme = shape_of(self._header), experiment.scheme
+        self._no_counts = Counts(self._header)
         self._limits = limits_for(scheme, experiment.plant.setup, experiment.design.targets)
         self._settings, self._is_compiled = _settings(experiment), as_machine_code
         self._run_steps: Callable[..., Any] = loop.run_steps
@@ -124,7 +125,7 @@ class CompiledRuns:
 
     def summary(self, setup: PlantSetup) -> Summary | None:
         """Of the run with this seed. None if it would fail, for the nodes to say why."""
-        counts = Counts(self._header)
+        counts = self._no_counts.copy()
         with tempfile.SpooledTemporaryFile(_BOUNDS_IN_MEMORY) as bounds:
 
             def take(logged: Logged) -> None:

@@ -1,8 +1,9 @@
 """What a summary needs of a run's steps. It keeps a few bytes of each, and none of its vectors."""
 
+import copy
 import math
 from array import array
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -60,6 +61,13 @@ class Counts:
         self._flags, self._attack = bytearray(), bytearray()
         self._tail_start = header.timing.steps * 9 // 10
         self._head_end = header.timing.steps - self._tail_start
+
+    def copy(self) -> Self:
+        """Much faster than making another. The copy counts by itself."""
+        twin = copy.copy(self)
+        for name in ("quality", "lateness", "round_trips", "_flags", "_attack"):
+            setattr(twin, name, copy.copy(getattr(self, name)))
+        return twin
 
     def add(self, logged: Logged) -> None:
         numbers = logged.numbers

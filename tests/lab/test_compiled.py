@@ -193,7 +193,7 @@ def test_a_sweeps_row_is_that_of_four_processes(scheme):
 def test_machine_code_is_used_once_it_pays(processes, monkeypatch):
     monkeypatch.setenv("JAMLOOP_CACHE", str(Path("cache").absolute()))
     assert processes.python("-c", WHEN_IT_PAYS).finish()[1].split() == [
-        *("False", "False", "True"),
+        *("False", "False", "True"),  # as 5 and 10 s add up
         *("False", "True", "True"),
         *("True", "True", "True"),
         "False",
@@ -206,7 +206,7 @@ from jamloop.base.kernels import machine_code_folder, machine_code_pays, note_co
 def on_disk(name): (machine_code_folder() / f"{name}.compiled").touch()
 for change in (lambda _: None, on_disk, note_compiled):
     change("loop")
-    print(*(machine_code_pays("loop", seconds) for seconds in (0.1, 5, 100)))
+    print(*(machine_code_pays("loop", seconds) for seconds in (0.1, 5, 10)))
 jamloop.run("reactor"), jamloop.sweep("reactor", {}, seeds=2, workers=1)
 print("numba" in sys.modules)
 """

@@ -15,8 +15,6 @@ from ...base.kernels import compiled_from, kernel
 
 EPSILON: Final = sys.float_info.epsilon
 
-# A product with a matrix of at most this many nonzero entries leaves out the others.
-MOST_SPARSE_TERMS: Final = 256
 # Beyond this size, a loop over columns is faster than one broadcast.
 _MOST_BROADCAST_TERMS: Final = 2048
 
@@ -72,35 +70,6 @@ def _times_by_loops(matrix: Matrix, vector: Matrix) -> Matrix:
 def times(matrix: Matrix, vector: Matrix) -> Matrix:
     """The product M v."""
     return np.add.accumulate(matrix * vector, axis=1)[:, -1]
-
-
-@kernel
-def apply(matrix: Matrix, vector: Matrix) -> Matrix:
-    """M v, for a vector that reaches the record, where 0.0 and -0.0 are different bytes.
-
-    The sign of a zero is that of a sum which leaves out the zero entries of a small M.
-    """
-    result = times(matrix, vector)
-    for i in range(len(result)):
-        if result[i] == 0 and _count_nonzero(matrix) <= MOST_SPARSE_TERMS:
-            total, terms = -0.0, 0
-            for j in range(len(vector)):
-                if matrix[i, j] != 0:
-                    total, terms = total + matrix[i, j] * vector[j], terms + 1
-            result[i] = total if terms else 0.0
-    return result
-
-
-def _count_by_loops(matrix: Matrix) -> int:
-    count = 0
-    for entry in matrix.flat:
-        count += entry != 0
-    return count
-
-
-@compiled_from(_count_by_loops)
-def _count_nonzero(matrix: Matrix) -> int:
-    return int(np.count_nonzero(matrix))
 
 
 def _scale_columns_by_loops(matrix: Matrix, factors: Matrix) -> Matrix:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...base.arrays import Integers, Matrix, plain_array
 from ...base.kernels import kernel
-from .arithmetic import apply, product, times
+from .arithmetic import product, times
+from .maps import LinearMap
 from .model import Model
 from .targets import Target
 
@@ -16,10 +17,10 @@ from .targets import Target
 class ControlLaw(NamedTuple):
     """u = u_r + K (x̂ − x_r), cut off at the limit. (x_r, u_r) is the setpoint's steady state."""
 
-    K: Matrix
+    K: LinearMap
     A: Matrix
     B: Matrix
-    closed_loop: Matrix  # A + BK
+    closed_loop: LinearMap  # A + BK
     lowest: Matrix  # for each input; infinite if there is no limit
     highest: Matrix
     starts: Integers  # the step from which each setpoint holds
@@ -27,7 +28,7 @@ class ControlLaw(NamedTuple):
     is_linear: bool  # with no limit and no setpoint
 
     def input_for(self, estimate: Matrix, step: int) -> Matrix:
-        u = apply(self.K, estimate)
+        u = self.K.of_array(estimate)
         if self.is_linear:
             return u
         begun = count_up_to(self.starts, step)
@@ -42,11 +43,11 @@ class ControlLaw(NamedTuple):
 
     def closed_loop_step(self, estimate: Matrix, u: Matrix) -> Matrix:
         """The same, where u is the input that this estimate calls for."""
-        return apply(self.closed_loop, estimate) if self.is_linear else self.moved(estimate, u)
+        return self.closed_loop.of_array(estimate) if self.is_linear else self.moved(estimate, u)
 
     def inputs_ahead(self, estimate: Matrix, step: int, steps: int) -> Matrix:
         """The inputs of the next steps, one after another, if no sample corrects the estimate."""
-        values = np.empty(steps * len(self.K))
+        values = np.empty(steps * len(self.lowest))
         for k in range(steps):
             u = self.input_for(estimate, step + k)
             for i in range(len(u)):
@@ -76,10 +77,10 @@ def control_law(model: Model, K: Matrix, targets: Sequence[Target] = ()) -> Cont
     offsets = [np.array(target.u) - times(K, np.array(target.x)) for target in targets]
     lowest, highest = input_ends(model)
     return ControlLaw(
-        K=plain_array(K),
+        K=LinearMap(K),
         A=plain_array(model.A),
         B=plain_array(model.B),
-        closed_loop=plain_array(model.A + product(model.B, K)),
+        closed_loop=LinearMap(model.A + product(model.B, K)),
         lowest=lowest,
         highest=highest,
         starts=np.array([target.step for target in targets], dtype=np.int64),

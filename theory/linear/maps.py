@@ -4,16 +4,31 @@ Interpreted, their vectors are lists, since at a plant's size NumPy costs more t
 Compiled, they are arrays. So each operation here has two forms, with the same bits.
 """
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from ...base.arrays import Matrix, Vector, plain_array
 from ...base.kernels import compiled_from, kernel, small_kernel
-from .arithmetic import MOST_SPARSE_TERMS, peak, times
+from .arithmetic import peak, times
 
-_ALL = slice(None)
+# A product with a matrix of at most this many nonzero entries leaves out the others.
+_MOST_SPARSE_TERMS = 256
+
+_Product: TypeAlias = Callable[[Vector], list[float]]
+
+
+def _product_with(matrix: Matrix, is_sparse: bool) -> _Product:
+    """A sparse one is written out, as ``[2.0 * v[0] + 3.0 * v[2], …]``, to spare the loops."""
+    if not is_sparse:
+        return lambda vector: times(matrix, np.array(vector)).tolist()
+    sums = (
+        " + ".join(f"{entry!r} * v[{j}]" for j, entry in enumerate(row) if entry) or "0.0"
+        for row in matrix.tolist()
+    )
+    return cast(_Product, eval(f"lambda v: [{', '.join(sums)}]", {"inf": np.inf, "nan": np.nan}))
 
 
 class LinearMap:
@@ -21,38 +36,36 @@ class LinearMap:
 
     def __init__(self, *blocks: Matrix) -> None:
         self._matrix = plain_array(np.concatenate(blocks, axis=1))
-        self._is_sparse = bool(np.count_nonzero(self._matrix) <= MOST_SPARSE_TERMS)
+        self._is_sparse = bool(np.count_nonzero(self._matrix) <= _MOST_SPARSE_TERMS)
+        self._blocks: dict[int, _Product] = {}
 
     @cached_property
-    def _rows(self) -> list[list[tuple[int, float]]]:
-        """The column and the value of each nonzero entry."""
-        rows = self._matrix.tolist()
-        return [[(j, entry) for j, entry in enumerate(row) if entry] for row in rows]
+    def _whole(self) -> _Product:
+        return _product_with(self._matrix, self._is_sparse)
 
-    def of(self, vector: Vector, rows: slice = _ALL) -> list[float]:
+    def of(self, vector: Vector) -> list[float]:
+        return self._whole(vector)
+
+    def of_array(self, vector: Matrix) -> Matrix:
+        """As ``of``, for a kernel whose vectors are always arrays."""
         if not self._is_sparse:
-            return list(times(self._matrix[rows], np.array(vector)).tolist())
-        result = []
-        for terms in self._rows[rows]:
-            total = -0.0 if terms else 0.0  # adding to -0.0 changes no bit of any number
-            for j, entry in terms:
-                total += entry * vector[j]
-            result.append(total)
-        return result
+            return times(self._matrix, vector)
+        return np.array(self._whole(vector.tolist()))
 
     def of_both(self, first: Vector, second: Vector) -> list[float]:
         """M v, where v is one after the other."""
-        return self.of([*first, *second])
+        return self._whole([*first, *second])
 
     def write(self, result: list[float], first: Vector, second: Vector) -> None:
         """As ``of_both``, into a vector that is neither of the two."""
-        result[:] = self.of([*first, *second])
+        result[:] = self._whole([*first, *second])
 
     def peak_of(self, block: int, first: Vector, second: Vector) -> float:
         """The ∞-norm of a block of M v. Each block has as many rows as ``second`` has entries."""
-        return peak(
-            self.of([*first, *second], slice(block * len(second), (block + 1) * len(second)))
-        )
+        if block not in self._blocks:
+            rows = self._matrix[block * len(second) : (block + 1) * len(second)]
+            self._blocks[block] = _product_with(rows, self._is_sparse)
+        return peak(self._blocks[block]([*first, *second]))
 
     def for_compiler(self) -> "_ArrayMap":
         return _ArrayMap(self._matrix, self._is_sparse)
@@ -65,6 +78,9 @@ class _ArrayMap(NamedTuple):
 
     def of(self, vector: Matrix) -> Matrix:
         return self.of_both(vector, vector)  # the matrix ends with the first
+
+    def of_array(self, vector: Matrix) -> Matrix:
+        return self.of(vector)
 
     def of_both(self, first: Matrix, second: Matrix) -> Matrix:
         result = np.empty(len(self.matrix))

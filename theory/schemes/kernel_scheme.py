@@ -13,7 +13,7 @@ from ..scheme import RunningScheme, State
 from .keys import SchemeKeys
 
 # About how long a step takes interpreted, if its vectors are lists and if they are arrays.
-_SECONDS_WITH_LISTS, _SECONDS_WITH_ARRAYS = 25e-6, 100e-6
+_SECONDS_WITH_LISTS, _SECONDS_WITH_ARRAYS = 25e-6, 150e-6
 # In real time, interpreted kernels may miss deadlines that are closer together than this.
 _HURRIED_SECONDS: Final = 0.02
 
@@ -81,13 +81,13 @@ class KernelScheme(RunningScheme[State]):
         """About how long these steps take interpreted."""
         return steps * (_SECONDS_WITH_ARRAYS if self.uses_arrays else _SECONDS_WITH_LISTS)
 
-    def gains_from_compiling(self, steps: int, step_seconds: float | None) -> bool:
+    def gains_from_compiling(self, steps: int, step_seconds: float | None, adds_up: bool) -> bool:
         """For a node. ``step_seconds`` is on the wall clock, and None in lockstep."""
         if step_seconds is None:
             at_stake = self.seconds_for(steps)
         else:  # missed deadlines would spoil the whole run
             at_stake = steps * step_seconds if step_seconds < _HURRIED_SECONDS else 0.0
-        return self.uses_arrays and machine_code_pays(self.kernel_name, at_stake)
+        return self.uses_arrays and machine_code_pays(self.kernel_name, at_stake, adds_up)
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""

@@ -17,7 +17,6 @@ import numpy as np
 from ....base.arrays import Matrix
 from ....base.kernels import kernel
 from ...linear.arithmetic import (
-    apply,
     diagonal,
     joined,
     largest,
@@ -28,6 +27,7 @@ from ...linear.arithmetic import (
 )
 from ...linear.control_law import ControlLaw
 from ...linear.kalman import congruence, kalman_correct, kalman_predict
+from ...linear.maps import LinearMap
 from .exact import ExactSets
 from .learning import Learnt, after_overflow, after_prediction, after_sample, is_credible
 from .sets import (
@@ -63,6 +63,7 @@ class EllipsoidState(NamedTuple):
 @kernel
 class Rules(NamedTuple):
     C: Matrix
+    output: LinearMap  # the same
     v: Matrix  # v̄, for each output
     law: ControlLaw  # this and the next are for the estimate, with any load
     filter_C: Matrix
@@ -83,11 +84,11 @@ class Rules(NamedTuple):
     zoom: float
 
     def box(self, state: EllipsoidState) -> tuple[Matrix, Matrix]:
-        return apply(self.C, state.centre), self.output_set(state).half_widths
+        return self.output.of_array(state.centre), self.output_set(state).half_widths
 
     def correct(self, state: EllipsoidState, q: Matrix) -> EllipsoidState:
         output_set, learnt = self.output_set(state), state.learnt
-        innovation = q - apply(self.C, state.centre)
+        innovation = q - self.output.of_array(state.centre)
         if not is_credible(learnt, innovation, output_set.half_widths):
             return self.without_sample(state)
         if self.uses_uncertain_set(state):

@@ -8,6 +8,7 @@ import numpy as np
 from ....base.arrays import Matrix, plain_array
 from ...linear.control_law import control_law
 from ...linear.integral import Filter, filter_for
+from ...linear.maps import LinearMap
 from ...linear.model import DEVIATIONS, Model, disturbance_of, noise_of, start_of
 from ...scheme import Design
 from ..kalman.scheme import disturbance_covariance
@@ -64,6 +65,7 @@ def _rules(model: Model, keys: Keys, design: Design) -> Rules:
     kalman, noise = _kalman_filter(model, design), noise_of(model)
     return Rules(
         C=plain_array(model.C),
+        output=LinearMap(model.C),
         v=v,
         law=kalman.law,
         centre_law=control_law(model, K),
