@@ -13,6 +13,8 @@ from scipy import linalg
 
 import jamloop
 from jamloop import Scenario
+from jamloop.lab.compiled.run import CompiledRuns
+from jamloop.lab.experiment import prepare
 
 PLANTS = Path(__file__).absolute().parents[2] / "shared" / "plants"
 
@@ -44,7 +46,7 @@ def times() -> None:
 
 def schemes() -> None:
     for name in ("reactor", "reactor-deadbeat", "reactor-ellipsoid", "reactor-robust"):
-        jamloop.sweep(Scenario.load(name), {}, seeds=8)  # so that it is compiled
+        CompiledRuns(prepare(Scenario.load(name)))
         timed(name, Scenario.load(name))
 
 
@@ -67,7 +69,7 @@ def spread() -> None:
 
 
 def published() -> None:
-    jamloop.sweep(Scenario.load("reactor-robust"), {}, seeds=8)  # so that it is compiled
+    CompiledRuns(prepare(Scenario.load("reactor-robust")))
     for path in sorted(PLANTS.glob("*.json"), key=lambda path: path.stat().st_size):
         plant = Scenario.load(path).set({"control.scheme": "robust"})
         states = len(jamloop.design(plant.set({"control.scheme": "lqg"})).control["K"][0])

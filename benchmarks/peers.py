@@ -79,45 +79,6 @@ def _floor_node(role: str, pipe: Connection, steps: int) -> None:
     context.destroy(linger=1000)
 
 
-def keyed_floor(steps: int) -> float:
-    """No arithmetic either, but the eight frames of jamloop's sample, on its encrypted sockets."""
-    return _on_four_processes(_keyed_node, steps, True, zmq.curve_keypair())
-
-
-# A node's part in a sample: to whom it sends, and None for each frame that it waits for.
-_TURNS = {
-    "plant": ["jammer", None, None, None],
-    "jammer": [None, "trigger", "controller", None, "plant"],
-    "controller": [None, "jammer", None, "plant"],
-    "trigger": [None, "controller", "plant"],
-}
-
-
-def _keyed_node(role: str, pipe: Connection, steps: int, keys: tuple[bytes, bytes]) -> None:
-    context = zmq.Context()
-    context.curve_publickey, context.curve_secretkey = keys
-    inbox = context.socket(zmq.ROUTER)
-    inbox.curve_server = True
-    pipe.send(inbox.bind_to_random_port("tcp://127.0.0.1"))
-    to = {}
-    for peer, port in pipe.recv().items():
-        if peer != role:
-            to[peer] = context.socket(zmq.DEALER)
-            to[peer].curve_serverkey = keys[0]
-            to[peer].connect(f"tcp://127.0.0.1:{port}")
-    frame = bytes(16)
-    for step in range(WARM_UP + steps):
-        if step == WARM_UP:
-            began = time.perf_counter()
-        for receiver in _TURNS[role]:
-            if receiver:
-                to[receiver].send(frame)
-            else:
-                inbox.recv(), inbox.recv()  # the sender's name, and the frame
-    pipe.send(time.perf_counter() - began)
-    context.destroy(linger=1000)
-
-
 def helics(steps: int) -> float:
     """Four federates in a ring on the ZeroMQ core: one value and one time request each, a step."""
     import helics as h

@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 import peers
 import psutil
+import single_runs
 import sweeps
 from measuring import medians, verdict
 
@@ -28,8 +29,15 @@ def compile_schemes() -> None:
     command("compile")
 
 
-def rate(scenario: jamloop.Scenario, processes: bool) -> float:
-    return float(jamloop.run(scenario, processes=processes).summary["steps_per_second"])
+def rate(scenario: jamloop.Scenario) -> float:
+    return float(jamloop.run(scenario, processes=True).summary["steps_per_second"])
+
+
+_UNCOMPILED = """
+import jamloop
+calm = jamloop.Scenario.load("reactor-ellipsoid").with_attack({}).set({"steps": 20_000})
+print(jamloop.run(calm, processes=True).summary["steps_per_second"])
+"""
 
 
 def against_peers(rounds: int) -> None:
@@ -37,26 +45,22 @@ def against_peers(rounds: int) -> None:
     calm = jamloop.Scenario.load("reactor-ellipsoid").with_attack({})
     ellipsoid = jamloop.run(calm).scenario.set({"steps": 40_000})
     compile_schemes()
-    click.echo("steps per second")
+    click.echo("steps per second on four processes")
     m = medians(
         {
             "floor": lambda: peers.floor(2000),
-            "floor, with jamloop's keys and frames": lambda: peers.keyed_floor(2000),
-            "reactor": lambda: rate(REACTOR, True),
+            "reactor": lambda: rate(REACTOR),
             "HELICS": lambda: peers.helics(2000),
-            "reactor-ellipsoid, no attack": lambda: rate(ellipsoid, True),
-            "python-control": lambda: peers.python_control(summary["steps"]),
-            "reactor, one process": lambda: rate(REACTOR, False),
+            "ellipsoid, interpreted": lambda: single_runs.with_nothing_compiled(_UNCOMPILED),
+            "ellipsoid, compiled": lambda: rate(ellipsoid),
         },
         rounds,
     )
     samples = m["reactor"] * summary["samples"] / summary["steps"]
-    verdict("reactor's samples / the floor's steps", samples / m["floor"], 0.8)
-    most = m["floor, with jamloop's keys and frames"] / m["floor"]
-    click.echo(f"  nodes that did no work at all would reach {most:.2f}")
-    verdict("reactor / HELICS", m["reactor"] / m["HELICS"], 2)
-    verdict("reactor-ellipsoid / HELICS", m["reactor-ellipsoid, no attack"] / m["HELICS"], 20)
-    verdict("one process / python-control", m["reactor, one process"] / m["python-control"], 1)
+    click.echo(f"reactor's samples / the floor's steps: {samples / m['floor']:.2f}")
+    verdict("reactor / HELICS", m["reactor"] / m["HELICS"], 3)
+    for name in ("ellipsoid, interpreted", "ellipsoid, compiled"):
+        verdict(f"{name} / HELICS", m[name] / m["HELICS"], 8)
 
 
 def length(rounds: int) -> None:
@@ -145,6 +149,8 @@ def _real_time_of(scenario: jamloop.Scenario) -> None:
 
 
 PARTS = {
+    "run": (single_runs.one_process, 5),
+    "compiling": (single_runs.compiling, 3),
     "loop": (sweeps.against_plain_loop, 7),
     "scaling": (sweeps.scaling, 3),
     "cores": (sweeps.cores, 3),

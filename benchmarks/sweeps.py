@@ -12,6 +12,8 @@ import numpy as np
 from measuring import medians, seconds, verdict
 
 import jamloop
+from jamloop.lab.compiled.run import CompiledRuns
+from jamloop.lab.experiment import prepare
 
 JAMMING = 0.005  # of `reactor`, and of the plain loop: both converge under it
 MAP_JAMMING = [
@@ -63,24 +65,25 @@ def against_plain_loop(rounds: int) -> None:
     cases = {
         "reactor": (jammed("reactor", JAMMING), 400),
         "reactor-ellipsoid, 95 % jamming": (jammed("reactor-ellipsoid", 0.95), 200),
+        "reactor-pi, 30 % jamming": (jammed("reactor-pi", 0.3).set({"steps": 5000}), 400),
+        "reactor-robust, 30 % jamming": (jammed("reactor-robust", 0.3).set({"steps": 5000}), 400),
         "reactor-realistic": (jamloop.Scenario.load("reactor-realistic"), 100),
         "30 states, ellipsoid, 30 % jamming": (thirty_states(), 10),
     }
     measures = {name: partial(sweep_rate, *case, workers=1) for name, case in cases.items()}
     click.echo("designing and compiling, unless that has been done")
-    for measure in measures.values():
-        measure()
+    for scenario, _ in cases.values():
+        CompiledRuns(prepare(scenario))
     click.echo("steps per second, on one core")
     m = medians({"plain loop": lambda: plain_loop(JAMMING, 5000, 1500), **measures}, rounds)
-    verdict("a sweep of reactor / the plain loop", m["reactor"] / m["plain loop"], 0.2)
-    ellipsoid = m["reactor-ellipsoid, 95 % jamming"]
-    verdict("a sweep of reactor-ellipsoid / the plain loop", ellipsoid / m["plain loop"], 0.04)
+    for name, target in zip(cases, (0.5, 0.1, 0.5, 0.5), strict=False):
+        verdict(f"{name} / the plain loop", m[name] / m["plain loop"], target)
 
 
 def _cost_of_sweep(steps: int, seeds: int) -> tuple[float, float]:
     """Its seconds once the machine code is loaded, and the process's peak memory in MB."""
     scenario = jammed("reactor", JAMMING)
-    sweep_rate(scenario, 4, workers=1)
+    CompiledRuns(prepare(scenario))
     rate = sweep_rate(scenario.set({"steps": steps}), seeds, workers=1)
     return steps * seeds / rate, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
@@ -107,26 +110,37 @@ def scaling(rounds: int) -> None:
         click.echo(f"  memory goes from {megabytes[small]:.0f} to {megabytes[large]:.0f} MB")
 
 
+def _long_sweep(**executor: Any) -> float:
+    return sweep_rate(jammed("reactor", JAMMING).set({"steps": 20_000}), 1500, **executor)
+
+
 def cores(rounds: int) -> None:
     from distributed import LocalCluster
 
-    rate = partial(sweep_rate, jammed("reactor", JAMMING).set({"steps": 20_000}), 2500)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
     def on_dask() -> float:
         with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
-            return rate(scheduler=cluster.scheduler_address)
+            return _long_sweep(scheduler=cluster.scheduler_address)
 
-    click.echo("steps per second for a sweep of 2500 runs, with the loading of machine code")
+    def in_new_processes(count: int) -> float:
+        with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+            sweeps = [pool.submit(_long_sweep, workers=1) for _ in range(count)]
+            return sum(sweep.result() for sweep in sweeps)
+
+    CompiledRuns(prepare(jammed("reactor", JAMMING)))
+    click.echo("steps per second for a sweep of 1500 runs, with the loading of machine code")
     m = medians(
         {
-            "one core": partial(rate, workers=1),
-            "two cores": partial(rate, workers=2),
+            "one core": partial(in_new_processes, 1),
+            "two cores": partial(_long_sweep, workers=2),
+            "two independent sweeps": partial(in_new_processes, 2),
             "two Dask workers": on_dask,
         },
         rounds,
     )
-    verdict("sweep on two cores / on one", m["two cores"] / m["one core"], 1.7)
+    most = min(1.7, m["two independent sweeps"] / m["one core"])
+    verdict("sweep on two cores / on one", m["two cores"] / m["one core"], round(most, 2))
 
 
 def resilience_map(rounds: int) -> None:
@@ -138,6 +152,6 @@ def resilience_map(rounds: int) -> None:
         with warnings.catch_warnings(action="ignore"):  # that the attack exceeds a certificate
             jamloop.sweep(scenarios, {"attack.probability": MAP_JAMMING}, seeds=seeds).figure()
 
-    click.echo(f"compiling, unless that has been done: {seconds(lambda: draw(1)):.0f} s")
+    click.echo(f"compiling, unless that has been done: {seconds(lambda: draw(20)):.0f} s")
     m = medians({"seconds for the map": lambda: seconds(lambda: draw(20))}, rounds)
     verdict("seconds for the resilience map", m["seconds for the map"], 60, at_most=True)

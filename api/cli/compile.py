@@ -6,15 +6,15 @@ from ..base.kernels import machine_code_folder
 from ..lab.experiment import prepare
 from ..lab.scenario.scenario import Scenario
 from ..theory.schemes.kernel_scheme import KernelScheme
-from ..theory.schemes.registry import BUILT_IN
+from ..theory.schemes.registry import BUILT_IN, find_scheme
 from . import options
 
 
 @click.command()
 def compile() -> None:
-    """Compile the ellipsoid scheme and the baselines, once for this installation.
+    """Compile the schemes for the nodes now, and not when a run first needs it.
 
-    Runs in real time then miss fewer deadlines, and long ones are faster. No result changes.
+    That helps short runs in real time, which then miss fewer deadlines. No result changes.
 
     \b
     Example:
@@ -22,8 +22,10 @@ def compile() -> None:
     """
     plant = Scenario.from_arrays(1.1, 1, 1, dt=1, time="discrete")
     for name in BUILT_IN:
+        if not getattr(find_scheme(name), "uses_arrays", False):
+            continue
         scheme = prepare(plant.set({"control": {"scheme": name, "certified": False}})).scheme
-        if isinstance(scheme, KernelScheme) and scheme.uses_arrays:
-            options.note(f"compiling the {name} scheme")
-            scheme.compile()
+        assert isinstance(scheme, KernelScheme)
+        options.note(f"compiling the {name} scheme")
+        scheme.compile()
     click.echo(f"the machine code is in {machine_code_folder()}")
