@@ -17,9 +17,9 @@ from numba.core import event
 
 from . import kernels
 from .cache import damaged_files_removed, private_folder, sources_are_as_imported
-from .handles import type_class_of
+from .handles import SmallHandleType, type_class_of
 from .kernels import machine_code_folder
-from .linking import InnerKernelCompiler, OuterKernelCompiler
+from .linking import InnerKernelCompiler, PlainCountingCompiler
 from .locks import Lock
 from .signals import signals_kept_from_numba
 
@@ -52,7 +52,9 @@ def _compiled_for(function: Callable[..., Any], *signature: Any) -> Callable[...
         _numba_set(_SETTINGS | {"CACHE_DIR": str(folder)}),
         _interruptible(),
     ):
-        machine_code: Callable[..., Any] = _dispatcher(function, folder).compile(signature)
+        is_small = isinstance(signature[0], SmallHandleType)
+        dispatcher = _dispatcher(function, folder, PlainCountingCompiler if is_small else None)
+        machine_code: Callable[..., Any] = dispatcher.compile(signature)
     return machine_code
 
 
@@ -96,11 +98,9 @@ def _numba_set(settings: dict[str, Any]) -> Iterator[None]:
 
 
 @cache
-def _dispatcher(function: Callable[..., Any], folder: Path) -> Any:
+def _dispatcher(function: Callable[..., Any], folder: Path, pipeline: type | None) -> Any:
     """It keeps to the cache folder that was set when it was made."""
-    return numba.njit(cache=True, nogil=True, pipeline_class=OuterKernelCompiler, **_OUTER)(
-        function
-    )
+    return numba.njit(cache=True, nogil=True, pipeline_class=pipeline, **_OUTER)(function)
 
 
 def _register_kernels() -> None:

@@ -5,6 +5,7 @@ and then do so again in each of its callers. That is two thirds of its time to c
 
 Numba also counts the references to an array by calls that are safe among threads. No two threads
 share a kernel's arrays, so plain counting will do, and the optimizer can then remove most of it.
+That takes a second round of optimizing, which pays only for a loop of small kernels.
 """
 
 from types import SimpleNamespace
@@ -36,7 +37,7 @@ class _OnlyLinked(codegen.JITCodeLibrary):  # type: ignore[misc]
         return SimpleNamespace(set_env=lambda *_: None)
 
 
-class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _PlainlyCounted(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         super()._optimize_final_module()  # this also prunes the counting, while it is still calls
         counting = self.create_ir_module("counting")
@@ -67,10 +68,10 @@ def _define_counter(module: Any, name: str, change: int) -> str:
     return name
 
 
-class OuterKernelCompiler(compiler.Compiler):  # type: ignore[misc]
+class PlainCountingCompiler(compiler.Compiler):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.state.library = _Whole(self.state.targetctx.codegen(), "kernel")
+        self.state.library = _PlainlyCounted(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
 
 

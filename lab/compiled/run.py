@@ -191,7 +191,8 @@ class CompiledRuns:
     def _simulation(self, plant: object, setup: PlantSetup) -> loop.Simulation:
         x, y = np.array(setup.x0, dtype=float), np.zeros(self._shape.outputs)
         committed = np.zeros((self._settings.lag, self._shape.inputs))
-        return loop.Simulation(plant, *map(self._vectors, (x, y, x.copy())), committed)
+        x, y, after = map(self._vectors, (x, y, x.copy()))
+        return loop.Simulation(plant, x, y, after, committed)
 
     def _empty_batch(
         self, steps: range, jamming: Jamming, w: NoiseSource | None, v: NoiseSource | None
@@ -231,7 +232,7 @@ class CompiledRuns:
             indices=[],
             overflows=np.flatnonzero(batch.overflowed[:count]),
             timing=np.empty((0, 2)),
-            extra_bits=int(report_bits) + tag_bits * count_of(batch.flags[:count] & SAMPLED),
+            extra_bits=int(report_bits) + tag_bits * count_of(batch.flags[:count] & SAMPLED > 0),
         )
 
 
