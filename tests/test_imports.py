@@ -70,6 +70,8 @@ def test_no_module_uses_the_private_members_of_another():
 
 # Public in Python or in Numba, despite their underscores.
 NOT_OURS = {"_replace", "_asdict", "_fields", "_exit", "_getvalue"}
+# Those of the Numba class that base/linking.py extends.
+NOT_OURS |= {"_codegen", "_data_layout", "_ensure_finalized", "_final_module"}
 
 WITHOUT_POSIX = """
 import os, signal, sys

@@ -101,7 +101,7 @@ class Sweep:
 
 
 def sweep(
-    scenarios: Scenario | Sequence[Scenario],
+    scenarios: Scenario | str | Sequence[Scenario | str],
     vary: Mapping[str, Iterable[Any]],
     *,
     seeds: int = 1,
@@ -116,7 +116,7 @@ def sweep(
     Parameters
     ----------
     scenarios
-        One scenario or several.
+        One scenario or several. Text is taken as by ``Scenario.load``.
     vary
         The values to try, by dotted key.
     seeds
@@ -145,7 +145,8 @@ def sweep(
     >>> [row["converged"] for row in jamloop.sweep(scenario, grid, converged_below=0.01).rows]
     [True, False]
     """
-    listed = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+    given = [scenarios] if isinstance(scenarios, Scenario | str) else scenarios
+    listed = [each if isinstance(each, Scenario) else Scenario.load(each) for each in given]
     cells = make_cells(listed, vary, seeds)
     fingerprint = digest(
         [[cell.labels, tables_of(cell.scenario)] for cell in cells], seeds, converged_below

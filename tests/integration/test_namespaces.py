@@ -77,7 +77,6 @@ def test_a_deadline_carries_a_5_ms_loop_over_links_of_40_ms(lab, processes, tmp_
     deploy("s.toml", "--realtime", hosts=lab.hosts)
     finish(lab.start(processes))
     result = summary("record")
-    print(result["realtime"], result["delivered"], result["samples"], result["verdict"])
     assert result["realtime"]["round_trip"]["median"] > 0.12 and result["final_norm"] < 1e-3
 
 

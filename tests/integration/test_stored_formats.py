@@ -1,6 +1,7 @@
 """Files as users have stored them must open in every later release. Never regenerate these."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -88,3 +89,7 @@ def test_the_scenario_of_format_3():
     record = jamloop.run(stored / "scenario.toml")
     kept = jamloop.load_record(stored / "records" / "pid-with-deadline")
     assert record.trace.x == pytest.approx(kept.trace.x, abs=1e-9) and kept.trace.late.any()
+
+
+def test_a_pickled_class_of_format_2_finds_its_base_class():
+    assert pickle.loads(b"cjamloop.nodes.physics\nPlant\n.") is jamloop.Plant

@@ -116,3 +116,12 @@ def test_design_prints_the_values_with_their_certificate():
     assert design["certificate"]["max_duty"] == pytest.approx(0.005704, abs=1e-6)
     assert design["sigma_range"] == [1 / 101, 1 / design["certificate"]["alpha"]]
     assert "0.5704 %" in cli("design", REFERENCE).stdout
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("scheme", ["linear", "robust", "lqg", "standard", "deadbeat"])
+def test_init_starts_on_each_scheme_with_a_loop_that_converges(scheme):
+    cli("init", "mine.toml", "--scheme", scheme)
+    result = cli("run", "mine.toml", "--in-process", "--no-plot", "--out", "run")
+    assert "warning" not in result.stderr
+    assert summary("run")["scheme"] == scheme and summary("run")["final_norm"] < 0.01

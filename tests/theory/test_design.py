@@ -66,7 +66,7 @@ def test_a_design_from_nothing_is_deterministic_and_skips_samples(processes):
     filled = record.scenario.tables["control"]
     scenario.save("s.toml")
     printed = processes.jamloop("design", "s.toml", "--json").finish()[1]
-    assert json.loads(printed)["control"] == filled
+    assert json.loads(printed[printed.index("{") :])["control"] == filled  # after its progress
     assert record.summary["certificate_applies"]
     assert record.summary["samples"] < 0.6 * 400
 
