@@ -14,6 +14,7 @@ from ..launch.interrupts import Interrupts
 from ..launch.spool import Spool
 from ..launch.supervisor import HERE, Placement, supervise
 from ..nodes.drivers.in_memory import run_in_memory
+from ..nodes.journal import Outcome
 from ..nodes.node import Halt, LiveStatus, Node, Progress
 from ..protocol.messages import JAMMER, PLANT, Role, Stop
 from ..theory.schemes.kernel_scheme import KernelScheme
@@ -103,9 +104,9 @@ def _run_loop(
     try:
         outcome = loop.run(experiment.plant.setup, take, with_indices=True)
     except Halt as halt:
-        return halt.ending
+        outcome = Outcome(halt.ending.status, halt.ending.reason)
     except RunError as error:  # the disk is full
-        return Stop("failed", str(error))
+        outcome = Outcome("failed", str(error))
     if outcome is None:
         return None
     journal(outcome)

@@ -86,7 +86,8 @@ class CompiledRuns:
         self._handle_to: Callable[[Any], Any] = lambda value: value
         rules: Any = scheme
         if as_machine_code:
-            from ...base.handles import handle_to
+            with signals_kept_from_numba():  # half imported, it would stay unusable
+                from ...base.handles import handle_to
 
             self._handle_to, rules = handle_to, handle_to(_scheme_of(experiment).rules)
         sensor = rules if experiment.timing.event_triggered else self._handle_to(loop.NoEvents())

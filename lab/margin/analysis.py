@@ -62,9 +62,9 @@ def find_margin(
     if effort.ran_out:
         notes.append("Some work ran out of time; more seconds may bring the two sides closer.")
     designed = with_tables(ideal, experiment.tables())
-    return _joined(
-        found, designed, window, model.uncertainty is None, limit, notes
-    ), experiment.warnings()
+    margin = _joined(found, designed, window, model.uncertainty is None, limit, notes)
+    # A scheme may take no notice of the uncertainty, but its margin does.
+    return margin, [text for text in experiment.warnings() if "use plant.uncertainty" not in text]
 
 
 def _idealised(scenario: Scenario) -> tuple[Scenario, list[str]]:

@@ -35,20 +35,24 @@ _MOST_DELIVERIES: Final = 2**14
 
 
 def attack_table(pattern: Pattern) -> Table:
+    if pattern.in_steps:
+        (length,) = pattern.bursts
+        return {"kind": "periodic", "period": length + pattern.deliveries, "length": length}
     return {"kind": "bursts", "bursts": list(pattern.bursts), "deliveries": pattern.deliveries}
 
 
 class _Rounds:
     """The peak of each round of a pattern."""
 
-    def __init__(self, samples_in_a_round: int) -> None:
-        self._size, self._samples = samples_in_a_round, 0
+    def __init__(self, pattern: Pattern) -> None:
+        self._size, self._in_steps, self._samples = len(pattern.by_sample()), pattern.in_steps, 0
         self.peaks = np.zeros(0)  # the last is of a round that may not be over
         self.steps, self.lost = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
 
     def add(self, logged: Logged) -> None:
         samples = self._samples + np.cumsum(logged.flags & SAMPLED > 0)
-        self._samples, rounds = int(samples[-1]), (samples - 1) // self._size
+        self._samples = int(samples[-1])
+        rounds = (logged.step if self._in_steps else samples - 1) // self._size
         more = (0, int(rounds[-1]) + 1 - len(self.peaks))
         self.peaks, self.steps, self.lost = (
             np.pad(a, more) for a in (self.peaks, self.steps, self.lost)
@@ -120,16 +124,22 @@ class SimulatedSearch:
         """For each length of burst, the most deliveries after it that still break the loop."""
         lengths = about_geometric(shortest, longest, 12)
         # The ends come first: a range law suffers most from short bursts, and a plant from long.
-        for burst in dict.fromkeys([lengths[0], lengths[-1], *lengths[::2], *lengths]):
+        bursts = dict.fromkeys([lengths[0], lengths[-1], *lengths[::2], *lengths])
+        # A trigger that is in trouble samples faster, so a pause counted in samples gets short.
+        has_trigger = self._experiment.scheme.tau_max > 1 and not self._experiment.timing.lag
+        for burst in bursts:
+            for in_steps in (False, True) if has_trigger and burst > longest // 2 else (False,):
+                self._lengthen_pause(Pattern((burst,), in_steps=in_steps), effort)
 
-            def breaks(deliveries: int, burst: int = burst) -> bool:
-                return self._try(Pattern((burst,), deliveries), effort)
+    def _lengthen_pause(self, pattern: Pattern, effort: Effort) -> None:
+        def breaks(deliveries: int) -> bool:
+            return self._try(pattern._replace(deliveries=deliveries), effort)
 
-            known = 0
-            while known < _MOST_DELIVERIES and breaks(2 * known + 1):
-                known = 2 * known + 1
-            stride = known // 32 + 1
-            largest_that(lambda k: breaks(known + k * stride), 0, known // stride, effort)  # noqa: B023
+        known = 0
+        while known < _MOST_DELIVERIES and breaks(2 * known + 1):
+            known = 2 * known + 1
+        stride = known // 32 + 1
+        largest_that(lambda k: breaks(known + k * stride), 0, known // stride, effort)
 
     def _in_window(self, shortest: int, window: int, effort: Effort) -> None:
         def is_borne(losses: int) -> bool:
@@ -142,7 +152,7 @@ class SimulatedSearch:
         """Whether the run was stopped as diverged. It is a break only if it grew to that."""
         if effort.is_over():
             return False
-        rounds, (mismatch, plant) = _Rounds(len(pattern.by_sample())), self._corner
+        rounds, (mismatch, plant) = _Rounds(pattern), self._corner
         true_plant = None if mismatch is None else np.hstack([plant.A, plant.B])
         setup = structs.replace(self._experiment.plant.setup, true_plant=true_plant)
         attack = Planner(self._experiment.step_seconds, None, None).plan(attack_table(pattern))

@@ -72,12 +72,14 @@ def test_a_process_whose_source_was_edited_shares_no_machine_code(
 
 @pytest.mark.long
 def test_a_handler_that_raises_interrupts_the_compiler_cleanly(processes, empty_cache):
-    program = ALARMED.replace("ATTEMPTS", "6").replace("SECONDS", "1.2")
-    assert processes.python("-c", program).finish() == (0, "rung 6\n")
+    """The short waits fall into the import of Numba."""
+    for attempts, seconds in (("12", "0.15"), ("6", "1.2")):
+        program = ALARMED.replace("ATTEMPTS", attempts).replace("SECONDS", seconds)
+        assert processes.python("-c", program).finish() == (0, f"rung {attempts}\n")
 
 
 @pytest.mark.long
 def test_a_handler_that_raises_does_not_crash_a_compiled_sweep(processes):
-    warm = "import jamloop; jamloop.sweep(jamloop.Scenario.load(), {}, seeds=3, workers=1)\n"
+    warm = "import jamloop; jamloop.sweep('reactor', {}, seeds=150, workers=1)\n"
     program = warm + ALARMED.replace("ATTEMPTS", "40").replace("SECONDS", "0.05")
     assert processes.python("-c", program).finish() == (0, "rung 40\n")

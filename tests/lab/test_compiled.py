@@ -240,7 +240,7 @@ INTERRUPTED_OFTEN = """
 import os, signal, threading, warnings, jamloop
 warnings.simplefilter("ignore")
 scenario = jamloop.Scenario.load("{name}").with_attack({attack})
-jamloop.sweep(scenario.set({{"steps": 10_000}}), {{}}, workers=1)
+jamloop.sweep(scenario.set({{"steps": {steps}}}), {{}}, workers=1)
 for attempt in range(12):
     threading.Timer(0.3 + attempt / 997, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
@@ -259,5 +259,5 @@ FORGED_ONCE = {"intervals": [[5, 6]], "effect": "bias", "cells": 1}  # so it tak
 def test_ctrl_c_in_machine_code_does_not_crash_python(processes, name, attack):
     if attack:
         prepare(jamloop.Scenario.load(name)).scheme.compile()
-    program = INTERRUPTED_OFTEN.format(name=name, attack=attack)
+    program = INTERRUPTED_OFTEN.format(name=name, attack=attack, steps=10**4 if attack else 10**6)
     assert processes.python("-c", program).finish() == (0, "interrupted\n" * 12)

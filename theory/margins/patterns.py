@@ -12,6 +12,7 @@ class Pattern(NamedTuple):
 
     bursts: tuple[int, ...]
     deliveries: int = 1
+    in_steps: bool = False  # whether both count steps, and not samples; it then has one burst
 
     def by_sample(self) -> Flags:
         """Whether each sample of one round is lost."""
@@ -19,6 +20,8 @@ class Pattern(NamedTuple):
         return np.repeat([True, False] * len(self.bursts), counts)
 
     def most_lost_in(self, window: int) -> int:
+        if self.in_steps:
+            return window  # at most: the trigger decides how many samples lie between two bursts
         lost = self.by_sample()
         so_far = np.cumsum(np.resize(lost, len(lost) + window))
         return int((so_far[window:] - so_far[:-window]).max())

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Final
 import numpy as np
 
 from ...base.kernels import machine_code_pays, note_compiled
+from ...base.signals import signals_kept_from_numba
 from ..scheme import RunningScheme, State
 from .keys import SchemeKeys
 
@@ -91,8 +92,9 @@ class KernelScheme(RunningScheme[State]):
 
     def compile(self) -> None:
         """From now on, run as machine code. The results stay the same to the last bit."""
-        from ...base.compiler import compiled
-        from ...base.handles import handle_to
+        with signals_kept_from_numba():  # half imported, it would stay unusable
+            from ...base.compiler import compiled
+            from ...base.handles import handle_to
 
         handle = handle_to(self.rules)
         for name, method in inspect.getmembers(type(self)):
