@@ -1,4 +1,4 @@
-"""Each figure of the README that is not a time, read from the README and measured again."""
+"""Figures of the README, read from it and measured again."""
 
 import re
 
@@ -10,14 +10,15 @@ from support import ROOT, SCHEMES
 from support.scenarios import BUILT_IN, reactor
 
 
-def row(label):
-    line = re.search(rf"^\| {label}[^|]*\|(.*)", (ROOT / "README.md").read_text("utf-8"), re.M)
-    return dict(zip(SCHEMES, re.findall(r"[\d.]+", line[1]), strict=False))
+def row(label, page="README.md"):
+    """The numbers in a table's row, as text."""
+    line = re.search(rf"^\| {label}[^|]*\|(.*)", (ROOT / page).read_text("utf-8"), re.M)
+    return re.findall(r"[\d.]+", line[1])
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_certified_duties(scheme):
-    claimed = row("that jamloop's built-in gains certify")[scheme]
+    claimed = row(f"`{scheme}`")[0]
     design = jamloop.design(BUILT_IN[scheme])
     assert (design.control["levels"], design.control["tau_max"]) == (101, 20)
     digits = len(claimed.split(".")[1])
@@ -25,8 +26,15 @@ def test_the_certified_duties(scheme):
 
 
 def test_the_papers_duties():
-    claimed = row("share of lost steps that the paper certifies")
-    assert {scheme: float(duty) / 100 for scheme, duty in claimed.items()} == pytest.approx(DUTY)
+    claimed = zip(SCHEMES, row("certified duty in the paper", "docs/measurements.md"), strict=False)
+    assert {scheme: float(duty) / 100 for scheme, duty in claimed} == pytest.approx(DUTY)
+
+
+@pytest.mark.long
+def test_the_margin_on_the_first_screen():
+    table = str(jamloop.margin("reactor-pi")).partition("\n\n")[0]
+    for line in (line for line in table.splitlines() if "share" not in line):  # a search finds that
+        assert line in (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

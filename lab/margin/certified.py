@@ -41,14 +41,12 @@ def analyse_by_runs(
             limit = limit_under_mismatch(experiment, plant)
             return spectral_radius(plant.A) - (limit or 0.0)
 
-        corners = [worst_corner(experiment.plant, harm, effort.share(0.1, "searching corners"))]
-        corners.append(
-            worst_corner(
-                experiment.plant,
-                lambda plant: -spectral_radius(plant.A),
-                effort.share(0.1, "searching corners"),
-            )
+        harms = harm, lambda plant: -spectral_radius(plant.A)
+        worst = (
+            worst_corner(experiment.plant, each, effort.share(0.1, "searching corners"))
+            for each in harms
         )
+        corners = [*worst, *corners]  # the model is one of the plants too
     if certificate and (model.uncertainty is None or certificate.covers_uncertainty):
         _add_certificate(found, certificate, retry)
         if experiment.scheme_name == "ellipsoid":  # it covers every wait up to τ_max

@@ -143,6 +143,7 @@ class Search:
             return excess_cost(loop(number), gains) <= _MOST_EXCESS_COST
 
         number = max(lowest, largest_that(has_gains, lowest - 1, highest, trying))
+        self._effort = Effort(self._seconds)  # a slow search must not leave the proof no time
         for less in sorted({0, 1, 2, number // 10, number // 3}):
             if number - less >= lowest and (found := self._proved(loop(number - less))):
                 return found
@@ -158,12 +159,13 @@ class Search:
         return None
 
     def _fail(self, burst: int) -> Found:
-        """Raises an error that says for what there is a proof."""
-        self._effort, failure = (
-            Effort(self._seconds),
-            f"nothing can be proved for bursts of {burst}",
-        )
-        if burst and self._proved(self._for_burst(0)):
+        """Raises an error that says for what there is a proof, unless time was all it lacked."""
+        in_time = f" within {self._seconds:.0f} s" * self._effort.is_over()
+        failure = f"nothing can be proved{in_time} for bursts of {burst}"
+        self._effort = Effort(self._seconds)
+        if with_no_loss := self._proved(self._for_burst(0)):
+            if not burst:
+                return with_no_loss
             shorter = self._best_of(self._for_burst, 0, burst - 1, self._effort)
             most = shorter.loop.burst if shorter else 0
             raise InputError(
