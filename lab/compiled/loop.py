@@ -234,17 +234,21 @@ def _exchange(attack: int, settings: Settings, counters: Any) -> int:
         return flags | journal.DELIVERED
     # The controller answers a lost index with more of its plan, which must rest on our sample.
     if counters.proposed == counters.sample and counters.fallbacks < MAX_FALLBACKS:
-        counters.plan_end = (
-            max(counters.step + max(1, settings.lag), counters.due) + settings.horizon
-        )
+        _extend_plan(settings, counters)
     return flags
 
 
 @small_kernel
 def _begin_wait(wait: int, settings: Settings, counters: Any) -> None:
     counters.sample, counters.due = counters.step, counters.step + wait
-    counters.plan_end = counters.due + settings.horizon
     counters.off_plan = counters.fallbacks = 0
+    _extend_plan(settings, counters)
+
+
+@small_kernel
+def _extend_plan(settings: Settings, counters: Any) -> None:
+    """To the horizon beyond the next sample, which a deadline may put off past its due step."""
+    counters.plan_end = max(counters.step + max(1, settings.lag), counters.due) + settings.horizon
 
 
 @small_kernel

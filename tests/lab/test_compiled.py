@@ -137,6 +137,15 @@ def test_the_loop_gives_the_run_of_the_nodes_uncompiled_too(scheme, seed):
     assert assert_same_run(random_case(scheme, seed), as_machine_code=False).samples > 0
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_overflow_under_a_deadline_gets_inputs_up_to_the_next_sample():
+    scenario = random_case("ellipsoid", 11)
+    summary = assert_same_run(scenario, as_machine_code=False)
+    assert (
+        scenario.tables["control"]["deadline"] and summary.zoom_outs and not summary.fallback_steps
+    )
+
+
 @pytest.mark.parametrize("as_machine_code", [False, True])
 def test_bursts_of_samples_are_jammed_as_on_the_nodes(as_machine_code):
     scenario = reactor().with_attack({"kind": "bursts", "bursts": [3, 0, 1], "deliveries": 9})

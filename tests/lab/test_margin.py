@@ -114,7 +114,7 @@ def random_loop(seed):
 )
 def test_nothing_breaks_what_is_proved(seed):
     scenario, rng = random_loop(seed), np.random.default_rng(seed)
-    found, experiment = jamloop.margin(scenario, seconds=10), prepare(scenario)
+    found, experiment = jamloop.margin(scenario, seconds=30), prepare(scenario)
     burst, duty = (min(answer["proved"] or 0, 300) for answer in (found.burst, found.duty))
     keys = experiment.plant.keys
     bounds = keys.uncertainty * np.abs(np.hstack([keys.A, keys.B]))

@@ -165,6 +165,11 @@ def test_each_promise_of_design_and_of_a_check_holds_in_the_run(seed):
                 assert summary["state_peak"] <= certificate.state_gain * promised.peak_bound
         if summary["certified"] and certificate.inflow and not attack:
             left = certificate.gain * 30 * certificate.omega_1**600  # of the start
+            if (
+                np.diff(trace.error_bound[tail]) < 0
+            ).all():  # ω₁ is not the rate towards this bound
+                later = jamloop.run(attacked.set({"steps": 5000}))
+                summary, trace = later.summary, later.trace
             assert trace.error_bound[tail].max() <= certificate.ultimate_bound + left
             assert summary["tail_distance"] <= certificate.ultimate_state_bound + 1e3 * left
         if promised.ultimate_bound and promised.count:

@@ -77,7 +77,7 @@ def assert_same_either_way(scenario, seed):
 @pytest.mark.parametrize("name", ["reactor-ellipsoid", "reactor-realistic"])
 def test_nodes_that_load_machine_code_give_the_same_bytes_and_import_no_scipy(processes, name):
     cli("compile")
-    deploy(name, "--set", "steps=4000")
+    deploy(name, "--set", "steps=7000")
     code = (
         "import atexit, runpy, sys; atexit.register(lambda: print(*sys.modules));"
         "runpy.run_module('jamloop', run_name='__main__')"

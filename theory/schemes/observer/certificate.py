@@ -59,7 +59,8 @@ def certify(
     if not (0 < rate < 1 and rounding_gain <= MOST_ROUNDING_GAIN):
         return None
     inflow = added(model.padded(error.disturbance), model.padded(model.noise))
-    ultimate = settling * inflow / (1 - rounding_gain) if model.noisy else 0.0
+    # The range can settle on this very value, so it is rounded up.
+    ultimate = (1 + 1e-9) * settling * inflow / (1 - rounding_gain) if model.noisy else 0.0
     state_bound = state_gains[0] * ultimate + state_gains[1] if model.noisy else 0.0
     return Certificate(
         omega_1=rate,
