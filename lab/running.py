@@ -40,10 +40,9 @@ def run_experiment(
 
     If ``pieces`` is given, the trace goes there instead, a batch of steps at a time.
     """
-    with waiting_for(COMPILING):
-        loop = None if processes else loop_for(experiment, experiment.timing.steps)
-        if loop is None:
-            _compile_for_nodes(experiment)
+    loop = None if processes else loop_for(experiment, experiment.timing.steps)
+    if loop is None:
+        _compile_for_nodes(experiment)
     with (
         Interrupts("the launcher") as interrupts,
         Spool.create(folder, experiment.header(), experiment.attack) as spool,
@@ -85,7 +84,8 @@ def _compile_for_nodes(experiment: Experiment) -> None:
         and not was_compiled(scheme.kernel_name)
         and scheme.gains_from_compiling(timing.steps, timing.wall_seconds, adds_up=True)
     ):
-        scheme.compile()
+        with waiting_for(COMPILING):
+            scheme.compile()
 
 
 def _run_loop(

@@ -179,6 +179,7 @@ def _ask_for_roles(table: _Table) -> Message:
             adding("to read only that sender's rows", where={column.handle: rare}),
             column.taking("lost", "if that means a loss", lost_when=rare),
             column.taking("arrival", "if it is a time of arrival"),
+            column.taking("delay", "if it is a latency"),
             ignoring(doubtful),
         )
     names = ", ".join(column.name or str(column) for column in [*roles.values(), *others])

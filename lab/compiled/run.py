@@ -10,7 +10,7 @@ import numpy as np
 
 from ...attacker.plan import Attack
 from ...base.arrays import Matrix, count_of
-from ...base.kernels import LOADED, machine_code_pays, note_compiled
+from ...base.kernels import COMPILING, LOADED, machine_code_pays, note_compiled, was_compiled
 from ...base.signals import signals_kept_from_numba
 from ...nodes.journal import SAMPLED, Outcome, split_up
 from ...nodes.plants.interface import PlantSetup
@@ -23,6 +23,7 @@ from ...theory.envelope import Terms, walk
 from ...theory.schemes.kernel_scheme import KernelScheme
 from ...theory.schemes.registry import BUILT_IN
 from ..experiment import Experiment
+from ..progress import waiting_for
 from ..records.counts import Counts
 from ..records.summarize import shape_of, summarize
 from ..results.summary import Summary
@@ -65,8 +66,9 @@ def loop_for(experiment: Experiment, steps: int) -> "CompiledRuns | None":
     """Compiled if that pays for this many steps in all. None if only the nodes can run it."""
     if why_not_compiled(experiment):
         return None
-    pays = machine_code_pays(loop_name(experiment), seconds_for(experiment, steps))
-    return CompiledRuns(experiment, as_machine_code=pays)
+    name = loop_name(experiment)
+    with waiting_for("loading machine code" if was_compiled(name) else COMPILING):
+        return CompiledRuns(experiment, machine_code_pays(name, seconds_for(experiment, steps)))
 
 
 def _scheme_of(experiment: Experiment) -> KernelScheme[Any]:

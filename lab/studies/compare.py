@@ -84,12 +84,12 @@ def further_seeds(
     for seed in seeds:
         experiments, _ = same_attack(scenario.set({"seed": seed}), schemes)
         for name, experiment in experiments.items():
-            summary = _summary(experiment, len(seeds))
+            # The first seed settles whether to compile, for all of them.
+            steps = len(seeds) * experiment.timing.steps if seed == seeds[0] else 0
+            loop = loop_for(experiment, steps)
+            summary = (loop and loop.summary(experiment.plant.setup)) or run_unrecorded(experiment)[
+                0
+            ]
             if summary.status == "failed":
                 raise RunError(f"the {name} scheme, at seed {seed}: {summary.reason}")
             yield name, summary
-
-
-def _summary(experiment: Experiment, seeds: int) -> Summary:
-    loop = loop_for(experiment, seeds * experiment.timing.steps)
-    return (loop and loop.summary(experiment.plant.setup)) or run_unrecorded(experiment)[0]

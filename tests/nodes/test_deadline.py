@@ -195,3 +195,9 @@ def test_a_negative_latency_is_refused(tmp_path):
     attack = {"file": tmp_path / "log.csv", "columns": {"delay": 2}}
     with pytest.raises(InputError, match=r"log.csv.*line 3: a latency of -0.002 s"):
         jamloop.design(delayed("lqg").with_attack(attack))
+
+
+def test_a_column_that_may_be_a_latency_is_refused_with_the_key_that_says_so(tmp_path):
+    (tmp_path / "log.csv").write_text("seq,delay_ms\n0,4.5\n1,\n2,7.5\n")
+    with pytest.raises(InputError, match=r'"attack.columns.delay": "delay_ms"'):
+        jamloop.design(delayed("lqg").with_attack(tmp_path / "log.csv"))
