@@ -87,9 +87,9 @@ def further_seeds(
             # The first seed settles whether to compile, for all of them.
             steps = len(seeds) * experiment.timing.steps if seed == seeds[0] else 0
             loop = loop_for(experiment, steps)
-            summary = (loop and loop.summary(experiment.plant.setup)) or run_unrecorded(experiment)[
-                0
-            ]
+            summary = loop.summary(experiment.plant.setup) if loop else None
+            if summary is None:
+                summary, _ = run_unrecorded(experiment)
             if summary.status == "failed":
                 raise RunError(f"the {name} scheme, at seed {seed}: {summary.reason}")
             yield name, summary

@@ -73,7 +73,7 @@ def test_a_deadline_carries_a_5_ms_loop_over_links_of_40_ms(lab, processes, tmp_
     for role in NODES:
         lab.delay(role, 20, 5, folder)
     settings = {"control.deadline": 50, "control.tau_max": 50, "control.horizon": 50}
-    reactor("ellipsoid").set(settings | {"steps": 1600}).save("s.toml")
+    reactor("ellipsoid").set(settings | {"steps": 1600, "control.witness": "auto"}).save("s.toml")
     deploy("s.toml", "--realtime", hosts=lab.hosts)
     finish(lab.start(processes))
     result = summary("record")

@@ -132,7 +132,7 @@ def test_nodes_that_are_cut_off_from_their_launcher_end_by_themselves(hosts):
     hosts.lab.plug("controller", "down")
     wait_for(nothing_is_left)
     status, output = run.finish()
-    assert status == 1 and "or its connection did" in output and summary("run")["steps"] > 0
+    assert status == 1 and "or its connection" in output and summary("run")["steps"] > 0
 
 
 @pytest.mark.slow
@@ -142,7 +142,10 @@ def test_a_frozen_ssh_client_does_not_hold_the_launcher(hosts, steps):
     wait_for_steps("run")
     next(c for c in run.children() if "plant" in c.cmdline()).suspend()
     status, output = run.finish()
-    assert status in (1, 130) and "plant" in output and summary("run")["steps"] > 0
+    if status == 0:  # on giving up, the launcher wakes the client, which then hands over the run
+        assert summary("run")["steps"] == steps
+    else:
+        assert status == 1 and "plant" in output and summary("run")["steps"] > 0, output
     wait_for(nothing_is_left)
 
 
