@@ -44,6 +44,7 @@ def test_a_bundle_holds_only_what_its_role_may_know():
     assert not any(path.stat().st_mode & 0o077 for path in Path("lab").rglob("*"))
 
 
+@pytest.mark.long
 def test_nodes_start_in_any_order_and_a_bundle_runs_again(processes):
     hosts = free_addresses("localhost")
     deploy("reactor", *SHORT, "--bind", f"jammer=127.0.0.1:{hosts['jammer'][10:]}", hosts=hosts)

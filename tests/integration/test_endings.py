@@ -41,6 +41,7 @@ def test_a_killed_node(processes, role):
     assert_saved("failed", f"the {role} node was killed")
 
 
+@pytest.mark.long
 def test_a_frozen_node(processes):
     run, nodes = endless_run(processes, **{"network.timeout": 2})
     nodes["trigger"].suspend()

@@ -45,6 +45,7 @@ def assert_is_the_calm_run(nodes, settings):
 
 
 @pytest.mark.parametrize("direction", ["index", pytest.param("all", marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_resets_on_every_link_leave_the_trace_as_it_was(processes, direction):
     settings = JAMMED | {"attack.direction": direction}
     deploy("reactor", *sets(settings))
@@ -62,6 +63,7 @@ def test_a_connection_that_dies_silently_is_dialled_again(processes):
     assert [relay.breaks for relay in made] == [1, 1]
 
 
+@pytest.mark.long
 def test_in_real_time_with_no_acks_a_reset_is_only_a_stall(processes):
     quiet = {"control.acks": "false", "control.levels": 100, "steps": 150, "attack.kind": "none"}
     deploy("reactor-deadbeat", *sets(quiet), "--speed", 0.5)
@@ -71,6 +73,7 @@ def test_in_real_time_with_no_acks_a_reset_is_only_a_stall(processes):
     assert relay.breaks == 2 and summary("record")["realtime"]["late_inputs"] > 0
 
 
+@pytest.mark.long
 def test_the_first_copy_of_a_node_keeps_its_role_and_the_second_is_told(processes):
     deploy("reactor", *sets(JAMMED))
     first = processes.node("trigger")

@@ -88,6 +88,7 @@ QUICK = [("cut", "controller")]
     ("fault", "victim"),
     [pytest.param(*case, marks=[] if case in QUICK else pytest.mark.slow) for case in FAULTS],
 )
+@pytest.mark.long
 def test_when_a_peer_is_gone_for_good_the_others_end_and_name_it(lab, processes, fault, victim):
     deploy("reactor", *sets({"steps": 10**8, "network.timeout": 3}), hosts=lab.hosts)
     nodes = lab.start(processes)

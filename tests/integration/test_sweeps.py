@@ -46,6 +46,7 @@ def test_a_point_that_kills_its_worker_costs_only_itself():
     assert rows[1]["reason"] == "its worker process died"
 
 
+@pytest.mark.long
 def test_an_interrupted_sweep_resumes_to_the_same_table(processes):
     command = ("sweep", *GRID, "--set", "steps=200000", "--seeds", 10, "--no-plot")
     command += ("--workers", 1)

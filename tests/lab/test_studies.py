@@ -57,6 +57,7 @@ def test_the_interval_of_a_share_is_wilsons():
     assert estimate([True] * 15 + [False] * 5) == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_compare_leaves_out_a_scheme_that_cannot_be_designed():
     result = cli(
         "compare",

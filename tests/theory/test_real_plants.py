@@ -148,6 +148,7 @@ def test_it_recovers_with_no_input_far_beyond_what_the_state_calls_for(trouble):
     assert trace.index[first] == 0 and record.summary["bound_not_guaranteed_from"] <= first
 
 
+@pytest.mark.long
 def test_unstated_noise_is_learnt():
     record = troubled(noise=0.01)
     assert record.summary["tail_norm"] < 0.1 and record.summary["overflows"] < 40
@@ -226,6 +227,7 @@ def test_gaussian_draws_have_the_deviation_of_each_entry():
     assert np.abs(v).max() > 0.03
 
 
+@pytest.mark.long
 def test_setpoints_are_tracked_with_no_steady_error_and_keep_the_certificate():
     steps = {"control.setpoints": [[100, 1.0, -0.5], [1500, 0.0, 2e3]], "steps": 3000}
     record = jamloop.run(reactor("ellipsoid").set(steps).with_attack(bernoulli(0.5)))

@@ -64,6 +64,7 @@ def test_the_held_sample_stays_within_sigma_e_of_y(scheme, seed, attack, disturb
 
 @settings(max_examples=15)
 @given(SEEDS, ATTACKS, SIZES, SIZES)
+@pytest.mark.long
 def test_the_error_stays_inside_the_ellipsoid(seed, attack, disturbance, noise):
     scenario = noisy(random_scenario(seed, "ellipsoid"), disturbance, noise).with_attack(attack)
     trace, coder = jamloop.run(scenario).trace, Coder(prepare(scenario).scheme, "hold")
@@ -125,6 +126,7 @@ def test_adaptive_jammers_just_below_the_certified_duty_stay_in_the_envelope(sch
 
 @pytest.mark.filterwarnings("ignore:.*above plant.x0_bound")
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.long
 def test_a_start_outside_the_bound_overflows_and_recovers(scheme):
     record = jamloop.run(reactor(scheme).set({"plant.x0": [300, -200, 100, 50], "steps": 6000}))
     summary, trace = record.summary, record.trace
