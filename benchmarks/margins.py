@@ -59,6 +59,22 @@ def wrong_models() -> None:
         timed(f"robust, {share:.0%} off", Scenario.load("reactor-robust").set(any_bursts))
 
 
+def robust() -> None:
+    """What the robust scheme proves for the reactor, and its input with no attack."""
+    any_bursts = {"plant.uncertainty": 0.01, "control.burst": None}
+    designs: dict[str, dict[str, Any]] = {
+        "5 % off, bursts of 70": {},
+        "1 % off, any bursts": any_bursts,
+        "the same with K left out": any_bursts | {"control.K": None},
+    }
+    for name, keys in designs.items():
+        loop = Scenario.load("reactor-robust").set(keys | {"plant.mismatch": None}).with_attack({})
+        began, certificate = time.monotonic(), jamloop.design(loop).certificate
+        print(f"{name}: designed in {time.monotonic() - began:.0f} s; {certificate}")
+        summary = jamloop.run(loop).summary
+        print(f"  input: peak {summary['input_peak']:.3g}, RMS {summary['input_rms']:.3g}")
+
+
 def spread() -> None:
     gaps: Counter[Any] = Counter()
     for seed in range(40):
@@ -89,6 +105,7 @@ def designed(scenario: Scenario) -> dict[str, Any]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (times, schemes, wrong_models, spread, published)}
+    every_part = times, schemes, wrong_models, robust, spread, published
+    parts = {part.__name__: part for part in every_part}
     for name in sys.argv[1:] or parts:
         parts[name]()
