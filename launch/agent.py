@@ -14,7 +14,6 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Final
@@ -24,7 +23,7 @@ from msgspec import Struct
 from ..base.json_text import from_json, to_json
 from ..base.own_code import OwnCode
 from ..nodes.node import Network
-from ..protocol.messages import VERSION
+from ..protocol.messages import VERSION, Role, Stop
 from .bundle import CODE_FILE, NODE_FILE, Bundle, write_json
 from .interrupts import Interrupts
 from .pipes import RELAYED_FILES, NodeReport, Piece, as_line, start_node
@@ -89,17 +88,16 @@ def run_agent() -> None:
         prepare_spool(folder)
         node = start_node(folder, folder, far_apart=True)
         try:
-            _Relay(node, folder, RELAYED_FILES[bundle_with_code.bundle.role]).run(
-                orders, patience, interrupts
-            )
+            _Relay(node, folder, bundle_with_code.bundle.role).run(orders, patience, interrupts)
         finally:
             node.kill()
             node.wait()
 
 
 class _Relay:
-    def __init__(self, node: "subprocess.Popen[bytes]", folder: Path, names: Iterable[str]) -> None:
-        self._node, self._folder, self._sent = node, folder, dict.fromkeys(names, 0)
+    def __init__(self, node: "subprocess.Popen[bytes]", folder: Path, role: Role) -> None:
+        self._node, self._folder, self._sent = node, folder, dict.fromkeys(RELAYED_FILES[role], 0)
+        self._cut_off = Stop("failed", f"the {role} node lost its launcher, or its connection")
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._launcher_gone = threading.Event()
 
@@ -110,9 +108,10 @@ class _Relay:
         threading.Thread(target=self._hear_node, daemon=True).start()
         give_up, line = math.inf, None
         while line != b"" and time.monotonic() < give_up:
-            if (self._launcher_gone.is_set() or interrupts.look()) and give_up == math.inf:
+            ending = self._cut_off if self._launcher_gone.is_set() else interrupts.look()
+            if ending and give_up == math.inf:
                 give_up = time.monotonic() + _LAST_SECONDS
-                self._node.send_signal(signal.SIGTERM)
+                self._order(as_line(ending))  # a bare signal would read as the user's interrupt
                 self._node.send_signal(signal.SIGCONT)
             try:
                 line = self._lines.get(timeout=_RELAY_SECONDS)
@@ -122,12 +121,15 @@ class _Relay:
             self._send(line or HEARTBEAT)
 
     def _pass_orders(self, orders: BinaryIO, patience: float) -> None:
-        assert self._node.stdin
         while select.select([orders], [], [], patience)[0] and (line := orders.readline()):
             if line != HEARTBEAT:
-                with suppress(OSError):  # the node has ended, but its files may be on their way
-                    os.write(self._node.stdin.fileno(), line)
+                self._order(line)
         self._launcher_gone.set()
+
+    def _order(self, line: bytes) -> None:
+        assert self._node.stdin
+        with suppress(OSError):  # the node has ended, but its files may be on their way
+            os.write(self._node.stdin.fileno(), line)
 
     def _hear_node(self) -> None:
         assert self._node.stdout

@@ -150,6 +150,17 @@ def test_a_frozen_ssh_client_does_not_hold_the_launcher(hosts, steps):
 
 
 @pytest.mark.slow
+def test_a_node_that_gives_its_launcher_up_has_failed_and_was_not_interrupted(hosts):
+    run = hosts("run", *sets({"steps": 10**8, "network.timeout": 3}), *remotely())
+    wait_for_steps("run")
+    run.suspend()
+    wait_for(nothing_is_left)
+    run.resume()
+    status, output = run.finish()
+    assert status == 1 and "or its connection" in output and summary("run")["steps"] > 0, output
+
+
+@pytest.mark.slow
 def test_a_users_own_plant_travels_to_its_host(hosts):
     Path("rig.py").write_text(RIG)
     reactor().set({"steps": 50, "plant.model": "rig:Still"}).save("mine.toml")
