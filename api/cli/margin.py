@@ -10,6 +10,8 @@ from ..lab.margin.analysis import MAX_WINDOW, USUAL_SECONDS, find_margin
 from ..lab.progress import ProgressBar
 from . import options
 
+_LONG_RUN = 200_000  # steps, which take four processes over a minute
+
 
 @click.command()
 @options.scenario_argument
@@ -56,3 +58,9 @@ def margin(
     if out:
         found.save(out)
         options.note(f"wrote {', '.join(sorted(path.name for path in out.iterdir()))} to {out}")
+        for name, attack in found.attacks.items():
+            if (steps := attack.tables["steps"]) > _LONG_RUN:
+                options.note(
+                    f"breaks-{name}.toml diverges slowly, within {steps} steps; "
+                    "`jamloop run --in-process` is far quicker for that"
+                )

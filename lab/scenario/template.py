@@ -31,7 +31,7 @@ SCHEMES: Final = {
     ),
     "linear": (
         f"# {_UNCERTAINTY.replace('  ', '', 1)}",
-        "pid = { kp = 8.0, ki = 4.0, kd = 4.0, filter = 0.05 }   # from r − y to u\n"
+        "pid = { kp = 20.0, ki = 10.0, kd = 6.0, filter = 0.05 }   # from r − y to u\n"
         '# controller = { time = "continuous", A = 0, B = 1, C = 4, D = 8 }   # instead of that\n'
         '# on_loss = "hold"        # run on the last sample; or "freeze", or "zero"\n' + _SETPOINTS,
     ),

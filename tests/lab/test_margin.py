@@ -168,6 +168,18 @@ def test_the_command_writes_attacks_that_diverge_on_four_processes(processes):
     assert record.summary["status"] == "diverged"
 
 
+@long
+def test_the_starters_attack_is_quick_and_a_slow_one_is_announced():
+    cli("init", "mine.toml", "--scheme", "linear")
+    assert (
+        "breaks-burst.toml diverges slowly" not in cli("margin", "mine.toml", "--out", "a").stderr
+    )
+    assert jamloop.run("a/breaks-burst.toml").summary["status"] == "diverged"
+    barely = ["--set", "control.pid={ kp = 8, ki = 4, kd = 4, filter = 0.05 }"]
+    said = cli("margin", "mine.toml", *barely, "--seconds", 15, "--out", "b").stderr
+    assert "breaks-burst.toml diverges slowly" in said and "--in-process" in said
+
+
 def test_what_is_left_out_is_said():
     found = jamloop.margin(scalar(1.2, 0.7, **{"plant.input_limit": 1}), seconds=1e-9)
     assert found.burst["proved"] is None
