@@ -34,11 +34,11 @@ def control_for_deadline(scheme: str, control: Table, model: Model, deadline: in
             f"one sample is in flight at a time, so control.tau_max = {tau_max} is too short",
             Remedy("raise it to the deadline, with", {"control.tau_max": deadline}),
         )
-    return control | {"tau_max": tau_max} | ({"deadline": deadline} if scheme == "robust" else {})
+    return control | {"tau_max": tau_max, "deadline": deadline}
 
 
 def design_under_deadline(design: Design, model: Model, deadline: int) -> Design:
-    """The error is as with no delay. But u rests on a prediction, so x is further out."""
+    """The certificate bounds the error. But u rests on a prediction, so x is further out."""
     certificate = design.certificate
     if certificate is None or certificate.covers_uncertainty:  # that one knows of the deadline
         return design

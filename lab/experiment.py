@@ -82,9 +82,10 @@ class Experiment:
 
     @property
     def limit_wait(self) -> int:
-        """τ_max; or 1, if a certificate beyond that limit shows that the trigger never waits it."""
+        """τ_max; or the least gap, if a certificate beyond that limit shows shorter waits."""
         certificate, tau_max = self.design.certificate, self.scheme.tau_max
-        return 1 if certificate and certificate.max_duty > self._limit(tau_max) else tau_max
+        is_beyond = certificate and certificate.max_duty > self._limit(tau_max)
+        return max(1, self.timing.lag) if is_beyond else tau_max
 
     @property
     def data_rate_limit(self) -> float:

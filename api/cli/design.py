@@ -90,6 +90,8 @@ def _rate_limit_lines(facts: Table) -> list[Line]:
         return []
     if wait == 1:
         return [("rate limit", f"with this N, no loop bears more than {percent(limit)}")]
+    if wait == facts["control"].get("deadline"):
+        return [("rate limit", f"with this N and deadline, no loop bears over {percent(limit)}")]
     binds = (
         f"a loop that waits all {wait} steps after every delivery bears at most {percent(limit)}"
     )

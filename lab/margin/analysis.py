@@ -42,6 +42,7 @@ def find_margin(
     say("designing")
     ideal, notes = _idealised(scenario)
     experiment = prepare(ideal)
+    designed = with_tables(ideal, experiment.tables())
     model, close = experiment.plant.model, loop_maker(experiment)
     if close:
         effort = effort if seconds else Effort(USUAL_SECONDS, say)
@@ -52,7 +53,7 @@ def find_margin(
         with experiment.code.imported():
             search = _search_for(experiment, seconds, say)
             effort = effort if seconds else Effort(USUAL_SECONDS, say)
-            found = analyse_by_runs(experiment, search, window, effort)
+            found = analyse_by_runs(designed, experiment, search, window, effort)
         limit = limit_under_mismatch(experiment, model)
     notes = [
         *_scope(experiment, found, limit),
@@ -61,7 +62,6 @@ def find_margin(
     ]
     if effort.ran_out:
         notes.append("Some work ran out of time; more seconds may bring the two sides closer.")
-    designed = with_tables(ideal, experiment.tables())
     margin = _joined(found, designed, window, model.uncertainty is None, limit, notes)
     # A scheme may take no notice of the uncertainty, but its margin does.
     return margin, [text for text in experiment.warnings() if "use plant.uncertainty" not in text]

@@ -1,16 +1,19 @@
 """The margin of a loop that is not linear: its certificate from below, and runs from above."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
+from ...base.errors import InputError
 from ...theory.certificate import Certificate
 from ...theory.linear.decay import spectral_radius
 from ...theory.linear.model import Model
 from ...theory.margins import mean_square
 from ...theory.margins.effort import Effort
 from ...theory.schemes.registry import BUILT_IN
-from ..experiment import Experiment
+from ..experiment import Experiment, prepare
+from ..scenario.scenario import Scenario
 from .corners import Corner, worst_corner
 from .findings import Findings, Side
 from .linear import duty_limit
@@ -28,7 +31,11 @@ def limit_under_mismatch(experiment: Experiment, plant: Model) -> float | None:
 
 
 def analyse_by_runs(
-    experiment: Experiment, search: SimulatedSearch, window: int | None, effort: Effort
+    designed: Scenario,
+    experiment: Experiment,
+    search: SimulatedSearch,
+    window: int | None,
+    effort: Effort,
 ) -> Findings:
     model, certificate = experiment.plant.model, experiment.design.certificate
     found = Findings(
@@ -49,8 +56,9 @@ def analyse_by_runs(
         corners = [*worst, *corners]  # the model is one of the plants too
     if certificate and (model.uncertainty is None or certificate.covers_uncertainty):
         _add_certificate(found, certificate, retry)
-        if experiment.scheme_name == "ellipsoid":  # it covers every wait up to τ_max
-            found.deadline = Side(experiment.scheme.tau_max, "the scheme's certificate")
+        if experiment.scheme_name == "ellipsoid":
+            longest = _longest_deadline(designed, experiment)
+            found.deadline = Side(longest, "the scheme's certificate")
     elif certificate:
         found.notes.append("the certificate is for the exact model, so it proves nothing here")
     growth = max(spectral_radius(corner.model.A) for corner in corners) ** (
@@ -65,6 +73,22 @@ def analyse_by_runs(
         searching = effort.share(1 if number + 1 == len(corners) else 0.7, "searching for attacks")
         found.breaks += search.breaks(corner, 0, window, searching)
     return found
+
+
+def _longest_deadline(designed: Scenario, experiment: Experiment) -> int:
+    """The ellipsoid's witness covers every wait up to τ_max, but rounding grows with a deadline."""
+
+    def is_certified(deadline: int) -> bool:
+        try:
+            later = prepare(designed.set({"control.deadline": deadline}))
+        except InputError:
+            return False
+        return later.design.certificate is not None
+
+    own, tau_max = experiment.timing.lag, experiment.scheme.tau_max
+    if own == tau_max or is_certified(tau_max):
+        return tau_max
+    return own + bisect_left(range(own + 1, tau_max), True, key=lambda d: not is_certified(d))
 
 
 def _is_plain_kalman_filter(experiment: Experiment) -> bool:

@@ -51,6 +51,7 @@ class Counts:
         self.first_norm = self.last_norm = self.head_norm = self.tail_norm = self.tail_distance = (
             math.nan
         )
+        self.error_peak = 0.0
         self.first_overflow: int | None = None
         self.first_violation: int | None = None
         self._targets = header.targets
@@ -83,7 +84,9 @@ class Counts:
         self.tail_norm = np.fmax.reduce(np.abs(x).max(axis=1), initial=self.tail_norm)
         distances = np.abs(x - targets).max(axis=1)
         self.tail_distance = np.fmax.reduce(distances, initial=self.tail_distance)
-        violated = logged.step[numbers.errors() > numbers.error_bound]
+        errors = numbers.errors()
+        self.error_peak = np.fmax.reduce(errors, initial=self.error_peak)
+        violated = logged.step[errors > numbers.error_bound]
         if len(violated) and not self.violations:
             self.first_violation = int(violated[0])
         self.violations += len(violated)

@@ -34,8 +34,9 @@ def judge(header: Header, counts: Counts, outcome: Outcome, bounds: Iterable[Mat
     broken = _broken_assumptions(header, counts, outcome, losses.longest_burst)
     burst = losses.longest_burst
     if certificate and not broken and certificate.covers_uncertainty:
-        if losses.peak_bound and counts.quality.measures()["state_peak"] > losses.peak_bound:
-            broken = ["the state passed its certified bound"]
+        peak = max(counts.error_peak, counts.quality.measures()["state_peak"])
+        if losses.peak_bound and peak > losses.peak_bound:
+            broken = ["the state or its error passed the certified bound"]
     elif (
         certificate and not broken and not stays_within(certificate, x0_bound, lost, burst, bounds)
     ):

@@ -140,6 +140,27 @@ def test_the_ellipsoid_scheme_stays_certified_and_counts_a_loss_as_ten_steps():
     assert summary["losses"]["longest_burst"] == 60 and summary["final_norm"] < 1e-6
 
 
+def fast_plant(**settings):
+    """x⁺ = 10 x + 0.7 u. With a deadline of 4, the ellipsoid's own rounding makes it diverge."""
+    plant = Scenario.from_arrays(10, 0.7, 1, dt=0.1, time="discrete")
+    return plant.set({"control.scheme": "ellipsoid", "control.levels": 100_001} | settings)
+
+
+def test_rounding_that_grows_within_the_deadline_costs_the_certificate():
+    scenario = fast_plant(**{"control.deadline": 4, "plant.x0": [0.7], "plant.x0_bound": 1})
+    with pytest.warns(UserWarning, match="shorten control.deadline"):
+        assert jamloop.design(scenario).certificate is None
+        assert jamloop.run(scenario.set({"steps": 2000})).summary["status"] == "diverged"
+
+
+@pytest.mark.long
+def test_the_margin_proves_no_deadline_that_diverges():
+    proved = jamloop.margin(fast_plant(**{"control.tau_max": 4}), seconds=1).deadline["proved"]
+    later = fast_plant(**{"control.tau_max": 4, "control.deadline": proved, "steps": 2000})
+    assert proved < 4 and jamloop.run(later).summary["certified"]
+    assert jamloop.margin("reactor-ellipsoid", seconds=1).deadline["proved"] == 20
+
+
 @pytest.mark.long
 def test_four_processes_converge_in_real_time_under_a_delay_of_ten_steps(processes):
     scenario = reactor("ellipsoid").with_attack({"kind": "none", "delay": 0.05})

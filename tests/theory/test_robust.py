@@ -11,6 +11,7 @@ import jamloop
 from jamloop import InputError, Scenario
 from jamloop.lab.experiment import prepare
 from jamloop.protocol import quantizer
+from jamloop.theory.envelope import Envelope
 from support.scenarios import small_robust_loop
 
 sizes = st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30)
@@ -81,6 +82,17 @@ def test_a_plant_that_switches_between_corners_keeps_to_the_bound(settings):
 
 def stored(tmp_path):
     return jamloop.run(small_robust_loop(), out=tmp_path / "run").scenario
+
+
+@pytest.mark.parametrize("pole", [0.02, 1.2])
+def test_the_bound_covers_what_noise_does_to_the_corrected_estimate(pole):
+    plant = Scenario.from_arrays(pole, 1, 1, dt=0.1, time="discrete")
+    settings = {"plant.x0": [1e-3], "plant.noise": 1, "plant.randomness": "extreme", "steps": 300}
+    settings |= {"plant.uncertainty": 0.05, "control.scheme": "robust", "control.levels": 11}
+    record = jamloop.run(plant.set(settings))
+    envelope = Envelope(jamloop.design(record.scenario).certificate, 1e-3, 0)
+    assert (record.trace.error <= envelope.over(np.zeros(300, bool))).all()
+    assert record.summary["certified"]
 
 
 def test_a_stored_certificate_is_checked_with_no_solver(tmp_path, monkeypatch):

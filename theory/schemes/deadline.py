@@ -2,8 +2,8 @@
 
 How it works. The input that is worked out at step k is applied at step k + d. So the inputs of the
 next d steps are always committed, and every node knows them. They move the scheme's state on. A
-scheme with a model also predicts through them, and the others just act late. The estimate's error
-does not depend on the inputs, so it is that of the loop with no delay.
+scheme with a model also predicts through them, and the others just act late. But for rounding,
+the estimate's error does not depend on the inputs, so it is that of the loop with no delay.
 """
 
 from typing import Any, NamedTuple

@@ -19,7 +19,7 @@ from ...linear.control_law import control_law
 from ...linear.decay import memory, peak_gain, peak_response, reachable_box
 from ...linear.targets import Target
 from .gaps import FilterParameters, factor, inverse, row_lengths, spectral_norm
-from .rounding import setpoint_rounding
+from .rounding import growth_in_flight, setpoint_rounding
 from .sets import DELTA
 from .ultimate import ultimate_bounds
 from .witness import (
@@ -166,11 +166,13 @@ def _rounding_of_estimate(
     """What the nodes allow for the rounding of x̂, for each unit of a Floor's X.
 
     x̂ moves by e⁻ − e⁺ at each delivery, and decays under A + BK in between, faster than ρ.
+    Under a deadline, each such move first grows under A.
     """
     model, rounding = loop.model, loop.rounding
-    jump = (1 + 1 / np.sqrt(1 - loop.lambda_)) * profile
+    jump = (1 + 1 / np.sqrt(1 - loop.lambda_)) * (growth_in_flight(model, loop.deadline) @ profile)
     # A wait's allowance is fixed at its start, and does not fade before its end.
-    estimate = peak_response((model.A + model.B @ loop.K) / rho, jump) / rho**loop.tau_max
+    unfaded = rho ** (loop.tau_max + loop.deadline)
+    estimate = peak_response((model.A + model.B @ loop.K) / rho, jump) / unfaded
     return _NoiseResponse(
         loop, witness, rounding.waiting @ estimate, rounding.output @ estimate, rho
     )

@@ -172,6 +172,8 @@ def _certify_best(
 
 def _advice(trials: Trials, keys: Keys, loop: FilterParameters) -> str:
     failure = f"no certificate was found at N = {loop.levels} and τ_max = {loop.tau_max}"
+    if keys.deadline:  # so a shorter τ_max is no remedy
+        return f"{failure}; raise control.levels, or shorten control.deadline"
     if keys.levels or keys.tau_max or keys.lambda_ or keys.mu:
         free = replace(trials, keys=structs.replace(trials.keys, lambda_=None, mu=None))
         easier = (other for other in free.candidates(None, None) if other.levels >= loop.levels)

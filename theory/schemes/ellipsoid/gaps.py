@@ -31,10 +31,11 @@ class FilterParameters:
     tau_max: int
     lambda_: float
     mu: float
+    deadline: int = 0
 
     @cached_property
     def rounding(self) -> Rounding:
-        return rounding_of(self.model, self.K, self.tau_max)
+        return rounding_of(self.model, self.K, self.tau_max, self.deadline)
 
     @property
     def guard(self) -> float:

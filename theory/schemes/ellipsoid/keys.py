@@ -17,6 +17,7 @@ class Keys(TrackingKeys, frozen=True, kw_only=True):
     mu: Fraction | None = None  # μ in (2)
     sigma: NonNegative = 0.05  # σ in the trigger (6),
     tolerance: NonNegative | None = None  # and the bound below which it rests
+    deadline: int | None = None  # control.deadline, which the allowance for rounding must cover
     witness: Table | None = None  # what the certificate is checked from
     adapt: bool | None = None  # learn from overflows; design turns it on
     estimator: Literal["kalman", "set"] | None = None  # what sets u

@@ -30,11 +30,20 @@ class Rounding(NamedTuple):
     output: Matrix  # for v
 
 
-def rounding_of(model: Model, K: Matrix, longest_wait: int) -> Rounding:
+def growth_in_flight(model: Model, deadline: int) -> Matrix:
+    """Bounds each entry of Aᵏ up to the deadline: no input answers a correction of x̂ till then."""
+    most: Matrix = np.abs(powers(model.A, deadline)).max(axis=0)
+    return most
+
+
+def rounding_of(model: Model, K: Matrix, longest_wait: int, deadline: int) -> Rounding:
     A, B, unit = model.A, model.B, _HEADROOM * model.rounding
     step = unit * (np.eye(len(A)) + abs(A) + product(abs(B), abs(K)))
-    motions = [*powers(A, longest_wait), *powers(A + product(B, K), longest_wait)]
-    wait = product(step, np.abs(motions).max(axis=0))
+    open_loop, closed_loop = (
+        np.abs(powers(motion, longest_wait)).max(axis=0) for motion in (A, A + product(B, K))
+    )
+    answered = product(closed_loop, growth_in_flight(model, deadline))
+    wait = product(step, np.maximum(open_loop, answered))
     guard = 8 * model.states * model.rounding
     return Rounding(guard, plain_array(step), plain_array(wait), plain_array(unit * abs(model.C)))
 

@@ -56,7 +56,7 @@ def _kalman_filter(model: Model, design: Design) -> Filter:
 
 def _rules(model: Model, keys: Keys, design: Design) -> Rules:
     K, tau_max = np.array(keys.K), designed(keys.tau_max)
-    rounding = rounding_of(model, K, tau_max)
+    rounding = rounding_of(model, K, tau_max, keys.deadline or 0)
     w, v = setpoint_rounding(model, rounding, design.targets)
     likely_w, likely_v = _likely_bounds(model)
     w = w + (model.padded(model.disturbance) + likely_w)

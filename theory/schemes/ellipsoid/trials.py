@@ -17,6 +17,7 @@ from ...scheme import Design
 from ..observer.sampling import LONGEST_DEFAULT_WAIT
 from .gaps import FilterParameters
 from .keys import Keys
+from .rounding import growth_in_flight
 from .scheme import Ellipsoid
 
 LAMBDAS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5)
@@ -73,8 +74,9 @@ class Trials:
         model, K = self.model, np.array(self.keys.K)
         levels, tau_max = levels or _LEVELS[-1], tau_max or _WAITS[-1]
         lambdas = [self.keys.lambda_] if self.keys.lambda_ else LAMBDAS
+        mu, deadline = self.keys.mu, self.keys.deadline or 0
         loops = [
-            FilterParameters(model, K, levels, tau_max, value, self.keys.mu or _usual_mu(value))
+            FilterParameters(model, K, levels, tau_max, value, mu or _usual_mu(value), deadline)
             for value in lambdas
         ]
         rates = [_worst_rate(loop, self.units) for loop in loops]
@@ -105,10 +107,12 @@ class Trials:
         least = 1e-30 / self.units.spread
         model = structs.replace(self.model, x0_bound=least, disturbance=0.0, noise=0.0)
         BK, size = model.B @ np.array(self.keys.K), self.units.scale
+        in_flight = growth_in_flight(model, loop.deadline)
         with np.errstate(all="ignore"):
             for _ in range(2):
                 size = size / size.max() + 1e-30 * self.units.as_norm().scale
-                error = self._settled_errors(loop, model, size)
+                # Of the prediction on which u rests.
+                error = in_flight @ self._settled_errors(loop, model, size)
                 size, before = reachable_box(model.A + BK, BK * error) + error, size
             return float((size / before).max())
 

@@ -165,17 +165,19 @@ def certify(
     v = model.padded(noise_of(model).bounds)
     jump = np.abs(gains).max(axis=0) @ (v + loop.quantizer_share * v.max())
     before_jump = [0 * w] * (2 if loop.deadline else 1)
-    added = largest_effect(w + np.abs(model.B) @ offset, w) + omega_a * largest_effect(
-        *before_jump, jump
-    )
-    inflow, start = added / loop.delivery_rate, np.full(model.states, model.x0_bound)
+    by_noise = largest_effect(*before_jump, jump)
+    added = largest_effect(w + np.abs(model.B) @ offset, w) + omega_a * by_noise
+    # That covers z before each sample. The trace has the corrected estimate, with the whole of the
+    # noise's jump in it, so the bound starts higher by that much and is kept so.
+    inflow = added / loop.delivery_rate + (1 - omega_1) * by_noise
+    start = np.full(model.states, model.x0_bound)
     ultimate = inflow / (1 - omega_1) if model.noisy or targets else 0.0
     longest = loop.gaps[-1] - loop.gaps[0] if loop.has_end else ANY_BURST
     return Certificate(
         omega_1=omega_1,
         omega_a=omega_a,
         max_duty=max_duty(omega_1, omega_a) if omega_a > 1 else 1.0,
-        gain=largest_effect(start, start) / model.x0_bound,
+        gain=(largest_effect(start, start) + by_noise) / model.x0_bound,
         ultimate_bound=ultimate,
         ultimate_state_bound=ultimate
         + max((max(map(abs, each.x)) for each in targets), default=0.0),

@@ -180,9 +180,11 @@ class Search:
 
         less = None if Gamma is None else self._best_of(with_less, 1, 19, self._effort)
         if Gamma is None or less is None or less.loop.model.uncertainty is None:
+            little = "" if Gamma is None else " and a twentieth of plant.uncertainty"
+            wait = "deadline" if self._for_burst(0).deadline else "tau_max"
             raise InputError(
-                f"{failure}, even with no loss and a twentieth of plant.uncertainty; raise "
-                "control.levels, lower control.tau_max, or try another K"
+                f"{failure}, even with no loss{little}; raise control.levels, lower "
+                f"control.{wait}, or try another K"
             )
         share = less.loop.model.uncertainty.max() / Gamma.max()
         raise InputError(
