@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Final
 
+import numpy as np
+
 from ...base.errors import InputError, RunError
 from ...base.kernels import COMPILING, machine_code_pays, was_compiled
 from ...base.settings import Table
@@ -47,6 +49,10 @@ def find_margin(
     if close:
         effort = effort if seconds else Effort(USUAL_SECONDS, say)
         found, loop = analyse_linear(experiment, close, window, effort), close(model)
+        # The user's x₀ may leave the growing mode at rest, as in a symmetric plant.
+        keys = experiment.plant.keys
+        generic = keys.largest_x0 * np.cos(np.arange(len(keys.x0)))
+        designed = designed.set({"plant.x0": generic})
         decay = spectral_radius(loop.gap(0)) ** (1 / loop.period)
         limit: float | None = duty_limit(spectral_radius(loop.lost.F), decay)
     else:
@@ -100,7 +106,7 @@ def _scope(experiment: Experiment, found: Findings, limit: float | None) -> list
     notes.append("This is for the exact model; set plant.uncertainty to cover a wrong one.")
     if limit is not None and 0 < limit < 1:
         notes.append(
-            f"With long bursts, any mismatch at all limits the share to {100 * limit:.1f} %."
+            f"With long bursts, even a tiny mismatch can limit the share to {100 * limit:.1f} %."
         )
     return notes
 

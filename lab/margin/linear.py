@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...base.errors import InputError
 from ...theory.certificate import max_duty
-from ...theory.linear.decay import spectral_radius
+from ...theory.linear.decay import is_marginal, spectral_radius
 from ...theory.linear.model import Model
 from ...theory.linear.realisation import StateSpace
 from ...theory.margins import mean_square, proofs
@@ -22,6 +23,7 @@ from .corners import Corner, worst_corner
 from .findings import LONGEST_BURST, Findings, Side
 
 _MOST_COMMITTED = 60  # numbers in flight, in the search for the longest deadline
+_MOST_STATES = 300  # in z; beyond that, one eigenvalue problem takes seconds
 
 
 def loop_maker(
@@ -59,6 +61,11 @@ def analyse_linear(
     loop, Gamma = close(model), model.uncertainty
     found.search = "a product of the loop's matrices with a spectral radius above 1"
     corners = [Corner(None, model)]
+    if len(loop.G) > _MOST_STATES:
+        raise InputError(
+            f"with its controller and its inputs in flight the loop has {len(loop.G)} states, and "
+            f"a margin allows {_MOST_STATES}; shorten control.deadline, or reduce the orders"
+        )
     if Gamma is not None:
         corners = list(_bad_corners(experiment, close, effort.share(0.15, "searching corners")))
     for number, corner in enumerate(corners):
@@ -118,6 +125,8 @@ def _add_probability(
 ) -> None:
     method = "the spectral radius of the mean square's map"
     for loop in loops if not effort.is_over() else ():
+        if is_marginal(spectral_radius(loop.gap(0))):
+            continue  # its mean square neither dies out nor need diverge
         proved, breaks = mean_square.critical_probability(
             np.linalg.matrix_power(loop.lost.F, loop.retry), loop.gap(0)
         )

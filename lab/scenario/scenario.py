@@ -85,6 +85,11 @@ class Scenario:
         >>> jamloop.Scenario.load("pendulum").tables["plant"]["dt"]
         0.002
         """
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"a {type(source).__name__} is no scenario, and no name of one; make one of a "
+                "plant with Scenario.from_statespace or Scenario.from_arrays"
+            )
         path = Path(source)
         if not path.is_file() and source in built_in_names():
             return cls(read_toml(BUILT_IN_FOLDER / f"{source}.toml"), str(source))
@@ -215,7 +220,7 @@ class Scenario:
         Parameters
         ----------
         system
-            A python-control or SciPy system that maps r − y to u.
+            A python-control or SciPy system that maps r − y to u; or a gain, as a number or matrix.
         time
             Needed only if the system does not say.
         method

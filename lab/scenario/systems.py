@@ -20,6 +20,8 @@ def plant_of_system(system: Any, dt: float | None, time: str | None) -> Table:
 
 def controller_of_system(system: Any, time: str | None) -> Table:
     """The table ``control.controller``."""
+    if isinstance(system, int | float | list | np.ndarray):
+        return {"D": system}
     period = _period_of(system)
     A, B, C, D = _matrices(system, is_discrete=bool(period) or time == "discrete")
     if not len(A):

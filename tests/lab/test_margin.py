@@ -180,6 +180,40 @@ def test_the_starters_attack_is_quick_and_a_slow_one_is_announced():
     assert "breaks-burst.toml diverges slowly" in said and "--in-process" in said
 
 
+def test_the_attacks_diverge_on_a_symmetric_plant_too():
+    A, gain = [[1.05, 0.05], [0.05, 1.05]], np.array([[0.375, 0.125], [0.125, 0.375]])
+    plant = Scenario.from_arrays(A, np.eye(2), np.eye(2), dt=0.1, time="discrete")
+    found = jamloop.margin(plant.with_controller(gain), seconds=3)
+    assert jamloop.run(found.attacks["burst"]).summary["status"] == "diverged"
+
+
+def test_a_slow_mode_that_plays_no_part_does_not_hide_an_attack():
+    """By itself the unstable mode is broken by bursts of 6 with 3 deliveries between."""
+    plant = Scenario.from_arrays(np.diag([1.1, 0.999]), [1, 0], [1, 0], dt=0.1, time="discrete")
+    assert jamloop.margin(plant.with_controller(0.5), seconds=5).duty["breaks"] < 0.67
+
+
+def test_a_cancelled_integrator_is_named_and_is_no_break():
+    controller = {"A": 1, "B": 1, "C": 0, "D": 0.7, "time": "discrete"}
+    with pytest.warns(UserWarning, match="edge of stability.*cancels"):
+        found = jamloop.margin(scalar(1.2, 0.7).set({"control.controller": controller}), seconds=3)
+    assert found.probability["breaks"] is None and found.burst["breaks"] > 0
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [("period", "within control.period"), ("deadline", "1002 states.*shorten control.deadline")],
+)
+def test_a_wait_that_is_too_long_is_refused_at_once(key, words):
+    with pytest.raises(jamloop.InputError, match=words):
+        jamloop.margin(scalar(3 if key == "period" else 0.9, 0.05, **{f"control.{key}": 1000}))
+
+
+def test_a_bare_plant_is_told_how_to_become_a_scenario():
+    with pytest.raises(jamloop.InputError, match="from_statespace"):
+        jamloop.margin(np.eye(2))
+
+
 def test_what_is_left_out_is_said():
     found = jamloop.margin(scalar(1.2, 0.7, **{"plant.input_limit": 1}), seconds=1e-9)
     assert found.burst["proved"] is None

@@ -21,6 +21,11 @@ def spectral_radius(matrix: Matrix) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
+def is_marginal(radius: float) -> bool:
+    """Whether a spectral radius is 1, to within the rounding of a simple eigenvalue."""
+    return abs(radius - 1) < 1e-12
+
+
 def overshoot(A: Matrix, L: Matrix, C: Matrix, gamma: float) -> float | None:
     """The overshoot Γ = supₛ ‖(A − LC)ˢ‖/γˢ, rounded up; None if the powers fall too slowly.
 

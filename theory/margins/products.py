@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import Any, Final
 
 import numpy as np
@@ -15,7 +15,8 @@ from .switched import SwitchedLoop
 
 # A pattern counts only if a run of this many steps shows it to diverge.
 MOST_STEPS: Final = 3_000_000
-_QUICK_STEPS: Final = 200_000  # the same, where a pattern that is nearly as good will do
+_QUICK_STEPS: Final = 200_000  # one that is shown this soon is preferred,
+_NEARLY: Final = 0.8  # if its duty is within this factor of the least
 # One burst may not raise z by more, or the run would be stopped for its first transient.
 _LARGEST_TRANSIENT: Final = 1e9
 _LONGEST_PRODUCT: Final = 10
@@ -101,15 +102,19 @@ class ProductSearch:
                 return
             size = max(1.0, float(np.linalg.norm(self._G[burst])))
             enough = math.log(100 * size) / -math.log(decay)
-            stride = int(enough // 300) + 1
-            leap, products = np.linalg.matrix_power(self._G[0], stride), [self._G[burst]]
-            while len(products) * stride <= enough:
-                products.append(leap @ products[-1])
-            deliveries = 1 + stride * np.arange(len(products))
-            steps = _steps_to_diverge(
-                radii(np.array(products)), burst * self._retry + deliveries * self._period
-            )
-            for count in deliveries[steps <= _QUICK_STEPS][-1:].tolist():
+            # Evenly spaced, and closer among the few, since the slowest mode may play no part.
+            evenly = np.arange(1, enough + 2, enough // 300 + 1, dtype=int)
+            deliveries = np.union1d(evenly, about_geometric(1, int(evenly[-1]), 60))
+            leap, products = cache(partial(np.linalg.matrix_power, self._G[0])), [self._G[burst]]
+            for more in np.diff(deliveries).tolist():
+                products.append(leap(more) @ products[-1])
+            lost = burst * self._retry
+            length = lost + deliveries * self._period
+            steps = _steps_to_diverge(radii(np.array(products)), length)
+            if (shown := np.flatnonzero(steps <= MOST_STEPS)).size:
+                nearly_as_good = length[shown] >= _NEARLY * length[shown[-1]]
+                quick = shown[nearly_as_good & (steps[shown] <= _QUICK_STEPS)]
+                count = int(deliveries[(quick if quick.size else shown)[-1]])
                 yield from filter(None, [self.as_break(Pattern((burst,), count))])
 
     def in_window(self, losses: int, window: int) -> Break | None:

@@ -6,6 +6,7 @@ from msgspec import structs
 from ....base.arrays import Matrix, as_array, as_matrix
 from ....base.errors import InputError
 from ....base.settings import as_table, parse
+from ...linear.decay import is_marginal
 from ...linear.model import Model, without_limits
 from ...linear.plant import discretize, name_mode
 from ...linear.realisation import StateSpace
@@ -111,10 +112,20 @@ def _discretized(system: StateSpace, dt: float, method: Method | None) -> StateS
 
 def _instability(model: Model, controller: StateSpace, keys: Keys) -> list[str]:
     def worst_pole(system: StateSpace) -> complex:
-        one_period: Matrix = closed_loop(model, system, keys.on_loss, keys.period).gap(0)
+        with np.errstate(all="ignore"):
+            one_period: Matrix = closed_loop(model, system, keys.on_loss, keys.period).gap(0)
+        if not np.isfinite(one_period).all():
+            raise InputError("the loop grows beyond 1e308 within control.period; shorten it")
         return complex(max(np.linalg.eigvals(one_period), key=abs))
 
-    if abs(pole := worst_pole(controller)) < 1:
+    pole = worst_pole(controller)
+    if is_marginal(abs(pole)):
+        return [
+            "with no loss the loop has a pole on the edge of stability, at "
+            f"{name_mode(pole, model.dt * keys.period)}. If a zero of the controller or of the "
+            "plant cancels a pole of the controller there, remove that pole"
+        ]
+    if abs(pole) < 1:
         return []
     note = (
         "the controller does not stabilize the plant even with no loss: the loop has a pole at "
