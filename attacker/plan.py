@@ -92,11 +92,19 @@ class Attack(Struct, frozen=True, forbid_unknown_fields=True):
         """In a round trip: the index, and the inputs if they pass the jammer too."""
         return 1 + self.reaches_inputs
 
-    def round_trip_at_99_percent(self) -> float:
-        """The sum of two even draws passes 2 − √0.02 once in a hundred times."""
+    def round_trip_at_99_percent(self, steps: int) -> float:
+        """In a run of this length."""
+        # The sum of two even draws passes 2 − √0.02 once in a hundred times.
         jitter = self.jitter * (2 - 0.02**0.5 if self.reaches_inputs else 0.99)
-        logged = sum(np.quantile(log["delays"], 0.99, method="higher") for log in self._logs())
+        logged = sum(_latency_at_99_percent(log, steps) for log in self._logs())
         return float(self.delayed_frames * self.delay + jitter + logged)
+
+
+def _latency_at_99_percent(log: Table, steps: int) -> float:
+    """Of the packets that the run plays, and that arrived at all."""
+    played = zip(log["delays"][:steps], log["flags"], strict=False)
+    arrived = [delay for delay, flag in played if flag == "0"]
+    return float(np.quantile(arrived or [0.0], 0.99, method="higher"))
 
 
 class Lateness(BlindStrategy):

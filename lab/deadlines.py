@@ -47,7 +47,8 @@ def design_under_deadline(design: Design, model: Model, deadline: int) -> Design
     # The trigger is overruled, so its own bound on where the error ends up does not hold.
     error = settled_bound(certificate, 0, 1 / (1 - certificate.omega_1)) if model.noisy else 0.0
     if error is None:
-        return structs.replace(design, certificate=None)
+        why = "under a deadline there is no certificate, as rounding cannot be proved harmless here"
+        return structs.replace(design, certificate=None, notes=[*design.notes, why])
     later = structs.replace(
         certificate,
         state_gain=state_gain,

@@ -111,7 +111,8 @@ class Experiment:
     def header(self) -> Header:
         tables = self.tables()
         tables["computed"] = computed_table(tables, self.plant, self.design)
-        needed = math.ceil(self.attack.round_trip_at_99_percent() / self.timing.dt - 1e-9)
+        round_trip = self.attack.round_trip_at_99_percent(self.timing.steps)
+        needed = max(self.timing.lag, math.ceil(round_trip / self.timing.dt - 1e-9))
         needed += self.timing.network.realtime  # for the links and the nodes themselves
         return Header(tables, self.timing, self.design.certificate, self.design.targets, needed)
 
@@ -190,6 +191,10 @@ def prepare(
         return _prepare(scenario, design, code)
 
 
+# Their K is by default the LQR gain of the cost that a run reports.
+_WITH_LQR_GAIN = ("standard", "periodic", "ellipsoid", "lqg", "hold", "event")
+
+
 def read_own_code(scenario: Scenario) -> OwnCode:
     return OwnCode.read(references_in(tables_of(scenario)), folders_of(scenario))
 
@@ -204,8 +209,8 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         computed = parse(top.computed, Computed, "computed").if_made_from(top.plant, top.control)
         plant = computed.in_plant(describe_plant(top.plant, top.seed))
         control, file_notes = with_controller_file(dict(top.control))
-        control = PastInputs(plant.keys).in_control(control)
         name = str(control.pop("scheme", DEFAULT_SCHEME))
+        control = PastInputs(plant.keys).in_control(control, has_lqr_gain=name in _WITH_LQR_GAIN)
         loop = _take_loop_keys(control, name)
         if top.format == 1 and name in BUILT_IN:
             control = keys_for(name).format_1 | control

@@ -55,8 +55,11 @@ class Numbers(NamedTuple):
 
 
 def lost_steps(flags: Any) -> Flags:
-    """Those that a certificate counts. An overflow is unmeasured too, but voids it instead."""
-    lost: Flags = flags & (UNMEASURED | DELIVERED) == UNMEASURED
+    """Those that a certificate counts, and those at which an event's sample was lost.
+
+    An overflow is unmeasured too, but voids the certificate instead.
+    """
+    lost: Flags = (flags & (UNMEASURED | SAMPLED) != 0) & (flags & DELIVERED == 0)
     return lost
 
 

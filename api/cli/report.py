@@ -8,6 +8,7 @@ import click
 from ..attacker.budget import Assessment, FrequencyAndDuration
 from ..lab.results.summary import Realtime, Summary
 from ..theory.certificate import Certificate
+from ..theory.scheme import MAX_WAIT
 
 Line = tuple[str, str]
 
@@ -52,6 +53,8 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
         lines += promise_lines(summary.losses)
     if summary.deadline_needed:
         enough = f"control.deadline = {summary.deadline_needed} would keep 99 % of them"
+        if summary.deadline_needed > MAX_WAIT:
+            enough += f", but it is at most {MAX_WAIT}; use a longer plant.dt"
         lines.append(("late", f"samples were lost as they came too late; {enough}"))
     if summary.forged:
         lines.append(("forged", f"{summary.forged} indices"))

@@ -71,8 +71,9 @@ def _draw_lines(axes: Axes, time: Matrix, values: Matrix, name: str, **style: An
 
 
 def draw_log(axes: Axes, result: Result, values: Matrix, **style: Any) -> None:
-    if (values > 0).any():
-        axes.plot(*thin(result.trace.time, np.where(values > 0, values, np.nan)), **style)
+    is_shown = values > 1e-290  # below that, the axis's margin would round to 0
+    if is_shown.any():
+        axes.plot(*thin(result.trace.time, np.where(is_shown, values, np.nan)), **style)
         axes.set_yscale("log")
 
 

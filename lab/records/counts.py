@@ -74,13 +74,15 @@ class Counts:
         numbers = logged.numbers
         self.has_bound |= not np.isnan(numbers.error_bound).all()
         self.quality.add(logged)
+        own = slice(len(self.plant.A))  # without any past inputs
+        states = numbers.x[:, own]
         if self.steps == 0:
-            self.first_norm = np.abs(numbers.x[0]).max()
-        self.last_norm = np.abs(numbers.x[-1]).max()
-        head = numbers.x[: max(0, self._head_end - self.steps)]
+            self.first_norm = np.abs(states[0]).max()
+        self.last_norm = np.abs(states[-1]).max()
+        head = states[: max(0, self._head_end - self.steps)]
         self.head_norm = np.fmax.reduce(np.abs(head), axis=None, initial=self.head_norm)
         tail = slice(max(0, self._tail_start - self.steps), None)
-        x, targets = numbers.x[tail], values_at(self._targets, logged.step[tail], "x")
+        x, targets = states[tail], values_at(self._targets, logged.step[tail], "x")[:, own]
         self.tail_norm = np.fmax.reduce(np.abs(x).max(axis=1), initial=self.tail_norm)
         distances = np.abs(x - targets).max(axis=1)
         self.tail_distance = np.fmax.reduce(distances, initial=self.tail_distance)

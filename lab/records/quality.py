@@ -25,6 +25,7 @@ class QualityMeter:
     def __init__(self, header: Header, plant: PlantKeys) -> None:
         self._targets, self._timing = header.targets, header.timing
         past = PastInputs(plant)
+        self._own = len(plant.A)  # past inputs follow these states, and are no part of their size
         self._C = past.output_matrix()
         try:
             self._Q, self._R = past.cost_weights(header.scenario["control"])
@@ -42,6 +43,7 @@ class QualityMeter:
         # A row for each entry of a vector, as NumPy is quick along the steps and slow across.
         first, periods = logged.numbers.x.T, self._timing.periods
         states = [first, *logged.states_within.transpose(1, 2, 0)]
+        own = [x[: self._own] for x in states]
         u = logged.numbers.u.T.reshape(periods, -1, first.shape[1])
         with np.errstate(all="ignore"):
             aways = [self._less_target(x, logged, "x") for x in states]
@@ -52,15 +54,16 @@ class QualityMeter:
             efforts = [_quadratic(self._R, period) for period in self._less_target(u, logged, "u")]
             costs = _mean([_quadratic(self._Q, away) for away in aways]) + _mean(efforts)
             self._cost = _in_order(self._cost, costs)
-            self._state_squares = _in_order(self._state_squares, _mean_square(states))
+            self._state_squares = _in_order(self._state_squares, _mean_square(own))
             self._input_squares = _in_order(self._input_squares, _mean_square(list(u)))
             self._tracking_squares = _in_order(self._tracking_squares, _mean_square(misses))
-        self._state_peak = np.max([self._state_peak, *(np.abs(x).max() for x in states)])
+        self._state_peak = np.max([self._state_peak, *(np.abs(x).max() for x in own)])
         self._input_peak = np.maximum(self._input_peak, np.abs(u).max())
         self._steps += len(logged.step)
         since = max(0, self._change - int(logged.step[0]))
         if since < len(logged.step):
-            distances = reduce(np.maximum, (np.abs(away[:, since:]).max(axis=0) for away in aways))
+            sizes = (np.abs(away[: self._own, since:]).max(axis=0) for away in aways)
+            distances = reduce(np.maximum, sizes)
             self._furthest = np.maximum(self._furthest, distances.max())
             unsettled = logged.step[since:][~(distances <= SETTLED_WITHIN * self._furthest)]
             self._settled_from = max(self._settled_from, int(unsettled.max(initial=-1)) + 1)

@@ -89,7 +89,8 @@ def summarize(
     others = lost & ~jammed & ~delayed
     sizes = find_scheme(control["scheme"]).box_sizes if control["scheme"] in BUILT_IN else 1
     bits = index_bits(control.get("levels", UNQUANTIZED), len(counts.plant.C), sizes)
-    final = np.abs(np.array(outcome.final_state or [counts.last_norm], dtype=float)).max()
+    final_state = outcome.final_state[: len(counts.plant.A)]  # without any past inputs
+    final = np.abs(np.array(final_state or [counts.last_norm], dtype=float)).max()
     all_bits = bits * count_of(sampled) + counts.extra_bits
     seconds = counts.steps * header.timing.step_seconds
     quality: Table = {name: _if_finite(value) for name, value in counts.quality.measures().items()}

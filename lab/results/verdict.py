@@ -68,7 +68,8 @@ def verdict_on(
         too_many = "more steps lose a sample than the certificate allows"
         return Verdict(False, f"not certified to converge: {too_many}")
     if may_diverge(losses.peak_bound, plant.largest_x0):
-        return Verdict(False, "not certified: under these losses it cannot rule out divergence")
+        cause = "under these losses" if losses.count else "its bound is so coarse that"
+        return Verdict(False, f"not certified: {cause} it cannot rule out divergence")
     claim = f"under the losses of these steps, ‖x − x̂‖ never exceeds {losses.peak_bound:.4g}"
     if certificate.covers_uncertainty:
         plants = " for every plant within plant.uncertainty" * _is_uncertain(plant)

@@ -84,10 +84,12 @@ class PastInputs:
     def cost_weights(self, control: Table) -> tuple[Matrix, Matrix]:
         return cost_weights(self.in_control({"Q": 1.0} | control), self.states, len(self._whole))
 
-    def in_control(self, control: Table) -> Table:
+    def in_control(self, control: Table, has_lqr_gain: bool = False) -> Table:
         """Q and K may be given for the plant's own states. The past inputs then cost nothing."""
         if not self.count:
             return control
+        if has_lqr_gain and "K" not in control:
+            control = {"Q": 1.0} | control
         wider = {}
         if "Q" in control:
             Q = as_array("control.Q", control["Q"])

@@ -37,7 +37,7 @@ def table_row(scheme: str, runs: Sequence[Summary], size: float, theory: Expecta
     held = [run for run in runs if not _has_diverged(run, size)]
     row: Table = {"scheme": scheme, "runs": len(runs), "diverged": len(runs) - len(held)}
     measured = {name: [getattr(run, name) for run in held] for name in QUALITY}
-    measured["lost_share"] = [100 * (run.lost + run.undone) / max(1, run.steps) for run in runs]
+    measured["lost_share"] = [100 * run.losses.duty for run in runs]
     carried = []
     for name, values in measured.items():
         is_known = values and None not in values

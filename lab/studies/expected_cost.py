@@ -22,8 +22,9 @@ class Expectation(NamedTuple):
 
 def expectation(experiment: Experiment) -> Expectation:
     """Exact for a linear loop that rests at 0, under one source of random losses."""
-    if experiment.timing.deadline is not None:
-        return Expectation()  # a loss then lasts several steps, and lateness adds to the losses
+    timing = experiment.timing
+    if timing.lag or (timing.deadline is not None and experiment.attack.delays):
+        return _for_any_scheme(experiment)  # a loss lasts several steps, or lateness adds to them
     close, chains = loop_maker(experiment), experiment.attack.loss_chains()
     model, attack, keys = experiment.plant.model, experiment.attack, experiment.plant.keys
     is_plain = not (keys.model or keys.mismatch or keys.has_limits or experiment.design.targets)
@@ -43,17 +44,21 @@ def expectation(experiment: Experiment) -> Expectation:
 
 
 def _for_any_scheme(experiment: Experiment) -> Expectation:
-    """A burst of k steps has a chance of about rᵏ, and with no news x grows by ρᵏ in it.
+    """A burst of k samples has a chance of about rᵏ, and with no news x grows by ρᵏ in it.
 
-    So the mean of xᵀQx is infinite if rρ² > 1, and its variance if rρ⁴ > 1.
+    So the mean of xᵀQx is infinite if rρ² > 1, and its variance if rρ⁴ > 1. With nothing to excite
+    the error again and again, the cost may be finite, but long bursts still decide its spread.
     """
-    chains = experiment.attack.loss_chains()
+    chains, retry = experiment.attack.loss_chains(), max(1, experiment.timing.lag)
     if not chains or experiment.plant.setup.model:
         return Expectation()
-    r, rho = max(chain.persistence for chain in chains), _growth_that_costs(experiment)
+    r = max(chain.every(retry).persistence for chain in chains)
+    rho = _growth_that_costs(experiment) ** retry
     for power, cost, what in ((2, math.inf, "expected cost"), (4, None, "variance of the cost")):
         if r * rho**power > 1:
             why = f"a burst goes on with a chance of {r:.4g}, above 1/{rho:.5g}^{power}"
+            if not experiment.plant.model.noisy:
+                return Expectation(None, f"rare long bursts may carry the cost, as {why}")
             return Expectation(cost, f"the {what} is infinite, as {why}")
     return Expectation()
 

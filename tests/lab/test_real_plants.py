@@ -120,3 +120,37 @@ def test_a_scheme_says_what_it_cannot_use(keys):
 def test_bad_keys_are_refused(keys, words):
     with pytest.raises(InputError, match=words):
         jamloop.design(plant(**keys))
+
+
+def test_past_inputs_are_no_part_of_the_states_size():
+    lag = Scenario.from_arrays(-1, 0.01, 1, dt=0.1, time="continuous").with_controller(50)
+    record = jamloop.run(lag.set({"plant.input_delay": 0.5, "steps": 12}))
+    own, summary = record.trace.x[:, 0], record.summary
+    assert np.abs(record.trace.x).max() == 50 and summary["state_peak"] == 1
+    assert summary["state_rms"] == pytest.approx(np.sqrt(np.mean(own**2)))
+    assert summary["final_norm"] < 1
+
+
+def test_with_a_delay_the_default_gain_is_that_of_the_reported_cost():
+    delayed = plant(input_delay=0.25)
+    default, given = (
+        jamloop.design(s).control["K"] for s in (delayed, delayed.set({"control.Q": 1}))
+    )
+    assert default == given
+
+
+def test_a_singular_noise_covariance_needs_no_disturbance():
+    both = Scenario.from_arrays(A, B, [[1, 0], [0.2, 1]], dt=0.05, time="continuous")
+    settings = {"plant.noise_cov": np.full((2, 2), 1e-4), "control.scheme": "lqg", "steps": 600}
+    assert jamloop.run(both.set(settings)).summary["final_norm"] < 1e-3
+
+
+def test_integral_action_works_under_noise_with_no_disturbance():
+    spring = Scenario.from_arrays([[0, 1], [-2, -1]], [0, 1], [1, 0], dt=0.05, time="continuous")
+    settings = {
+        "plant.noise": 1e-6,
+        "plant.mismatch": {"A": [[0, 0], [-0.4, 0]], "B": [[0], [-0.2]]},
+    }
+    settings |= {"control.scheme": "lqg", "control.integral": True, "steps": 4000}
+    record = jamloop.run(spring.set(settings | {"control.setpoints": [[2000, 1.0]]}))
+    assert record.trace.y[-1, 0] == pytest.approx(1, abs=1e-4)

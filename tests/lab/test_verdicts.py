@@ -11,6 +11,7 @@ import jamloop
 from jamloop.lab.experiment import prepare
 from jamloop.lab.results.intervals import estimate
 from jamloop.lab.schedule_check import check_schedule
+from jamloop.lab.studies.expected_cost import expectation
 from support import DATA
 from support.commands import cli, sets
 from support.scenarios import bernoulli, reactor
@@ -203,6 +204,38 @@ def test_an_infinite_expected_cost_is_named_and_gets_no_interval():
     said, (row,) = compared(CASES / "infinite_cost.toml", "--scheme", "lqg", "--seeds", 3)
     assert "the expected cost is infinite" in said and "1/1.25^2" in said
     assert (row["expected_cost"], row["cost_high"], row["input_rms_high"]) == ("inf", "", "")
+
+
+def noisy_scalar(**settings):
+    plant = jamloop.Scenario.from_arrays(1.2, 1, 1, dt=0.1, time="discrete")
+    return plant.set({"control.scheme": "lqg", "plant.disturbance_std": 0.1} | settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "probability", "is_infinite"),
+    [
+        ({"control.deadline": 0}, 0.75, True),  # above 1/1.2²
+        ({"control.deadline": 2}, 0.49, True),  # above 1/1.2⁴ = 0.482
+        ({"control.deadline": 2}, 0.48, False),
+        ({"plant.disturbance_std": None}, 0.75, False),
+    ],
+)
+def test_an_infinite_cost_counts_the_deadline_and_needs_noise(settings, probability, is_infinite):
+    theory = expectation(prepare(noisy_scalar(**settings).with_attack(bernoulli(probability))))
+    assert (theory.cost == np.inf) == is_infinite and theory.doubt
+
+
+def test_a_comparison_counts_each_step_that_a_loss_lasts():
+    scenario = noisy_scalar(**{"control.deadline": 4, "steps": 400})
+    scenario.with_attack({"kind": "bursts", "bursts": [1], "deliveries": 3}).save("s.toml")
+    _, (row,) = compared("s.toml", "--scheme", "lqg", "--seeds", 1)
+    assert float(row["lost_share"]) == 25
+
+
+def test_the_lost_samples_of_an_event_trigger_are_counted():
+    scenario = noisy_scalar(**{"control.scheme": "event", "steps": 500})
+    summary = jamloop.run(scenario.with_attack(bernoulli(0.3))).summary
+    assert summary["losses"]["count"] == summary["lost"] > 100
 
 
 def test_a_mean_that_a_few_runs_carry_gets_no_interval():

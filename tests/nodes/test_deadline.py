@@ -140,6 +140,15 @@ def test_the_ellipsoid_scheme_stays_certified_and_counts_a_loss_as_ten_steps():
     assert summary["losses"]["longest_burst"] == 60 and summary["final_norm"] < 1e-6
 
 
+def test_the_advice_for_a_log_counts_only_packets_that_were_played_and_arrived(tmp_path):
+    played = [{0: "0.04", 1: "0.001"}.get(k % 300, "") for k in range(600)]
+    rows = (f"{k},{delay}\n" for k, delay in enumerate(played + ["0.001"] * 2000))
+    (tmp_path / "log.csv").write_text("seq,delay\n" + "".join(rows))
+    attack = {"file": str(tmp_path / "log.csv"), "columns": {"delay": "delay"}, "unit": "seconds"}
+    scenario = delayed("lqg").with_attack(attack).set({"steps": 600})
+    assert jamloop.run(scenario).summary["deadline_needed"] == 8  # 40 ms, in steps of 5
+
+
 def fast_plant(**settings):
     """x⁺ = 10 x + 0.7 u. With a deadline of 4, the ellipsoid's own rounding makes it diverge."""
     plant = Scenario.from_arrays(10, 0.7, 1, dt=0.1, time="discrete")

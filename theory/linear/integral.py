@@ -14,9 +14,9 @@ from msgspec import Struct, structs
 
 from ...base.arrays import Matrix, as_matrix, plain_array
 from ...base.errors import InputError
-from ...base.settings import Fraction, Table, as_table, parse
+from ...base.settings import Fraction, NonNegative, Table, as_table, parse
 from .control_law import ControlLaw, control_law
-from .model import Model
+from .model import Model, noise_of
 from .targets import Target
 
 # The load is expected to move x by about this share of x0_bound, in the loop's settling time.
@@ -28,7 +28,8 @@ class Load(Struct, frozen=True):
 
     B: Any  # B_d, by which it moves the state
     N: Any  # the gain from its estimate to u
-    rate: Fraction  # how far it is taken to drift in a step, as a share of the size of w
+    rate: Fraction  # how far it is taken to drift in a step, as a share of the size of w,
+    least_w: NonNegative = 0.0  # or of this, if w is smaller
 
 
 class Filter(NamedTuple):
@@ -59,9 +60,8 @@ def filter_for(
     with_no_load = [structs.replace(target, x=target.x + [0.0] * p) for target in targets]
     law = control_law(loaded, np.hstack([K, load.N]), with_no_load)
     C = plain_array(np.pad(model.C, ((0, 0), (0, p))))
-    return Filter(
-        law, C, beside(W, load.rate * load.rate * W.max()), beside(Z, at_first * at_first)
-    )
+    drift = load.rate * load.rate * max(W.max(), load.least_w * load.least_w)
+    return Filter(law, C, beside(W, drift), beside(Z, at_first * at_first))
 
 
 def design_load(model: Model, K: Matrix, tracked: list[int], given: Table | None) -> Table:
@@ -86,4 +86,6 @@ def design_load(model: Model, K: Matrix, tracked: list[int], given: Table | None
     N = -np.linalg.pinv(at_rest @ model.B) @ at_rest @ B_d
     # The estimate of the load settles about as fast as the loop's slowest mode.
     rate = min(1 - float(np.abs(np.linalg.eigvals(closed_loop)).max()), 0.1)
-    return as_table(Load(B_d, N, rate))
+    # Beside far more noise than disturbance, the filter would hardly move the load at all.
+    noise_in_x = np.sqrt(noise_of(model).covariance().max()) / np.abs(model.C).max()
+    return as_table(Load(B_d, N, rate, float(rate * noise_in_x)))

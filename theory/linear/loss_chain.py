@@ -17,6 +17,10 @@ class LossChain(NamedTuple):
     def independent(cls, probability: float) -> "LossChain":
         return cls(np.ones((1, 1)), np.array([probability]))
 
+    def every(self, steps: int) -> "LossChain":
+        """The chain as samples see it that are this many steps apart."""
+        return self._replace(transitions=np.linalg.matrix_power(self.transitions, steps))
+
     @property
     def persistence(self) -> float:
         """The r for which a burst lasts k steps or more with a chance of about rᵏ."""

@@ -19,6 +19,7 @@ from .keys import BaselineKeys, EventKeys, HoldKeys, LqgKeys
 
 # With no noise at all, the filter needs some to weigh the states by: this share of x0_bound.
 _NOMINAL_DISTURBANCE: Final = 1e-3
+_LEAST_OWN_NOISE: Final = 1e-10  # the share of an output's variance that is taken to be its own
 
 
 class FilterState(NamedTuple):
@@ -131,11 +132,14 @@ class Lqg(KernelScheme[FilterState]):
 
     def make_rules(self) -> KalmanRules:
         control, v = self._control, noise_of(self.model)
+        V = v.covariance(self.model.padded(v.bounds))
+        if v.cov is not None:  # it may be singular, and then no gain need exist
+            V = plus_diagonal(V, _LEAST_OWN_NOISE * V.diagonal())
         return self.kernel(
             C=self._filter.C,
             law=self._filter.law,
             w_covariance=self._filter.w_covariance,
-            v_covariance=v.covariance(self.model.padded(v.bounds)),
+            v_covariance=V,
             cell=1 / self.levels if "levels" in control else 0.0,
             tau_max=self.tau_max,
             holds_input=self.holds_input,
