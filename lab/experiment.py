@@ -46,6 +46,9 @@ from .scenario.plant import PlantDescription, describe_plant
 from .scenario.plant_files import with_controller_file
 from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
 
+# Their K is by default the LQR gain of the cost that a run reports.
+_WITH_LQR_GAIN = ("standard", "periodic", "ellipsoid", "lqg", "hold", "event")
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -189,10 +192,6 @@ def prepare(
     code = read_own_code(scenario) if code is None else code
     with code.imported():
         return _prepare(scenario, design, code)
-
-
-# Their K is by default the LQR gain of the cost that a run reports.
-_WITH_LQR_GAIN = ("standard", "periodic", "ellipsoid", "lqg", "hold", "event")
 
 
 def read_own_code(scenario: Scenario) -> OwnCode:
