@@ -59,13 +59,14 @@ class Witnessed:
     """A node's scheme, which notes the state from which each index was encoded or decoded."""
 
     def __init__(self, scheme):
-        self._scheme, self.states = scheme, set()
+        self._scheme, self.states, self.uses = scheme, set(), 0
 
     def __getattr__(self, name):
         return getattr(self._scheme, name)
 
     def box(self, state):
         self.states.add((*state.estimate, state.bound))
+        self.uses += 1
         return self._scheme.box(state)
 
 
@@ -77,4 +78,7 @@ def run_and_compare_copies(experiment, seed, faults, may_diverge=False):
         assert loop.ending.status == "completed", (seed, loop.ending)
         assert len(loop.flags) == experiment.timing.steps
     assert copies["controller"].states | copies["trigger"].states <= copies["plant"].states, seed
+    # A copy that decoded nothing would pass that too.
+    counted = set(loop.steps(journal.DELIVERED)) - set(loop.steps(journal.UNMEASURED))
+    assert min(copies["controller"].uses, copies["trigger"].uses) >= len(counted), seed
     return loop
