@@ -7,12 +7,12 @@ from pathlib import Path
 
 from .base.errors import RunError
 from .base.writing import new_folder, require_empty
-from .lab.experiment import Experiment, prepare
+from .lab.experiment.experiment import Experiment, prepare
 from .lab.margin.result import Margin
-from .lab.progress import ProgressBar, waiting_for
 from .lab.records.record import Record, read_whole, traceback_in
 from .lab.results.trace import Trace, joined
-from .lab.running import run_experiment
+from .lab.running.local import run_experiment
+from .lab.running.progress import ProgressBar, waiting_for
 from .lab.scenario.scenario import Scenario
 from .theory.scheme import Design
 

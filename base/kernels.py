@@ -30,7 +30,7 @@ INLINED: Final[set[object]] = set()
 # The kernel functions whose machine code this process has at hand.
 LOADED: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
 
-SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.compiled")
+SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.running.one_loop")
 
 COMPILING: Final = "compiling, once for this installation"
 

@@ -13,8 +13,8 @@ from scipy import linalg
 
 import jamloop
 from jamloop import Scenario
-from jamloop.lab.compiled.run import CompiledRuns
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.running.one_loop.run import CompiledRuns
 
 PLANTS = Path(__file__).absolute().parents[2] / "shared" / "plants"
 

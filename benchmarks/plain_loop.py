@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]

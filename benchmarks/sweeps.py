@@ -12,8 +12,8 @@ import numpy as np
 from measuring import medians, seconds, verdict
 
 import jamloop
-from jamloop.lab.compiled.run import CompiledRuns
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.running.one_loop.run import CompiledRuns
 
 JAMMING = 0.005  # of `reactor`, and of the plain loop: both converge under it
 MAP_JAMMING = [

@@ -16,10 +16,10 @@ from ..attacker.schedules.times import first_step_from
 from ..base.errors import InputError
 from ..base.toml_text import to_toml
 from ..base.writing import RUNS, require_absent, write_new
+from ..lab.running.jammed_steps import attack_log_of
+from ..lab.running.schedule_check import check_schedule
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, built_in_names
-from ..lab.schedule_check import check_schedule
-from ..lab.schedules import attack_log_of
 from ..launch.bundle import INJECTION_KEY_FILE, read_stored
 from ..launch.spool import FOLDER
 from ..protocol.messages import MAX_STEPS, Direction, Inject, Release

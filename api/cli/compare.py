@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from ..base.writing import new_folder, require_empty, write_new
-from ..lab.progress import ProgressBar
 from ..lab.records.record import Record, result_of, traceback_in
-from ..lab.running import run_experiment
+from ..lab.running.local import run_experiment
+from ..lab.running.progress import ProgressBar
 from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
 from ..lab.studies.comparison_table import as_cells, as_latex, notes_on, table_row
 from ..lab.studies.csv_table import write_rows

@@ -3,7 +3,7 @@
 import click
 
 from ..base.kernels import machine_code_folder
-from ..lab.experiment import prepare
+from ..lab.experiment.experiment import prepare
 from ..lab.scenario.scenario import Scenario
 from ..theory.schemes.kernel_scheme import KernelScheme
 from ..theory.schemes.registry import BUILT_IN, find_scheme

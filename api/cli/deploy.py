@@ -11,8 +11,8 @@ import click
 from .. import __version__
 from ..base.errors import InputError
 from ..base.writing import new_folder, require_empty
-from ..lab.deployed import run_deployed
-from ..lab.progress import ProgressBar
+from ..lab.running.deployed import run_deployed
+from ..lab.running.progress import ProgressBar
 from ..launch.agent import greeting, run_agent
 from ..launch.bundle import check_addresses, write_bundles
 from ..launch.node import run_supervised

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.settings import Table, suggest
 from ..base.writing import write_new
-from ..lab.experiment import Experiment
+from ..lab.experiment.experiment import Experiment
 from ..lab.results.verdict import conditions_of
 from ..lab.scenario.deviations import beyond_certificates
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ..base.errors import InputError, JamloopError, foreign_traceback, message_of
-from ..lab.progress import progress_in_logs
+from ..lab.running.progress import progress_in_logs
 from .exits import BAD_INPUT, FAILED, INTERRUPTED, exit_with, traceback_option
 from .wording import for_shell
 

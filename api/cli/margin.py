@@ -7,7 +7,7 @@ import click
 
 from ..base.writing import require_empty
 from ..lab.margin.analysis import MAX_WINDOW, USUAL_SECONDS, find_margin
-from ..lab.progress import ProgressBar
+from ..lab.running.progress import ProgressBar
 from . import options
 
 _LONG_RUN = 200_000  # steps, which take four processes over a minute

@@ -9,8 +9,8 @@ import click
 
 from ..base.errors import InputError
 from ..base.settings import suggest
-from ..lab.experiment import Experiment, prepare
-from ..lab.progress import waiting_for
+from ..lab.experiment.experiment import Experiment, prepare
+from ..lab.running.progress import waiting_for
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, Scenario
 from ..protocol.messages import NODES, Role

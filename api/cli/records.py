@@ -11,7 +11,7 @@ from ..lab.records import layout
 from ..lab.records.assemble import assemble
 from ..lab.records.record import Record, result_of, traceback_in
 from ..lab.records.replay import differs_by_processor, first_difference, replay_scenario
-from ..lab.running import run_experiment
+from ..lab.running.local import run_experiment
 from ..launch.spool import FOLDER, Spool
 from ..protocol.messages import Stop
 from . import options

@@ -15,10 +15,10 @@ from ..base.errors import InputError, errors_at
 from ..base.writing import new_folder, require_empty
 from ..lab.live.demonstration import LABELS, demonstration
 from ..lab.live.labels import Labels
-from ..lab.progress import waiting_for
 from ..lab.records import layout
 from ..lab.records.record import Record, traceback_in
-from ..lab.running import run_experiment
+from ..lab.running.local import run_experiment
+from ..lab.running.progress import waiting_for
 from ..lab.scenario.scenario import DEFAULT
 from ..launch.ssh import Host, find_addresses
 from ..launch.supervisor import Placement

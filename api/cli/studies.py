@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..base.remedies import Message
 from ..base.settings import suggest
 from ..base.writing import new_folder, write_new
-from ..lab.progress import ProgressBar
+from ..lab.running.progress import ProgressBar
 from ..lab.scenario.scenario import DEFAULT
 from ..lab.studies import sweep as sweeps
 from ..lab.studies.grid import parse_axis

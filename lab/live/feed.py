@@ -19,7 +19,7 @@ from ...base.settings import Table
 from ...nodes import journal
 from ...nodes.journal import Batch, Numbers, Shape
 from ...theory.linear.targets import values_at
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 from .labels import MOST_LINES
 from .so_far import VerdictSoFar
 

@@ -12,7 +12,7 @@ from ...attacker.inject import InjectionKey, send_order
 from ...base.errors import JamloopError
 from ...launch.bundle import INJECTION_KEY_FILE, read_stored
 from ...protocol.messages import MAX_STEPS, Direction, Inject
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 
 # A held button asks again and again for this much jamming, so that it ends if the page goes away.
 _HOLD_SECONDS: Final = 0.6

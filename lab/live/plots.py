@@ -7,7 +7,7 @@ from bokeh.layouts import column
 from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Legend, Range1d
 from bokeh.plotting import figure
 
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 from ..figures.palette import COLOURS, LOSS
 from .labels import MOST_LINES, Labels
 

@@ -22,7 +22,7 @@ from tornado import httpserver, netutil, web, websocket
 from ...base.json_text import from_json, to_json
 from ...base.settings import Table
 from ...launch.spool import FOLDER
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 from .feed import Feed, State
 from .labels import Labels
 from .manual_jammer import Command, ManualJammer

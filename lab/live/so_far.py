@@ -12,10 +12,10 @@ from ...nodes import journal
 from ...nodes.journal import Numbers
 from ...protocol.quantizer import OVERFLOW
 from ...theory.envelope import Envelope
-from ..experiment import Experiment
-from ..records.counts import incidents_in
+from ..experiment.experiment import Experiment
+from ..results.counts import incidents_in
 from ..results.verdict import Incidents, broken_assumptions, verdict_on
-from ..schedule_check import unconfirmed_of_plant
+from ..running.schedule_check import unconfirmed_of_plant
 
 
 class VerdictSoFar:

@@ -12,8 +12,8 @@ from ...protocol.messages import MAX_STEPS
 from ...theory.linear.decay import spectral_radius
 from ...theory.margins.effort import Effort
 from ...theory.margins.patterns import Break
-from ..compiled.run import loop_name, why_not_compiled
-from ..experiment import Experiment, prepare
+from ..experiment.experiment import Experiment, prepare
+from ..running.one_loop.run import loop_name, why_not_compiled
 from ..scenario.scenario import Scenario, with_tables
 from .certified import analyse_by_runs, limit_under_mismatch
 from .findings import Findings, Side

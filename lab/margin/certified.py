@@ -12,7 +12,7 @@ from ...theory.linear.model import Model
 from ...theory.margins import mean_square
 from ...theory.margins.effort import Effort
 from ...theory.schemes.registry import BUILT_IN
-from ..experiment import Experiment, prepare
+from ..experiment.experiment import Experiment, prepare
 from ..scenario.scenario import Scenario
 from .corners import Corner, worst_corner
 from .findings import Findings, Side

@@ -18,7 +18,7 @@ from ...theory.margins.switched import SwitchedLoop
 from ...theory.schemes.deadline import Delayed
 from ...theory.schemes.linear.closed_loop import closed_loop
 from ...theory.schemes.linear.scheme import Linear
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 from .corners import Corner, worst_corner
 from .findings import LONGEST_BURST, Findings, Side
 

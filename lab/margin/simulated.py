@@ -19,9 +19,9 @@ from ...protocol.messages import Stop
 from ...theory.linear.decay import spectral_radius
 from ...theory.margins.effort import Effort, largest_that
 from ...theory.margins.patterns import Break, Pattern, about_geometric, spread_evenly
-from ..compiled.run import CompiledRuns
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 from ..results.trace import Logged
+from ..running.one_loop.run import CompiledRuns
 from .corners import Corner
 from .findings import LONGEST_BURST
 

@@ -16,10 +16,10 @@ from ...base.toml_text import to_toml
 from ...base.writing import on_disk
 from ...launch.spool import Spool
 from ...protocol.messages import Stop
+from ..results.summarize import shape_of, summarize_spool
 from ..results.summary import Summary
 from ..results.trace import Feature, Logged, Trace, trace_of
 from . import layout
-from .summarize import shape_of, summarize_spool
 from .trace_file import TIMING_HEADER, columns_for, timing_rows, trace_header, trace_rows
 
 _MOST_INLINE_INTERVALS = 1000

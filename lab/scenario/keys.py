@@ -27,7 +27,7 @@ class ScenarioKeys(Struct, frozen=True, kw_only=True):
     control: Table = {}
     attack: Table = {}
     network: Table = {}
-    computed: Table = {}  # a record's own; see ``lab/computed.py``
+    computed: Table = {}  # a record's own; see ``lab/experiment/computed.py``
 
 
 class LoopKeys(Struct, frozen=True, omit_defaults=True):

@@ -11,13 +11,13 @@ from ...attacker.plan import Attack
 from ...base.errors import InputError, RunError, message_of
 from ...base.remedies import Message
 from ...theory.schemes.registry import find_scheme
-from ..compiled.run import loop_for
-from ..experiment import Experiment, prepare, read_own_code
+from ..experiment.experiment import Experiment, prepare, read_own_code
 from ..results.summary import Summary
-from ..running import run_unrecorded
+from ..running.jammed_steps import steps_of_parts
+from ..running.local import run_unrecorded
+from ..running.one_loop.run import loop_for
 from ..scenario.changes import parse_setting
 from ..scenario.scenario import Scenario
-from ..schedules import steps_of_parts
 
 DEFAULT_SCHEMES = ("standard", "deadbeat", "ellipsoid")
 

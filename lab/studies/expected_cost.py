@@ -10,7 +10,7 @@ from ...base.errors import InputError
 from ...theory.linear.model import disturbance_of, noise_of
 from ...theory.linear.weights import cost_weights
 from ...theory.margins.mean_square import expected_cost, fourth_moment_diverges
-from ..experiment import Experiment
+from ..experiment.experiment import Experiment
 from ..margin.linear import loop_maker
 from ..scenario.past_inputs import PastInputs
 

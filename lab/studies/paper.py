@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from ...base.writing import new_folder
-from ..experiment import prepare
+from ..experiment.experiment import prepare
 from ..records.record import Record, result_of
 from ..results.result import Result
 from ..results.summary import Summary
-from ..running import run_experiment, run_unrecorded
+from ..running.local import run_experiment, run_unrecorded
 from ..scenario.scenario import Scenario
 
 STEPS: Final = 400

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from ...base.settings import Table
-from ..compiled.run import CompiledRuns
 from ..results.summary import QUALITY, Summary
-from ..running import run_unrecorded
+from ..running.local import run_unrecorded
+from ..running.one_loop.run import CompiledRuns
 from ..scenario.plant import setup_for
 from .executors import Failure, guarded
 from .preparation import PreparedCell

@@ -12,9 +12,9 @@ from ...base.own_code import OwnCode
 from ...base.remedies import Message
 from ...base.settings import as_table
 from ...theory.scheme import Design
-from ..compiled.run import CompiledRuns, loop_name, seconds_for, why_not_compiled
-from ..experiment import Experiment, prepare
-from ..progress import waiting_for
+from ..experiment.experiment import Experiment, prepare
+from ..running.one_loop.run import CompiledRuns, loop_name, seconds_for, why_not_compiled
+from ..running.progress import waiting_for
 from ..scenario.plant import with_file
 from ..scenario.scenario import Scenario, tables_of, with_tables
 from .checkpoint import Checkpoint

@@ -15,8 +15,8 @@ from ...base.plugins import is_reference
 from ...base.remedies import Message
 from ...base.settings import Table
 from ...base.writing import ANOTHER_FOLDER
-from ..experiment import read_own_code
-from ..progress import ProgressBar
+from ..experiment.experiment import read_own_code
+from ..running.progress import ProgressBar
 from ..scenario.changes import references_in
 from ..scenario.scenario import Scenario, tables_of
 from .checkpoint import Checkpoint, open_checkpoint

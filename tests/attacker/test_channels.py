@@ -11,7 +11,7 @@ from msgspec import structs
 import jamloop
 from jamloop.attacker.plan import Planner
 from jamloop.base.json_text import to_json
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.protocol.messages import Index
 from jamloop.protocol.tags import is_authentic, tagged
 from support import SCHEMES

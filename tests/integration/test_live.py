@@ -14,9 +14,9 @@ import jamloop
 from jamloop.attacker.jammer import Jammer
 from jamloop.attacker.log import ACK, INJECTED
 from jamloop.base.json_text import to_json
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.live.feed import Feed
-from jamloop.lab.records.summarize import summarize_spool
+from jamloop.lab.results.summarize import summarize_spool
 from jamloop.launch.config import build_node
 from jamloop.launch.spool import Spool
 from jamloop.nodes.drivers.in_memory import run_in_memory

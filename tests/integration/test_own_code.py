@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.lab.experiment import prepare
-from jamloop.lab.running import run_experiment
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.running.local import run_experiment
 from support import DATA
 from support.commands import (
     cli,

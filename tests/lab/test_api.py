@@ -7,7 +7,7 @@ import pandas
 import pytest
 
 import jamloop
-from jamloop.lab import designs
+from jamloop.lab.experiment import designs
 from jamloop.theory.schemes.ellipsoid import design as ellipsoid_design
 from support.commands import refusal
 from support.scenarios import reactor

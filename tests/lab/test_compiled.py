@@ -10,8 +10,8 @@ import pytest
 import jamloop
 from jamloop.attacker.plan import Planner
 from jamloop.attacker.strategy import BlindStrategy
-from jamloop.lab.compiled.run import CompiledRuns, why_not_compiled
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.running.one_loop.run import CompiledRuns, why_not_compiled
 from jamloop.lab.studies.points import MEASURES
 from jamloop.theory.schemes.registry import BUILT_IN
 from support import DATA
@@ -102,12 +102,12 @@ def random_case(scheme, seed):
 
 def assert_same_run(scenario, processes=False, as_machine_code=True):
     """Every field of the summary and every byte of the record, of the loop and of the nodes."""
-    with patch("jamloop.lab.running.loop_for", return_value=None):
+    with patch("jamloop.lab.running.local.loop_for", return_value=None):
         nodes = jamloop.run(scenario, out="nodes", processes=processes)
     loop = CompiledRuns(prepare(scenario), as_machine_code)
     with (
-        patch("jamloop.lab.running.loop_for", return_value=loop),
-        patch("jamloop.lab.running.run_in_memory", None),
+        patch("jamloop.lab.running.local.loop_for", return_value=loop),
+        patch("jamloop.lab.running.local.run_in_memory", None),
     ):
         kept, in_memory = jamloop.run(scenario, out="loop"), jamloop.run(scenario)
     for name in ("trace.csv", "attack.csv", "scenario.toml"):

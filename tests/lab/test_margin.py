@@ -10,7 +10,7 @@ import pytest
 
 import jamloop
 from jamloop import InputError, Scenario
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.margin.corners import corner_of
 from jamloop.lab.margin.linear import loop_maker
 from jamloop.lab.studies.expected_cost import expectation

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 import jamloop
 from jamloop.base.settings import as_table
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.scenario.plant import describe_plant
 from support import DATA
 from support.commands import cli, refusal

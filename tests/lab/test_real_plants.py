@@ -6,7 +6,7 @@ from scipy import io, signal
 
 import jamloop
 from jamloop import InputError, Scenario
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 
 A, B, C = np.array([[0, 1], [0.5, -1]]), np.array([[0.0, 0.3], [1, 0]]), np.array([[1.0, 0]])
 

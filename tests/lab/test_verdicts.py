@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.results.intervals import estimate
-from jamloop.lab.schedule_check import check_schedule
+from jamloop.lab.running.schedule_check import check_schedule
 from jamloop.lab.studies.expected_cost import expectation
 from support import DATA
 from support.commands import cli, sets

@@ -7,8 +7,8 @@ import pytest
 
 import jamloop
 from jamloop import InputError, Scenario
-from jamloop.lab.experiment import prepare
-from jamloop.lab.records.summarize import _deadline_needed
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.results.summarize import _deadline_needed
 from jamloop.nodes.journal import DELIVERED
 from support import DATA
 from support.loops import Loop, in_real_time, run_and_compare_copies

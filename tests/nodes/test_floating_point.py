@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.nodes.journal import SAMPLED
 from support import SCHEMES
 from support.loops import Loop

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.nodes.journal import DIVERTED, SAMPLED
 from support import SCHEMES
 from support.loops import Loop, run_and_compare_copies

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from jamloop.attacker.jammer import Jammer
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.nodes import journal
 from jamloop.nodes.controller import ControllerNode
 from jamloop.nodes.drivers.in_memory import run_in_memory

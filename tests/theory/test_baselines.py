@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from support.commands import cli, trace_bytes
 from support.scenarios import bernoulli, reactor
 

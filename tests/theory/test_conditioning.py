@@ -5,8 +5,8 @@ import pytest
 from msgspec import structs
 
 import jamloop
-from jamloop.lab.experiment import prepare
-from jamloop.lab.running import run_unrecorded
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.running.local import run_unrecorded
 from support.scenarios import reactor
 
 ELLIPSOID = {"control.scheme": "ellipsoid", "control.levels": 101, "control.tau_max": 20}

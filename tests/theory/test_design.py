@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.theory.linear.plant import discretize
 from jamloop.theory.schemes.deadbeat.nilpotent import deadbeat_gain, smallest_deadbeat_gain
 from support.scenarios import norm, random_plant, reactor

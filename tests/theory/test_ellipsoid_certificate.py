@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from support.scenarios import reactor
 
 

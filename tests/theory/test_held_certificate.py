@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.theory.linear.decay import overshoot
 from support import DATA
 from support.scenarios import random_scenario

@@ -7,7 +7,7 @@ import pytest
 
 import jamloop.lab.compiled.run  # noqa: F401 - so that its kernels are marked
 from jamloop.base import kernels
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.protocol.messages import NODES
 from jamloop.theory.schemes.registry import BUILT_IN, find_scheme
 from support.commands import cli, deploy, trace_bytes

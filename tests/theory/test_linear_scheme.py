@@ -56,7 +56,7 @@ def test_a_pid_does_not_wind_up():
 @pytest.mark.parametrize("period", [1, 3])
 @pytest.mark.parametrize("on_loss", ["hold", "freeze", "zero"])
 def test_under_losses_the_nodes_follow_a_plain_loop_and_the_switched_matrices(on_loss, period):
-    from jamloop.lab.experiment import prepare
+    from jamloop.lab.experiment.experiment import prepare
     from jamloop.theory.linear.realisation import StateSpace
     from jamloop.theory.schemes.linear.closed_loop import closed_loop
 

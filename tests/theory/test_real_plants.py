@@ -9,7 +9,7 @@ from scipy import linalg, signal
 
 import jamloop
 from jamloop.base.json_text import to_json
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.nodes.journal import FELL_BACK, SAMPLED
 from jamloop.protocol.messages import Inputs
 from jamloop.protocol.quantizer import decode, encode

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import jamloop
 from jamloop import InputError, Scenario
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.protocol import quantizer
 from jamloop.theory.envelope import Envelope
 from support.scenarios import small_robust_loop

@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import jamloop
-from jamloop.lab.experiment import prepare
+from jamloop.lab.experiment.experiment import prepare
 from jamloop.nodes.coder import Coder
 from jamloop.protocol.quantizer import index_to_bytes
 from support import SCHEMES

@@ -17,11 +17,11 @@ from ...nodes.node import Timing
 from ...protocol.messages import Stop
 from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, index_bits
 from ...theory.schemes.registry import BUILT_IN, find_scheme
-from ..results.summary import Realtime, Spread, Summary
-from ..results.trace import Logged
 from ..scenario.past_inputs import PastInputs
 from .counts import Counts, came_late, plant_keys
 from .judge import end_of_guarantee, judge, start_of_learning
+from .summary import Realtime, Spread, Summary
+from .trace import Logged
 
 
 def summarize_spool(

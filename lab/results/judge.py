@@ -13,9 +13,9 @@ from ...nodes import journal
 from ...nodes.journal import Outcome
 from ...theory.envelope import stays_within
 from ...theory.schemes.registry import BUILT_IN, keys_for
-from ..results.verdict import Verdict, broken_assumptions, verdict_on
 from ..scenario.deviations import covers_mismatch, is_gaussian
 from .counts import Counts, believed_forgeries, incidents_in
+from .verdict import Verdict, broken_assumptions, verdict_on
 
 _HICCUP_SECONDS = 0.05  # a desktop system may keep any process waiting for this long
 

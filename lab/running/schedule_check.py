@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..attacker import log as attack_log
-from ..attacker.budget import Assessment, assess, may_diverge
-from ..attacker.log import Log
-from ..attacker.plan import Lateness, jammer_seed
-from ..theory.linear.arithmetic import peak
-from .experiment import Experiment
-from .results.verdict import Incidents, Verdict, broken_assumptions, verdict_on
-from .schedules import attack_log_of
+from ...attacker import log as attack_log
+from ...attacker.budget import Assessment, assess, may_diverge
+from ...attacker.log import Log
+from ...attacker.plan import Lateness, jammer_seed
+from ...theory.linear.arithmetic import peak
+from ..experiment.experiment import Experiment
+from ..results.verdict import Incidents, Verdict, broken_assumptions, verdict_on
+from .jammed_steps import attack_log_of
 
 
 class Check(NamedTuple):

@@ -4,27 +4,27 @@ import tempfile
 import time
 from pathlib import Path
 
-from ..attacker.log import Log
-from ..base.errors import RunError
-from ..base.kernels import COMPILING, was_compiled
-from ..base.signals import signals_kept_from_numba
-from ..base.writing import write_whole, writing
-from ..launch.config import build_node
-from ..launch.interrupts import Interrupts
-from ..launch.spool import Spool
-from ..launch.supervisor import HERE, Placement, supervise
-from ..nodes.drivers.in_memory import run_in_memory
-from ..nodes.journal import Outcome
-from ..nodes.node import Halt, LiveStatus, Node, Progress
-from ..protocol.messages import JAMMER, PLANT, Role, Stop
-from ..theory.schemes.kernel_scheme import KernelScheme
-from .compiled.run import CompiledRuns, loop_for
-from .experiment import Experiment
+from ...attacker.log import Log
+from ...base.errors import RunError
+from ...base.kernels import COMPILING, was_compiled
+from ...base.signals import signals_kept_from_numba
+from ...base.writing import write_whole, writing
+from ...launch.config import build_node
+from ...launch.interrupts import Interrupts
+from ...launch.spool import Spool
+from ...launch.supervisor import HERE, Placement, supervise
+from ...nodes.drivers.in_memory import run_in_memory
+from ...nodes.journal import Outcome
+from ...nodes.node import Halt, LiveStatus, Node, Progress
+from ...protocol.messages import JAMMER, PLANT, Role, Stop
+from ...theory.schemes.kernel_scheme import KernelScheme
+from ..experiment.experiment import Experiment
+from ..records.assemble import assemble
+from ..results.summarize import summarize_spool
+from ..results.summary import Summary
+from ..results.trace import Logged, Trace
+from .one_loop.run import CompiledRuns, loop_for
 from .progress import ProgressBar, waiting_for
-from .records.assemble import assemble
-from .records.summarize import summarize_spool
-from .results.summary import Summary
-from .results.trace import Logged, Trace
 
 _STATUS_INTERVAL = 0.1
 

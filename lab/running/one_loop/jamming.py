@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...attacker.budget import Budget, pays_for
-from ...attacker.kinds import built_in
-from ...attacker.log import DELAYED, Log
-from ...attacker.plan import Attack, Lateness, bits_of, jammer_seed
-from ...attacker.strategies.bursts import Bursts, BurstsKind
-from ...attacker.strategies.greedy import Budgeted
-from ...attacker.strategy import BlindStrategy, Part
-from ...base.arrays import Flags, Integers, Matrix
-from ...base.kernels import small_kernel
-from ...nodes.node import Timing
+from ....attacker.budget import Budget, pays_for
+from ....attacker.kinds import built_in
+from ....attacker.log import DELAYED, Log
+from ....attacker.plan import Attack, Lateness, bits_of, jammer_seed
+from ....attacker.strategies.bursts import Bursts, BurstsKind
+from ....attacker.strategies.greedy import Budgeted
+from ....attacker.strategy import BlindStrategy, Part
+from ....base.arrays import Flags, Integers, Matrix
+from ....base.kernels import small_kernel
+from ....nodes.node import Timing
 
 
 @small_kernel

@@ -12,9 +12,9 @@ from ...base.errors import InputError
 from ...launch.spool import Header
 from ...theory.linear.arithmetic import product
 from ...theory.linear.targets import values_at
-from ..results.trace import Logged
 from ..scenario.keys import PlantKeys
 from ..scenario.past_inputs import PastInputs
+from .trace import Logged
 
 SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
 

@@ -4,13 +4,13 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Integers, Vector
-from ...base.kernels import kernel
-from ...nodes.plants.interface import PlantSetup
-from ...nodes.plants.linear import true_dynamics
-from ...nodes.plants.pendulum import Cart, CartPendulum
-from ...nodes.plants.user_class import ModelCheck, model_check
-from ...theory.linear.model import Model
+from ....base.arrays import Integers, Vector
+from ....base.kernels import kernel
+from ....nodes.plants.interface import PlantSetup
+from ....nodes.plants.linear import true_dynamics
+from ....nodes.plants.pendulum import Cart, CartPendulum
+from ....nodes.plants.user_class import ModelCheck, model_check
+from ....theory.linear.model import Model
 
 _PENDULUM: Final = (
     "jamloop.nodes.pendulum:CartPendulum",

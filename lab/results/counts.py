@@ -13,10 +13,10 @@ from ...base.arrays import Flags, count_of
 from ...launch.spool import Header
 from ...nodes.journal import DELIVERED, DIVERTED, FELL_BACK, SATURATED, UNANSWERED
 from ...theory.linear.targets import values_at
-from ..results.trace import Logged
-from ..results.verdict import Incidents
 from ..scenario.keys import PlantKeys
 from .quality import QualityMeter
+from .trace import Logged
+from .verdict import Incidents
 
 
 def plant_keys(header: Header) -> PlantKeys:

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
-    from ..nodes.node import LiveStatus
+    from ...nodes.node import LiveStatus
 
 _QUIET_SECONDS, _QUIET_SECONDS_IN_LOGS = 0.5, 1.5
 _SECONDS_BETWEEN_BARS, _SECONDS_BETWEEN_LINES = 0.2, 5.0

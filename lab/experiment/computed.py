@@ -13,11 +13,11 @@ import msgspec
 import numpy as np
 from msgspec import Struct, structs
 
-from ..base.json_text import to_json
-from ..base.settings import Table, as_table
-from ..theory.linear.targets import Target
-from ..theory.scheme import Design
-from .scenario.plant import PlantDescription
+from ...base.json_text import to_json
+from ...base.settings import Table, as_table
+from ...theory.linear.targets import Target
+from ...theory.scheme import Design
+from ..scenario.plant import PlantDescription
 
 _OF_THE_MODEL: Final = ("A", "B", "uncertainty", "sensitivity")
 _LAST_DIGITS: Final = 1e-9  # as a share of an array's largest entry

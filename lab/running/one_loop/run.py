@@ -8,26 +8,26 @@ from typing import IO, Any, Final, cast
 
 import numpy as np
 
-from ...attacker.plan import Attack
-from ...base.arrays import Matrix, count_of
-from ...base.kernels import COMPILING, LOADED, machine_code_pays, note_compiled, was_compiled
-from ...base.signals import signals_kept_from_numba
-from ...nodes.journal import SAMPLED, Outcome, split_up
-from ...nodes.plants.interface import PlantSetup
-from ...nodes.plants.limits import divergence, limits_for
-from ...nodes.plants.noise import NoiseSource, disturbances, noises
-from ...protocol.messages import Stop
-from ...protocol.quantizer import OVERFLOW, UNQUANTIZED, encode
-from ...protocol.tags import TAG_BYTES
-from ...theory.envelope import Terms, walk
-from ...theory.schemes.kernel_scheme import KernelScheme
-from ...theory.schemes.registry import BUILT_IN
-from ..experiment import Experiment
+from ....attacker.plan import Attack
+from ....base.arrays import Matrix, count_of
+from ....base.kernels import COMPILING, LOADED, machine_code_pays, note_compiled, was_compiled
+from ....base.signals import signals_kept_from_numba
+from ....nodes.journal import SAMPLED, Outcome, split_up
+from ....nodes.plants.interface import PlantSetup
+from ....nodes.plants.limits import divergence, limits_for
+from ....nodes.plants.noise import NoiseSource, disturbances, noises
+from ....protocol.messages import Stop
+from ....protocol.quantizer import OVERFLOW, UNQUANTIZED, encode
+from ....protocol.tags import TAG_BYTES
+from ....theory.envelope import Terms, walk
+from ....theory.schemes.kernel_scheme import KernelScheme
+from ....theory.schemes.registry import BUILT_IN
+from ...experiment.experiment import Experiment
+from ...results.counts import Counts
+from ...results.summarize import shape_of, summarize
+from ...results.summary import Summary
+from ...results.trace import Logged
 from ..progress import waiting_for
-from ..records.counts import Counts
-from ..records.summarize import shape_of, summarize
-from ..results.summary import Summary
-from ..results.trace import Logged
 from . import loop
 from .jamming import Jamming, unknown_strategies
 from .plants import CheckedCart, simulated_plant
@@ -89,7 +89,7 @@ class CompiledRuns:
         rules: Any = scheme
         if as_machine_code:
             with signals_kept_from_numba():  # half imported, it would stay unusable
-                from ...base.handles import handle_to
+                from ....base.handles import handle_to
 
             self._handle_to, rules = handle_to, handle_to(_scheme_of(experiment).rules)
         sensor = rules if experiment.timing.event_triggered else self._handle_to(loop.NoEvents())
@@ -103,7 +103,7 @@ class CompiledRuns:
             self._compile()
 
     def _compile(self) -> None:
-        from ...base.compiler import compiled
+        from ....base.compiler import compiled
 
         jamming = Jamming(self._experiment.attack, self._experiment.timing, 0)
         fixed = self._arguments(

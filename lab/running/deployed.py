@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from ..base.errors import InputError, RunError
-from ..base.own_code import OwnCode
-from ..base.writing import new_folder
-from ..launch.bundle import Bundle, is_loopback, read_bundle
-from ..launch.config import PlantConfig, references_of
-from ..launch.interrupts import Interrupts
-from ..launch.node import serve
-from ..launch.spool import Spool
-from ..nodes.node import Progress
-from ..protocol.addresses import Address
-from ..protocol.messages import Stop
-from .records.assemble import assemble
-from .results.summary import Summary
+from ...base.errors import InputError, RunError
+from ...base.own_code import OwnCode
+from ...base.writing import new_folder
+from ...launch.bundle import Bundle, is_loopback, read_bundle
+from ...launch.config import PlantConfig, references_of
+from ...launch.interrupts import Interrupts
+from ...launch.node import serve
+from ...launch.spool import Spool
+from ...nodes.node import Progress
+from ...protocol.addresses import Address
+from ...protocol.messages import Stop
+from ..records.assemble import assemble
+from ..results.summary import Summary
 
 
 class NodeResult(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Final
 import numpy as np
 from msgspec import structs
 
-from ..base.errors import InputError
-from ..base.remedies import Remedy
-from ..base.settings import Table, is_number
-from ..theory.envelope import settled_bound
-from ..theory.linear.arithmetic import norm, powers
-from ..theory.linear.model import Model
-from ..theory.scheme import Design
+from ...base.errors import InputError
+from ...base.remedies import Remedy
+from ...base.settings import Table, is_number
+from ...theory.envelope import settled_bound
+from ...theory.linear.arithmetic import norm, powers
+from ...theory.linear.model import Model
+from ...theory.scheme import Design
 
 _ABLE: Final = ("ellipsoid", "robust", "lqg", "linear", "hold", "event")
 

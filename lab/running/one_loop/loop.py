@@ -11,14 +11,14 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from ...attacker.log import ACK, DELAYED, INDEX, INPUT, Log
-from ...base.arrays import Flags, Integers, Matrix
-from ...base.kernels import small_kernel
-from ...nodes import journal
-from ...nodes.actuator import bits_to_report
-from ...protocol.messages import MAX_FALLBACKS, NO_SAMPLE
-from ...protocol.quantizer import OUTSIDE, cell_of, exponent_for, in_range, middle_of, stretch_of
-from ...theory.linear.maps import filled
+from ....attacker.log import ACK, DELAYED, INDEX, INPUT, Log
+from ....base.arrays import Flags, Integers, Matrix
+from ....base.kernels import small_kernel
+from ....nodes import journal
+from ....nodes.actuator import bits_to_report
+from ....protocol.messages import MAX_FALLBACKS, NO_SAMPLE
+from ....protocol.quantizer import OUTSIDE, cell_of, exponent_for, in_range, middle_of, stretch_of
+from ....theory.linear.maps import filled
 from .jamming import budgeted_bits
 
 GOING, DIVERGED, IRREGULAR = range(3)  # IRREGULAR: the nodes would fail here, and can say why

@@ -7,15 +7,15 @@ from typing import Any
 
 from msgspec import structs
 
-from ..attacker.plan import Attack, Planner, jammer_seed
-from ..base.errors import InputError, errors_at
-from ..base.formats import require_known_format
-from ..base.own_code import OwnCode
-from ..base.plugins import is_reference
-from ..base.remedies import Message, Remedy
-from ..base.settings import Table, as_table, keys_of, parse
-from ..base.toml_text import require_storable
-from ..launch.config import (
+from ...attacker.plan import Attack, Planner, jammer_seed
+from ...base.errors import InputError, errors_at
+from ...base.formats import require_known_format
+from ...base.own_code import OwnCode
+from ...base.plugins import is_reference
+from ...base.remedies import Message, Remedy
+from ...base.settings import Table, as_table, keys_of, parse
+from ...base.toml_text import require_storable
+from ...launch.config import (
     CoderConfig,
     ControllerConfig,
     JammerConfig,
@@ -24,27 +24,27 @@ from ..launch.config import (
     RunConfig,
     TriggerConfig,
 )
-from ..launch.spool import Header
-from ..nodes.node import Network, Timing
-from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
-from ..protocol.quantizer import Grid
-from ..theory.envelope import rounding_dies_out
-from ..theory.linear.arithmetic import peak
-from ..theory.linear.data_rate import data_rate_limit
-from ..theory.scheme import Design, RunningScheme
-from ..theory.schemes.deadline import with_deadline
-from ..theory.schemes.kernel_scheme import defines
-from ..theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
+from ...launch.spool import Header
+from ...nodes.node import Network, Timing
+from ...protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
+from ...protocol.quantizer import Grid
+from ...theory.envelope import rounding_dies_out
+from ...theory.linear.arithmetic import peak
+from ...theory.linear.data_rate import data_rate_limit
+from ...theory.scheme import Design, RunningScheme
+from ...theory.schemes.deadline import with_deadline
+from ...theory.schemes.kernel_scheme import defines
+from ...theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
+from ..scenario.changes import references_in
+from ..scenario.deviations import beyond_certificates
+from ..scenario.keys import LoopKeys, ScenarioKeys
+from ..scenario.past_inputs import PastInputs
+from ..scenario.plant import PlantDescription, describe_plant
+from ..scenario.plant_files import with_controller_file
+from ..scenario.scenario import Scenario, folders_of, sources_of, tables_of
 from .computed import Computed, computed_table
 from .deadlines import control_for_deadline, design_under_deadline
 from .designs import design_and_build, require_frames_fit
-from .scenario.changes import references_in
-from .scenario.deviations import beyond_certificates
-from .scenario.keys import LoopKeys, ScenarioKeys
-from .scenario.past_inputs import PastInputs
-from .scenario.plant import PlantDescription, describe_plant
-from .scenario.plant_files import with_controller_file
-from .scenario.scenario import Scenario, folders_of, sources_of, tables_of
 
 # Their K is by default the LQR gain of the cost that a run reports.
 _WITH_LQR_GAIN = ("standard", "periodic", "ellipsoid", "lqg", "hold", "event")

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from ..attacker.log import Log
-from ..attacker.plan import bits_of, jammer_seed
-from ..base.arrays import Flags
-from ..base.errors import InputError, RunError, describe
-from .experiment import Experiment
-from .running import run_unrecorded
+from ...attacker.log import Log
+from ...attacker.plan import bits_of, jammer_seed
+from ...base.arrays import Flags
+from ...base.errors import InputError, RunError, describe
+from ..experiment.experiment import Experiment
+from .local import run_unrecorded
 
 
 def attack_log_of(experiment: Experiment, by_running: bool) -> Log:

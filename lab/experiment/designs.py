@@ -8,15 +8,15 @@ from typing import Any
 import msgspec
 from msgspec import Struct, structs
 
-from ..base.cache import cache_folder, sources_are_as_imported
-from ..base.errors import InputError, describe
-from ..base.json_text import from_json, to_json
-from ..base.settings import Table, keys_of, parse
-from ..base.writing import write_private
-from ..protocol.frames import MAX_FRAME_BYTES
-from ..theory.linear.model import Model
-from ..theory.scheme import Design, Levels, RunningScheme, Wait
-from ..theory.schemes.registry import BUILT_IN, design_scheme, find_scheme
+from ...base.cache import cache_folder, sources_are_as_imported
+from ...base.errors import InputError, describe
+from ...base.json_text import from_json, to_json
+from ...base.settings import Table, keys_of, parse
+from ...base.writing import write_private
+from ...protocol.frames import MAX_FRAME_BYTES
+from ...theory.linear.model import Model
+from ...theory.scheme import Design, Levels, RunningScheme, Wait
+from ...theory.schemes.registry import BUILT_IN, design_scheme, find_scheme
 from .computed import Computed
 
 _MOST_RECENT_DESIGNS = 64

@@ -1,0 +1,1 @@
+"""A scenario once it is checked and designed: all that is needed before a process starts."""
