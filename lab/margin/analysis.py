@@ -10,8 +10,8 @@ from ...base.kernels import COMPILING, machine_code_pays, was_compiled
 from ...base.settings import Table
 from ...protocol.messages import MAX_STEPS
 from ...theory.linear.decay import spectral_radius
-from ...theory.margins.effort import Effort
 from ...theory.margins.patterns import Break
+from ...theory.work import WorkLimit
 from ..experiment.experiment import Experiment, prepare
 from ..running.one_loop.run import loop_name, why_not_compiled
 from ..scenario.scenario import Scenario, with_tables
@@ -40,14 +40,14 @@ def find_margin(
         raise InputError(f"the window must be a whole number of samples from 1 to {MAX_WINDOW}")
     if seconds is not None and not seconds > 0:
         raise InputError("the seconds must be above 0")
-    effort = Effort(seconds or USUAL_SECONDS, say)
+    effort = WorkLimit(seconds=seconds or USUAL_SECONDS, say=say)
     say("designing")
     ideal, notes = _idealised(scenario)
     experiment = prepare(ideal)
     designed = with_tables(ideal, experiment.tables())
     model, close = experiment.plant.model, loop_maker(experiment)
     if close:
-        effort = effort if seconds else Effort(USUAL_SECONDS, say)
+        effort = effort if seconds else WorkLimit(seconds=USUAL_SECONDS, say=say)
         found, loop = analyse_linear(experiment, close, window, effort), close(model)
         # The user's x₀ may leave the growing mode at rest, as in a symmetric plant.
         keys = experiment.plant.keys
@@ -58,7 +58,7 @@ def find_margin(
     else:
         with experiment.code.imported():
             search = _search_for(experiment, seconds, say)
-            effort = effort if seconds else Effort(USUAL_SECONDS, say)
+            effort = effort if seconds else WorkLimit(seconds=USUAL_SECONDS, say=say)
             found = analyse_by_runs(designed, experiment, search, window, effort)
         limit = limit_under_mismatch(experiment, model)
     notes = [
@@ -66,7 +66,7 @@ def find_margin(
         *notes,
         *(f"{n[0].upper()}{n[1:]}." for n in found.notes),
     ]
-    if effort.ran_out:
+    if effort.ran_out_of_time:
         notes.append("Some work ran out of time; more seconds may bring the two sides closer.")
     margin = _joined(found, designed, window, model.uncertainty is None, limit, notes)
     # A scheme may take no notice of the uncertainty, but its margin does.

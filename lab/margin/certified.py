@@ -10,8 +10,8 @@ from ...theory.certificate import Certificate
 from ...theory.linear.decay import spectral_radius
 from ...theory.linear.model import Model
 from ...theory.margins import mean_square
-from ...theory.margins.effort import Effort
 from ...theory.schemes.registry import BUILT_IN
+from ...theory.work import WorkLimit
 from ..experiment.experiment import Experiment, prepare
 from ..scenario.scenario import Scenario
 from .corners import Corner, worst_corner
@@ -35,7 +35,7 @@ def analyse_by_runs(
     experiment: Experiment,
     search: SimulatedSearch,
     window: int | None,
-    effort: Effort,
+    effort: WorkLimit,
 ) -> Findings:
     model, certificate = experiment.plant.model, experiment.design.certificate
     found = Findings(
@@ -50,7 +50,7 @@ def analyse_by_runs(
 
         harms = harm, lambda plant: -spectral_radius(plant.A)
         worst = (
-            worst_corner(experiment.plant, each, effort.share(0.1, "searching corners"))
+            worst_corner(experiment.plant, each, effort.part(0.1, "searching corners"))
             for each in harms
         )
         corners = [*worst, *corners]  # the model is one of the plants too
@@ -70,7 +70,7 @@ def analyse_by_runs(
         bound = mean_square.kalman_bound(model.A, model.C)
         found.probability = Side(bound, "the modified Riccati equation")
     for number, corner in enumerate(corners):
-        searching = effort.share(1 if number + 1 == len(corners) else 0.7, "searching for attacks")
+        searching = effort.part(1 if number + 1 == len(corners) else 0.7, "searching for attacks")
         found.breaks += search.breaks(corner, 0, window, searching)
     return found
 

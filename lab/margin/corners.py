@@ -8,7 +8,7 @@ from msgspec import structs
 
 from ...base.arrays import Matrix
 from ...theory.linear.model import Model
-from ...theory.margins.effort import Effort
+from ...theory.work import WorkLimit
 from ..scenario.deviations import stated_errors
 from ..scenario.plant import PlantDescription, per_step
 
@@ -18,7 +18,9 @@ class Corner(NamedTuple):
     model: Model  # with this plant's matrices for a step
 
 
-def worst_corner(plant: PlantDescription, harm: Callable[[Model], float], effort: Effort) -> Corner:
+def worst_corner(
+    plant: PlantDescription, harm: Callable[[Model], float], effort: WorkLimit
+) -> Corner:
     """From a few corners, one entry's sign is changed at a time for as long as that does harm."""
     bounds = stated_errors(plant.keys.uncertainty, plant.keys.A, plant.keys.B)
     random, found = np.random.default_rng(0), []
@@ -27,7 +29,7 @@ def worst_corner(plant: PlantDescription, harm: Callable[[Model], float], effort
         while has_improved:
             has_improved = False
             for entry in map(tuple, np.argwhere(bounds)):
-                if effort.is_over():
+                if effort.is_reached():
                     break
                 signs[entry] *= -1
                 if (value := harm(corner_of(plant, signs * bounds).model)) > best:

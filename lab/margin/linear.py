@@ -11,13 +11,13 @@ from ...theory.linear.decay import is_marginal, spectral_radius
 from ...theory.linear.model import Model
 from ...theory.linear.realisation import StateSpace
 from ...theory.margins import mean_square, proofs
-from ...theory.margins.effort import Effort
 from ...theory.margins.patterns import Break
 from ...theory.margins.products import ProductSearch
 from ...theory.margins.switched import SwitchedLoop
 from ...theory.schemes.deadline import Delayed
 from ...theory.schemes.linear.closed_loop import closed_loop
 from ...theory.schemes.linear.scheme import Linear
+from ...theory.work import WorkLimit
 from ..experiment.experiment import Experiment
 from .corners import Corner, worst_corner
 from .findings import LONGEST_BURST, Findings, Side
@@ -55,7 +55,7 @@ def analyse_linear(
     experiment: Experiment,
     close: Callable[[Model], SwitchedLoop],
     window: int | None,
-    effort: Effort,
+    effort: WorkLimit,
 ) -> Findings:
     model, found = experiment.plant.model, Findings()
     loop, Gamma = close(model), model.uncertainty
@@ -67,15 +67,15 @@ def analyse_linear(
             f"a margin allows {_MOST_STATES}; shorten control.deadline, or reduce the orders"
         )
     if Gamma is not None:
-        corners = list(_bad_corners(experiment, close, effort.share(0.15, "searching corners")))
+        corners = list(_bad_corners(experiment, close, effort.part(0.15, "searching corners")))
     for number, corner in enumerate(corners):
-        searching = effort.share(0.3 / (len(corners) - number), "searching for attacks")
+        searching = effort.part(0.3 / (len(corners) - number), "searching for attacks")
         breaks = _breaks(close(corner.model), window, searching)
         found.breaks += [each._replace(mismatch=corner.mismatch) for each in breaks]
     if (size := len(loop.G)) * (size + 1) // 2 <= mean_square.MOST_UNKNOWNS:
         effort.say("working out the critical probability")
         _add_probability(found, [close(corner.model) for corner in corners], Gamma is None, effort)
-    _add_deadline(found, experiment, corners, effort.share(0.15, "trying deadlines"))
+    _add_deadline(found, experiment, corners, effort.part(0.15, "trying deadlines"))
     most = proofs.MOST_STATES if Gamma is None else proofs.MOST_UNCERTAIN_STATES
     size = len(loop.gaps(0).G[0]) if Gamma is None else size
     if size > most:
@@ -86,7 +86,7 @@ def analyse_linear(
 
 
 def _bad_corners(
-    experiment: Experiment, close: Callable[[Model], SwitchedLoop], effort: Effort
+    experiment: Experiment, close: Callable[[Model], SwitchedLoop], effort: WorkLimit
 ) -> Iterator[Corner]:
     """The worst with no loss, under the longest burst that the model bears, and for the duty."""
     nominal = ProductSearch(close(experiment.plant.model), LONGEST_BURST)
@@ -106,14 +106,14 @@ def _bad_corners(
     yield worst_corner(experiment.plant, for_duty, effort)
 
 
-def _breaks(loop: SwitchedLoop, window: int | None, effort: Effort) -> list[Break]:
+def _breaks(loop: SwitchedLoop, window: int | None, effort: WorkLimit) -> list[Break]:
     search = ProductSearch(loop, LONGEST_BURST)
-    breaks = list(search.shortest_bursts(effort.share(0.7, "searching for attacks")))
+    breaks = list(search.shortest_bursts(effort.part(0.7, "searching for attacks")))
     if breaks:
         breaks += search.lowest_duties(breaks[-1].burst, effort)
     if breaks and window:
         for losses in range(breaks[0].burst and min(each.burst for each in breaks), window):
-            if effort.is_over():
+            if effort.is_reached():
                 break
             if found := search.in_window(losses, window):
                 return [*breaks, found]
@@ -121,10 +121,10 @@ def _breaks(loop: SwitchedLoop, window: int | None, effort: Effort) -> list[Brea
 
 
 def _add_probability(
-    found: Findings, loops: list[SwitchedLoop], is_exact: bool, effort: Effort
+    found: Findings, loops: list[SwitchedLoop], is_exact: bool, effort: WorkLimit
 ) -> None:
     method = "the spectral radius of the mean square's map"
-    for loop in loops if not effort.is_over() else ():
+    for loop in loops if not effort.is_reached() else ():
         if is_marginal(spectral_radius(loop.gap(0))):
             continue  # its mean square neither dies out nor need diverge
         proved, breaks = mean_square.critical_probability(
@@ -138,13 +138,13 @@ def _add_probability(
 
 
 def _add_deadline(
-    found: Findings, experiment: Experiment, corners: list[Corner], effort: Effort
+    found: Findings, experiment: Experiment, corners: list[Corner], effort: WorkLimit
 ) -> None:
     """Each deadline in turn, with no loss."""
     model, is_proved = experiment.plant.model, experiment.plant.model.uncertainty is None
     for deadline in range(_MOST_COMMITTED // model.inputs + 1):
         close = loop_maker(experiment, deadline)
-        if close is None or effort.is_over():
+        if close is None or effort.is_reached():
             return
         if any(spectral_radius(close(corner.model).gap(0)) > 1 + 1e-9 for corner in corners):
             found.breaking_deadline = Side(deadline, "a pole of the delayed loop")
@@ -159,26 +159,26 @@ def _add_proofs(
     is_exact: bool,
     retry: int,
     window: int | None,
-    effort: Effort,
+    effort: WorkLimit,
 ) -> None:
     lmis = "quadratic Lyapunov functions" + ("" if is_exact else ", for every plant in the box")
-    if not found.breaks and prover.bears_every_burst(LONGEST_BURST, effort.share(0.5, "proving")):
+    if not found.breaks and prover.bears_every_burst(LONGEST_BURST, effort.part(0.5, "proving")):
         found.bear_everything(lmis)
         return
     highest = min((each.burst - 1 for each in found.breaks), default=LONGEST_BURST)
     if highest < 0:
         return
-    found.burst = Side(prover.burst(highest, effort.share(0.55, "proving the burst")), lmis)
-    found.duty = Side(prover.duty(effort.share(0.6, "proving the duty")), lmis)
+    found.burst = Side(prover.burst(highest, effort.part(0.55, "proving the burst")), lmis)
+    found.duty = Side(prover.duty(effort.part(0.6, "proving the duty")), lmis)
     if retry > 1:  # the other two proofs take a loss to be one step
         return
     if not is_exact:
-        proving = effort.share(0.6, "proving the probability")
+        proving = effort.part(0.6, "proving the probability")
         found.probability = Side(
             prover.probability(found.breaking_probability.value or 1, proving), lmis
         )
     if window and window > 1 and (known := found.implied_window(window).value) is not None:
         most = min((each.pattern.most_lost_in(window) for each in found.breaks), default=window) - 1
-        losses = prover.window(window, int(known), most, effort.share(1, "proving the window"))
+        losses = prover.window(window, int(known), most, effort.part(1, "proving the window"))
         if losses > known:
             found.window = Side(losses, f"{lmis}, on the automaton of such patterns")

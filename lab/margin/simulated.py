@@ -17,8 +17,8 @@ from ...base.settings import Table
 from ...nodes.journal import SAMPLED, lost_steps
 from ...protocol.messages import Stop
 from ...theory.linear.decay import spectral_radius
-from ...theory.margins.effort import Effort, largest_that
 from ...theory.margins.patterns import Break, Pattern, about_geometric, spread_evenly
+from ...theory.work import WorkLimit, largest_that
 from ..experiment.experiment import Experiment
 from ..results.trace import Logged
 from ..running.one_loop.run import CompiledRuns
@@ -87,7 +87,7 @@ class SimulatedSearch:
         self._breaks: list[Break] = []
 
     def breaks(
-        self, corner: Corner, safe_burst: int, window: int | None, effort: Effort
+        self, corner: Corner, safe_burst: int, window: int | None, effort: WorkLimit
     ) -> list[Break]:
         self._corner, self._breaks = corner, []
         timing = self._experiment.timing
@@ -97,16 +97,16 @@ class SimulatedSearch:
         longest = min(max(longest, 1), LONGEST_BURST)
         if self._try(Pattern((0,)), effort):
             return self._breaks
-        shortest = self._shortest_burst(safe_burst, longest, effort.share(0.4, "searching bursts"))
+        shortest = self._shortest_burst(safe_burst, longest, effort.part(0.4, "searching bursts"))
         if shortest is not None:
             self._lower_duty(
-                shortest, longest, effort.share(0.8 if window else 1, "searching duties")
+                shortest, longest, effort.part(0.8 if window else 1, "searching duties")
             )
             if window and shortest < window:
                 self._in_window(shortest, window, effort)
         return self._breaks
 
-    def _shortest_burst(self, safe: int, longest: int, effort: Effort) -> int | None:
+    def _shortest_burst(self, safe: int, longest: int, effort: WorkLimit) -> int | None:
         """By doubling and then bisection; then with a shorter burst in between."""
         for burst in about_geometric(safe + 1, longest, int(np.log2(longest + 1)) + 2):
             if self._try(Pattern((burst,)), effort):
@@ -120,7 +120,7 @@ class SimulatedSearch:
             burst -= 1
         return burst
 
-    def _lower_duty(self, shortest: int, longest: int, effort: Effort) -> None:
+    def _lower_duty(self, shortest: int, longest: int, effort: WorkLimit) -> None:
         """For each length of burst, the most deliveries after it that still break the loop."""
         lengths = about_geometric(shortest, longest, 12)
         # The ends come first: a range law suffers most from short bursts, and a plant from long.
@@ -131,7 +131,7 @@ class SimulatedSearch:
             for in_steps in (False, True) if has_trigger and burst > longest // 2 else (False,):
                 self._lengthen_pause(Pattern((burst,), in_steps=in_steps), effort)
 
-    def _lengthen_pause(self, pattern: Pattern, effort: Effort) -> None:
+    def _lengthen_pause(self, pattern: Pattern, effort: WorkLimit) -> None:
         def breaks(deliveries: int) -> bool:
             return self._try(pattern._replace(deliveries=deliveries), effort)
 
@@ -141,16 +141,16 @@ class SimulatedSearch:
         stride = known // 32 + 1
         largest_that(lambda k: breaks(known + k * stride), 0, known // stride, effort)
 
-    def _in_window(self, shortest: int, window: int, effort: Effort) -> None:
+    def _in_window(self, shortest: int, window: int, effort: WorkLimit) -> None:
         def is_borne(losses: int) -> bool:
             patterns = Pattern((losses,), window - losses), spread_evenly(losses, window)
             return not any(self._try(pattern, effort) for pattern in patterns)
 
         largest_that(is_borne, shortest - 1, window - 1, effort)
 
-    def _try(self, pattern: Pattern, effort: Effort) -> bool:
+    def _try(self, pattern: Pattern, effort: WorkLimit) -> bool:
         """Whether the run was stopped as diverged. It is a break only if it grew to that."""
-        if effort.is_over():
+        if effort.is_reached():
             return False
         rounds, (mismatch, plant) = _Rounds(pattern), self._corner
         true_plant = None if mismatch is None else np.hstack([plant.A, plant.B])
@@ -160,7 +160,7 @@ class SimulatedSearch:
         def take(logged: Logged) -> Stop | None:
             rounds.add(logged)
             is_long = rounds.are_enough and logged.step[-1] >= _LEAST_STEPS
-            gives_up = effort.is_over() or (is_long and rounds.have_stopped_growing())
+            gives_up = effort.is_reached() or (is_long and rounds.have_stopped_growing())
             return Stop("interrupted") if gives_up else None
 
         with np.errstate(all="ignore"):

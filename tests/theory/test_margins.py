@@ -10,11 +10,11 @@ from jamloop import Model
 from jamloop.theory.linear.loss_chain import LossChain
 from jamloop.theory.linear.realisation import StateSpace
 from jamloop.theory.margins import graphs, mean_square
-from jamloop.theory.margins.effort import Effort
 from jamloop.theory.margins.inequalities import Decrease, Uncertainty, Witness, is_proof
 from jamloop.theory.margins.patterns import Pattern, spread_evenly
 from jamloop.theory.margins.solver import prove
 from jamloop.theory.schemes.linear.closed_loop import closed_loop
+from jamloop.theory.work import WorkLimit
 
 ONE, SAME = np.ones((1, 1)), ({0: 1}, {0: 1})
 
@@ -43,7 +43,7 @@ def test_the_checker_wants_a_positive_p_and_a_fall_beyond_rounding(F, P, error, 
 @pytest.mark.parametrize(("size", "holds"), [(0.49, True), (0.51, False)])
 def test_an_uncertainty_is_proved_just_as_far_as_it_is_true(size, holds):
     claim = Decrease(*SAME, 0.5 * ONE, uncertainty=Uncertainty(ONE, ONE, size * ONE).normalised())
-    assert (prove([claim], ONE, Effort()) is not None) == holds
+    assert (prove([claim], ONE, WorkLimit()) is not None) == holds
 
 
 def test_no_multipliers_get_a_false_claim_past_the_checker():
@@ -74,7 +74,7 @@ def test_a_clock_proves_the_true_burst_of_a_scalar_loop(period):
     true = max(d for d in range(99) if abs(loop.gap(d)[0, 0]) < 1)
     for burst in (true, true + 1):
         claims = graphs.bursts_by_clock(graphs.steps_of(loop, None), burst)
-        assert (prove(claims, np.eye(2), Effort()) is not None) == (burst == true)
+        assert (prove(claims, np.eye(2), WorkLimit()) is not None) == (burst == true)
 
 
 def test_the_critical_probability_of_a_scalar_loop():

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from ..certificate import STATE_LIMIT
-from .effort import Effort
+from ..work import WorkLimit
 from .patterns import Break, Pattern, about_geometric, spread_evenly
 from .switched import SwitchedLoop
 
@@ -55,7 +55,7 @@ class ProductSearch:
             else None
         )
 
-    def shortest_bursts(self, effort: Effort) -> Iterator[Break]:
+    def shortest_bursts(self, effort: WorkLimit) -> Iterator[Break]:
         """Breaks with one delivery between bursts, each with a shorter longest burst."""
         lengths = np.arange(len(self._G))
         for part in np.array_split(lengths, len(lengths) // 200 + 1):
@@ -63,7 +63,7 @@ class ProductSearch:
                 _steps_to_diverge(radii(self._G[part]), part * self._retry + self._period)
                 <= MOST_STEPS
             )
-            if breaks.any() or effort.is_over():
+            if breaks.any() or effort.is_reached():
                 break
         found = self.as_break(Pattern((int(part[breaks.argmax()]),))) if breaks.any() else None
         found = found or self._mixed(len(self._G) - 1, effort)
@@ -71,14 +71,14 @@ class ProductSearch:
             yield found
             found = self._mixed(found.burst - 1, effort) if found.burst else None
 
-    def _mixed(self, longest: int, effort: Effort) -> Break | None:
+    def _mixed(self, longest: int, effort: WorkLimit) -> Break | None:
         """A beam search, which extends the products of the largest radius and the largest norm."""
         spaced = np.linspace(0, longest, _MOST_FACTORS - 4).round().astype(int).tolist()
         factors = sorted({*spaced, *range(max(0, longest - 4), longest)})
         words: list[tuple[int, ...]] = [()]
         products = np.eye(len(self._G[0]))[None]
         for _ in range(_LONGEST_PRODUCT):
-            if effort.is_over():
+            if effort.is_reached():
                 break
             words = [(*word, d) for d in factors for word in words]
             products = (self._G[factors][:, None] @ products).reshape(-1, *products.shape[1:])
@@ -94,11 +94,11 @@ class ProductSearch:
             words, products = [words[i] for i in kept], products[kept]
         return None
 
-    def lowest_duties(self, first: int, effort: Effort) -> Iterator[Break]:
+    def lowest_duties(self, first: int, effort: WorkLimit) -> Iterator[Break]:
         """For bursts from ``first`` on, the most deliveries after each that still break it."""
         decay = max(float(radii(self._G[0])), 1e-3)
         for burst in about_geometric(max(1, first), len(self._G) - 1, 40):
-            if burst >= len(self._G) or decay >= 1 or effort.is_over():
+            if burst >= len(self._G) or decay >= 1 or effort.is_reached():
                 return
             size = max(1.0, float(np.linalg.norm(self._G[burst])))
             enough = math.log(100 * size) / -math.log(decay)

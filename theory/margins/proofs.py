@@ -11,8 +11,8 @@ from scipy.linalg import solve_discrete_lyapunov
 from ...base.arrays import Matrix
 from ..certificate import max_duty
 from ..linear.decay import spectral_radius
+from ..work import WorkLimit, largest_that
 from . import graphs
-from .effort import Effort, largest_that
 from .inequalities import Decrease, Witness, is_proof
 from .solver import lyapunov_basis, prove
 from .switched import Gaps, SwitchedLoop
@@ -42,7 +42,7 @@ class Prover:
         self._loop, self._is_exact = loop, Gamma is None
         self._steps, self._basis = graphs.steps_of(loop, Gamma), lyapunov_basis(loop.gap(0))
 
-    def bears_every_burst(self, longest: int, effort: Effort) -> bool:
+    def bears_every_burst(self, longest: int, effort: WorkLimit) -> bool:
         if not self._is_exact:
             claims = graphs.rates(self._steps, 1.0, 1.0)
             return self._holds(claims, effort)
@@ -53,7 +53,7 @@ class Prover:
             self._holds_over(gaps, len(gaps.G) - 1, classes, effort) for classes in (1, 4)
         )
 
-    def burst(self, highest: int, effort: Effort) -> int | None:
+    def burst(self, highest: int, effort: WorkLimit) -> int | None:
         if not self._is_exact:
             known = largest_that(
                 lambda d: self._holds(
@@ -77,7 +77,7 @@ class Prover:
             known = highest if holds(highest) else largest_that(holds, known, highest - 1, effort)
         return None if known < 0 else known
 
-    def duty(self, effort: Effort) -> float | None:
+    def duty(self, effort: WorkLimit) -> float | None:
         """For a few ω₁, the least ω_a by bisection; only where that would beat the best so far."""
         fastest = max(spectral_radius(self._loop.gap(0)), 1e-3) ** (1 / self._loop.period)
         growth, best = max(1.0, spectral_radius(self._loop.lost.F)), 0.0
@@ -96,9 +96,9 @@ class Prover:
                 best = max_duty(omega_1, choices[number])
         return best or None
 
-    def _keeps_to(self, omega_1: float, omega_a: float, effort: Effort) -> bool:
+    def _keeps_to(self, omega_1: float, omega_a: float, effort: WorkLimit) -> bool:
         """Gap by gap if the model is exact and long gaps soon fade; otherwise step by step."""
-        if effort.is_over():
+        if effort.is_reached():
             return False
         gaps = (
             self._loop.discounted(omega_1, omega_a).every_gap(_LONGEST_GAP)
@@ -109,14 +109,14 @@ class Prover:
             return self._holds(graphs.rates(self._steps, omega_1, omega_a), effort)
         return self._holds_over(gaps, len(gaps.G) - 1, 1, effort)
 
-    def probability(self, highest: float, effort: Effort) -> float | None:
+    def probability(self, highest: float, effort: WorkLimit) -> float | None:
         def holds(thousandths: int) -> bool:
             return self._holds(graphs.in_the_mean(self._steps, thousandths / 1000), effort)
 
         known = largest_that(holds, -1, int(1000 * highest), effort)
         return None if known < 0 else known / 1000
 
-    def window(self, size: int, known: int, highest: int, effort: Effort) -> int:
+    def window(self, size: int, known: int, highest: int, effort: WorkLimit) -> int:
         """The most losses in any ``size`` samples, from ``known`` on."""
         most = _MOST_UNKNOWNS // self._basis.size
         while known < highest:
@@ -126,10 +126,14 @@ class Prover:
             known += 1
         return known
 
-    def _holds(self, claims: Sequence[Decrease], effort: Effort) -> bool:
+    def _holds(self, claims: Sequence[Decrease], effort: WorkLimit) -> bool:
         is_small = len(self._basis) <= MOST_STATES
-        return is_small and not effort.is_over() and prove(claims, self._basis, effort) is not None
+        return (
+            is_small and not effort.is_reached() and prove(claims, self._basis, effort) is not None
+        )
 
-    def _holds_over(self, gaps: Gaps, burst: int, classes: int, effort: Effort) -> bool:
+    def _holds_over(self, gaps: Gaps, burst: int, classes: int, effort: WorkLimit) -> bool:
         claims = graphs.bursts_by_gaps(gaps, burst, classes)
-        return not effort.is_over() and prove(claims, lyapunov_basis(gaps.G[0]), effort) is not None
+        return (
+            not effort.is_reached() and prove(claims, lyapunov_basis(gaps.G[0]), effort) is not None
+        )

@@ -7,7 +7,7 @@ from typing import Any, Final
 import numpy as np
 
 from ...base.arrays import Matrix
-from .effort import Effort
+from ..work import WorkLimit
 from .inequalities import Decrease, Weights, Witness, is_proof, mean_of, slacks
 
 _MOST_ROUNDS: Final = 25
@@ -55,9 +55,9 @@ class Program:
         left = scale * (allowed - F.T @ self.mean(claim.after) @ F)
         self.constraints.append(left >> self.margin * on_z)
 
-    def solve(self, effort: Effort, objective: Any = None) -> Witness | None:
+    def solve(self, effort: WorkLimit, objective: Any = None) -> Witness | None:
         """What the solver found, unchecked; None if it found no positive margin."""
-        if effort.is_over():
+        if effort.is_reached():
             return None
         goal = self.cp.Maximize(self.margin) if objective is None else objective
         with warnings.catch_warnings(action="ignore"):
@@ -74,7 +74,7 @@ class Program:
 
 
 def prove(
-    claims: Sequence[Decrease], basis: Matrix, effort: Effort, scale: float = 1.0
+    claims: Sequence[Decrease], basis: Matrix, effort: WorkLimit, scale: float = 1.0
 ) -> Witness | None:
     """A witness that has passed the checker, or None.
 

@@ -14,9 +14,9 @@ from ...certificate import max_duty
 from ...linear.decay import spectral_radius
 from ...linear.feedback import state_feedback
 from ...linear.model import Model
-from ...margins.effort import Effort, largest_that
 from ...margins.graphs import knots_up_to
 from ...margins.patterns import about_geometric
+from ...work import WorkLimit, largest_that
 from .certificate import Loop, Rates
 from .keys import Keys
 from .search import Found, excess_cost, find_gains, find_witness, keeps_to_its_growth
@@ -39,7 +39,7 @@ class Search:
             )
         self._model, self._keys, self._due = model, keys, keys.tau_max or 1
         self._seconds = _SECONDS * max(1.0, model.states / 4)
-        self._effort = Effort(self._seconds)
+        self._effort = WorkLimit(seconds=self._seconds)
         self._K = state_feedback(model, keys.K, keys.Q, keys.R)
 
     def best(self, notes: list[str]) -> Found:
@@ -65,7 +65,7 @@ class Search:
             return self._for_burst(bursts[number])
 
         bursts = [0, *about_geometric(1, 2000, 160)]
-        self._effort = Effort(self._seconds)
+        self._effort = WorkLimit(seconds=self._seconds)
         return self._best_of(loop, 0, len(bursts) - 1, self._effort) or self._fail(0)
 
     def _faster_gain(self) -> Matrix | None:
@@ -103,7 +103,7 @@ class Search:
         return self._loop(burst * (self._keys.deadline or 1), True, Rates(rate, rate))
 
     def _highest_duty(self) -> Found | None:
-        decay, effort = self._decay(), self._effort.share(0.9, "")
+        decay, effort = self._decay(), self._effort.part(0.9, "")
         omega_a, length = self._growth(decay), int(np.clip(-3 / math.log(decay), 8, 300))
         if omega_a < 1 and (
             found := self._proved(self._loop(length, False, Rates(omega_a, omega_a)))
@@ -128,10 +128,10 @@ class Search:
         return lowest * math.exp((largest_that(is_too_low, 0, 255, self._effort) + 2) * unit)
 
     def _best_of(
-        self, loop: Callable[[int], Loop], lowest: int, highest: int, effort: Effort
+        self, loop: Callable[[int], Loop], lowest: int, highest: int, effort: WorkLimit
     ) -> Found | None:
         """The loop of the highest number with gains, or a little less if that has no proof."""
-        trying = effort.share(0.7, "")
+        trying = effort.part(0.7, "")
 
         def has_gains(number: int) -> bool:
             # No certificate covers Gaussian noise, so there the cost comes first.
@@ -143,7 +143,9 @@ class Search:
             return excess_cost(loop(number), gains) <= _MOST_EXCESS_COST
 
         number = max(lowest, largest_that(has_gains, lowest - 1, highest, trying))
-        self._effort = Effort(self._seconds)  # a slow search must not leave the proof no time
+        self._effort = WorkLimit(
+            seconds=self._seconds
+        )  # a slow search must not leave the proof no time
         for less in sorted({0, 1, 2, number // 10, number // 3}):
             if number - less >= lowest and (found := self._proved(loop(number - less))):
                 return found
@@ -160,9 +162,9 @@ class Search:
 
     def _fail(self, burst: int) -> Found:
         """Raises an error that says for what there is a proof, unless time was all it lacked."""
-        in_time = f" within {self._seconds:.0f} s" * self._effort.is_over()
+        in_time = f" within {self._seconds:.0f} s" * self._effort.is_reached()
         failure = f"nothing can be proved{in_time} for bursts of {burst}"
-        self._effort = Effort(self._seconds)
+        self._effort = WorkLimit(seconds=self._seconds)
         if with_no_loss := self._proved(self._for_burst(0)):
             if not burst:
                 return with_no_loss

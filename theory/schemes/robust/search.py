@@ -9,9 +9,9 @@ from ....base.arrays import Matrix
 from ...linear.balance import working_units
 from ...linear.feedback import riccati
 from ...linear.model import disturbance_of, noise_of
-from ...margins.effort import Effort
 from ...margins.inequalities import Witness
 from ...margins.solver import Program, lyapunov_basis, prove
+from ...work import WorkLimit
 from .certificate import Loop
 
 _KEPT_MARGIN: Final = 0.15  # the rest is spent on coming near the Kalman gains
@@ -23,7 +23,7 @@ class Found(NamedTuple):
     witness: Witness
 
 
-def find_gains(loop: Loop, effort: Effort, for_noise: bool = False) -> Matrix | None:
+def find_gains(loop: Loop, effort: WorkLimit, for_noise: bool = False) -> Matrix | None:
     """Unchecked. With P₀ = diag(P_x, P_e) and Y = P_e M, equation 2 is linear in Y."""
     (p, n), (of_x, of_e), scale = loop.model.C.shape, _bases(loop), _step_scale(loop)
     program = Program(len(loop.knots), np.array(block_diag(of_x, of_e), dtype=float))
@@ -60,14 +60,14 @@ def find_gains(loop: Loop, effort: Effort, for_noise: bool = False) -> Matrix | 
     return gains() if program.solve(effort, cp.Minimize(cost)) else found
 
 
-def find_witness(loop: Loop, gains: Matrix, effort: Effort) -> Found | None:
+def find_witness(loop: Loop, gains: Matrix, effort: WorkLimit) -> Found | None:
     of_x, of_e = _bases(loop)
     basis = np.array(block_diag(of_x, *[of_e] * (2 if loop.deadline else 1)), dtype=float)
     witness = prove(loop.claims(gains), basis, effort, _step_scale(loop))
     return Found(loop, gains, witness) if witness else None
 
 
-def keeps_to_its_growth(loop: Loop, effort: Effort) -> bool:
+def keeps_to_its_growth(loop: Loop, effort: WorkLimit) -> bool:
     """Whether one V grows by at most ω_a in each step of an endless burst."""
     claim = loop.steps()[-1]._replace(before={0: 1}, after={0: 1})
     basis = np.array(block_diag(*_bases(loop)), dtype=float)
