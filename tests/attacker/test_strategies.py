@@ -63,6 +63,35 @@ def test_fixed_patterns(table, expected):
     assert jammed_steps(table, 12) == expected
 
 
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"bursts": [2, 1]}, "xx.x.xx.x.xx.x.x"),
+        ({"bursts": [2, 1], "deliveries": [1, 3]}, "xx.x...xx.x...xx"),
+        ({"bursts": [2, 0], "deliveries": [1, 4], "repeat": [3, 1]}, "xx.xx.xx.....xx."),
+        ({"bursts": [3], "deliveries": 2, "start": 4}, "....xxx..xxx..xx"),
+        ({"bursts": [1, 3], "repeat": [2, 1], "start": 1, "once": True}, ".x.x.xxx........"),
+    ],
+)
+def test_bursts_count_samples_and_not_steps(keys, expected):
+    jammed = jams({"kind": "bursts"} | keys, [True, False] * len(expected))
+    assert "".join("x" if flag else "." for flag in jammed[::2]) == expected
+    assert not jammed[1::2].any()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"deliveries": [1]}, "attack.deliveries is a list of 1, and attack.bursts a list of 2"),
+        ({"repeat": []}, "attack.repeat is a list of 0"),
+        ({"repeat": [1, 10**30]}, "10000000 samples at most"),
+    ],
+)
+def test_a_train_that_cannot_be_played_is_refused(keys, cause):
+    with pytest.raises(jamloop.InputError, match=cause):
+        jams({"kind": "bursts", "bursts": [2, 1]} | keys, [])
+
+
 def test_random_jammers_have_their_statistics_and_follow_the_seed():
     always = [True] * 50_000
     coin = jams(bernoulli(0.3), always)
