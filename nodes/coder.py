@@ -23,6 +23,7 @@ from ..protocol import quantizer
 from ..protocol.errors import ProtocolError
 from ..protocol.messages import NO_SAMPLE, Index
 from ..theory.scheme import CoderState, RunningScheme
+from .fallback import fall_back
 from .node import Fallback
 
 
@@ -98,8 +99,10 @@ class Coder(Struct):
         plan = state if self._planned is None else self._planned
         step = CoderStep(state, plan, False)
         if falls_back:
-            planned, step.fallback = list(self.inputs_of(step)), self._fallback_inputs()
-            step.diverted = step.fallback != planned
+            planned = self.inputs_of(step)
+            last = self.inputs_of(self.last) if self.last else [0.0] * len(planned)
+            holds = self.fallback == "hold"
+            step.fallback, step.diverted = fall_back(last, planned, scheme.periods, holds)
             self._note_fallback()
         if self._planned is None and not step.diverted:
             return self._advance(step, scheme.coast(state))
@@ -127,12 +130,6 @@ class Coder(Struct):
         self.state, self.last, self._box = after, step, None
         self.step += 1
         return step
-
-    def _fallback_inputs(self) -> list[float]:
-        count, periods = self.scheme.model.inputs, self.scheme.periods
-        if self.fallback == "zero" or self.last is None:
-            return [0.0] * count * periods
-        return list(self.inputs_of(self.last)[-count:]) * periods
 
     def _note_fallback(self) -> None:
         """The list is replaced and not changed, since copies and frames share it."""
