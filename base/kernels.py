@@ -11,6 +11,7 @@ Kernels live in the packages ``SOURCES``, since a change there is what has them 
 import os
 import platform
 import re
+import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,8 +21,10 @@ from pathlib import Path
 from typing import Any, Final, TypeVar, cast
 
 from .cache import cache_folder
+from .errors import describe
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 # Each kernel function, and the function that is compiled in its place: mostly itself.
 FUNCTIONS: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
@@ -31,6 +34,9 @@ INLINED: Final[set[object]] = set()
 LOADED: Final[dict[Callable[..., Any], Callable[..., Any]]] = {}
 
 SOURCES: Final = ("base", "protocol", "theory", "nodes", "attacker", "lab.running.one_loop")
+
+# The environment variable that turns compiling off. Child processes inherit it.
+SWITCH: Final = "JAMLOOP_COMPILE"
 
 COMPILING: Final = "compiling, once for this installation"
 
@@ -62,12 +68,40 @@ def _processor() -> list[str]:
     return [*chosen, *re.findall(r"^(?:model|flags|Features|CPU part).*", first, re.MULTILINE)]
 
 
+def compiling_is_on() -> bool:
+    """False under JAMLOOP_COMPILE=0, and once compiling has failed."""
+    return os.environ.get(SWITCH, "").strip().lower() not in ("0", "false", "no", "off")
+
+
+def try_compiling(make_machine_code: Callable[[], T]) -> T | None:
+    """What ``make_machine_code`` returns; or None, and the caller must then go on interpreted.
+
+    Our compiler uses private parts of Numba, which any release may change. So a failure of any kind
+    gives one warning, and turns compiling off for this process and for those that it starts.
+    """
+    if not compiling_is_on():
+        return None
+    try:
+        return make_machine_code()
+    except Exception as error:
+        os.environ[SWITCH] = "0"
+        cause = describe(error).splitlines()[0]
+    warnings.warn(
+        f"compiling failed with {cause}. jamloop goes on without it, more slowly and with the "
+        f"same results; set {SWITCH}=0 to skip the attempt",
+        stacklevel=2,
+    )
+    return None
+
+
 def machine_code_pays(name: str, seconds: float, adds_up: bool = True) -> bool:
     """The one rule: get machine code once interpreting costs more than getting it would.
 
     ``seconds`` is what the work at hand would take interpreted. Work that would have loaded the
     code ``adds_up`` from run to run, until it has paid for compiling.
     """
+    if not compiling_is_on():
+        return False
     if name in _AT_HAND or seconds < _SECONDS_TO_LOAD:
         return name in _AT_HAND
     if adds_up and not was_compiled(name):
