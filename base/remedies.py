@@ -1,6 +1,7 @@
 """A message that carries its remedies as data, so that each interface can word them its own way."""
 
 import json
+import math
 from collections.abc import Callable
 from typing import Any, Final, NamedTuple, Self
 
@@ -43,8 +44,18 @@ def worded(cause: str, remedies: tuple[Remedy, ...], spell: Callable[[Remedy], s
 def _in_python(remedy: Remedy) -> str | None:
     if remedy.settings is None:
         return _ARGUMENTS.get(remedy.option)
-    values = {
-        k: "None" if v is None else "True" if v is True else json.dumps(v)
-        for k, v in remedy.settings.items()
-    }
-    return f".set({{{', '.join(f'{json.dumps(key)}: {value}' for key, value in values.items())}}})"
+    return f".set({_as_python(remedy.settings)})"
+
+
+def _as_python(value: Any) -> str:
+    """Source text that gives ``value``, with double quotes as in the manual."""
+    if isinstance(value, dict):
+        entries = [f"{_as_python(key)}: {_as_python(entry)}" for key, entry in value.items()]
+        return "{" + ", ".join(entries) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_as_python, value)) + "]"
+    if isinstance(value, str):
+        return json.dumps(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'float("{value}")'
+    return str(value)

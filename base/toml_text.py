@@ -18,6 +18,16 @@ def to_toml(table: Table) -> str:
         ) from None
 
 
+def inline_toml(value: Any) -> str:
+    """One value on one line, as ``--set`` takes it."""
+    if isinstance(value, dict):
+        pairs = [f"{tomlkit.key(key).as_string()}={inline_toml(value[key])}" for key in value]
+        return "{" + ",".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(inline_toml, value)) + "]"
+    return tomlkit.item(value).as_string()
+
+
 def require_storable(table: Table, key: str) -> None:
     """A value that no record could keep is refused before the run, and not after it."""
     with errors_at(key):
