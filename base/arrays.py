@@ -46,6 +46,14 @@ def as_matrix(name: str, value: Any, shape: tuple[int, int], meaning: str) -> Ma
     return array
 
 
+def require_rising_steps(name: str, steps: Matrix) -> None:
+    """For the first column of a table whose rows each hold from a step on."""
+    are_whole = not (steps % 1).any()
+    are_rising = (np.diff(steps) > 0).all()
+    if not (are_whole and are_rising and steps[0] >= 0 and steps[-1] < 2**53):
+        raise InputError(f"{name}: the steps must be whole numbers that rise, from 0 on")
+
+
 def plain_array(value: Any) -> Matrix:
     """Floats in C's order, and our own to write to: compiled code takes no other kind."""
     return np.array(value, dtype=float, order="C")

@@ -11,6 +11,7 @@ from ...base.settings import is_number, parse
 from ...nodes.plants.noise import Stream, seeded_bits, uniform_draws
 from ...theory.certificate import Certificate
 from .keys import PlantKeys
+from .schedules import schedules_beyond_bounds
 
 
 class _EntryBounds(Struct):
@@ -137,4 +138,4 @@ def beyond_certificates(keys: PlantKeys, certificate: Certificate | None) -> lis
         ),
         (is_gaussian(keys), "Gaussian noise has no bound, and no certificate covers it"),
     ]
-    return [text for is_so, text in findings if is_so]
+    return [text for is_so, text in findings if is_so] + schedules_beyond_bounds(keys)

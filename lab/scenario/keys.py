@@ -27,6 +27,7 @@ class ScenarioKeys(Struct, frozen=True, kw_only=True):
     control: Table = {}
     attack: Table = {}
     network: Table = {}
+    safe: Table = {}
     computed: Table = {}  # a record's own; see ``lab/experiment/computed.py``
 
 
@@ -55,6 +56,8 @@ class PlantKeys(Struct, frozen=True, kw_only=True):
     disturbance: Any = 0.0  # bounds w likewise,
     noise: Any = 0.0  # and v
     randomness: Randomness = "uniform"  # how w and v are drawn within their bounds
+    disturbance_schedule: Any = None
+    noise_schedule: Any = None
     disturbance_std: Any = None  # a Gaussian part of w,
     noise_std: Any = None  # and of v: one deviation, or one for each entry
     disturbance_cov: Any = None  # instead of those deviations, covariances

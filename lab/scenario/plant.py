@@ -22,6 +22,7 @@ from .keys import PlantKeys
 from .past_inputs import PastInputs
 from .plant_files import read_plant
 from .plant_formats import MAX_DIMENSION
+from .schedules import checked_disturbance_schedule, checked_noise_schedule
 
 _SMALL_SHARE = 0.01  # at which a mismatch's effect is still nearly in proportion to it
 _HUGE = 1e30
@@ -64,6 +65,8 @@ def describe_plant(table: Table, seed: int) -> PlantDescription:
         x0_bound=_in_short(x0_bounds),
         disturbance=_in_short(bounds("disturbance", given.disturbance, len(given.A))),
         noise=_in_short(noise_of(model).bounds),
+        disturbance_schedule=checked_disturbance_schedule(given),
+        noise_schedule=checked_noise_schedule(given),
     )
     return PlantDescription(model, setup_for(filled, seed), filled, notes)
 
@@ -78,7 +81,16 @@ def setup_for(keys: PlantKeys, seed: int) -> PlantSetup:
     true_plant = None
     if keys.mismatch:
         true_plant = per_step(keys, *mismatched(keys.A, keys.B, keys.mismatch, seed))
-    return PlantSetup(x0, seed, keys.randomness, keys.model, keys.options or {}, true_plant)
+    return PlantSetup(
+        x0=x0,
+        seed=seed,
+        randomness=keys.randomness,
+        model=keys.model,
+        options=keys.options or {},
+        true_plant=true_plant,
+        disturbance_schedule=keys.disturbance_schedule or [],
+        noise_schedule=keys.noise_schedule or [],
+    )
 
 
 def _in_short(each: Matrix) -> float | list[float]:

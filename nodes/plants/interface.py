@@ -8,7 +8,7 @@ from msgspec import Struct
 from ...base.arrays import Matrix, Vector
 from ...base.settings import Table
 
-Randomness = Literal["uniform", "extreme"]
+Randomness = Literal["uniform", "extreme", "none"]
 
 
 class Plant(ABC):
@@ -68,3 +68,6 @@ class PlantSetup(Struct, frozen=True):
     model: str | None = None
     options: Table = {}
     true_plant: Matrix | None = None  # [A B] for a step, where that is not the model's
+    # Rows of a step and the values that hold from it on. Those of w leave out any past inputs.
+    disturbance_schedule: list[list[float]] = []
+    noise_schedule: list[list[float]] = []

@@ -48,7 +48,9 @@ def limits_for(scheme: RunningScheme[Any], setup: PlantSetup, targets: Sequence[
     model = scheme.model
     likely = with_likely_bounds(model)
     sizes = [model.x0_bound, peak(setup.x0), likely.disturbance, likely.noise]
-    scale = max(*sizes, *(peak(target.x) for target in targets))
+    sizes += [peak(target.x) for target in targets]
+    sizes += [peak(row[1:]) for row in setup.disturbance_schedule + setup.noise_schedule]
+    scale = max(sizes)
     lowest, highest = (ends.tolist() for ends in model.input_range or np.empty((2, 0)))
     return Limits(lowest, highest, STATE_LIMIT * scale, scheme.has_bound)
 

@@ -41,10 +41,10 @@ def true_dynamics(model: Model, setup: PlantSetup) -> LinearDynamics:
 
 
 class LinearPlant(Plant):
-    def __init__(self, model: Model, setup: PlantSetup) -> None:
+    def __init__(self, model: Model, setup: PlantSetup, periods: int = 1) -> None:
         self._dynamics = true_dynamics(model, setup)
         self._x: Vector = setup.x0
-        self._w = _each_value(disturbances(model, setup))
+        self._w = _each_value(disturbances(model, setup, periods))
         self._v = _each_value(noises(model, setup))
 
     def measure(self) -> Vector:

@@ -1,4 +1,4 @@
-"""The plant's random numbers. A seed gives the same ones in every release of NumPy."""
+"""The plant's disturbance w and noise v. A seed gives the same ones in every release of NumPy."""
 
 from enum import IntEnum
 
@@ -30,41 +30,87 @@ def uniform_draws(bits: np.random.PCG64, shape: tuple[int, ...]) -> Matrix:
     return draws
 
 
-class NoiseSource:
-    """w or v, step after step: a bounded part, plus a Gaussian one."""
+class _RandomPart:
+    """A bounded part, plus a Gaussian one."""
 
     def __init__(
-        self, setup: PlantSetup, streams: tuple[Stream, Stream], vector: RandomVector
+        self, vector: RandomVector, setup: PlantSetup, bounded: Stream, gaussian: Stream
     ) -> None:
-        self._bounds, self._std = vector.bounds, vector.std
+        self._bounds = vector.bounds
+        self._std = vector.std
         self._factor = None if vector.cov is None else square_root(vector.cov)
-        self._extreme = setup.randomness == "extreme"
-        self._bits = seeded_bits(setup.seed, streams[0])
+        self._is_extreme = setup.randomness == "extreme"
+        self._bits = seeded_bits(setup.seed, bounded)
         # The distributions of this older class are frozen.
-        self._normal = np.random.RandomState(seeded_bits(setup.seed, streams[1]))
+        self._normal = np.random.RandomState(seeded_bits(setup.seed, gaussian))
 
     def take(self, count: int) -> Matrix:
-        """The next ``count`` values, a row for each."""
-        values = np.zeros((count, len(self._bounds)))
+        shape = (count, len(self._bounds))
+        values = np.zeros(shape)
         if self._bounds.any():
-            unit = uniform_draws(self._bits, values.shape)
-            values = self._bounds * (np.where(unit < 0, -1.0, 1.0) if self._extreme else unit)
+            draws = uniform_draws(self._bits, shape)
+            if self._is_extreme:
+                draws = np.where(draws < 0, -1.0, 1.0)
+            values = self._bounds * draws
         if self._factor is not None:
-            values = values + product(self._normal.standard_normal(values.shape), self._factor.T)
+            values = values + product(self._normal.standard_normal(shape), self._factor.T)
         elif self._std is not None:
-            values = values + self._std * self._normal.standard_normal(values.shape)
+            values = values + self._std * self._normal.standard_normal(shape)
         return values
 
 
-def disturbances(model: Model, setup: PlantSetup) -> NoiseSource | None:
-    if not model.disturbance and model.disturbance_std is None:
-        return None
-    streams = Stream.DISTURBANCE, Stream.GAUSSIAN_DISTURBANCE
-    return NoiseSource(setup, streams, disturbance_of(model))
+class _ScheduledPart:
+    """Zero at first, and then each row's values from its step on."""
+
+    def __init__(self, rows: list[list[float]], size: int, values_in_a_step: int) -> None:
+        schedule = np.array(rows, dtype=float)
+        self._steps = schedule[:, 0].astype(np.int64)
+        # A row of zeros goes in front, and zeros for the states that only hold past inputs.
+        given = schedule[:, 1:]
+        self._values: Matrix = np.pad(given, ((1, 0), (0, size - given.shape[1])))
+        self._values_in_a_step = values_in_a_step
+        self._taken = 0
+
+    def take(self, count: int) -> Matrix:
+        steps = np.arange(self._taken, self._taken + count) // self._values_in_a_step
+        self._taken += count
+        rows_begun = np.searchsorted(self._steps, steps, side="right")
+        return self._values[rows_begun]
+
+
+class NoiseSource:
+    """w or v, one value after another: the sum of a random part and a scheduled one."""
+
+    def __init__(self, parts: list[_RandomPart | _ScheduledPart]) -> None:
+        self._parts = parts
+
+    def take(self, count: int) -> Matrix:
+        """The next ``count`` values, a row for each."""
+        values = self._parts[0].take(count)
+        for part in self._parts[1:]:
+            values = values + part.take(count)
+        return values
+
+
+def disturbances(model: Model, setup: PlantSetup, periods: int = 1) -> NoiseSource | None:
+    """A w for each input period, of which a step has ``periods``. None if it is always zero."""
+    parts: list[_RandomPart | _ScheduledPart] = []
+    is_stated = model.disturbance > 0 or model.disturbance_std is not None
+    if is_stated and setup.randomness != "none":
+        streams = Stream.DISTURBANCE, Stream.GAUSSIAN_DISTURBANCE
+        parts.append(_RandomPart(disturbance_of(model), setup, *streams))
+    if setup.disturbance_schedule:
+        parts.append(_ScheduledPart(setup.disturbance_schedule, model.states, periods))
+    return NoiseSource(parts) if parts else None
 
 
 def noises(model: Model, setup: PlantSetup) -> NoiseSource | None:
-    if not model.noise and model.noise_std is None:
-        return None
-    streams = Stream.NOISE, Stream.GAUSSIAN_NOISE
-    return NoiseSource(setup, streams, noise_of(model))
+    """A v for each step. None if it is always zero."""
+    parts: list[_RandomPart | _ScheduledPart] = []
+    is_stated = model.noise > 0 or model.noise_std is not None
+    if is_stated and setup.randomness != "none":
+        streams = Stream.NOISE, Stream.GAUSSIAN_NOISE
+        parts.append(_RandomPart(noise_of(model), setup, *streams))
+    if setup.noise_schedule:
+        parts.append(_ScheduledPart(setup.noise_schedule, model.outputs, values_in_a_step=1))
+    return NoiseSource(parts) if parts else None

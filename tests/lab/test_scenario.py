@@ -39,7 +39,7 @@ MINUS_K = "[[-1.411, 3.5708, 0.6385, 4.1134], [-6.0726, 0.0486, -4.6801, 2.5005]
         ("control.gamma=0.5", "must exceed"),
         ("control.levels=2.5", "whole number"),
         ("control=3", "expected a table"),
-        ("format=4", "upgrade jamloop"),
+        ("format=5", "upgrade jamloop"),
     ],
 )
 def test_bad_input_gets_one_message_and_starts_nothing(setting, words):

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 from scipy import linalg
 
-from ...base.arrays import Matrix, as_array
+from ...base.arrays import Matrix, as_array, require_rising_steps
 from ...base.errors import InputError, errors_at
 from .balance import balanced_units
 from .control_law import input_ends
@@ -46,9 +46,7 @@ def find_targets(
             f"control.setpoints must be a list of at most {MAX_SETPOINTS} rows, each with a step "
             f"and a value for every output that is tracked: [[step, {outputs}], …]"
         )
-    steps = rows[:, 0]
-    if (steps % 1).any() or not 0 <= steps[0] <= steps[-1] < 2**53 or (np.diff(steps) <= 0).any():
-        raise InputError("control.setpoints: the steps must be whole numbers that rise, from 0 on")
+    require_rising_steps("control.setpoints", rows[:, 0])
     solver, targets = _SteadyStates(structs.replace(model, C=model.C[chosen])), []
     for number, (step, *y) in enumerate(rows.tolist(), start=1):
         with errors_at(f"control.setpoints, row {number}"):
