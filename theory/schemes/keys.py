@@ -1,6 +1,6 @@
 """What the ``[control]`` keys of all the built-in schemes have in common."""
 
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Final, TypeVar
 
 from msgspec import Struct
 
@@ -8,6 +8,20 @@ from ...base.errors import InputError
 from ...base.remedies import Remedy
 from ...base.settings import Table
 from ..scheme import Levels, Wait
+from .traits import Traits
+
+# The lines that several schemes have in their ``Template``.
+SAMPLING_LINES: Final = """\
+# levels = 101            # N, the cells on each output's axis
+# tau_max = 20            # the most steps between two samples
+"""
+GAIN_LINES: Final = """\
+# Q = [1.0, 1.0]          # LQR weights: a number, a diagonal or a matrix
+# R = 1.0
+# K = [-2.4, -1.9]        # or your own gain, for u = K x̂ (MATLAB's has the opposite sign)
+"""
+SETPOINT_LINE: Final = "# setpoints = [[1000, 0.5]]   # from step 1000 on, hold y at 0.5\n"
+INTEGRAL_LINE: Final = "# integral = true         # remove any steady error\n"
 
 T = TypeVar("T")
 
@@ -19,7 +33,7 @@ class SchemeKeys(Struct, frozen=True, kw_only=True):
     # only those stay that both call portable.
     family: ClassVar[str]
     portable: ClassVar[frozenset[str]] = frozenset({"levels", "tau_max", "K", "Q", "R"})
-    # Those of the plant's keys that only some schemes can use.
+    traits: ClassVar[Traits]
     knows: ClassVar[frozenset[str]] = frozenset()
     # What a scenario of format 1 implies for keys that it could not have.
     format_1: ClassVar[Table] = {}

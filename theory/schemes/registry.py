@@ -1,11 +1,18 @@
-"""Finds a scheme by its name in ``control.scheme``.
+"""Finds a scheme by its name in ``control.scheme``. Outside its folder, only this file names one.
 
-A built-in scheme is a ``KernelScheme``, whose ``keys`` are its part of ``[control]``. Beside its
-module lies ``design.py``, with a ``design(model, keys)`` that fills them in. No node imports that.
+The folder of a built-in scheme holds:
+
+    keys.py       its part of ``[control]``, and its ``Traits``
+    scheme.py     a ``KernelScheme``, which the nodes run
+    design.py     ``design(model, keys)``, which fills the keys in
+    analysis.py   an ``Analysis``, for its margin
+
+No node imports the last two.
 """
 
 from importlib import import_module
-from typing import Any, Final
+from types import ModuleType
+from typing import Any, Final, NamedTuple
 
 from ...base.errors import InputError
 from ...base.plugins import is_reference, load_class
@@ -14,59 +21,111 @@ from ..linear.model import Model
 from ..scheme import Design, RunningScheme, Scheme
 from .kernel_scheme import KernelScheme
 from .keys import SchemeKeys
+from .traits import Traits
+
+
+class Location(NamedTuple):
+    folder: str
+    class_name: str
+    module: str = "scheme"
+
 
 BUILT_IN: Final = {
-    "standard": "standard.scheme:Standard",
-    "deadbeat": "deadbeat.scheme:Deadbeat",
-    "ellipsoid": "ellipsoid.scheme:Ellipsoid",
-    "robust": "robust.scheme:Robust",
-    "linear": "linear.scheme:Linear",
-    "periodic": "standard.periodic:Periodic",
-    "lqg": "kalman.scheme:Lqg",
-    "hold": "kalman.scheme:Hold",
-    "event": "kalman.scheme:Event",
+    "standard": Location("standard", "Standard"),
+    "deadbeat": Location("deadbeat", "Deadbeat"),
+    "ellipsoid": Location("ellipsoid", "Ellipsoid"),
+    "robust": Location("robust", "Robust"),
+    "linear": Location("linear", "Linear"),
+    "periodic": Location("standard", "Periodic", module="periodic"),
+    "lqg": Location("kalman", "Lqg"),
+    "hold": Location("kalman", "Hold"),
+    "event": Location("kalman", "Event"),
 }
+
 DEFAULT_SCHEME: Final = "standard"
+"""That of a scenario which names none."""
+
+STARTING_SCHEME: Final = "ellipsoid"
+"""That of a new user's first scenario, and of the demonstration."""
+
+OWN_CONTROLLER_SCHEME: Final = "linear"
+"""The one that runs a user's ``control.controller``."""
+
+COMPARED_SCHEMES: Final = ("standard", "deadbeat", "ellipsoid")
+"""Those that a comparison runs unless it is told otherwise."""
+
+# These keys state the task. A scheme that cannot do it must say so, and not drop them.
+_TASK_KEYS: Final = frozenset({"setpoints", "tracked", "integral"})
 
 
 def find_scheme(name: str) -> type[RunningScheme[Any]]:
-    """What the nodes run: a built-in scheme by its name, or a user's by ``module:Class``."""
-    return _built_in(name) if name in BUILT_IN else _users_scheme(name)
+    """Return what the nodes run: a built-in scheme by its name, or a user's by ``module:Class``."""
+    if name in BUILT_IN:
+        return _built_in(name)
+    return _users_scheme(name)
+
+
+def keys_for(name: str) -> type[SchemeKeys]:
+    """Return the keys of a built-in scheme."""
+    return _built_in(name).keys
+
+
+def traits_of(name: str) -> Traits:
+    """Return what the scheme can do. This never imports a user's class."""
+    if name in BUILT_IN:
+        return keys_for(name).traits
+    return Traits()
+
+
+def box_sizes_of(name: str) -> int:
+    """Return how many sizes of box the scheme's index can name, without loading a user's class."""
+    if name in BUILT_IN:
+        return _built_in(name).box_sizes
+    return RunningScheme.box_sizes
+
+
+def companion_of(name: str, module: str) -> ModuleType:
+    """Import this module from the folder of a built-in scheme."""
+    return import_module(f".{BUILT_IN[name].folder}.{module}", __package__)
+
+
+def schemes_that_take(key: str) -> list[str]:
+    """Return the names of the built-in schemes that have this key in ``[control]``."""
+    return [name for name in BUILT_IN if key in keys_of(keys_for(name))]
 
 
 def design_scheme(name: str, model: Model, given: Table) -> Design:
     """Complete and check the ``[control]`` table, which comes without ``scheme``."""
     if name not in BUILT_IN:
         return _users_scheme(name).design(model, given)
-    for key in given.keys() - keys_of(keys_for(name)):
-        if owners := [other for other in BUILT_IN if key in keys_of(keys_for(other))]:
+    schema = keys_for(name)
+    for key in sorted(given.keys() - keys_of(schema)):
+        owners = schemes_that_take(key)
+        if owners:
             raise InputError(
                 f"the {name} scheme cannot use control.{key}; remove it, or choose a scheme that "
                 f"can: {', '.join(owners)}"
             )
-    designer = import_module(f".{BUILT_IN[name].partition('.')[0]}.design", __package__)
-    design: Design = designer.design(model, parse(given, keys_for(name), "control"))
+    keys = parse(given, schema, "control")
+    design: Design = companion_of(name, "design").design(model, keys)
     return design
 
 
 def keys_that_stay(old: object, new: object) -> set[str] | None:
-    """The keys that keep their meaning when the scheme changes; None if that is not known."""
+    """Return the keys that keep their meaning when the scheme changes; None if that is unknown."""
     if str(old) not in BUILT_IN or str(new) not in BUILT_IN:
         return None
-    before, after = keys_for(str(old)), keys_for(str(new))
-    staying = keys_of(after) if before.family == after.family else before.portable & after.portable
-    # These are the task. A scheme that cannot do it must say so, and not drop them.
-    return {*staying, "setpoints", "tracked", "integral"}
-
-
-def keys_for(name: str) -> type[SchemeKeys]:
-    """Those of a built-in scheme."""
-    return _built_in(name).keys
+    before = keys_for(str(old))
+    after = keys_for(str(new))
+    if before.family == after.family:
+        return keys_of(after) | _TASK_KEYS
+    return set(before.portable & after.portable) | _TASK_KEYS
 
 
 def _built_in(name: str) -> type[KernelScheme[Any]]:
-    module, kind = BUILT_IN[name].split(":")
-    found: type[KernelScheme[Any]] = getattr(import_module(f".{module}", __package__), kind)
+    location = BUILT_IN[name]
+    module = companion_of(name, location.module)
+    found: type[KernelScheme[Any]] = getattr(module, location.class_name)
     return found
 
 

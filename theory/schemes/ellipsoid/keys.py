@@ -5,11 +5,21 @@ from typing import Any, Literal
 import msgspec
 
 from ....base.settings import Fraction, NonNegative, Table
-from ..keys import TrackingKeys
+from ..keys import GAIN_LINES, INTEGRAL_LINE, SAMPLING_LINES, SETPOINT_LINE, TrackingKeys
+from ..traits import Template, Traits
 
 
 class Keys(TrackingKeys, frozen=True, kw_only=True):
     family = "ellipsoid"
+    traits = Traits(
+        follows_fallback=True,
+        uses_uncertainty=True,
+        uses_input_limits=True,
+        learning_key="adapt",
+        takes_deadline=True,
+        has_lqr_gain=True,
+        template=Template(control=SAMPLING_LINES + GAIN_LINES + SETPOINT_LINE + INTEGRAL_LINE),
+    )
     knows = frozenset({"uncertainty", "input_limit"})
     format_1 = {"adapt": False, "estimator": "set"}  # noqa: RUF012
 

@@ -1,13 +1,26 @@
 """The baselines' part of ``[control]``."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, TypeAlias
 
 from ....base.settings import NonNegative, Table
 from ...scheme import Wait
-from ..keys import TrackingKeys
+from ..keys import GAIN_LINES, INTEGRAL_LINE, SETPOINT_LINE, TrackingKeys
+from ..traits import Template, Traits
+
+HeldInput: TypeAlias = Literal["hold", "zero"]
+
+_BASELINE_TRAITS = Traits(
+    follows_fallback=True,
+    uses_input_limits=True,
+    uses_each_entry=True,
+    takes_deadline=True,
+    has_lqr_gain=True,
+)
 
 
 class BaselineKeys(TrackingKeys, frozen=True, kw_only=True):
+    traits = _BASELINE_TRAITS
     knows = frozenset({"input_limit", "each_entry"})
     # Another scheme's levels and τ_max suit its own quantizer and trigger.
     portable = frozenset({"K", "Q", "R"})
@@ -21,6 +34,9 @@ class ClockedKeys(BaselineKeys, frozen=True, kw_only=True):
 
 class LqgKeys(ClockedKeys, frozen=True, kw_only=True):
     family = "lqg"
+    traits = replace(
+        _BASELINE_TRAITS, template=Template(control=GAIN_LINES + SETPOINT_LINE + INTEGRAL_LINE)
+    )
 
     integral: bool | None = None  # estimate a constant load, and cancel it
     load: Table | None = None  # how; see ``theory/linear/integral.py``
@@ -29,7 +45,7 @@ class LqgKeys(ClockedKeys, frozen=True, kw_only=True):
 class HoldKeys(ClockedKeys, frozen=True, kw_only=True):
     family = "hold"
 
-    on_loss: Literal["hold", "zero"] = "hold"  # the input at a step whose sample is lost
+    on_loss: HeldInput = "hold"  # the input at a step whose sample is lost
 
 
 class EventKeys(BaselineKeys, frozen=True, kw_only=True):

@@ -5,11 +5,26 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from ....base.settings import Table
-from ..keys import TrackingKeys
+from ..keys import GAIN_LINES, SETPOINT_LINE, TrackingKeys
+from ..traits import Template, Traits
+
+_BURST_LINE = "burst = 20                # the most losses in a row that it must bear\n"
+_TEMPLATE = Template(
+    plant="uncertainty = 0.05        # proofs cover any plant that is 5 % off\n",
+    control=_BURST_LINE + GAIN_LINES + SETPOINT_LINE,
+)
 
 
 class Keys(TrackingKeys, frozen=True, kw_only=True):
     family = "robust"
+    traits = Traits(
+        follows_fallback=True,
+        uses_uncertainty=True,
+        uses_input_limits=True,
+        uses_each_entry=True,
+        takes_deadline=True,
+        template=_TEMPLATE,
+    )
     knows = frozenset({"uncertainty", "input_limit", "each_entry"})
     # Another scheme's τ_max is the most that its trigger may wait, and this one always waits it.
     portable = frozenset({"K", "Q", "R"})

@@ -3,14 +3,23 @@
 from typing import Any
 
 from ...scheme import Wait
+from ..keys import GAIN_LINES, SAMPLING_LINES
 from ..observer.keys import ObserverKeys
+from ..traits import Template, Traits
 
 
 class Keys(ObserverKeys, frozen=True, kw_only=True):
     family = "standard"
+    traits = Traits(
+        follows_fallback=True,
+        has_lqr_gain=True,
+        template=Template(control=SAMPLING_LINES + GAIN_LINES),
+    )
 
     L: Any = None  # the observer's gain
 
 
 class PeriodicKeys(Keys, frozen=True, kw_only=True):
+    traits = Traits(follows_fallback=True, has_lqr_gain=True)
+
     period: Wait = 1  # the steps between two samples; it replaces tau_max
