@@ -18,6 +18,8 @@ MAX_WAIT: Final = 1000
 
 Levels: TypeAlias = Annotated[int, Meta(ge=2, le=MAX_LEVELS)]
 Wait: TypeAlias = Annotated[int, Meta(ge=1, le=MAX_WAIT)]
+Rows: TypeAlias = list[list[float]]
+Estimate: TypeAlias = Vector | Matrix
 
 
 class Design(Struct, frozen=True):
@@ -36,6 +38,10 @@ class Design(Struct, frozen=True):
         Warnings for the user.
     targets
         The setpoints with their steady states, if the scheme tracks any.
+    matrices
+        Derived matrices that the nodes need too, each as a list of rows.
+    is_cut_short
+        Whether the clock stopped its search, so that another try may find a better one.
 
     Examples
     --------
@@ -49,17 +55,20 @@ class Design(Struct, frozen=True):
     certificate: Certificate | None = None
     notes: list[str] = []
     targets: list[Target] = []
+    matrices: dict[str, Rows] = {}
+    is_cut_short: bool = False
 
     def _repr_html_(self) -> str:
         rows = [(key, value) for key, value in self.control.items() if key != "witness"]
         claim = self.certificate.claim() if self.certificate else "none"
-        rows += [("certificate", claim), *(("note", note) for note in self.notes)]
+        rows.append(("certificate", claim))
+        rows.extend(("note", note) for note in self.notes)
         return html_table("Design", rows)
 
 
 class CoderState(Protocol):
     @property
-    def estimate(self) -> Vector | Matrix:
+    def estimate(self) -> Estimate:
         """x̂."""
 
     @property

@@ -6,99 +6,119 @@ scheme with a model also predicts through them, and the others just act late. Bu
 the estimate's error does not depend on the inputs, so it is that of the loop with no delay.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import numpy as np
 
 from ...base.arrays import Matrix
 from ...base.kernels import kernel
 from ..linear.model import Model
-from ..scheme import Design, RunningScheme
+from ..scheme import Design, Estimate, RunningScheme, State
 from .kernel_scheme import KernelScheme, defines
+from .rules import DeadlineRules, TriggeringDeadlineRules
 
 
-class DelayedState(NamedTuple):
-    estimate: Any  # these two repeat those of
-    bound: float
-    own: Any  # the scheme's own state
+class DelayedState(NamedTuple, Generic[State]):
+    estimate: Estimate  # that of ``own``
+    bound: float  # that of ``own``
+    own: State  # the scheme's own state
     committed: Matrix  # the inputs of this step and of the next d − 1, a row for each
-    ahead: Any  # the estimate, predicted through those
+    ahead: Estimate  # the estimate, predicted through the committed inputs
 
 
 @kernel
-class DelayedRules(NamedTuple):
-    inner: Any  # also with estimate_after, input_ahead, hold_with and zoomed_out
+class DelayedRules(NamedTuple, Generic[State]):
+    inner: DeadlineRules[State, Matrix]
     deadline: int
 
-    def box(self, state: DelayedState) -> Any:
+    def box(self, state: DelayedState[State]) -> tuple[Matrix, Matrix]:
         return self.inner.box(state.own)
 
-    def correct(self, state: DelayedState, q: Any) -> DelayedState:
+    def correct(self, state: DelayedState[State], q: Matrix) -> DelayedState[State]:
         own = self.inner.correct(state.own, q)
         ahead = own.estimate
         for k in range(self.deadline):
             ahead = self.inner.estimate_after(ahead, state.committed[k])
         return DelayedState(own.estimate, own.bound, own, state.committed, ahead)
 
-    def wait(self, state: DelayedState) -> int:
-        return max(self.deadline, int(self.inner.wait(state.own)))  # one sample is in flight
+    def wait(self, state: DelayedState[State]) -> int:
+        """Only one sample is in flight at a time."""
+        return max(self.deadline, int(self.inner.wait(state.own)))
 
-    def inputs(self, state: DelayedState, measured: bool) -> Any:
+    def inputs(self, state: DelayedState[State], measured: bool) -> Matrix:
         return self.inner.input_ahead(state.own, state.ahead, self.deadline, measured)
 
-    def hold(self, state: DelayedState) -> DelayedState:
-        after = self.inner.hold_with(state.own, state.committed[0])
-        return self.committing(state, after, self.inputs(state, True))
+    def hold(self, state: DelayedState[State]) -> DelayedState[State]:
+        own = self.inner.hold_with(state.own, state.committed[0])
+        return self.committing(state, own, self.inputs(state, True))
 
-    def coast(self, state: DelayedState) -> DelayedState:
+    def coast(self, state: DelayedState[State]) -> DelayedState[State]:
         return self.coast_with(state, self.inputs(state, False))
 
-    def coast_with(self, state: DelayedState, u: Any) -> DelayedState:
-        return self.committing(state, self.inner.coast_with(state.own, state.committed[0]), u)
+    def coast_with(self, state: DelayedState[State], u: Matrix) -> DelayedState[State]:
+        own = self.inner.coast_with(state.own, state.committed[0])
+        return self.committing(state, own, u)
 
-    def zoom_out(self, state: DelayedState) -> DelayedState:
-        after = self.inner.coast_with(self.inner.zoomed_out(state.own), state.committed[0])
-        return self.committing(state, after, self.inputs(state, False))
+    def zoom_out(self, state: DelayedState[State]) -> DelayedState[State]:
+        widened = self.inner.zoomed_out(state.own)
+        own = self.inner.coast_with(widened, state.committed[0])
+        return self.committing(state, own, self.inputs(state, False))
 
-    def committing(self, state: DelayedState, own: Any, u: Any) -> DelayedState:
-        """The state one step on, with u as the last of the committed inputs."""
+    def committing(self, state: DelayedState[State], own: State, u: Matrix) -> DelayedState[State]:
+        """Return the state one step on, with u as the last of the committed inputs."""
+        last = self.deadline - 1
         committed = np.empty(state.committed.shape)
-        for k in range(self.deadline):
-            for i in range(len(u)):
-                committed[k, i] = state.committed[k + 1, i] if k + 1 < self.deadline else u[i]
-        ahead = self.inner.estimate_after(state.ahead, committed[-1])
+        for i in range(len(u)):
+            for k in range(last):
+                committed[k, i] = state.committed[k + 1, i]
+            committed[last, i] = u[i]
+        ahead = self.inner.estimate_after(state.ahead, committed[last])
         return DelayedState(own.estimate, own.bound, own, committed, ahead)
 
 
 @kernel
-class DelayedEventRules(DelayedRules):
-    def triggers(self, state: DelayedState, y: Any) -> bool:
+class DelayedEventRules(DelayedRules[State]):
+    inner: TriggeringDeadlineRules[State, Matrix]
+
+    def triggers(self, state: DelayedState[State], y: Matrix) -> bool:
         return bool(self.inner.triggers(state.own, y))
 
 
-class Delayed(KernelScheme[DelayedState]):
+class Delayed(KernelScheme[DelayedState[State]]):
+    """The scheme ``inner`` under a deadline. Its traits must say that it takes one."""
+
     def __init__(
-        self, model: Model, design: Design, inner: KernelScheme[Any], deadline: int
+        self, model: Model, design: Design, inner: KernelScheme[State], deadline: int
     ) -> None:
         super().__init__(model, design)
-        self.inner, self._deadline, self.tau_max = inner, deadline, max(inner.tau_max, deadline)
-        self.has_bound, self.box_sizes = inner.has_bound, inner.box_sizes
-        self.records_corrected, self.uses_arrays = inner.records_corrected, inner.uses_arrays
+        self.inner = inner
+        self._deadline = deadline
+        self.tau_max = max(inner.tau_max, deadline)
+        self.has_bound = inner.has_bound
+        self.box_sizes = inner.box_sizes
+        self.records_corrected = inner.records_corrected
+        self.uses_arrays = inner.uses_arrays
 
     @property
     def kernel_name(self) -> str:
         return f"Delayed{self.inner.kernel_name}"
 
-    def make_rules(self) -> DelayedRules:
-        kind = DelayedEventRules if defines(self.inner, "triggers") else DelayedRules
-        return kind(self.inner.rules, self._deadline)
+    def make_rules(self) -> DelayedRules[State]:
+        rules = cast("DeadlineRules[State, Matrix]", self.inner.rules)
+        if defines(self.inner, "triggers"):
+            return DelayedEventRules(rules, self._deadline)
+        return DelayedRules(rules, self._deadline)
 
-    def start(self) -> DelayedState:
-        own, at_rest = self.inner.start(), np.zeros((self._deadline, self.model.inputs))
+    def start(self) -> DelayedState[State]:
+        own = self.inner.start()
+        at_rest = np.zeros((self._deadline, self.model.inputs))
         return DelayedState(own.estimate, own.bound, own, at_rest, own.estimate)
 
 
-def with_deadline(scheme: RunningScheme[Any], design: Design, deadline: int) -> RunningScheme[Any]:
+def with_deadline(
+    scheme: RunningScheme[State], design: Design, deadline: int
+) -> RunningScheme[State] | Delayed[State]:
+    """Return the scheme under this deadline, in steps. With 0 that is the scheme itself."""
     if not deadline:
         return scheme
     assert isinstance(scheme, KernelScheme)
