@@ -1,34 +1,54 @@
 """What ``control.deadline`` asks of a scheme's design, and what it does to its certificate."""
 
+import math
 from typing import Final
 
 import numpy as np
 from msgspec import structs
 
+from ...attacker.plan import Attack
 from ...base.errors import InputError
 from ...base.remedies import Remedy
 from ...base.settings import Table, is_number
+from ...nodes.node import Timing
 from ...theory.envelope import settled_bound
 from ...theory.linear.arithmetic import norm, powers
 from ...theory.linear.model import Model
 from ...theory.scheme import Design
+from ...theory.schemes.registry import BUILT_IN, schemes_that_take, traits_of
 
-_ABLE: Final = ("ellipsoid", "robust", "lqg", "linear", "hold", "event")
+_MOST_GROWTH: Final = 1e12
+
+
+def deadline_needed(attack: Attack, timing: Timing) -> int:
+    """Return the deadline, in steps, that 99 % of this attack's round trips would meet."""
+    round_trip = attack.round_trip_at_99_percent(timing.steps)
+    steps = max(timing.lag, math.ceil(round_trip / timing.dt - 1e-9))
+    if timing.network.realtime:
+        steps += 1  # for the links and the nodes themselves
+    return steps
 
 
 def control_for_deadline(scheme: str, control: Table, model: Model, deadline: int) -> Table:
-    """No two samples are closer than the deadline, and these schemes' proofs must know that."""
-    if scheme not in _ABLE:
+    """Return the keys to design with. A scheme whose design needs the deadline is told of it."""
+    if not traits_of(scheme).takes_deadline:
+        able = [name for name in BUILT_IN if traits_of(name).takes_deadline]
         raise InputError(
             f"the scheme {scheme} cannot use control.deadline; remove it, or choose a scheme that "
-            f"can: {', '.join(_ABLE)}"
+            f"can: {', '.join(able)}"
         )
     with np.errstate(all="ignore"):
-        if not norm(np.linalg.matrix_power(model.A, deadline)) < 1e12:
-            raise InputError("the plant grows beyond 1e12 within control.deadline; shorten it")
-    tau_max = control.get("tau_max", deadline)
-    if scheme not in ("ellipsoid", "robust") or not is_number(tau_max):
+        growth = norm(np.linalg.matrix_power(model.A, deadline))
+    if not growth < _MOST_GROWTH:
+        raise InputError("the plant grows beyond 1e12 within control.deadline; shorten it")
+    if scheme not in schemes_that_take("deadline"):
         return control
+    if scheme not in schemes_that_take("tau_max"):
+        return control | {"deadline": deadline}
+    # No two samples are closer than the deadline, so the trigger must be allowed to wait that long.
+    tau_max = control.get("tau_max", deadline)
+    if not is_number(tau_max):
+        return control  # design refuses that, in its usual words
     if tau_max < deadline:
         raise InputError(
             f"one sample is in flight at a time, so control.tau_max = {tau_max} is too short",
@@ -38,7 +58,11 @@ def control_for_deadline(scheme: str, control: Table, model: Model, deadline: in
 
 
 def design_under_deadline(design: Design, model: Model, deadline: int) -> Design:
-    """The certificate bounds the error. But u rests on a prediction, so x is further out."""
+    """Return the design with a certificate that holds under this deadline, or with none.
+
+    The certificate bounds the estimate's error. But u now rests on a prediction, so x is further
+    out.
+    """
     certificate = design.certificate
     if certificate is None or certificate.covers_uncertainty:  # that one knows of the deadline
         return design
@@ -49,10 +73,10 @@ def design_under_deadline(design: Design, model: Model, deadline: int) -> Design
     if error is None:
         why = "under a deadline there is no certificate, as rounding cannot be proved harmless here"
         return structs.replace(design, certificate=None, notes=[*design.notes, why])
-    later = structs.replace(
+    delayed = structs.replace(
         certificate,
         state_gain=state_gain,
         ultimate_bound=error,
         ultimate_state_bound=state_gain * error,
     )
-    return structs.replace(design, certificate=later)
+    return structs.replace(design, certificate=delayed)

@@ -1,20 +1,17 @@
 """A scenario with everything checked and designed: all that is needed before a process starts."""
 
-import math
 import secrets
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from msgspec import structs
 
 from ...attacker.plan import Attack, Planner, jammer_seed
-from ...base.errors import InputError, errors_at
+from ...base.errors import errors_at
 from ...base.formats import require_known_format
 from ...base.own_code import OwnCode
-from ...base.plugins import is_reference
-from ...base.remedies import Message, Remedy
-from ...base.settings import Table, as_table, keys_of, parse
-from ...base.toml_text import require_storable
+from ...base.settings import Table, as_table, parse
 from ...launch.config import (
     CoderConfig,
     ControllerConfig,
@@ -28,26 +25,22 @@ from ...launch.spool import Header
 from ...nodes.node import Network, Timing
 from ...protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role
 from ...protocol.quantizer import Grid
-from ...theory.envelope import rounding_dies_out
 from ...theory.linear.arithmetic import peak
 from ...theory.linear.data_rate import data_rate_limit
 from ...theory.scheme import Design, RunningScheme
-from ...theory.schemes.deadline import with_deadline
+from ...theory.schemes.analysis import Analysis, analysis_of
 from ...theory.schemes.kernel_scheme import defines
-from ...theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for
 from ..scenario.changes import references_in
 from ..scenario.deviations import beyond_certificates
 from ..scenario.keys import LoopKeys, ScenarioKeys
-from ..scenario.past_inputs import PastInputs
 from ..scenario.plant import PlantDescription, describe_plant
-from ..scenario.plant_files import with_controller_file
+from ..scenario.safe import SafeLimit, safe_limits, safe_table
 from ..scenario.scenario import Scenario, folders_of, sources_of, tables_of
+from . import cautions
+from .attacks import require_runnable
 from .computed import Computed, computed_table
-from .deadlines import control_for_deadline, design_under_deadline
-from .designs import design_and_build, require_frames_fit
-
-# Their K is by default the LQR gain of the cost that a run reports.
-_WITH_LQR_GAIN = ("standard", "periodic", "ellipsoid", "lqg", "hold", "event")
+from .control import build_scheme, read_control
+from .deadlines import deadline_needed
 
 
 @dataclass(frozen=True)
@@ -60,9 +53,15 @@ class Experiment:
     timing: Timing
     attack: Attack
     loop: LoopKeys
+    safe: list[SafeLimit]
     weights: Table  # control.Q and control.R as given, which a user's scheme may not have kept
     code: OwnCode
     notes: list[str]  # on the files that were read
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """What the scheme can tell about its own margin."""
+        return analysis_of(self.scheme_name, self.plant.model, self.design)
 
     @property
     def step_seconds(self) -> float:
@@ -72,7 +71,8 @@ class Experiment:
     def state_size(self) -> float:
         """The largest ‖x‖ that the scenario begins with or asks for."""
         start = peak(self.plant.setup.x0) or self.plant.model.x0_bound
-        return max([start, *(peak(target.x) for target in self.design.targets)])
+        asked_for = [peak(target.x) for target in self.design.targets]
+        return max([start, *asked_for])
 
     @property
     def grid(self) -> Grid:
@@ -85,44 +85,54 @@ class Experiment:
 
     @property
     def limit_wait(self) -> int:
-        """τ_max; or the least gap, if a certificate beyond that limit shows shorter waits."""
-        certificate, tau_max = self.design.certificate, self.scheme.tau_max
-        is_beyond = certificate and certificate.max_duty > self._limit(tau_max)
-        return max(1, self.timing.lag) if is_beyond else tau_max
+        """The steps between two samples for which ``data_rate_limit`` is stated.
+
+        That is τ_max, unless a certificate beyond that limit shows that the waits are shorter.
+        """
+        certificate = self.design.certificate
+        if certificate and certificate.max_duty > self._rate_limit_at(self.scheme.tau_max):
+            return max(1, self.timing.lag)
+        return self.scheme.tau_max
 
     @property
     def data_rate_limit(self) -> float:
-        return self._limit(self.limit_wait)
+        return self._rate_limit_at(self.limit_wait)
 
-    def _limit(self, wait: int) -> float:
+    def _rate_limit_at(self, wait: int) -> float:
         return data_rate_limit(self.scheme.model, self.scheme.levels, wait, self.scheme.periods)
 
     def tables(self) -> Table:
-        """The scenario with every designed value filled in, apart from its attack."""
+        """Return the scenario with every designed value filled in, apart from its attack."""
+        control = {
+            "scheme": self.scheme_name,
+            **self.weights,
+            **self.design.control,
+            **as_table(self.loop),
+        }
         keys = ScenarioKeys(
             steps=self.timing.steps,
             seed=self.plant.setup.seed,
             plant=as_table(self.plant.keys),
-            control={"scheme": self.scheme_name}
-            | self.weights
-            | self.design.control
-            | as_table(self.loop),
+            control=control,
+            safe=safe_table(self.safe),
             network=as_table(self.timing.network),
         )
         return {key: value for key, value in structs.asdict(keys).items() if value != {}}
 
     def header(self) -> Header:
+        """Return what a record says of the run before its first step."""
         tables = self.tables()
         tables["computed"] = computed_table(tables, self.plant, self.design)
-        round_trip = self.attack.round_trip_at_99_percent(self.timing.steps)
-        needed = max(self.timing.lag, math.ceil(round_trip / self.timing.dt - 1e-9))
-        needed += self.timing.network.realtime  # for the links and the nodes themselves
+        needed = deadline_needed(self.attack, self.timing)
         return Header(tables, self.timing, self.design.certificate, self.design.targets, needed)
 
     def run_config(self) -> RunConfig:
-        """What each node is told. None but the plant's has x₀, or the jammer's the attack."""
-        timing, setup = self.timing, self.plant.setup
-        design = Design(self.running_control, self.design.constants, targets=self.design.targets)
+        """Return what each node is told. Only the plant has x₀, and only the jammer the attack."""
+        timing = self.timing
+        setup = self.plant.setup
+        design = structs.replace(
+            self.design, control=self.running_control, certificate=None, notes=[]
+        )
         coder = CoderConfig(self.scheme_name, self.plant.model, design)
         key = secrets.token_bytes(32) if self.loop.authenticate else None
         seed = str(jammer_seed(setup.seed))
@@ -135,61 +145,26 @@ class Experiment:
         return RunConfig(self.name, configs, self.code)
 
     def warnings(self) -> list[str]:
-        found, certificate = self.notes + self.design.notes, self.design.certificate
-        if certificate and not rounding_dies_out(certificate):
-            found.append(
-                "that rounding stays harmless in this loop is estimated and not proved, so "
-                "peak_bound grows with the length of the run"
-            )
-        found += self._unused_keys()
-        if certificate and self.plant.keys.has_limits:
-            found.append("the certificate holds only for a run in which no input saturates")
-        if (size := peak(self.plant.setup.x0)) > self.plant.model.x0_bound:
-            found.append(f"‖x0‖ = {size:g} is above plant.x0_bound, so expect overflows at first")
-        if self.attack.delays and not self.timing.network.realtime and self.loop.deadline is None:
-            cause = "attack.delay and attack.jitter have no effect without network.realtime"
-            found.append(Message(cause, Remedy("or a deadline, such as", {"control.deadline": 0})))
+        """Return all that the user should know before the run."""
+        found = self.notes + self.design.notes
+        if self.design.certificate:
+            found += cautions.on_certificate(self.design.certificate, self.plant.keys.has_limits)
+        found += cautions.on_plant(self.plant, self.scheme_name)
         if self.timing.inputs_via_jammer and not defines(self.scheme, "coast_with"):
             found.append(
                 f"the scheme {self.scheme_name} has no coast_with, so its estimate will not "
                 "follow an actuator that falls back"
             )
-        extents = self.attack.extents()
-        if (recorded := min(extent.recorded for extent in extents)) < self.timing.steps:
-            rest = self.timing.steps - recorded
-            cause = f"the log ends after {recorded} steps, so the other {rest} lose nothing"
-            found.append(Message(cause, Remedy("to repeat it, add", {"attack.loop": True})))
-        if any(extent.first >= self.timing.steps for extent in extents):
-            cause = f"the attack lies wholly past the end of the run's {self.timing.steps} steps"
-            shift = Remedy("lengthen the run, or shift a schedule with", {"attack.origin": "first"})
-            found.append(Message(cause, shift))
+        found += cautions.on_attack(self.attack, self.timing)
         return found
-
-    def _unused_keys(self) -> list[str]:
-        if self.scheme_name not in BUILT_IN:
-            return []  # a user's scheme finds them all in its model
-        plant, knows, unused = self.plant.keys, keys_for(self.scheme_name).knows, {}
-        if self.plant.model.uncertainty is not None and "uncertainty" not in knows:
-            unused["uncertainty"] = "it takes the model as exact; the robust scheme can"
-        for key in ("input_limit", "input_min", "input_max") if "input_limit" not in knows else ():
-            if getattr(plant, key) is not None:
-                unused[key] = "the actuator saturates without its prediction knowing"
-        for key in ("x0_bound", "disturbance", "noise") if "each_entry" not in knows else ():
-            if isinstance(getattr(plant, key), list):
-                unused[f"{key} entry by entry"] = "its error bound rests on the largest entry"
-            if getattr(plant, f"{key}_cov", None) is not None:
-                unused[f"{key}_cov in full"] = "its error bound rests on the diagonal"
-        return [
-            f"the {self.scheme_name} scheme cannot use plant.{key}, so {consequence}"
-            for key, consequence in unused.items()
-        ]
 
 
 def prepare(
     scenario: Scenario, design: Design | None = None, code: OwnCode | None = None
 ) -> Experiment:
-    """Raises an InputError for anything that can be known to be wrong before the run."""
-    code = read_own_code(scenario) if code is None else code
+    """Check and design it. Raise an InputError for anything that is known to be wrong already."""
+    if code is None:
+        code = read_own_code(scenario)
     with code.imported():
         return _prepare(scenario, design, code)
 
@@ -198,7 +173,7 @@ def read_own_code(scenario: Scenario) -> OwnCode:
     return OwnCode.read(references_in(tables_of(scenario)), folders_of(scenario))
 
 
-def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experiment:
+def _prepare(scenario: Scenario, given_design: Design | None, code: OwnCode) -> Experiment:
     source, attack_source = sources_of(scenario)
     with errors_at(source):
         top = parse(tables_of(scenario), ScenarioKeys)
@@ -207,45 +182,25 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         network = parse(top.network, Network, "network")
         computed = parse(top.computed, Computed, "computed").if_made_from(top.plant, top.control)
         plant = computed.in_plant(describe_plant(top.plant, top.seed))
-        control, file_notes = with_controller_file(dict(top.control))
-        name = str(control.pop("scheme", DEFAULT_SCHEME))
-        control = PastInputs(plant.keys).in_control(control, has_lqr_gain=name in _WITH_LQR_GAIN)
-        loop = _take_loop_keys(control, name)
-        if top.format == 1 and name in BUILT_IN:
-            control = keys_for(name).format_1 | control
-        if loop.deadline:
-            control = control_for_deadline(name, control, plant.model, loop.deadline)
-        is_given = design is not None
-        design, scheme = design_and_build(name, plant.model, control, design, computed)
-        if loop.deadline:
-            design = (
-                design if is_given else design_under_deadline(design, plant.model, loop.deadline)
-            )
-            scheme = with_deadline(scheme, design, loop.deadline)
-        require_frames_fit(scheme, loop.horizon)
+        model = plant.model
+        control = read_control(top.control, plant.keys, top.format)
+        design, scheme = build_scheme(control, model, computed, given_design)
+        safe = safe_limits(top.safe, model.states, model.outputs, model.inputs, scheme.periods)
+
+    loop = control.loop
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(
-        plant.model.dt * scheme.periods,
-        max_duty,
-        attack_source,
-        has_deadline=loop.deadline is not None,
+        model.dt * scheme.periods, max_duty, attack_source, has_deadline=loop.deadline is not None
     )
     with errors_at(attack_source):
         attack = planner.plan(top.attack)
-        for part in attack.parts:
-            require_storable(part.settings if is_reference(part.kind) else {}, "attack")
-            require_storable(part.effect, "attack")
-        attack.effects(seed=0, grid=Grid(scheme.levels, plant.model.outputs))
-        if attack.forges and not (scheme.acks or loop.authenticate):
-            raise InputError(
-                "without ACKs the sensor cannot learn which index the decoder took, so a forged "
-                "one would split them; keep control.acks, or set control.authenticate = true"
-            )
+        require_runnable(attack, Grid(scheme.levels, model.outputs), scheme.acks, loop.authenticate)
+
     if beyond_certificates(plant.keys, design.certificate):
         design = structs.replace(design, certificate=None)
     timing = Timing(
         steps=top.steps,
-        dt=plant.model.dt,
+        dt=model.dt,
         periods=scheme.periods,
         network=network,
         inputs_via_jammer=attack.reaches_inputs,
@@ -254,28 +209,17 @@ def _prepare(scenario: Scenario, design: Design | None, code: OwnCode) -> Experi
         deadline=loop.deadline,
         fallback=plant.keys.fallback or "hold",
     )
-    weights: Table = {key: control[key] for key in ("Q", "R") if key in control}
-    notes = plant.notes + file_notes + planner.notes
     return Experiment(
-        scenario.name,
-        plant,
-        name,
-        design,
-        scheme,
-        timing,
-        attack,
-        loop,
-        weights,
-        code,
-        notes,
+        name=scenario.name,
+        plant=plant,
+        scheme_name=control.scheme_name,
+        design=design,
+        scheme=scheme,
+        timing=timing,
+        attack=attack,
+        loop=loop,
+        safe=safe,
+        weights=control.weights,
+        code=code,
+        notes=plant.notes + control.notes + planner.notes,
     )
-
-
-def _take_loop_keys(control: Table, scheme: str) -> LoopKeys:
-    """A user's scheme still sees them, as it may have had a key of such a name all along."""
-    given = {key: control[key] for key in control.keys() & keys_of(LoopKeys)}
-    for key in given if scheme in BUILT_IN else ():
-        del control[key]
-    if scheme not in BUILT_IN:
-        given.pop("deadline", None)  # it is the scheme's own, or the scheme ignores it
-    return parse(given, LoopKeys, "control")

@@ -15,7 +15,6 @@ from ...scheme import Design
 from ..keys import sampling_period
 from .closed_loop import closed_loop
 from .keys import ControllerKeys, Keys, Method, PidKeys
-from .scheme import as_constants
 
 MAX_STATES = 100
 _FILTER_SHARE = 0.1  # of the derivative time kd/kp, as is usual
@@ -41,7 +40,9 @@ def design(model: Model, keys: Keys) -> Design:
     # A setpoint that saturates the actuator is a fair test of the user's controller.
     targets = find_targets(without_limits(model), keys.setpoints, keys.tracked)
     notes = _instability(model, controller, keys)
-    return Design(as_table(filled), as_constants(controller), notes=notes, targets=targets)
+    A, B, C, D = controller
+    matrices = {"controller": np.block([[A, B], [C, D]]).tolist()}
+    return Design(as_table(filled), notes=notes, targets=targets, matrices=matrices)
 
 
 def _given(model: Model, keys: ControllerKeys) -> StateSpace:

@@ -12,6 +12,7 @@ from ...linear.maps import LinearMap, filled
 from ...linear.model import Model, noise_of
 from ...scheme import Design
 from ..following_box import ROOM, first_half_widths, next_half_width
+from ..format_3 import matrices_among
 from ..kernel_scheme import KernelScheme
 from .keys import Keys
 
@@ -107,10 +108,13 @@ class LinearRules(NamedTuple):
         return error
 
 
-def as_constants(controller: tuple[Matrix, Matrix, Matrix, Matrix]) -> dict[str, float]:
-    """[A B; C D] entry by entry, which is how a design hands its own numbers to the nodes."""
-    whole = np.block([list(controller[:2]), list(controller[2:])])
-    return {f"{i},{j}": float(entry) for (i, j), entry in np.ndenumerate(whole)}
+def controller_of(design: Design, inputs: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """Return A, B, C and D of the discrete controller, which a design holds as [A B; C D]."""
+    matrices = design.matrices or matrices_among(design.constants)
+    whole = np.array(matrices["controller"])
+    order = len(whole) - inputs
+    top, bottom = np.vsplit(whole, [order])
+    return top[:, :order], top[:, order:], bottom[:, :order], bottom[:, order:]
 
 
 class Linear(KernelScheme[ControllerState]):
@@ -119,11 +123,8 @@ class Linear(KernelScheme[ControllerState]):
 
     def __init__(self, model: Model, design: Design) -> None:
         super().__init__(model, design)
-        self._design, entries = design, design.constants
-        rows, columns = (1 + max(int(key.split(",")[axis]) for key in entries) for axis in (0, 1))
-        whole = np.array([[entries[f"{i},{j}"] for j in range(columns)] for i in range(rows)])
-        top, bottom, n = whole[: -model.inputs], whole[-model.inputs :], rows - model.inputs
-        self.controller = top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:]
+        self._design = design
+        self.controller = controller_of(design, model.inputs)
         self.on_loss: str = design.control["on_loss"]
         v = noise_of(model)
         self._noise_levels = np.sqrt(v.covariance(model.padded(v.bounds)).diagonal())
