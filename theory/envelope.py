@@ -9,9 +9,8 @@ from msgspec import structs
 
 from ..base.arrays import Flags, Matrix
 from ..base.kernels import fastest, kernel
-from .certificate import ANY_BURST, BOUND_LIMIT, Certificate, Floor
+from .certificate import BOUND_LIMIT, Certificate, contraction_of
 
-_NO_FLOOR = Floor(ANY_BURST, level=0.0, feedback=0.0, memory=0.0)
 _SLACK = 1.001
 _LEEWAY = 1e-6  # of x0_bound: far above any floor that design accepts
 _STEPS_AT_ONCE = 2**14
@@ -23,6 +22,17 @@ class Terms(NamedTuple):
     added: float  # b, and the floor's level
     feedback: float
     memory: float
+
+
+def terms_of(certificate: Certificate, longest_burst: int) -> Terms:
+    """Return the terms for bursts up to this length. ``added`` is infinite if it is not covered."""
+    omega_1, omega_a = float(certificate.omega_1), float(certificate.omega_a)
+    floor = certificate.floor_for(longest_burst)
+    inflow = certificate.inflow_for(longest_burst)
+    if floor is None or inflow is None:
+        return Terms(omega_1, omega_a, added=math.inf, feedback=0.0, memory=0.0)
+    added = float(inflow + floor.level)
+    return Terms(omega_1, omega_a, added, float(floor.feedback), float(floor.memory))
 
 
 @kernel
@@ -47,11 +57,7 @@ class Envelope:
     """
 
     def __init__(self, certificate: Certificate, x0_bound: float, longest_burst: int) -> None:
-        floor = next((f for f in certificate.floors if longest_burst <= f.longest_burst), _NO_FLOOR)
-        inflow = certificate.inflow_for(longest_burst)
-        added = math.inf if inflow is None else inflow + floor.level
-        rates = certificate.omega_1, certificate.omega_a
-        self.terms = Terms(*map(float, (*rates, added, floor.feedback, floor.memory)))
+        self.terms = terms_of(certificate, longest_burst)
         self._place = np.array([certificate.gain * x0_bound, 0.0])
         self._highest = 0.0
 
@@ -82,7 +88,7 @@ def peak_bound(
 
 def settled_bound(certificate: Certificate, longest_burst: int, gain: float) -> float | None:
     """Where the envelope ends up, if Σₜ G(t, s) never exceeds ``gain``; None if unbounded."""
-    terms = Envelope(certificate, 0.0, longest_burst).terms
+    terms = terms_of(certificate, longest_burst)
     rounding_gain = gain * terms.feedback / (1 - terms.memory)
     bound = gain * terms.added / (1 - rounding_gain) if rounding_gain < 1 else math.inf
     return bound if bound <= BOUND_LIMIT else None
@@ -114,5 +120,5 @@ def rounding_dies_out(certificate: Certificate) -> bool:
 
     Where it fails, the bound on rounding is too coarse to show what design has only estimated.
     """
-    floor = certificate.floors[0] if certificate.floors else _NO_FLOOR
-    return floor.feedback < (1 - certificate.omega_1) * (1 - floor.memory)
+    contraction = contraction_of(certificate, 0)
+    return contraction is not None and contraction.comes_to_rest()

@@ -6,6 +6,7 @@ from msgspec import structs
 from ....base.arrays import Matrix
 from ....base.errors import InputError
 from ....base.settings import as_table
+from ...certificate import ROOM_FOR_ROUNDING, Certificate
 from ...linear.arithmetic import norm, powers
 from ...linear.balance import working_units
 from ...linear.feedback import OPPOSITE_SIGN, as_gain
@@ -55,12 +56,29 @@ def design(model: Model, keys: Keys) -> Design:
                 "control.acks = false needs a gain A M of full column rank, or a delivered sample "
                 "could look like a lost one; give such an M, or keep the ACKs"
             )
-        scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
-        M = units.rows(np.array(solved.control["M"]))
-        gains = _state_gains(scaled, units.columns(K), M, eta)
-        return with_certificate(solved, lambda: certify(scheme, None, 0.0, gains, 2 * gains[0]))
+        return with_certificate(solved, lambda: _certify(scheme, K, np.array(solved.control["M"])))
 
     return in_best_units(model, keys, keys.M, design_in)
+
+
+def _certify(scheme: Deadbeat, K: Matrix, M: Matrix) -> Certificate | None:
+    """Return the paper's certificate, with bounds on x and u at every input period."""
+    model, units = scheme.model, scheme.units
+    scaled = structs.replace(units.model(model), disturbance=model.disturbance * units.spread)
+    by_range, by_noise = _state_gains(scaled, units.columns(K), units.rows(M), scheme.periods)
+    certificate = certify(scheme, None, 0.0, (by_range, by_noise), 2 * by_range)
+    if certificate is None:
+        return None
+    # The inputs are a linear map of q, which lies in a box of half-width ‖C‖Eˣ + v̄ around 0.
+    by_period = np.abs(scheme.feedback).sum(axis=1).reshape(scheme.periods, model.inputs)
+    per_output = ROOM_FOR_ROUNDING * by_period.max(axis=0)
+    noise = model.padded(model.noise)
+    return structs.replace(
+        certificate,
+        state_offset=by_noise,
+        input_gains=(per_output * scheme.norm_C).tolist(),
+        input_offsets=(per_output * noise).tolist(),
+    )
 
 
 def _state_gains(model: Model, K: Matrix, M: Matrix, eta: int) -> tuple[float, float]:

@@ -82,14 +82,14 @@ class Deadbeat(ObserverScheme):
         self._M = units.rows(np.array(keys.M))
         disturbance = with_likely_bounds(model).disturbance * units.spread
         self._scaled = structs.replace(units.model(model), disturbance=disturbance)
-        self._feedback, error = _one_step(self._scaled, units.columns(K), self._M, self.periods)
+        self.feedback, error = _one_step(self._scaled, units.columns(K), self._M, self.periods)
         super().__init__(model, design, error)
 
     def make_rules(self) -> object:
         A, B = self._scaled.A, self._scaled.B
         pushes = [product(power, B) for power in powers(A, self.periods - 1)]
-        feedback, pushed = LinearMap(self._feedback), LinearMap(*pushes[::-1])
-        gains = _Gains(feedback, pushed, len(self._feedback), self._printed())
+        feedback, pushed = LinearMap(self.feedback), LinearMap(*pushes[::-1])
+        gains = _Gains(feedback, pushed, len(self.feedback), self._printed())
         return self.rules_with(DeadbeatRules, gains)
 
     def motion(self) -> Matrix:

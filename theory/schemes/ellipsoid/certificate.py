@@ -14,10 +14,12 @@ import numpy as np
 from msgspec import structs
 
 from ....base.arrays import Matrix
+from ....protocol.messages import MAX_STEPS
 from ...certificate import ANY_BURST, Certificate, Floor, max_duty
 from ...linear.control_law import control_law
 from ...linear.decay import memory, peak_gain, peak_response, reachable_box
 from ...linear.targets import Target
+from ..feedback_bounds import with_input_bounds
 from .gaps import FilterParameters, factor, inverse, row_lengths, spectral_norm
 from .rounding import growth_in_flight, setpoint_rounding
 from .sets import DELTA
@@ -33,7 +35,7 @@ from .witness import (
 )
 
 _BURSTS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
-_FLOOR_BURSTS = (32, 1024, ANY_BURST)
+_FLOOR_BURSTS = (32, 1024)
 _LARGEST_LOG_GROWTH = 100.0
 
 
@@ -116,7 +118,7 @@ def certify(
     ultimate = state_bound = 0.0
     if model.noisy:
         ultimate, state_bound = ultimate_bounds(loop, witness, w, v, tolerance, rounding_gain)
-    return Certificate(
+    certificate = Certificate(
         omega_1=witness.omega_1,
         omega_a=witness.omega_a,
         max_duty=max_duty(witness.omega_1, witness.omega_a),
@@ -127,9 +129,17 @@ def certify(
         inflow=[(burst, for_steady(burst)) for burst in bursts if model.noisy],
         floors=[
             Floor(burst, 0.0 if model.noisy else for_steady(burst), for_estimate(burst), rho)
-            for burst in _FLOOR_BURSTS
+            for burst in _floor_bursts(loop, witness)
         ],
     )
+    return with_input_bounds(certificate, model, loop.K, targets, loop.deadline)
+
+
+def _floor_bursts(loop: FilterParameters, witness: Witness) -> list[int]:
+    """Return the bursts that get a floor. The last is the longest that the witness covers."""
+    longest = int(longest_gap(loop, witness.omega_a)) - loop.tau_max
+    shorter = [burst for burst in _FLOOR_BURSTS if burst < longest]
+    return [*shorter, ANY_BURST if longest >= MAX_STEPS else longest]
 
 
 def doubled(certificate: Certificate) -> Certificate:

@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....base.arrays import Matrix
-from ...certificate import ANY_BURST, Certificate, max_duty
+from ...certificate import ANY_BURST, ROOM_FOR_ROUNDING, Certificate, max_duty
 from ...linear.model import Model, disturbance_of, noise_of
 from ...linear.targets import Target
 from ...margins.graphs import Step, clock, knots_up_to
 from ...margins.inequalities import Decrease, Uncertainty, Weights, Witness, is_proof
 
 _FLIGHT_KNOTS = 2
-_ROOM_FOR_ROUNDING = 1 + 1e-6  # of the bounds that are read off the witness
 
 
 class Rates(NamedTuple):
@@ -144,7 +143,12 @@ def certify(
         return None
     model, P = loop.model, witness.P
     # Each entry of z is at most this many times √V, for any mean of the P.
-    reach = _ROOM_FOR_ROUNDING * np.sqrt(np.linalg.inv(P).diagonal(axis1=1, axis2=2).max())
+    reach = ROOM_FOR_ROUNDING * np.sqrt(np.linalg.inv(P).diagonal(axis1=1, axis2=2).max())
+    # The same for u = K(x − e), as a multiple of that.
+    to_inputs = np.zeros((model.inputs, P.shape[1]))
+    to_inputs[:, : 2 * model.states] = np.hstack([loop.K, -loop.K])
+    squares = (to_inputs @ np.linalg.inv(P) @ to_inputs.T).diagonal(axis1=1, axis2=2)
+    input_gains = ROOM_FOR_ROUNDING**2 * np.sqrt(squares.max(axis=0)) / reach
 
     if loop.deadline:  # the estimate's error is then e − c, and V falls only once a sample acts
         reach *= 2 / loop.delivery_rate
@@ -183,4 +187,6 @@ def certify(
         + max((max(map(abs, each.x)) for each in targets), default=0.0),
         inflow=[(longest, inflow)],
         covers_uncertainty=True,
+        input_gains=input_gains.tolist(),
+        input_offsets=(ROOM_FOR_ROUNDING * offset).tolist(),
     )

@@ -9,6 +9,7 @@ from ...linear.feedback import state_feedback, weight_notes
 from ...linear.model import Model
 from ...linear.units import Units
 from ...scheme import Design
+from ..feedback_bounds import with_input_bounds
 from ..observer.certificate import certify
 from ..observer.design import ObserverProblem, in_best_units, with_certificate
 from .keys import Keys, PeriodicKeys
@@ -41,4 +42,5 @@ def _certify(scheme: Standard, K: Matrix) -> Certificate | None:
         reachable_box(closed_loop, scheme.error.L).max() * scheme.norm_C * (1 + scheme.sigma),
     )
     gains = state_gains(model, K, units.scale)
-    return certify(scheme, closed_loop, float(estimate_gain), gains, peak_gain(model, K))
+    certificate = certify(scheme, closed_loop, float(estimate_gain), gains, peak_gain(model, K))
+    return None if certificate is None else with_input_bounds(certificate, model, K)
