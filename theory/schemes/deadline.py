@@ -60,7 +60,7 @@ class DelayedRules(NamedTuple, Generic[State]):
         return self.committing(state, own, u)
 
     def zoom_out(self, state: DelayedState[State]) -> DelayedState[State]:
-        widened = self.inner.zoomed_out(state.own)
+        widened = self.inner.with_wider_box(state.own)
         own = self.inner.coast_with(widened, state.committed[0])
         return self.committing(state, own, self.inputs(state, False))
 

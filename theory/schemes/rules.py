@@ -57,7 +57,7 @@ class DeadlineRules(Rules[State, Values], Protocol):
     def input_ahead(self, state: State, estimate: Estimate, steps: int, measured: bool) -> Values:
         """Return the input to apply this many steps on. ``estimate`` is predicted up to then."""
 
-    def zoomed_out(self, state: State) -> State:
+    def with_wider_box(self, state: State) -> State:
         """Return the state with the wider box that an overflow calls for. No time passes."""
 
 

@@ -171,9 +171,9 @@ class Rules(NamedTuple):
         return self.law.inputs_ahead(state.estimate, state.step, steps)
 
     def zoom_out(self, state: EllipsoidState) -> EllipsoidState:
-        return self.coast(self.zoomed_out(state))
+        return self.coast(self.with_wider_box(state))
 
-    def zoomed_out(self, state: EllipsoidState) -> EllipsoidState:
+    def with_wider_box(self, state: EllipsoidState) -> EllipsoidState:
         """The state with the wider set that an overflow calls for: equation 7."""
         output_set = self.output_set(state)
         learnt = state.learnt

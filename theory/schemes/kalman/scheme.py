@@ -83,9 +83,9 @@ class KalmanRules(NamedTuple):
         return FilterState(self.law.moved(z, u), bound, step + 1, Z, age + 1, held, sample, widths)
 
     def zoom_out(self, state: FilterState) -> FilterState:
-        return self.zoomed_out(self.coast(state))
+        return self.with_wider_box(self.coast(state))
 
-    def zoomed_out(self, state: FilterState) -> FilterState:
+    def with_wider_box(self, state: FilterState) -> FilterState:
         z, bound, step, Z, age, held, sample, widths = state
         return FilterState(z, bound, step, Z, age, held, sample, ROOM * widths)
 

@@ -81,7 +81,7 @@ class LinearRules(NamedTuple):
         return self.coast(state)  # it has no model, so what was applied makes no difference
 
     def zoom_out(self, state: ControllerState) -> ControllerState:
-        return self.zoomed_out(self.coast(state))
+        return self.with_wider_box(self.coast(state))
 
     def hold_with(self, state: ControllerState, u: Vector) -> ControllerState:
         return self.hold(state)
@@ -94,7 +94,7 @@ class LinearRules(NamedTuple):
     ) -> Vector:
         return self.inputs(state, measured)
 
-    def zoomed_out(self, state: ControllerState) -> ControllerState:
+    def with_wider_box(self, state: ControllerState) -> ControllerState:
         estimate, bound, step, own, sample, u, before = state
         widths = filled(len(before), 0.0)
         for i in range(len(widths)):

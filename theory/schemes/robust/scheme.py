@@ -69,7 +69,7 @@ class RobustRules(NamedTuple):
     def hold_with(self, state: ObserverState, u: Matrix) -> ObserverState:
         return self.coast_with(state, u)
 
-    def zoomed_out(self, state: ObserverState) -> ObserverState:
+    def with_wider_box(self, state: ObserverState) -> ObserverState:
         return state
 
     def zoom_out(self, state: ObserverState) -> ObserverState:
