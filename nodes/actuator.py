@@ -1,8 +1,8 @@
 """The plant's buffer of planned inputs, and the copy of the coder that follows what it applies."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
 from ..base.arrays import Vector
@@ -12,7 +12,7 @@ from ..protocol.errors import ProtocolError
 from ..protocol.messages import MAX_FALLBACKS, Index, Inputs
 from ..theory.scheme import RunningScheme
 from .coder import Coder, CoderStep
-from .node import Fallback
+from .node import Timing
 
 
 class Actuator:
@@ -21,64 +21,97 @@ class Actuator:
     Every step ends with ``take_step``. One with a sample has ``encode`` and perhaps ``read`` first.
     """
 
-    def __init__(self, scheme: RunningScheme[Any], fallback: Fallback) -> None:
-        self.coder = Coder(scheme, fallback)
+    def __init__(self, scheme: RunningScheme[Any], timing: Timing) -> None:
+        self.coder = Coder(scheme, timing.fallback)
         self.next_sample = 0  # the step at which the last sample goes out of force
+        self._timing = timing
         self._width = scheme.periods * scheme.model.inputs  # the numbers in a step's inputs
+        # The inputs of the next steps. With a deadline of d steps, the first d are zero.
+        self.committed: deque[Vector] = deque([0.0] * self._width for _ in range(timing.lag))
         self._plan = Inputs(0, [], None, None)
-        self._sent = b""  # the index of the last sample
+        self._sent = b""  # the index of the last sample,
+        self._in_flight_until = 0  # and the step at which its deadline ends
         self._accepted: CoderStep | None = None  # this step, if its sample has counted
 
+    def needs_sample(self, number: int, y: Vector) -> bool:
+        """Whether the sensor is to sample y, at the step of this number."""
+        if number < self._in_flight_until:  # one sample is in flight at a time
+            return False
+        if number >= self.next_sample:
+            return True
+        if not self._timing.event_triggered:
+            return False
+        return bool(self.coder.scheme.triggers(self.coder.state, y))
+
     def encode(self, y: Vector) -> tuple[Index, int]:
-        """The frame for the sample y, and the index in it."""
+        """Return the frame for the sample y, and the index in it."""
         coder = self.coder
         index = quantizer.encode(y, coder.box(), coder.scheme.levels, coder.scheme.box_sizes)
         self._sent = quantizer.index_to_bytes(index)
+        self._in_flight_until = coder.step + self._timing.lag
         return Index(coder.step, coder.sample, coder.held, self._sent, coder.fallbacks), index
 
     def read(self, inputs: Inputs) -> bool:
         """Take the inputs that answer this step's sample. Returns whether the sample counts."""
-        coder, (steps, extra) = self.coder, divmod(len(inputs.values), self._width)
+        steps, extra = divmod(len(inputs.values), self._width)
         if extra or not steps or not all(map(math.isfinite, inputs.values)):
             raise ProtocolError(
                 f"the inputs of step {inputs.step} are no multiple of {self._width} finite numbers"
             )
-        # The decoder's index is taken and not the one that was sent, in case it was forged.
-        sample, held, value = inputs.sample, inputs.held, inputs.value
-        if sample is None:
-            held, value = implied_hold(inputs.values, self._width), self._sent
-            sample = inputs.step if held else coder.sample
-        if sample == inputs.step:
-            if not (value and held and held <= steps):
-                raise ProtocolError(f"the inputs for step {inputs.step} do not cover its sample")
-            self._plan = inputs
-            self.next_sample = sample + held
-            self._accepted = coder.accept(value)
-        # Once an index has no room for another fallback, the actuator stays in the present one.
-        elif sample == coder.sample and len(coder.fallbacks) < MAX_FALLBACKS:
-            self._plan = inputs
-        return sample == inputs.step
+        if inputs.sample is None:
+            inputs = self._with_implied_sample(inputs)
 
-    def take_step(self, number: int) -> tuple[Vector, CoderStep]:
-        """The inputs to apply at the step of this number, and what the coder made of it."""
+        if inputs.sample != inputs.step:  # it is more of an earlier plan
+            # Once an index has no room for another fallback, the actuator stays in the present one.
+            has_room = len(self.coder.fallbacks) < MAX_FALLBACKS
+            if inputs.sample == self.coder.sample and has_room:
+                self._plan = inputs
+            return False
+
+        if not (inputs.value and inputs.held and inputs.held <= steps):
+            raise ProtocolError(f"the inputs for step {inputs.step} do not cover its sample")
+        self._plan = inputs
+        self.next_sample = inputs.step + inputs.held
+        # The decoder's index is taken and not the one that was sent, in case it was forged.
+        self._accepted = self.coder.accept(inputs.value)
+        return True
+
+    def _with_implied_sample(self, inputs: Inputs) -> Inputs:
+        """With no ACKs, the inputs themselves may show which sample they rest on."""
+        held = implied_hold(inputs.values, self._width)
+        sample = inputs.step if held else self.coder.sample
+        return Inputs(inputs.step, inputs.values, sample, held, self._sent)
+
+    def take_step(self, number: int) -> CoderStep:
+        """Commit the inputs of the step of this number. Returns what the coder made of the step."""
         first = (number - self._plan.step) * self._width
         planned = self._plan.values[first : first + self._width]
-        step, self._accepted = self._accepted, None
-        if step is None:
-            is_held = number < self.next_sample
-            step = self.coder.hold() if is_held else self.coder.predict(falls_back=not planned)
-        return step.fallback or planned, step
+        if self._accepted is not None:
+            step = self._accepted
+            self._accepted = None
+        elif number < self.next_sample:
+            step = self.coder.hold()
+        else:
+            step = self.coder.predict(falls_back=not planned)
+        self.committed.append(step.fallback or planned)
+        return step
 
 
 def implied_hold(values: list[float], width: int) -> int:
     """The steps that rest on a new sample, for a scheme with no ACKs: it sends zeros otherwise."""
     steps = len(values) // width
-    return next((k for k in range(steps) if not any(values[k * width : (k + 1) * width])), steps)
+    for step in range(steps):
+        if not any(values[step * width : (step + 1) * width]):
+            return step
+    return steps
 
 
 def report_bits(index: Index) -> int:
     """The bits with which this index says what the actuator applied."""
-    return bits_to_report([index.sample + index.held - 1, *chain.from_iterable(index.fallbacks)])
+    edges = [index.sample + index.held - 1]
+    for start, end in index.fallbacks:
+        edges += [start, end]
+    return bits_to_report(edges)
 
 
 @kernel
@@ -96,7 +129,9 @@ def bits_to_report(edges: Sequence[int]) -> int:
 
 @kernel
 def _gamma_bits(count: int) -> int:
+    """The length of the code for one count: 2⌊log₂ count⌋ + 1."""
     bits = 1
     while count > 1:
-        bits, count = bits + 2, count // 2
+        bits += 2
+        count //= 2
     return bits

@@ -61,7 +61,7 @@ class ControllerNode(Receiver):
                 yield self._frame(message.step)
         elif isinstance(message, Tick):
             self._last_tick = max(self._last_tick, message.step)
-            self.deadline = now + INDEX_WINDOW * self.timing.period
+            self.wake_at = now + INDEX_WINDOW * self.timing.period
         elif self.decode(message) and self.scheme.acks:
             yield JAMMER, Ack(message.step, message.value)
         sample = self.expected.sample
@@ -71,7 +71,7 @@ class ControllerNode(Receiver):
             yield self._answer(sample)
 
     def wake(self, now: float) -> Sends:
-        self.deadline = NEVER
+        self.wake_at = NEVER
         awaits_trigger = self.expected.sample == self._last_tick
         if self._last_tick > self._last_answer and not awaits_trigger:
             yield self._answer(self._last_tick)

@@ -22,10 +22,21 @@ Seconds: TypeAlias = Annotated[float, Meta(ge=0.5, le=86_400)]
 class Network(Struct, frozen=True):
     """A scenario's ``[network]`` table."""
 
-    realtime: bool = False  # False is lockstep
-    speed: Annotated[float, Meta(ge=1e-4, le=1e4)] = 1.0  # real time, this many times as fast
-    timeout: Seconds = 20.0  # of a peer's silence during a run
-    wait: Seconds = 120.0  # for the peers to turn up
+    realtime: bool = False
+    """Whether the run follows the wall clock, so that a late message is lost. If false, the run is
+    in lockstep: each node waits for the others, and the result is the same on every machine."""
+
+    speed: Annotated[float, Meta(ge=1e-4, le=1e4)] = 1.0
+    """In real time, how many times faster than the plant's own time the run goes. From 0.0001 to
+    10000."""
+
+    timeout: Seconds = 20.0
+    """The run fails if a node hears nothing from another node for this many seconds. From 0.5 to
+    86400."""
+
+    wait: Seconds = 120.0
+    """How many seconds a node waits for the other nodes, before the run begins. From 0.5 to
+    86400."""
 
 
 class Timing(Struct, frozen=True):
@@ -54,10 +65,13 @@ class Timing(Struct, frozen=True):
     @property
     def inputs_can_be_lost(self) -> bool:
         """Whether the run is set up for that, by an attack or by a horizon in real time."""
-        return self.inputs_via_jammer or (self.network.realtime and self.horizon > 0)
+        if self.inputs_via_jammer:
+            return True
+        return self.network.realtime and self.horizon > 0
 
     @property
     def step_seconds(self) -> float:
+        """A step, in the plant's seconds."""
         return self.dt * self.periods
 
     @property
@@ -78,11 +92,12 @@ class LiveStatus(Struct, frozen=True):
     steps: int
     norm: float | None = None  # ‖x‖
     bound: float | None = None
-    lost: int | None = None
-    losing: bool = False
+    lost: int | None = None  # samples so far
+    losing: bool = False  # whether one was lost lately
     jamming: bool | None = None
 
     def with_jammers(self, jammer: "LiveStatus | None") -> "LiveStatus":
+        """This status of the plant's, with the jammer's word on whether it is jamming."""
         return structs.replace(self, jamming=jammer.jamming if jammer else None)
 
 
@@ -99,7 +114,7 @@ class Halt(BaseException):
 
 
 class Node(ABC):
-    """A state machine with no I/O: a message or a deadline goes in, and messages come out.
+    """A state machine with no I/O: a message or a wake-up goes in, and messages come out.
 
     ``now`` is in seconds on any clock that does not jump. A driver sends each message as it is
     yielded, so work that comes after a ``yield`` overlaps with the peers'.
@@ -110,16 +125,26 @@ class Node(ABC):
     def __init__(self, timing: Timing, tag_key: bytes | None = None) -> None:
         self.timing = timing
         self.tag_key = tag_key  # if indices are authenticated; the jammer has none
-        self.deadline = NEVER  # when the driver must call ``wake``
+        self.wake_at = NEVER  # when the driver must call ``wake``
         self.ending: Stop | None = None  # set to end the run
+
+    @property
+    def deadline(self) -> float:
+        return self.wake_at
+
+    @deadline.setter
+    def deadline(self, when: float) -> None:
+        self.wake_at = when
 
     def start(self, now: float) -> None:  # noqa: B027 (optional)
         """Called once, when all four nodes are ready."""
 
     @abstractmethod
-    def receive(self, message: Message, now: float) -> Sends: ...
+    def receive(self, message: Message, now: float) -> Sends:
+        """Take a peer's message, and return those to send."""
 
     def wake(self, now: float) -> Sends:
+        """Called once ``wake_at`` has come. Returns the messages to send."""
         return ()
 
     def finish(self, ending: Stop) -> Sends:
@@ -134,4 +159,5 @@ class Node(ABC):
 
 
 def unexpected(message: Message, cause: str) -> ProtocolError:
+    """The error for a well-formed message that the protocol does not allow just now."""
     return ProtocolError(f"{str(message)[:120]}, but {cause}")

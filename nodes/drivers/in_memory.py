@@ -52,8 +52,8 @@ def _run(nodes: Mapping[Role, Node], watch: Watcher, faults: Faults | None) -> S
     while plant.ending is None:
         arrival = in_flight[0][0] if in_flight else NEVER
         # In lockstep only the plant has a deadline, and only to begin.
-        node = min(nodes.values(), key=lambda node: node.deadline) if is_timed else plant
-        if (due := min(arrival, node.deadline)) == NEVER:
+        node = min(nodes.values(), key=lambda node: node.wake_at) if is_timed else plant
+        if (due := min(arrival, node.wake_at)) == NEVER:
             return Stop("failed", "every node is waiting for another")
         if (now := max(now, due) if faults else time.monotonic()) < due:
             time.sleep(min(due - now, 0.1))

@@ -76,9 +76,9 @@ class WireDriver:
             if spinner:
                 spinner.spin(clock())
             patience = _IDLE_SECONDS if now >= housekeeping_due else BEAT_INTERVAL
-            arrived = receive(min(max(node.deadline - clock(), 0.0), patience))
+            arrived = receive(min(max(node.wake_at - clock(), 0.0), patience))
             now = clock()
-            can_pause = spinner or (not arrived and node.deadline > now + _IDLE_SECONDS)
+            can_pause = spinner or (not arrived and node.wake_at > now + _IDLE_SECONDS)
             if arrived:
                 sender, message = arrived
                 if type(message) is Stop:
@@ -87,7 +87,7 @@ class WireDriver:
                     self._keep(message)
                 elif type(message) is not Ready:
                     self._deliver(sender, message, now)
-            if now >= node.deadline and node.ending is None:
+            if now >= node.wake_at and node.ending is None:
                 overdue += 1
                 if not arrived or overdue > _MOST_OVERDUE_MESSAGES:
                     overdue = 0
