@@ -3,7 +3,7 @@
 A schedule is ``[[step, value, …], …]``. Each row holds from its step until the next row's.
 """
 
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
@@ -55,23 +55,45 @@ def has_schedule(keys: PlantKeys) -> bool:
 
 
 def schedules_beyond_bounds(keys: PlantKeys) -> list[str]:
-    """A sentence for each schedule that can take w or v past its stated bound.
+    """A sentence for each schedule that can take w or v past its stated bound."""
+    return [excess.text for excess in _excesses(keys)]
 
-    The random part may use the whole bound. So while that is drawn, any value but 0 can pass it.
-    """
-    findings = []
-    for name in ("disturbance", "noise"):
-        schedule = getattr(keys, f"{name}_schedule")
-        if not schedule:
-            continue
-        sizes = np.abs(np.array(schedule)[:, 1:])
-        is_beyond = (sizes > np.array(getattr(keys, name))).any(axis=1)
-        if is_beyond.any():
-            step = schedule[is_beyond.argmax()][0]
-            findings.append(f"plant.{name}_schedule passes the bound plant.{name} at step {step}")
-        elif sizes.any() and keys.randomness != "none":
-            findings.append(
-                f"plant.{name}_schedule and the random part together can pass the bound "
-                f'plant.{name}; plant.randomness = "none" leaves the random part out'
-            )
-    return findings
+
+def first_step_beyond_bounds(keys: PlantKeys) -> int | None:
+    """The first step at which a schedule can take w or v past its stated bound, if there is one."""
+    return min((excess.step for excess in _excesses(keys)), default=None)
+
+
+class _Excess(NamedTuple):
+    step: int
+    text: str
+
+
+def _excesses(keys: PlantKeys) -> list[_Excess]:
+    is_random = keys.randomness != "none"
+    found = [
+        _first_excess("disturbance", keys.disturbance_schedule, keys.disturbance, is_random),
+        _first_excess("noise", keys.noise_schedule, keys.noise, is_random),
+    ]
+    return [excess for excess in found if excess]
+
+
+def _first_excess(name: str, schedule: Any, bound: Any, is_random: bool) -> _Excess | None:
+    """The random part may use the whole bound. While it is drawn, any value but 0 can pass that."""
+    if not schedule:
+        return None
+    sizes = np.abs(np.array(schedule)[:, 1:])
+    passes_alone = (sizes > np.array(bound)).any(axis=1)
+    can_pass = sizes.any(axis=1) if is_random else passes_alone
+    if not can_pass.any():
+        return None
+    step = int(schedule[can_pass.argmax()][0])
+    if passes_alone.any():
+        passing_step = schedule[passes_alone.argmax()][0]
+        text = f"plant.{name}_schedule passes the bound plant.{name} at step {passing_step}"
+    else:
+        text = (
+            f"plant.{name}_schedule and the random part together can pass the bound plant.{name} "
+            f'from step {step} on (plant.randomness = "none" leaves the random part out)'
+        )
+    return _Excess(step, text)

@@ -41,7 +41,7 @@ def true_dynamics(model: Model, setup: PlantSetup) -> LinearDynamics:
 
 
 class LinearPlant(Plant):
-    def __init__(self, model: Model, setup: PlantSetup, periods: int = 1) -> None:
+    def __init__(self, model: Model, setup: PlantSetup, periods: int) -> None:
         self._dynamics = true_dynamics(model, setup)
         self._x: Vector = setup.x0
         self._w = _each_value(disturbances(model, setup, periods))
