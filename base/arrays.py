@@ -46,6 +46,14 @@ def as_matrix(name: str, value: Any, shape: tuple[int, int], meaning: str) -> Ma
     return array
 
 
+def as_square_matrix(name: str, value: Any, size: int) -> Matrix:
+    """A number stands for a multiple of I, and a flat list for a diagonal."""
+    array = as_array(name, value)
+    if array.size == 1 or array.shape == (size,):
+        array = np.eye(size) * array.ravel()
+    return as_matrix(name, array, (size, size), "or a number, or its diagonal")
+
+
 def require_rising_steps(name: str, steps: Matrix) -> None:
     """For the first column of a table whose rows each hold from a step on."""
     are_whole = not (steps % 1).any()

@@ -3,9 +3,9 @@
 import os
 import sys
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -19,9 +19,11 @@ from .keys import LoopKeys
 from .plant_formats import dense
 
 # As the value of a setting, this removes the key, so that it is designed or takes its default.
-AUTO = "auto"
+AUTO: Final = "auto"
 # Changing one of these drops the keys that belonged to the old value.
-SWITCHES = ("control.scheme", "attack.kind", "attack.effect", "plant.file")
+SWITCHES: Final = ("control.scheme", "attack.kind", "attack.effect", "plant.file")
+
+_REPLACED_BY_A_FILE: Final = frozenset({"A", "B", "C", "D", "E", "time", "dt"})
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -42,9 +44,10 @@ def parse_value(text: str) -> Any:
 
 
 def assign(tables: Table, key: str, value: Any) -> None:
-    *path, last = key.split(".")
+    """Set or remove one dotted key. Each inner table on the way is replaced by a copy."""
+    *table_names, last = key.split(".")
     table = tables
-    for name in path:
+    for name in table_names:
         inner = table.get(name, {})
         if not isinstance(inner, dict):
             raise InputError(f"cannot set {key}, because {name} is not a table")
@@ -59,15 +62,19 @@ def assign(tables: Table, key: str, value: Any) -> None:
         table[last] = value
 
 
-def _stale_keys(key: str, table: Table, value: Any) -> set[str]:
-    if key == "attack.kind":
-        return table.keys() - attack_keys_that_stay(value)
-    if key == "attack.effect":
-        return table.keys() & effect_keys(table["effect"]) if "effect" in table else set()
-    if key == "plant.file":
-        return table.keys() & {"A", "B", "C", "D", "E", "time", "dt"} if "A" in table else set()
-    staying = keys_that_stay(table.get("scheme", DEFAULT_SCHEME), value)
-    return set() if staying is None else table.keys() - staying - keys_of(LoopKeys)
+def _stale_keys(switch: str, table: Table, new_value: Any) -> set[str]:
+    """The keys of ``table`` that lose their meaning when this switch changes."""
+    if switch == "attack.kind":
+        return table.keys() - attack_keys_that_stay(new_value)
+    if switch == "attack.effect" and "effect" in table:
+        return table.keys() & effect_keys(table["effect"])
+    if switch == "plant.file" and "A" in table:
+        return table.keys() & _REPLACED_BY_A_FILE
+    if switch == "control.scheme":
+        staying = keys_that_stay(table.get("scheme", DEFAULT_SCHEME), new_value)
+        if staying is not None:
+            return table.keys() - staying - keys_of(LoopKeys)
+    return set()
 
 
 def with_absolute_paths(value: Any, *folders: Path) -> Any:
@@ -76,40 +83,55 @@ def with_absolute_paths(value: Any, *folders: Path) -> Any:
         return [with_absolute_paths(entry, *folders) for entry in value]
     if not isinstance(value, dict):
         return value
-    table = {
-        k: v if k in ("options", "control") else with_absolute_paths(v, *folders)
-        for k, v in value.items()
-    }
-    # Of ``[control]``, only this: a user's scheme may mean something else by "file".
-    if isinstance(control := table.get("control"), dict) and "controller" in control:
-        own = with_absolute_paths(control["controller"], *folders)
-        table["control"] = control | {"controller": own}
-    if isinstance(name := table.get("file"), str) and name != AUTO:
-        places = [(folder / os.path.expanduser(name)).absolute() for folder in folders]  # noqa: PTH111
-        table["file"] = str(next(filter(os.path.exists, places), places[0]))
+    table = dict(value)
+    for key, entry in value.items():
+        if key == "file" and isinstance(entry, str) and entry != AUTO:
+            table[key] = str(_find_file(entry, folders))
+        elif key == "control":
+            # Only the controller's file: a user's scheme may mean something else by "file".
+            if isinstance(entry, dict) and "controller" in entry:
+                controller = with_absolute_paths(entry["controller"], *folders)
+                table[key] = entry | {"controller": controller}
+        elif key != "options":  # those belong to a user's plant
+            table[key] = with_absolute_paths(entry, *folders)
     return table
 
 
+def _find_file(name: str, folders: Sequence[Path]) -> Path:
+    """Its path in the first folder that has it, or else in the first folder."""
+    # Unlike those of Path, these functions raise nothing for an unknown user or an absurd name.
+    expanded = os.path.expanduser(name)  # noqa: PTH111
+    places = [(folder / expanded).absolute() for folder in folders]
+    return next(filter(os.path.exists, places), places[0])
+
+
 def plain(value: Any) -> Any:
-    """Arrays, tuples and paths as the lists and text that a file would give."""
+    """Arrays, tuples, paths and classes as the lists and text that a file would give."""
     if isinstance(value, str) and value.startswith("__main__:"):
-        value = getattr(sys.modules["__main__"], value.partition(":")[2], value)
+        class_name = value.removeprefix("__main__:")
+        value = getattr(sys.modules["__main__"], class_name, value)
     if isinstance(value, type):
         return reference_to(value)
-    if isinstance(value := dense(value), np.ndarray | np.generic):
+    value = dense(value)
+    if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(entry) for entry in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value
 
 
-def references_in(table: Table) -> Iterator[object]:
+def references_in(tables: Any) -> Iterator[object]:
     """The value of every key that may name a user's class, in tables not yet checked."""
-    for key, value in table.items():
-        if key in ("scheme", "model", "kind", "effect"):
-            yield value
-        elif key in ("plant", "control", "attack", "parts"):
-            for inner in value if isinstance(value, list) else [value]:
-                yield from references_in(inner) if isinstance(inner, dict) else ()
+    if isinstance(tables, list):
+        for table in tables:
+            yield from references_in(table)
+    elif isinstance(tables, dict):
+        for key, value in tables.items():
+            if key in ("scheme", "model", "kind", "effect"):
+                yield value
+            elif key in ("plant", "control", "attack", "parts"):
+                yield from references_in(value)

@@ -17,6 +17,7 @@ from ...base.reading import read_toml
 from ...base.settings import Table, suggest
 from ...base.toml_text import to_toml
 from ...base.writing import write_new
+from ...theory.schemes.registry import OWN_CONTROLLER_SCHEME
 from .changes import SWITCHES, assign, plain, references_in, with_absolute_paths
 from .plant_formats import FORMATS_REMEDY, SUFFIXES
 from .systems import controller_of_system, plant_of_system
@@ -58,12 +59,11 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         rows = []
-        for key, value in self._tables.items():
-            rows += (
-                [(f"{key}.{k}", v) for k, v in value.items()]
-                if isinstance(value, dict)
-                else [(key, value)]
-            )
+        for name, entry in self._tables.items():
+            if isinstance(entry, dict):
+                rows += [(f"{name}.{key}", value) for key, value in entry.items()]
+            else:
+                rows.append((name, entry))
         return html_table("Scenario", rows, name=self.name)
 
     @classmethod
@@ -101,9 +101,11 @@ class Scenario:
         name = printable(path.absolute().stem)
         if path.suffix.lower() in SUFFIXES:
             return cls({"plant": {"file": str(path.absolute())}}, name)
-        path = path / "scenario.toml" if path.is_dir() else path
+        if path.is_dir():
+            path = path / "scenario.toml"
         with errors_at(path):
-            return cls(with_absolute_paths(_read_scenario(path), path.parent), name, path, path)
+            tables = with_absolute_paths(_read_scenario(path), path.parent)
+        return cls(tables, name, _source=path, _attack_source=path)
 
     @classmethod
     def from_arrays(
@@ -152,7 +154,9 @@ class Scenario:
         Parameters
         ----------
         system
-            A state-space model or a transfer function.
+            A state-space model, which keeps its coordinates, or a transfer function. That becomes
+            a chain of sections with states of about the size of its output. If your x0, Q or K
+            refer to other coordinates, pass ``system.to_ss()``.
         dt
             The seconds between two inputs, unless the system has a period of its own.
         time
@@ -200,13 +204,21 @@ class Scenario:
         255
         """
         tables = {key: copy.copy(value) for key, value in self._tables.items()}
-        for key in sorted(settings, key=lambda key: key not in SWITCHES):
-            value = plain(settings[key])
-            if key.split(".")[0] in ("plant", "attack") or key.startswith("control.controller"):
-                last = key.rpartition(".")[2]
-                value = with_absolute_paths({last: value}, *reversed(folders_of(self)))[last]
-            assign(tables, key, value)
+        # The switches go first, or they would drop keys that are set along with them.
+        switches = [key for key in settings if key in SWITCHES]
+        others = [key for key in settings if key not in SWITCHES]
+        for key in switches + others:
+            assign(tables, key, self._with_files_found(key, plain(settings[key])))
         return replace(self, _tables=tables)
+
+    def _with_files_found(self, key: str, value: Any) -> Any:
+        """A file that a setting names is looked for here first, and then beside the scenario."""
+        parts = key.split(".")
+        may_name_a_file = parts[0] in ("plant", "attack") or key.startswith("control.controller")
+        if not may_name_a_file:
+            return value
+        table = with_absolute_paths({parts[-1]: value}, *reversed(folders_of(self)))
+        return table[parts[-1]]
 
     def with_controller(
         self,
@@ -239,10 +251,15 @@ class Scenario:
         >>> jamloop.run(loop).summary["final_norm"] < 1e-6
         True
         """
-        controller = controller_of_system(system, time) | ({"method": method} if method else {})
-        return self.set(
-            {"control.scheme": "linear", "control.pid": None, "control.controller": controller}
-        )
+        controller = controller_of_system(system, time)
+        if method:
+            controller["method"] = method
+        settings = {
+            "control.scheme": OWN_CONTROLLER_SCHEME,
+            "control.pid": None,
+            "control.controller": controller,
+        }
+        return self.set(settings)
 
     def with_attack(self, attack: str | os.PathLike[str] | Mapping[str, Any] | type) -> Self:
         """Replace the whole attack.
@@ -271,7 +288,9 @@ class Scenario:
             raise InputError('an attack is a file, or a dict such as {"intervals": [[10, 20]]}')
         path = Path(attack)
         table = with_absolute_paths(read_attack(path), path.parent)
-        source = None if table.get("file") == str(path.absolute()) else path
+        # Errors in a schedule name its file already.
+        is_a_schedule = table.get("file") == str(path.absolute())
+        source = None if is_a_schedule else path
         return replace(self, _tables=self._tables | {"attack": table}, _attack_source=source)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -288,11 +307,13 @@ class Scenario:
         >>> jamloop.Scenario.load("mine.toml").name
         'mine'
         """
-        for reference in filter(is_live, references_in(self._tables)):
-            raise InputError(
-                f"the class {str(reference).partition(':')[2]} lives only in this process, so no "
-                "scenario file can name it; move it to a .py file, and import it from there"
-            )
+        for reference in references_in(self._tables):
+            if is_live(reference):
+                _, _, class_name = str(reference).partition(":")
+                raise InputError(
+                    f"the class {class_name} lives only in this process, so no scenario file can "
+                    "name it; move it to a .py file, and import it from there"
+                )
         write_new(Path(path), to_toml(self._tables))
 
 
@@ -312,8 +333,9 @@ def sources_of(scenario: Scenario) -> tuple[Path | None, Path | None]:
 
 def folders_of(scenario: Scenario) -> list[Path]:
     """Where the modules that ``module:Class`` settings name are looked for."""
-    beside = [path.parent for path in sources_of(scenario) if path]
-    return list(dict.fromkeys(folder.absolute() for folder in [*beside, Path()]))
+    folders = [path.parent.absolute() for path in sources_of(scenario) if path]
+    folders.append(Path.cwd())
+    return list(dict.fromkeys(folders))  # each once, in this order
 
 
 def _read_scenario(path: Path) -> Table:

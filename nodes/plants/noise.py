@@ -30,6 +30,10 @@ def uniform_draws(bits: np.random.PCG64, shape: tuple[int, ...]) -> Matrix:
     return draws
 
 
+def random_signs(bits: np.random.PCG64, shape: tuple[int, ...]) -> Matrix:
+    return np.where(uniform_draws(bits, shape) < 0, -1.0, 1.0)
+
+
 class _RandomPart:
     """A bounded part, plus a Gaussian one."""
 
@@ -39,7 +43,7 @@ class _RandomPart:
         self._bounds = vector.bounds
         self._std = vector.std
         self._factor = None if vector.cov is None else square_root(vector.cov)
-        self._is_extreme = setup.randomness == "extreme"
+        self._draw = random_signs if setup.randomness == "extreme" else uniform_draws
         self._bits = seeded_bits(setup.seed, bounded)
         # The distributions of this older class are frozen.
         self._normal = np.random.RandomState(seeded_bits(setup.seed, gaussian))
@@ -48,10 +52,7 @@ class _RandomPart:
         shape = (count, len(self._bounds))
         values = np.zeros(shape)
         if self._bounds.any():
-            draws = uniform_draws(self._bits, shape)
-            if self._is_extreme:
-                draws = np.where(draws < 0, -1.0, 1.0)
-            values = self._bounds * draws
+            values = self._bounds * self._draw(self._bits, shape)
         if self._factor is not None:
             values = values + product(self._normal.standard_normal(shape), self._factor.T)
         elif self._std is not None:

@@ -115,7 +115,7 @@ def test_design_prints_the_values_with_their_certificate():
     assert design["sigma"] == 0.0343 and design["bits_per_sample"] == 14
     assert design["certificate"]["max_duty"] == pytest.approx(0.005704, abs=1e-6)
     assert design["sigma_range"] == [1 / 101, 1 / design["certificate"]["alpha"]]
-    assert "0.5704 %" in cli("design", REFERENCE).stdout
+    assert "0.57 %" in cli("design", REFERENCE).stdout
 
 
 @pytest.mark.long
