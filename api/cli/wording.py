@@ -1,9 +1,9 @@
 """Words a message's remedies for the command line."""
 
-import json
 import shlex
 
 from ..base.remedies import Message, Remedy, worded
+from ..base.toml_text import inline_toml
 
 _TOML_WORDS = ("true", "false", "nan", "inf")
 
@@ -22,6 +22,11 @@ def _as_options(remedy: Remedy) -> str:
 
 def _as_typed(value: object) -> str:
     """A word goes bare, unless it would be read as something else."""
-    if isinstance(value, str) and value[:1].isalpha() and value not in _TOML_WORDS:
+    if (
+        isinstance(value, str)
+        and value[:1].isalpha()
+        and value not in _TOML_WORDS
+        and value == value.strip()
+    ):
         return value
-    return "auto" if value is None else json.dumps(value, separators=(",", ":"))
+    return "auto" if value is None else inline_toml(value)

@@ -9,6 +9,7 @@ from itertools import zip_longest
 from typing import TypeAlias, TypeVar
 
 from ...base.errors import InputError, message_of
+from .reading import FORMS
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -22,6 +23,7 @@ TRUTH |= {"vrai": 1.0, "faux": 0.0}
 _LOOKS_NUMERIC = re.compile(rf"[-+−]?[.,]?\d[\d.,eE+\- ']*|nan|-?inf|{'|'.join(TRUTH)}", re.I)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 LOOKS_LIKE_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}([ T].*)?|\d{1,2}:\d\d(:[\d.,]+)?")
+_MISTYPED = re.compile(r"[-+]?\d[\w.]{0,8}|#\S+")  # such as 5x, or a spreadsheet's #N/A
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a bad value and no comment.
 _COMMENT = re.compile(r"\s*(%|#(?!N/[AV]\b|NV\b|[A-Z]+(/0)?[!?]|#{2,}\s*[,;\t]))")
@@ -32,12 +34,22 @@ class Sheet:
     header: list[str] | None
     rows: list[Row]
     delimiter: str
-    place: str = "line"
+    place: str = "line"  # what the number of a row counts
     titles: tuple[str, ...] = ()  # the lines above the numbers, where they are no header
 
+    @property
+    def width(self) -> int:
+        return len(self.header or self.rows[0][1])
+
+    def place_of(self, row: int) -> str:
+        """Return how to name a row to the user, such as "line 7"."""
+        line, _ = self.rows[row]
+        return f"{self.place} {line}"
+
     def column(self, index: int, read: Callable[[str], T]) -> list[T]:
-        """``read`` of each row's cell. An error names the row."""
-        width, values = len(self.header or self.rows[0][1]), []
+        """Return what ``read`` makes of each cell of a column. An error names the row."""
+        width = self.width
+        values = []
         for line, cells in self.rows:
             try:
                 if len(cells) > width:
@@ -57,8 +69,10 @@ class Sheet:
 
     def value(self, cell: str) -> float | None:
         """A number, or 1 or 0 for true or false; None for anything else."""
+        if cell.lower() in TRUTH:
+            return TRUTH[cell.lower()]
         try:
-            return TRUTH[cell.lower()] if cell.lower() in TRUTH else self.number(cell, False)
+            return self.number(cell, whole=False)
         except InputError:
             return None
 
@@ -66,10 +80,7 @@ class Sheet:
         """``whole``: a count of steps is expected, so 1.000 is more likely a thousand than one."""
         if cell.isascii() and cell.isdigit():
             return float(cell)
-        comma_is_free = self.delimiter in ";\t"
-        if _GROUPED.fullmatch(cell) and (
-            (whole and (comma_is_free or "," in cell)) or ("," in cell and self.delimiter == ",")
-        ):
+        if self._may_group_thousands(cell, whole):
             raise InputError(
                 f"{cell} is ambiguous: its mark may be a decimal one or group thousands; "
                 "save the numbers with no grouping and no fixed decimals"
@@ -79,75 +90,102 @@ class Sheet:
             raise InputError(f"{cell!r} is not a number" if cell else "a value is missing")
         return float(text)
 
+    def _may_group_thousands(self, cell: str, whole: bool) -> bool:
+        if not _GROUPED.fullmatch(cell):
+            return False
+        if "," in cell:
+            return whole or self.delimiter == ","
+        # A point groups thousands only where the comma is free to be the decimal mark.
+        return whole and self.delimiter in ";\t"
+
 
 def read_sheet(
     text: str, is_header: Callable[[list[str]], bool], is_unit: Callable[[str], bool]
 ) -> Sheet:
     """Titles, comments and empty rows are passed over; ``is_header`` knows the column names."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if (line.strip(' \t,;"') or line == '""')
-        and not line.lower().lstrip('"').startswith("sep=")
-    ]
-    first, heading = _find_the_data(lines, is_header)
-    above = [line for _, line in lines[:first]]
-    if first == len(lines):
-        if heading != first - 1:
-            raise InputError(
-                "holds no numbers; give start and end columns, or a flag for each step"
-            )
+    numbered = enumerate(text.split("\n"), start=1)
+    lines = [(number, line) for number, line in numbered if _has_content(line)]
+    data_start, header_place = _find_the_data(lines, is_header)
+    above = [line for _, line in lines[:data_start]]
+    data = lines[data_start:]
+    if not data:
+        if header_place != data_start - 1:
+            raise InputError(f"holds no numbers in columns; {FORMS}")
         return Sheet(_names(above[-1], _delimiter(above[-1])), [], ",")
-    delimiter = _delimiter(lines[first][1])
-    if heading is None:
-        return _without_known_header(above, _rows(lines[first:], delimiter), delimiter)
-    title = above[heading]
-    # A header settles what the first row cannot: whether "1,0" is one number or two.
-    if delimiter == "," and len(_names(title, _delimiter(title))) == 1:
-        delimiter = ";"
-    rows, header = _rows(lines[first:], delimiter), _names(title, delimiter)
-    if len(header) < len(rows[0][1]):
-        header = _names(title, _delimiter(title))
-    for line in above[heading + 1 :]:
+    delimiter = _delimiter(data[0][1])
+    if header_place is None:
+        return _without_known_header(above, _rows(data, delimiter), delimiter)
+
+    header_line = above[header_place]
+    header_on_its_own = _names(header_line, _delimiter(header_line))
+    if delimiter == "," and len(header_on_its_own) == 1:
+        delimiter = ";"  # under a single name, "1,0" is one number and not two
+    rows = _rows(data, delimiter)
+    width = len(rows[0][1])
+    header = _names(header_line, delimiter)
+    if len(header) < width:
+        header = header_on_its_own
+    for line in above[header_place + 1 :]:
         if not _COMMENT.match(line):
             header = _with_units(header, _cut(line, delimiter), is_unit)
-    if len(header) == len(rows[0][1]) or len(header) > 1:
+    if len(header) == width or len(header) > 1:
         return Sheet(header, rows, delimiter)
     return Sheet(None, rows, delimiter, titles=tuple(above))
+
+
+def _has_content(line: str) -> bool:
+    if line.lower().lstrip('"').startswith("sep="):  # Excel's note on the delimiter
+        return False
+    is_one_empty_cell = line == '""'  # as pandas writes a missing value
+    return is_one_empty_cell or bool(line.strip(' \t,;"'))
 
 
 def _find_the_data(
     lines: list[tuple[int, str]], is_header: Callable[[list[str]], bool]
 ) -> tuple[int, int | None]:
-    """Where the rows of data begin in ``lines``, and where a known header stands above them."""
-    heading = with_a_value = under_names = None
-    before: list[str] = []
+    """Return where in ``lines`` the data begin, and where a known header stands above them.
+
+    A row of numbers alone is surely data. A row that mixes numbers and words may be a title,
+    unless it stands under a row of names.
+    """
+    header_place = None
+    first_mixed_row = None
+    first_under_names = None
+    previous_names: list[str] = []
     for place, (_, line) in enumerate(lines):
         cells = [] if _COMMENT.match(line) else _cut(line, _delimiter(line))
-        some_values = any(map(_is_value, cells))
         if cells and _is_data(cells):
-            return place if heading is not None or under_names is None else under_names, heading
-        if some_values and heading is not None and len(cells) > 1:
-            return place, heading
-        if some_values and with_a_value is None:
-            with_a_value = place
-        named = len(before) >= len(cells) > 1 and not any(map(_is_value, before))
-        if some_values and named and under_names is None:
-            under_names = place
-        before = _names(line, _delimiter(line))
-        if is_header(before):
-            heading = place
-    if heading is not None:
-        return len(lines), heading
-    return next(p for p in (under_names, with_a_value, len(lines)) if p is not None), None
+            if header_place is None and first_under_names is not None:
+                return first_under_names, None
+            return place, header_place
+        if any(map(_is_value, cells)):
+            if header_place is not None and len(cells) > 1:
+                return place, header_place
+            if first_mixed_row is None:
+                first_mixed_row = place
+            if first_under_names is None and _could_name(previous_names, cells):
+                first_under_names = place
+        previous_names = _names(line, _delimiter(line))
+        if is_header(previous_names):
+            header_place = place
+    if header_place is None:
+        for start in (first_under_names, first_mixed_row):
+            if start is not None:
+                return start, None
+    return len(lines), header_place
+
+
+def _could_name(names: list[str], cells: list[str]) -> bool:
+    return len(names) >= len(cells) > 1 and not any(map(_is_value, names))
 
 
 def _without_known_header(above: list[str], rows: list[Row], delimiter: str) -> Sheet:
     """The line just above is a header if it has a short name for each column."""
     width = max(len(cells) for _, cells in rows[:100])
     if above:
-        whole = width == 1 and not _COMMENT.match(above[-1]) and len(above[-1].split()) <= 2
-        names = [above[-1].strip(' ",;\t')] if whole else _names(above[-1], delimiter)
+        line = above[-1]
+        is_one_name = width == 1 and not _COMMENT.match(line) and len(line.split()) <= 2
+        names = [line.strip(' ",;\t')] if is_one_name else _names(line, delimiter)
         if len(names) == width:
             return Sheet(names, rows, delimiter)
     return Sheet(None, rows, delimiter, titles=tuple(line.strip() for line in above))
@@ -156,7 +194,8 @@ def _without_known_header(above: list[str], rows: list[Row], delimiter: str) -> 
 def _with_units(header: list[str], cells: list[str], is_unit: Callable[[str], bool]) -> list[str]:
     """Loggers put the units in a row of their own, under the names."""
     units = [cell.strip("()[]- ") for cell in cells]
-    if not any(map(is_unit, units)) or len(units) > len(header):
+    has_only_words = any(units) and not any(map(is_unit, units))
+    if has_only_words or len(units) > len(header):
         raise InputError(f"the row {' '.join(cells)!r} under the header holds no times or units")
     return [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, units)]
 
@@ -170,13 +209,13 @@ def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """A row with a slip in it is data too, so that it is reported and not taken for a title."""
+    """A row with a mistyped number is data too, so that it is reported and not passed over."""
     filled = [cell for cell in cells if cell]
     if not cells[0] and filled == [str(column) for column in range(len(filled))]:
         return False  # pandas numbers the columns that have no name
-    numeric = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in filled)
-    slips = sum(bool(re.fullmatch(r"[-+]?\d[\w.]{0,8}|#\S+", cell)) for cell in filled)
-    return bool(filled) and (numeric == len(filled) or slips == len(filled))
+    if not filled:
+        return False
+    return all(map(_LOOKS_NUMERIC.fullmatch, filled)) or all(map(_MISTYPED.fullmatch, filled))
 
 
 def _delimiter(line: str) -> str:
@@ -185,6 +224,7 @@ def _delimiter(line: str) -> str:
 
 
 def _names(line: str, delimiter: str) -> list[str]:
+    """Cut a header. Between spaces, a unit in brackets stays with its name."""
     line = line.lstrip("#% ")
     if delimiter == " " and '"' not in line:
         return re.findall(r"[^\s,]+(?:\s+[(\[][^)\]]*[)\]])?", line)

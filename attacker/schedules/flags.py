@@ -2,156 +2,144 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Final, NamedTuple
 
 from msgspec import structs
 
 from ...base.errors import InputError
-from .cells import Sheet
+from . import names
 from .clock import Clock, numeric_origin
-from .columns import Column
-from .reading import Between, ScheduleKeys, adding
-from .times import ROUNDING, Interval, in_steps, interval, merge, since
+from .columns import LogColumn
+from .counters import steps_of_counter
+from .latencies import latencies_of_rows
+from .log_table import LogTable
+from .outcomes import directions_of_rows, lost_rows
+from .reading import Between, adding
+from .schedule import MOST_FLAGS, Schedule
+from .times import ROUNDING, Interval, in_steps, interval, merge, seconds_in, since
 
-_MOST_FLAGS: Final = 10**7  # beyond this, a schedule is kept as intervals
-_MOST_OVERTAKEN: Final = 32  # packets that may arrive before a late one
-_EVEN: Final = 1e-3
-
-
-class Schedule(NamedTuple):
-    """Either a flag for each step, or intervals for each direction ("" where none is named)."""
-
-    flags: str | None
-    intervals: dict[str, list[Interval]]
-    notes: list[str]
-    spans: Sequence[Interval] = ()  # the steps of each row or packet,
-    latencies: Callable[[], list[float]] = list  # and its latency, read only if it is wanted
-
-    def delays(self) -> list[float]:
-        """The seconds by which each step's packet is late; empty if the log does not say."""
-        if self.flags is None or not (latencies := self.latencies()):
-            return []
-        delays = [0.0] * len(self.flags)
-        for (start, end), latency in zip(self.spans, latencies, strict=True):
-            for step in range(max(0, start), min(end, len(delays))):
-                delays[step] = latency
-        return delays
+_JITTER: Final = 1e-3  # of a step or a gap: a difference that counts as none
+_LEAST_UNIX_TIME: Final = 1e8  # seconds: over three years, which no run lasts
 
 
-def flag_rows(
-    sheet: Sheet,
-    clock: Column | None,
-    counts_steps: bool,
-    lost: list[bool],
-    ways: list[str],
-    reading: ScheduleKeys,
-    step_seconds: float,
-) -> Schedule:
-    """A flag in each row. With no ``clock``, the rows are steps 0, 1, 2 and so on."""
-    if clock is None:
-        origin = numeric_origin(reading.origin, [lost.index(True)] if any(lost) else []) or 0
-        steps = [row - origin for row in range(len(lost))]
-    elif counts_steps:
-        steps = _step_numbers(sheet, clock, reading)
+class _Row(NamedTuple):
+    step: float  # it has a fraction if it comes from a clock
+    is_lost: bool
+    direction: str = ""
+    latency: float = 0.0
+
+
+def read_flags(table: LogTable, clock_role: str | None) -> Schedule:
+    """Read a flag in each row. With no column for a clock, the rows are steps 0, 1, 2 and so on."""
+    lost = lost_rows(table)
+    directions = directions_of_rows(table)
+    if not lost:
+        raise InputError("holds no flags; give a 0 or 1 for each step")
+    if clock_role is None:
+        steps = _steps_by_position(table, lost)
+    elif clock_role == "step":
+        steps = steps_of_counter(table, table.roles["step"])
     else:
-        steps = _times_in_steps(sheet, clock, reading, step_seconds)
-    for row, (earlier, later) in enumerate(pairwise(steps), start=1):
-        if later <= earlier:
+        steps = _steps_of_times(table, table.roles[clock_role])
+    latencies = latencies_of_rows(table, lost) if table.with_latencies else []
+    known = [0.0 if math.isnan(latency) else latency for latency in latencies]
+    rows = list(map(_Row, steps, lost, directions, known or [0.0] * len(lost)))
+
+    order = list(range(len(rows)))
+    if clock_role == "step" or table.keys.counter == "unsorted":
+        order.sort(key=steps.__getitem__)  # the counter has been checked, and a packet may be late
+    for earlier, later in pairwise(order):
+        if steps[later] <= steps[earlier]:
             raise InputError(
-                f"{sheet.place} {sheet.rows[row][0]}: {clock} does not rise; sort the rows, and "
-                "keep one for each step or choose one sender's with attack.where"
+                f"{table.sheet.place_of(later)}: {table.roles[str(clock_role)]} does not rise; "
+                "sort the rows, and keep one for each step or choose one sender's with attack.where"
             )
-    between = reading.between or _plain_between(steps, lost, counts_steps)
-    return _schedule(steps, lost, ways, between)
+    rows = [rows[place] for place in order]
+    between = table.keys.between or _plain_between(rows, counts_steps=clock_role == "step")
+    schedule = _schedule(rows, between)
+    untimed = [row for row, latency in enumerate(latencies) if math.isnan(latency)]
+    if arrived := [row for row in untimed if not lost[row]]:
+        schedule.notes.append(
+            f"{len(arrived)} packets that arrived have no latency, so they are on time; the first "
+            f"is at {table.sheet.place_of(arrived[0])}"
+        )
+    return schedule
 
 
-def listed_steps(sheet: Sheet, column: Column, reading: ScheduleKeys) -> Schedule:
-    """Numbers with no flag: the packets that arrived, or else the steps that were lost."""
-    if reading.between == "delivered":  # a list of losses may be in any order
-        reading = structs.replace(reading, counter=reading.counter or "unsorted")
-    listed = sorted(set(_step_numbers(sheet, column, reading)))
-    most_arrived = len(listed) > 2 and 2 * len(listed) > listed[-1] - listed[0] + 1
-    between = reading.between or ("lost" if most_arrived and "seq" in column.name.lower() else None)
+def read_listed_steps(table: LogTable) -> Schedule:
+    """Read numbers with no flag: the packets that arrived, or else the steps that were lost."""
+    column = table.roles["step"]
+    between = table.keys.between
+    if between == "delivered" and table.keys.counter is None:  # losses may be in any order
+        table = table._replace(keys=structs.replace(table.keys, counter="unsorted"))
+    listed = sorted(set(steps_of_counter(table, column)))
+    if between is None and _are_plainly_arrivals(column, listed):
+        between = "lost"
     if between not in ("lost", "delivered"):
         raise InputError(
             f"{column} is ambiguous",
             adding("if it lists the packets that arrived", between="lost"),
             adding("if it lists the lost ones", between="delivered"),
         )
-    return _schedule(listed, [between == "delivered"] * len(listed), [""] * len(listed), between)
+    return _schedule([_Row(step, is_lost=between == "delivered") for step in listed], between)
 
 
-def unwrapped(numbers: list[int], size: int) -> list[int]:
-    """For a counter that wraps at ``size``: each number moved to the lap nearest the one before."""
-    return list(accumulate(numbers, lambda last, n: n + size * round((last - n) / size)))
+def _are_plainly_arrivals(column: LogColumn, listed: list[float]) -> bool:
+    """They are if they are named as sequence numbers, and most numbers in their range are there."""
+    is_named = "seq" in column.name.lower() and not names.unknown_words(column.name)
+    return is_named and len(listed) > 2 and 2 * len(listed) > listed[-1] - listed[0] + 1
 
 
-def _counted_on(
-    sheet: Sheet, column: Column, numbers: list[int], reading: ScheduleKeys
-) -> list[int]:
-    """A counter may go back only for a late packet, which fills a gap, or as the user says."""
-    if isinstance(reading.counter, int):
-        numbers = unwrapped(numbers, reading.counter)
-    counted, seen, offset, highest = numbers[:1], set(numbers[:1]), 0, max(numbers[:1], default=0)
-    for (line, _), (earlier, later) in zip(sheet.rows[1:], pairwise(numbers), strict=True):
-        number = later + offset
-        is_late = number not in seen and number > max(numbers[0], highest - _MOST_OVERTAKEN)
-        if not (later == earlier or is_late or reading.counter == "unsorted"):
-            if reading.counter != "restarts":
+def _steps_by_position(table: LogTable, lost: list[bool]) -> list[float]:
+    if table.columns.flag_role in ("arrival", "delay") and table.sheet.width == 1:
+        for (line, _), (next_line, _) in pairwise(table.sheet.rows):
+            if next_line > line + 1:
                 raise InputError(
-                    f"{sheet.place} {line}: {column} goes back from {highest} to {later}",
-                    adding("if its sender restarted", counter="restarts"),
-                    adding("if it wrapped", counter=2 ** highest.bit_length()),
-                    adding("if the rows are in no order", counter="unsorted"),
+                    f"line {line + 1} holds no time; write nan for a lost packet, or delete it"
                 )
-            offset = highest + 1 - min(numbers[0], later, 1)  # it counts from 0 or from 1
-        counted.append(later + offset)
-        seen.add(counted[-1])
-        highest = max(highest, counted[-1])
-    return counted
+    first_loss = [lost.index(True)] if any(lost) else []
+    origin = numeric_origin(table.keys.origin, first_loss) or 0
+    return [row - origin for row in range(len(lost))]
 
 
-def _step_numbers(sheet: Sheet, column: Column, reading: ScheduleKeys) -> list[float]:
-    def whole(cell: str) -> int:
-        number = sheet.number(cell, whole=True)
-        if not (number >= 0 and number.is_integer()):
-            raise InputError(f"{cell} is no step", column.taking("time", "if it is a time"))
-        return int(number)
-
-    numbers = _counted_on(sheet, column, sheet.column(column.index, whole), reading)
-    origin = numeric_origin(reading.origin, numbers) or 0
-    return [number - origin for number in numbers]
+def _steps_of_times(table: LogTable, column: LogColumn) -> list[float]:
+    # Times with no unit are seconds if that puts the rows exactly one step apart.
+    steps = _steps_of_clock(table, column, Clock(table, [column], default="seconds"))
+    if len(steps) > 1 and _one_step_apart(steps):
+        return steps
+    return _steps_of_clock(table, column, Clock(table, [column], default=None))
 
 
-def _times_in_steps(
-    sheet: Sheet, column: Column, reading: ScheduleKeys, step_seconds: float
-) -> list[float]:
-    def read(clock: Clock) -> list[float]:
-        if clock.origin is None and min(clock.times[0]) < 0:
+def _steps_of_clock(table: LogTable, column: LogColumn, clock: Clock) -> list[float]:
+    times = clock.times[0]
+    origin = clock.origin()
+    if origin is None:
+        if min(times) < 0:
             raise InputError(f"{column} has times below 0", adding("to shift them", origin="first"))
-        elapsed = (since(time, clock.origin or 0) for time in clock.times[0])
-        steps = [in_steps(time, clock.unit, step_seconds) for time in elapsed]
-        if not math.isfinite(max(steps)):
-            raise InputError(f"{column} has a time that is not finite")
-        return [round(step) if abs(step - round(step)) <= _EVEN else step for step in steps]
-
-    steps = read(Clock(sheet, [column], reading, default="seconds"))
-    are_seconds = len(steps) > 1 and _one_step_apart(steps)  # which settles their unit
-    return steps if are_seconds else read(Clock(sheet, [column], reading, default=None))
+        first_in_seconds = min(times) * seconds_in(clock.unit, table.step_seconds)
+        origin = min(times) if first_in_seconds >= _LEAST_UNIX_TIME else 0
+    if not all(map(math.isfinite, times)):
+        raise InputError(f"{column} has a time that is not finite")
+    steps = [in_steps(since(time, origin), clock.unit, table.step_seconds) for time in times]
+    if not math.isfinite(max(steps)):
+        raise InputError(f"{column} has a time that is too large")
+    return [round(step) if abs(step - round(step)) <= _JITTER else step for step in steps]
 
 
 def _one_step_apart(steps: list[float]) -> bool:
     return all(later - earlier == 1 for earlier, later in pairwise(steps))
 
 
-def _plain_between(steps: list[float], lost: list[bool], counts_steps: bool) -> Between:
-    """What the steps with no row are, where the rows leave no doubt."""
-    gaps = [later - earlier for earlier, later in pairwise(steps)]
-    if _one_step_apart(steps) or (counts_steps and all(lost)):
+def _plain_between(rows: list[_Row], counts_steps: bool) -> Between:
+    """Return what the steps with no row are, where the rows leave no doubt."""
+    steps = [row.step for row in rows]
+    lists_only_losses = all(row.is_lost for row in rows)
+    if _one_step_apart(steps) or (counts_steps and lists_only_losses):
         return "delivered"
-    if not counts_steps and not all(lost) and max(gaps) - min(gaps) <= _EVEN * max(gaps):
+    gaps = [later - earlier for earlier, later in pairwise(steps)]
+    is_even = max(gaps) - min(gaps) <= _JITTER * max(gaps)
+    if is_even and not counts_steps and not lists_only_losses:
         return "same"
     raise InputError(
         "the rows are not one step apart",
@@ -161,29 +149,55 @@ def _plain_between(steps: list[float], lost: list[bool], counts_steps: bool) -> 
     )
 
 
-def _schedule(steps: list[float], lost: list[bool], ways: list[str], between: Between) -> Schedule:
-    """``steps`` rise, and may have fractions where they come from a clock."""
-    if between == "same":  # the last row lasts as long as the one before it
-        last = 2 * steps[-1] - steps[-2] if len(steps) > 1 else steps[-1] + 1
-        spans = list(pairwise(math.ceil(step - ROUNDING) for step in [*steps, last]))
-    else:  # a row is the step in which it falls
-        spans = [(math.floor(step), math.floor(step) + 1) for step in steps]
-    found: dict[str, list[Interval]] = defaultdict(list)
-    for span, loss, way in zip(spans, lost, ways, strict=True):
-        if loss:
-            found[way].append(span)
-    too_short = sum(start == end for each in found.values() for start, end in each)
+def _spans(steps: list[float], between: Between) -> list[Interval]:
+    """Return the steps that each row stands for."""
+    if between != "same":  # a row is the step in which it falls
+        return [(math.floor(step), math.floor(step) + 1) for step in steps]
+    # A row lasts until the next, and the last as long as the one before it.
+    end = 2 * steps[-1] - steps[-2] if len(steps) > 1 else steps[-1] + 1
+    return list(pairwise(math.ceil(step - ROUNDING) for step in [*steps, end]))
+
+
+def _schedule(rows: list[_Row], between: Between) -> Schedule:
+    """The steps of the rows must rise."""
+    spans = _spans([row.step for row in rows], between)
+    jammed: dict[str, list[Interval]] = defaultdict(list)
+    too_short = 0
+    for (start, end), row in zip(spans, rows, strict=True):
+        if row.is_lost:
+            jammed[row.direction].append((start, end))
+            if start == end:
+                too_short += 1
     notes = [f"{too_short} losses jam nothing, as no step begins in them"] if too_short else []
     if between == "lost":
-        found[""] += [(end, start) for (_, end), (start, _) in pairwise(spans) if end < start]
-    intervals = {
-        way: merge(interval(start, end, "steps", 1.0, origin=0) for start, end in merge(each))
-        for way, each in found.items()
-    }
+        jammed[""] += [(end, start) for (_, end), (start, _) in pairwise(spans) if end < start]
+    intervals = {direction: _from_step_0(found) for direction, found in jammed.items()}
+
     length = spans[-1][1]
-    if intervals.keys() <= {""} and 0 < length <= _MOST_FLAGS:
-        return Schedule(_as_flags(intervals.get("", []), length), {}, notes, spans)
+    has_latencies = any(row.latency for row in rows)
+    if intervals.keys() <= {""} and 0 < length <= MOST_FLAGS:
+        delays = _delays(rows, spans, length) if has_latencies else []
+        return Schedule(_as_flags(intervals.get("", []), length), {}, notes, delays)
+    if has_latencies and length > MOST_FLAGS:
+        cause = f"latencies are replayed for {MOST_FLAGS} steps at most, and the log is longer"
+        if length - spans[0][0] > MOST_FLAGS:
+            raise InputError(f"{cause}; check its unit, or give a part of it")
+        raise InputError(cause, adding("to begin at its first row", origin="first"))
+    if has_latencies:
+        notes.append("latencies are not replayed from a log that names directions")
     return Schedule(None, intervals or {"": []}, notes)
+
+
+def _from_step_0(spans: list[Interval]) -> list[Interval]:
+    return merge(interval(start, end, "steps", 1.0, origin=0) for start, end in merge(spans))
+
+
+def _delays(rows: list[_Row], spans: list[Interval], length: int) -> list[float]:
+    delays = [0.0] * length
+    for row, (start, end) in zip(rows, spans, strict=True):
+        for step in range(max(0, start), min(end, length)):
+            delays[step] = row.latency
+    return delays
 
 
 def _as_flags(intervals: list[Interval], length: int) -> str:

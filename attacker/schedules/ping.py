@@ -4,61 +4,96 @@ It goes by the numbers and the signs, which no translation changes, and never by
 """
 
 import re
+from typing import NamedTuple
 
 from ...base.errors import InputError
 from .clock import numeric_origin
-from .flags import Schedule, unwrapped
+from .counters import unwrapped
 from .reading import ScheduleKeys
+from .schedule import MOST_FLAGS, Schedule
 
 _GREETING = re.compile(r"^(?:\s*PING6?[ (].*|.*\b[Pp]ing.* \d+ .*: *)$", re.MULTILINE)
 _REPLY = re.compile(r"\b(ttl|hlim)=\d|[=<] ?[\d.,]+ ?ms\b", re.IGNORECASE)
 _TIME = re.compile(r"[=<] ?(\d+(?:[.,]\d+)?) ?ms\b", re.IGNORECASE)
 _NUMBER = re.compile(r"(?:icmp_[rs]eq|seq)[= ](\d{1,9})\b")
 _TOTALS = re.compile(r"^\D*(\d{1,9})[^\d,\n]*,[^\d\n]*(\d{1,9})\b.*\s*\(?[^\n]*%.*", re.MULTILINE)
+# Linux shows a second size in its greeting, and a time in its totals.
+_SIGN_OF_LINUX = re.compile(r"\d\(\d+\)|%.* \d+ ?ms$", re.MULTILINE)
+
+
+class _Packets(NamedTuple):
+    lines: list[tuple[int, str]]  # each with the number of the packet that it is about
+    first: int  # the number of the first packet that was sent
+    are_numbered: bool
 
 
 def is_ping(text: str) -> bool:
     return bool(_GREETING.search(text[:2000]) or re.search(r":.*(ttl|TTL)=\d", text[:2000]))
 
 
-def read_ping(text: str, reading: ScheduleKeys) -> Schedule:
-    *greeted, body = _GREETING.split(text)
-    if len(greeted) > 1:
+def read_ping(text: str, keys: ScheduleKeys, with_latencies: bool) -> Schedule:
+    *before_greetings, body = _GREETING.split(text)
+    if len(before_greetings) > 1:
         raise InputError("holds several runs of ping; keep one")
-    totals, first, unsure = _TOTALS.search(body), 0, 0
-    if lines := [line for line in body.split("\n") if _NUMBER.search(line)]:
-        numbers = unwrapped([int(_NUMBER.findall(line)[0]) for line in lines], 2**16)
-        # Linux counts from 1. It shows a second size in its greeting, and a time in its totals.
-        is_linux = re.search(r"\d\(\d+\)|%.* \d+ ?ms$", text, re.MULTILINE)
-        first = (
-            min(*numbers, int(bool(is_linux or not greeted))) if greeted or totals else numbers[0]
-        )
-    else:  # Windows gives no numbers, but one line for each packet, and then an empty one
-        lines = re.split(r"\n\s*\n", body.strip())[0].splitlines()
-        numbers = list(range(len(lines)))
-        unsure = sum(":" in line and not _REPLY.search(line) for line in lines)  # from a router
-    answered = {n for n, line in zip(numbers, lines, strict=True) if _REPLY.search(line)}
-    end = max(numbers, default=-1) + 1
+    totals = _TOTALS.search(body)
+    packets = _packets(text, body, has_greeting=bool(before_greetings), has_totals=bool(totals))
+    answered = {number for number, line in packets.lines if _REPLY.search(line)}
     if not (answered or totals):
         raise InputError(
             "looks like ping's output, but shows no reply and no totals; give it whole"
         )
+    end = max((number for number, _ in packets.lines), default=-1) + 1
     if totals:
-        sent, received = int(totals[1]), int(totals[2])
-        is_whole = end <= first + sent if _NUMBER.search(body) else end == sent or not received
-        if not (is_whole and 0 <= received - len(answered) <= unsure):
-            row = text.count("\n", 0, len(text) - len(body) + totals.start(1)) + 1
+        sent = int(totals[1])
+        received = int(totals[2])
+        if not _agree(packets, end, len(answered), sent, received):
+            line = text.count("\n", 0, len(text) - len(body) + totals.start(1)) + 1
             raise InputError(
-                f"line {row}: ping says that {received} of {sent} packets came back, but its lines "
-                f"show {len(answered)} of {end - first}; give its whole output, without -q or -f"
+                f"line {line}: ping says that {received} of {sent} packets came back, but its "
+                f"lines show {len(answered)} of {end - packets.first}; give its whole output, "
+                "without -q or -f"
             )
-        end = first + sent
-    if end > 10**7:
-        raise InputError("holds more than 10 000 000 packets; give a part of it")
-    origin = int(numeric_origin(reading.origin, [first]) or 0)
-    flags = ("0" if n < first or n in answered else "1" for n in range(origin, end))
+        end = packets.first + sent
+    if end > MOST_FLAGS:
+        raise InputError(f"holds more than {MOST_FLAGS} packets; give a part of it")
+
+    origin = int(numeric_origin(keys.origin, [packets.first]) or 0)
+    played = range(origin, end)
+    flags = "".join("0" if n < packets.first or n in answered else "1" for n in played)
+    latencies = _latencies(packets) if with_latencies else {}
+    delays = [latencies.get(number, 0.0) for number in played] if latencies else []
     note = "ping's packet n stands for step n, whatever the time between its packets was"
-    times = zip(numbers[::-1], map(_TIME.search, lines[::-1]), strict=True)  # a repeat comes second
-    seconds = {n - origin: float(time[1].replace(",", ".")) / 1000 for n, time in times if time}
-    spans = [(step, step + 1) for step in seconds]
-    return Schedule("".join(flags) or "0", {}, [note], spans, lambda: list(seconds.values()))
+    return Schedule(flags or "0", {}, [note], delays)
+
+
+def _packets(text: str, body: str, has_greeting: bool, has_totals: bool) -> _Packets:
+    lines = [line for line in body.split("\n") if _NUMBER.search(line)]
+    if not lines:  # Windows gives no numbers, but one line for each packet, and then an empty one
+        lines = re.split(r"\n\s*\n", body.strip())[0].splitlines()
+        return _Packets(list(enumerate(lines)), first=0, are_numbered=False)
+    numbers = unwrapped([int(_NUMBER.findall(line)[0]) for line in lines], 2**16)
+    if not (has_greeting or has_totals):  # a piece from the middle
+        first = numbers[0]
+    elif _SIGN_OF_LINUX.search(text) or not has_greeting:
+        first = min(*numbers, 1)
+    else:
+        first = min(*numbers, 0)
+    return _Packets(list(zip(numbers, lines, strict=True)), first, are_numbered=True)
+
+
+def _agree(packets: _Packets, end: int, answered: int, sent: int, received: int) -> bool:
+    """Return whether the lines, which show packets up to ``end``, bear out ping's own totals."""
+    if packets.are_numbered:
+        return end <= packets.first + sent and received == answered
+    # Windows counts a router's error as a packet that came back.
+    errors = [line for _, line in packets.lines if ":" in line and not _REPLY.search(line)]
+    return (end == sent or received == 0) and answered <= received <= answered + len(errors)
+
+
+def _latencies(packets: _Packets) -> dict[int, float]:
+    """Return the seconds that each packet took. Of a duplicate, the first reply counts."""
+    seconds: dict[int, float] = {}
+    for number, line in packets.lines:
+        if time := _TIME.search(line):
+            seconds.setdefault(number, float(time[1].replace(",", ".")) / 1000)
+    return seconds

@@ -25,12 +25,16 @@ SECONDS: Final = {
 ROUNDING: Final = 1e-6  # of a step: times in seconds seldom divide exactly
 
 
+def seconds_in(unit: Unit, step_seconds: float) -> float:
+    return step_seconds if unit == "steps" else SECONDS[unit]
+
+
 def in_steps(time: float, unit: Unit, step_seconds: float) -> float:
     return time if unit == "steps" else round(time * SECONDS[unit] / step_seconds, 9)
 
 
 def since(time: float, origin: float) -> float:
-    """In decimals: in binary, the difference of two epoch times would be off by part of a step."""
+    """Return time − origin, in decimals: in binary, two Unix times may lose part of a step."""
     return float(Decimal(repr(time)) - Decimal(repr(origin))) if origin else time
 
 
@@ -51,8 +55,14 @@ def interval(
     start: float, end: float, unit: Unit, step_seconds: float, origin: float | None = None
 ) -> Interval:
     """The steps that begin in [start, end). What lies before a given ``origin`` is cut off."""
-    times = (start, end) if origin is None else (max(since(t, origin), 0.0) for t in (start, end))
-    first, last = (first_step_from(time, unit, step_seconds) for time in times)
+
+    def step_at(time: float) -> int:
+        if origin is not None:
+            time = max(since(time, origin), 0.0)
+        return first_step_from(time, unit, step_seconds)
+
+    first = step_at(start)
+    last = step_at(end)
     if end < start:
         raise InputError(
             f"the interval ends at {end:g}, before its start at {start:g}; swap them or, if "
@@ -67,7 +77,8 @@ def merge(intervals: Iterable[Interval]) -> list[Interval]:
     merged: list[Interval] = []
     for start, end in sorted(intervals):
         if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
+            earlier_start, earlier_end = merged[-1]
+            merged[-1] = (earlier_start, max(end, earlier_end))
         elif start < end:
             merged.append((start, end))
     return merged

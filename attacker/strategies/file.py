@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import cast
 
-from ...base.errors import InputError, errors_at
+from ...base.errors import InputError
+from ...base.remedies import Remedy
 from ...base.settings import Table, parse
 from ...protocol.messages import Direction
 from ..schedules.files import read_schedule
@@ -11,34 +12,39 @@ from ..schedules.reading import ScheduleKeys
 from ..strategy import Kind, Part, Request
 
 
-class _Keys(ScheduleKeys, frozen=True, kw_only=True):
+class FileKeys(ScheduleKeys, frozen=True, kw_only=True):
     file: str
+    """The path of a schedule or a log. In a scenario's file, it is relative to that file."""
     loop: bool = False
+    """If true, a log with a flag for each step starts again when it ends."""
 
 
 class FileKind(Kind):
+    """Jams as a schedule or a measured log says. Its keys are those of ``FileKeys``."""
+
     name = "file"
     implied_by = "file"
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:
-        given = parse(settings | {"unit": request.unit}, _Keys, "attack")
-        direction = request.direction
-        schedule = read_schedule(Path(given.file), given, request.step_seconds)
-        flags, intervals = schedule.flags, schedule.intervals
+        keys = parse(settings | {"unit": request.unit}, FileKeys, "attack")
+        schedule = read_schedule(Path(keys.file), keys, request.step_seconds, request.has_deadline)
         request.notes.extend(schedule.notes)
-        if "delay" in given.columns and not request.has_deadline:
-            raise InputError("attack.columns.delay needs control.deadline, be it 0; give one")
-        if flags is not None:
-            with errors_at(given.file):
-                delays = schedule.delays() if request.has_deadline else []
-            measured = {"delays": delays} if any(delays) else {}
-            return [Part("trace", {"flags": flags, "loop": given.loop} | measured, direction)]
-        if given.loop:
-            raise InputError(f"attack.loop needs a flag for each step; {given.file} has intervals")
-        if direction != "index" and "" not in intervals:
-            request.notes.append(f"{given.file}: its own directions replace attack.direction")
+        if "delay" in keys.columns and not request.has_deadline:
+            raise InputError(
+                "attack.columns.delay needs control.deadline, be it 0",
+                Remedy("if a sample may take one step, add", {"control.deadline": 1}),
+            )
+        if schedule.flags is not None:
+            trace: Table = {"flags": schedule.flags, "loop": keys.loop}
+            if any(schedule.delays):
+                trace["delays"] = list(schedule.delays)
+            return [Part("trace", trace, request.direction)]
+        if keys.loop:
+            raise InputError(f"attack.loop needs a flag for each step; {keys.file} has intervals")
+        if request.direction != "index" and "" not in schedule.intervals:
+            request.notes.append(f"{keys.file}: its own directions replace attack.direction")
         return [
-            Part("intervals", {"intervals": spans}, cast(Direction, way or direction))
-            for way, spans in intervals.items()
+            Part("intervals", {"intervals": spans}, cast(Direction, direction or request.direction))
+            for direction, spans in schedule.intervals.items()
         ]
