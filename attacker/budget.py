@@ -77,7 +77,7 @@ def assess(
     if certificate is None:
         return Assessment(len(steps), share, burst)
     duty = certificate.max_duty if duty is None else duty
-    kappa = float(_excess_losses(steps, duty).max(initial=0.0))
+    kappa = float(excess_losses(steps, duty).max(initial=0.0))
     log_cost = kappa * certificate.loss_cost
     peak = peak_bound(certificate, x0_bound, lost, burst)
     within_duty = is_within_duty(share, certificate)
@@ -114,7 +114,7 @@ def may_diverge(peak: float | None, x0_bound: float) -> bool:
     return peak is None or peak >= STATE_LIMIT * x0_bound
 
 
-def _excess_losses(lost: Integers, duty: float) -> Any:
+def excess_losses(lost: Integers, duty: float) -> Any:
     """Φ(0, s) − s·duty, just after each loss."""
     return np.arange(1, len(lost) + 1) - allowance(0.0, duty, lost + 1)
 
@@ -132,7 +132,7 @@ def _ultimate_bound(
     choices = []
     for share in (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
         duty = share * certificate.max_duty
-        kappa = _worst_window(lost, duty)
+        kappa = worst_window(lost, duty)
         log_gain = kappa * certificate.loss_cost - math.log1p(-certificate.rate(duty))
         choices.append((log_gain, kappa, duty))
     log_gain, kappa, duty = min(choices)
@@ -159,11 +159,11 @@ def frequency_and_duration(jammed: Flags) -> FrequencyAndDuration:
     starts = steps[np.diff(steps, prepend=-2) > 1]
     tau_d, T = len(jammed) / len(starts), len(jammed) / len(steps)
     # A burst begins in an instant, so the window around one has no length of its own.
-    eta = _worst_window(starts, 1 / tau_d) + 1 / tau_d
-    return FrequencyAndDuration(eta, tau_d, _worst_window(steps, 1 / T), T)
+    eta = worst_window(starts, 1 / tau_d) + 1 / tau_d
+    return FrequencyAndDuration(eta, tau_d, worst_window(steps, 1 / T), T)
 
 
-def _worst_window(steps: Integers, rate: float) -> float:
+def worst_window(steps: Integers, rate: float) -> float:
     """The most by which the count of these steps in a window exceeds rate × its length."""
-    after = _excess_losses(steps, rate)
+    after = excess_losses(steps, rate)
     return float((after - np.minimum.accumulate(after - (1 - rate))).max())

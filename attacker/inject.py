@@ -23,7 +23,7 @@ class InjectionKey(Struct, frozen=True):
 
 
 def send_order(injection_key: InjectionKey, order: Inject | Release, patience: float) -> int:
-    """The step at which the order took effect."""
+    """Return the step at which the order took effect, waiting ``patience`` seconds at most."""
     give_up = time.monotonic() + patience
     with (
         zmq.Context() as context,
@@ -31,7 +31,10 @@ def send_order(injection_key: InjectionKey, order: Inject | Release, patience: f
     ):
         dial(socket, injection_key.address)
         socket.send(pack(order))
-        while (left := give_up - time.monotonic()) > 0 and socket.poll(int(1000 * left)):
+        while True:
+            seconds_left = give_up - time.monotonic()
+            if seconds_left <= 0 or not socket.poll(int(1000 * seconds_left)):
+                break
             _, answer = unpack(socket.recv())
             if not isinstance(answer, Answer):
                 break

@@ -63,26 +63,33 @@ class Jammer(Node):
         log: BinaryIO,
     ) -> None:
         super().__init__(timing)
-        self._attack, self._acks, self._file = attack, acks, log
+        self._attack = attack
+        self._acks = acks
+        self._grid = grid
         self._lockstep = not timing.network.realtime
-        self._delaying = attack.delays and not self._lockstep
-        self._grid, effects = grid, attack.effects(seed, grid)
-        self._effects = [effect for effect in effects if effect and hasattr(effect, "see")]
+
+        effects = attack.effects(seed, grid)
+        self._observers = [effect for effect in effects if effect and hasattr(effect, "see")]
         parts = zip(attack.strategies(seed), attack.parts, effects, strict=True)
-        self._strategies = [
-            (strategy.jams, bits_of(part), effect) for strategy, part, effect in parts
-        ]
+        # For each part: whether it jams a step, what that leaves in the log, and how it forges.
+        self._parts = [(strategy.jams, bits_of(part), effect) for strategy, part, effect in parts]
         if lateness := Lateness.of(attack, timing, seed):
-            self._strategies.append((lateness.jams, DELAYED, None))
-        self._forger: Effect | None = None  # of the step that was decided last
-        self._latest: tuple[int, Index | None] = -1, None  # index's step, and what was left of it
-        self._jitter = Random(f"{seed}/jitter")
+            self._parts.append((lateness.jams, DELAYED, None))
         self._injected: list[_Injection] = []
-        self._decided = 0  # steps
+
+        self._decided = 0  # the number of steps for which it has decided whether to jam
+        self._forger: Effect | None = None  # of the step that was decided last
+        self._latest_step = -1  # of the newest index,
+        self._latest_passed: Index | None = None  # and what the attack left of that index
+
+        self._file = log
         self._recent = bytearray()  # the end of the log
-        self._unwritten = 0
-        self._held: list[tuple[float, int, Send]] = []
-        self._order = count()
+        self._unwritten = 0  # how many steps of that are not in the file yet
+
+        self._delaying = attack.delays and not self._lockstep
+        self._jitter = Random(f"{seed}/jitter")
+        self._held: list[tuple[float, int, Send]] = []  # a heap, by the time when each is due
+        self._order = count()  # keeps frames that are due together in their order
 
     def receive(self, message: Message, now: float) -> Sends:
         if type(message) is Index:
@@ -103,20 +110,26 @@ class Jammer(Node):
 
     def wake(self, now: float) -> Sends:
         while self._held and self._held[0][0] <= now:
-            yield heapq.heappop(self._held)[2]
+            _, _, send = heapq.heappop(self._held)
+            yield send
         self.deadline = self._held[0][0] if self._held else NEVER
 
     def finish(self, ending: Stop) -> Sends:
-        # In lockstep the plant cannot be further on than one wait after its last sample.
-        furthest = self._decided + MAX_WAIT if self._lockstep else self._decided
+        if ending.steps is not None:
+            reached = ending.steps
+        elif self._lockstep:  # the plant cannot be further on than one wait after its last sample
+            reached = self._decided + MAX_WAIT
+        else:
+            reached = self._decided
         with suppress(Exception, SystemExit):  # a failing strategy leaves a shorter log
-            self._decide(min(self.timing.steps, furthest if ending.steps is None else ending.steps))
+            self._decide(min(self.timing.steps, reached))
         with suppress(RunError):  # and so does a full disk
             self.flush()
         return self._reports()
 
     def flush(self) -> None:
-        unwritten, self._unwritten = self._recent[len(self._recent) - self._unwritten :], 0
+        unwritten = self._recent[len(self._recent) - self._unwritten :]
+        self._unwritten = 0
         write_whole(self._file, bytes(unwritten))
         del self._recent[:-_REMEMBERED_STEPS]
 
@@ -125,51 +138,63 @@ class Jammer(Node):
         return LiveStatus(self._decided, self.timing.steps, jamming=jamming)
 
     def _is_due(self, step: int) -> bool:
-        return step < self.timing.steps and not (
-            self._lockstep and step >= self._decided + MAX_WAIT
-        )
+        """Return whether the run can have reached this step."""
+        if self._lockstep and step >= self._decided + MAX_WAIT:
+            return False
+        return step < self.timing.steps
 
     def _pass_back(self, message: Ack | Inputs, channel: int, now: float) -> Sends:
-        if not self._bits(message.step) & channel:
-            return self._forward(((PLANT, message),), now)
-        return ((PLANT, Silence(message.step)),) if self._lockstep else ()
+        if self._bits(message.step) & channel:
+            return ((PLANT, Silence(message.step)),) if self._lockstep else ()
+        sends = ((PLANT, message),)
+        return self._hold(sends, now) if self._delaying else sends
 
     def _pass_index(self, index: Index, now: float) -> Sends:
         step = index.step
         if not self._is_due(step) or (self._lockstep and step < self._decided):
             raise unexpected(index, f"step {self._decided} or one soon after is due")
         self._decide(step + 1, sampled=step)
-        if step > self._latest[0]:
-            self._latest = step, self._attacked(index)
-        # A repeat gets the same forgery, or the controller and the trigger could take two.
-        if step == self._latest[0]:
-            passing = self._latest[1]
+        if step > self._latest_step:
+            self._latest_passed = self._attacked(index)
+            self._latest_step = step
+        if step == self._latest_step:
+            # A repeat gets the same forgery, or the controller and the trigger could take two.
+            passing = self._latest_passed
+        elif self._bits(step) & (INDEX | FORGING):
+            passing = None
         else:
-            passing = None if self._bits(step) & (INDEX | FORGING) else index
+            passing = index
         if passing:
-            if self._delaying and step + 1 == self._decided:
+            sends = ((TRIGGER, passing), (CONTROLLER, passing))
+            if not self._delaying:
+                return sends
+            if step + 1 == self._decided:
                 self._recent[-1] |= DELAYED
-            return self._forward(
-                ((TRIGGER, passing), (CONTROLLER, passing)), now, self._attack.logged_delay(step)
-            )
+            return self._hold(sends, now, self._attack.logged_delay(step))
         if not self._lockstep:
             return ()
         # Nothing in lockstep waits on a timer, so an empty frame has to stand for the silence.
         silence = Silence(step)
-        closed: list[Role] = [CONTROLLER, TRIGGER, PLANT] if self._acks else [CONTROLLER, TRIGGER]
-        return [(receiver, silence) for receiver in closed]
+        waiting: list[Role] = [CONTROLLER, TRIGGER]
+        if self._acks:
+            waiting.append(PLANT)
+        return [(receiver, silence) for receiver in waiting]
 
     def _attacked(self, index: Index) -> Index | None:
-        """What is left of an index, the first time that it passes."""
+        """Return what is left of an index, the first time that it passes."""
         bits = self._bits(index.step)
-        is_lost = bits & INDEX or (bits & DELAYED and self._lockstep)
-        passing = None if is_lost else self._forged(index) if bits & FORGING else index
-        for effect in self._effects:
+        if bits & INDEX or (bits & DELAYED and self._lockstep):
+            passing = None
+        elif bits & FORGING:
+            passing = self._forged(index)
+        else:
+            passing = index
+        for effect in self._observers:
             effect.see(index.step, index_from_bytes(index.value))
         return passing
 
     def _forged(self, index: Index) -> Index | None:
-        """None if it is dropped instead, as is one that came too late to be forged."""
+        """Return the forgery, or None to drop the index, as when it came too late to forge."""
         if index.step + 1 < self._decided or self._forger is None or self._grid is None:
             return None
         forged = self._forger.forge(index.step, index_from_bytes(index.value))
@@ -181,13 +206,15 @@ class Jammer(Node):
         return structs.replace(index, value=index_to_bytes(int(forged)), tag=bytes(len(index.tag)))
 
     def _decide(self, until: int, sampled: int | None = None) -> None:
+        """Decide and log each step before ``until``. An index passes at the step ``sampled``."""
         if self._unwritten > _REMEMBERED_STEPS:
             self.flush()
         for step in range(self._decided, until):
-            bits, self._forger = 0, None
-            for jams, attacked, effect in self._strategies:
+            bits = 0
+            self._forger = None
+            for jams, bits_of_part, effect in self._parts:
                 if jams(step, step == sampled):
-                    bits |= attacked
+                    bits |= bits_of_part
                     self._forger = self._forger or effect
             for injection in self._injected:
                 if injection.start <= step < injection.end:
@@ -197,13 +224,12 @@ class Jammer(Node):
             self._decided = step + 1
 
     def _bits(self, step: int) -> int:
-        """A frame too old to be remembered is too old to matter, and counts as jammed."""
+        """Return a step's entry in the log. One that is too old to remember counts as jammed."""
         back = self._decided - step
         return self._recent[-back] if back <= len(self._recent) else BITS_OF["all"]
 
-    def _forward(self, sends: tuple[Send, ...], now: float, logged: float = 0.0) -> Sends:
-        if not self._delaying:
-            return sends
+    def _hold(self, sends: tuple[Send, ...], now: float, logged: float = 0.0) -> Sends:
+        """Keep frames until ``wake`` sends them: for the attack's delay, and that in its logs."""
         delay = logged + self._attack.delay + self._attack.jitter * self._jitter.random()
         for send in sends:
             due = now + delay / self.timing.network.speed
@@ -212,7 +238,8 @@ class Jammer(Node):
         return ()
 
     def _inject(self, request: Inject) -> Answer:
-        steps, now = self.timing.steps, self._decided
+        steps = self.timing.steps
+        now = self._decided
         start = now if request.start is None else request.start
         if start < now:
             return Answer(now, f"step {start} has passed; the run is at step {now}")
@@ -222,8 +249,9 @@ class Jammer(Node):
         if bits & INPUT and not self.timing.inputs_via_jammer:
             remedy = "start it with attack.direction = all, be attack.kind none or not"
             return Answer(now, f"the inputs of this run do not pass the jammer; {remedy}")
-        replaced = request.name or None
-        self._injected = [old for old in self._injected if old.end > now and old.name != replaced]
+        self._injected = [old for old in self._injected if old.end > now]
+        if request.name:  # it replaces the earlier order of that name
+            self._injected = [old for old in self._injected if old.name != request.name]
         end = steps if request.length is None else start + request.length
         self._injected.append(_Injection(start, end, bits, request.name))
         return Answer(start)

@@ -21,6 +21,7 @@ K = TypeVar("K", Kind, EffectKind)
 
 
 def _discover(package: ModuleType, base: type[K]) -> dict[str, type[K]]:
+    """Return the subclasses of ``base`` that the package's files define, by their ``name``."""
     found = {}
     for file in pkgutil.iter_modules(package.__path__):
         module = import_module(f"{package.__name__}.{file.name}")
@@ -53,25 +54,28 @@ def make_strategy(part: Part, rng: Random) -> Strategy:
     return strategy
 
 
-class _OwnEffectKeys(Struct):
+class OwnEffectKeys(Struct):
     effect_options: Table = {}
+    """The keyword arguments of your own effect's class."""
 
 
 def effect_keys(name: object) -> set[str]:
     """The keys of ``[attack]`` that belong to this effect."""
     if is_reference(name):
-        return {"effect", *keys_of(_OwnEffectKeys)}
-    if name not in (choices := ["drop", *EFFECTS]):
+        return {"effect", *keys_of(OwnEffectKeys)}
+    choices = ["drop", *EFFECTS]
+    if name not in choices:
         raise InputError(f"attack.effect cannot be {name!r}; {suggest(name, choices)}")
     return {"effect", *keys_of(EFFECTS.get(str(name), EffectKind))}
 
 
 def make_effect(part: Part, grid: Grid, rng: Random) -> Effect:
-    name, settings = part.effect_name, {k: v for k, v in part.effect.items() if k != "effect"}
+    name = part.effect_name
+    settings = {key: value for key, value in part.effect.items() if key != "effect"}
     if name in EFFECTS:
         return parse(settings, EFFECTS[name], "attack").build(grid)
     plug_in = load_class(name, "attack.effect", ("forge",))
-    options = parse(settings, _OwnEffectKeys, "attack").effect_options
+    options = parse(settings, OwnEffectKeys, "attack").effect_options
     try:
         effect: Effect = plug_in(rng=rng, levels=grid.levels, outputs=grid.outputs, **options)
     except Exception as error:

@@ -44,15 +44,19 @@ def as_csv(log: Log) -> str:
     """A schedule that ``--attack`` reads back. It cannot say how an index was forged."""
     if not (log & (ANY_ATTACK & ~INDEX)).any():
         return intervals_csv(spans(log, INDEX))
-    ways: dict[str, int] = {way: BITS_OF[way] for way in CHANNELS}
-    ways["forged"] = FORGING
-    rows = sorted((*span, way) for way, bit in ways.items() for span in spans(log, bit))
-    return "".join(["start,end,direction\n", *(f"{a},{b},{way}\n" for a, b, way in rows)])
+    bit_of_direction: dict[str, int] = {channel: BITS_OF[channel] for channel in CHANNELS}
+    bit_of_direction["forged"] = FORGING
+    rows = []
+    for direction, bit in bit_of_direction.items():
+        rows += [(start, end, direction) for start, end in spans(log, bit)]
+    lines = [f"{start},{end},{direction}\n" for start, end, direction in sorted(rows)]
+    return "start,end,direction\n" + "".join(lines)
 
 
 def as_parts(log: Log) -> list[Part]:
     """The jamming in ``log``, as intervals for each channel that has any."""
-    found = ((way, spans(log, BITS_OF[way])) for way in CHANNELS)
-    return [
-        Part("intervals", {"intervals": intervals}, way) for way, intervals in found if intervals
-    ]
+    parts = []
+    for channel in CHANNELS:
+        if intervals := spans(log, BITS_OF[channel]):
+            parts.append(Part("intervals", {"intervals": intervals}, channel))
+    return parts

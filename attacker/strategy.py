@@ -54,7 +54,7 @@ class BlindStrategy(Strategy):
     """A built-in strategy that ignores the traffic, and so can be asked ahead."""
 
     def pattern(self, steps: range) -> Flags:
-        """In place of calling ``jams`` for each of these steps. A subclass may do it faster."""
+        """Return what ``jams`` says of each of these steps. A subclass may do it faster."""
         return np.frombuffer(bytes(map(self.jams, steps, repeat(False))), dtype=bool)
 
 
@@ -71,8 +71,10 @@ class Part(Struct, frozen=True, forbid_unknown_fields=True):
         return str(self.effect.get("effect", "drop"))
 
     def as_table(self) -> Table:
-        direction = {} if self.direction == "index" else {"direction": self.direction}
-        return {"kind": self.kind} | direction | self.settings | self.effect
+        table: Table = {"kind": self.kind}
+        if self.direction != "index":
+            table["direction"] = self.direction
+        return table | self.settings | self.effect
 
 
 class Request(NamedTuple):

@@ -9,22 +9,26 @@ from ..effect import Effect, EffectKind
 
 class Bias(Effect):
     def __init__(self, grid: Grid, shifts: list[int]) -> None:
-        self._grid, self._shifts = grid, shifts
+        self._grid = grid
+        self._shifts = shifts
 
     def forge(self, step: int, index: int) -> int:
         if index == OVERFLOW:
             return index
-        grid, cells = self._grid, self._grid.cells_of(index)
-        moved = [
-            min(max(cell, 0), grid.levels - 1) for cell in map(operator.add, cells, self._shifts)
-        ]
+        grid = self._grid
+        cells = grid.cells_of(index)
+        shifted = map(operator.add, cells, self._shifts)
+        moved = [min(max(cell, 0), grid.levels - 1) for cell in shifted]
         return index - grid.index_of(cells) + grid.index_of(moved)  # any exponent stays
 
 
 class BiasKind(EffectKind):
+    """Moves the sample by some cells of the quantizer. It needs ``control.levels``."""
+
     name = "bias"
 
-    cells: int | list[int]  # for all outputs, or for each
+    cells: int | list[int]
+    """How many cells to move the sample: one number for all outputs, or one for each."""
 
     def build(self, grid: Grid) -> Effect:
         if grid.levels == UNQUANTIZED:

@@ -21,9 +21,12 @@ class Replay(Effect):
 
 
 class ReplayKind(EffectKind):
+    """Sends an old index in place of the new one."""
+
     name = "replay"
 
     lag: Annotated[int, Meta(ge=1, le=10**6)] = 1
+    """How many samples ago the index that is sent was taken. At most a million."""
 
     def build(self, grid: Grid) -> Effect:
         return Replay(self.lag)

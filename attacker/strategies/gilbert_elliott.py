@@ -10,12 +10,18 @@ from ..strategy import BlindStrategy, Kind, Strategy
 
 
 class GilbertElliottKind(Kind):
+    """Jams as a channel with a good and a bad state does. It starts in the good one."""
+
     name = "gilbert-elliott"
 
     to_bad: Probability
+    """The probability, at each step, that the good state turns bad."""
     to_good: Probability
+    """The probability, at each step, that the bad state turns good."""
     loss_bad: Probability = 1.0
+    """The probability that a step in the bad state is jammed."""
     loss_good: Probability = 0.0
+    """The probability that a step in the good state is jammed."""
 
     def loss_chain(self) -> LossChain:
         if not self.to_bad:
@@ -29,10 +35,14 @@ class GilbertElliottKind(Kind):
 
 class GilbertElliott(BlindStrategy):
     def __init__(self, rng: Random, chances: GilbertElliottKind) -> None:
-        self._draw, self._chances, self._bad = rng.random, chances, False
+        self._draw = rng.random
+        self._chances = chances
+        self._is_bad = False
 
     def jams(self, step: int, sampled: bool) -> bool:
         chances = self._chances
-        if self._draw() < (chances.to_good if self._bad else chances.to_bad):
-            self._bad = not self._bad
-        return self._draw() < (chances.loss_bad if self._bad else chances.loss_good)
+        chance_of_change = chances.to_good if self._is_bad else chances.to_bad
+        if self._draw() < chance_of_change:
+            self._is_bad = not self._is_bad
+        chance_of_loss = chances.loss_bad if self._is_bad else chances.loss_good
+        return self._draw() < chance_of_loss

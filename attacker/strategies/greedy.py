@@ -13,22 +13,31 @@ _SHARE_OF_CERTIFIED = 0.99
 
 class Budgeted(Strategy):
     def __init__(self, budget: Budget) -> None:
-        self.budget, self._spent, self._is_spending = budget, 0, False
+        self.budget = budget
+        self._spent = 0
+        self._is_spending = False
 
     def jams(self, step: int, sampled: bool) -> bool:
-        if sampled:
-            self._is_spending = pays_for(self.budget, step, self._spent, self._is_spending)
-            self._spent += self._is_spending
-        return sampled and self._is_spending
+        if not sampled:
+            return False
+        self._is_spending = pays_for(self.budget, step, self._spent, self._is_spending)
+        if self._is_spending:
+            self._spent += 1
+        return self._is_spending
 
 
 class GreedyKind(Kind):
+    """Jams each sample as soon as its budget allows: the paper's worst case."""
+
     name = "greedy"
     adaptive = True
     portable = ("duty", "nu", "kappa")
 
     duty: Probability
+    """The share of the steps that may lose a sample. Give this, or ``nu`` = 1/duty.
+    Default: 0.99 of the certified share."""
     kappa: NonNegative = 0.0
+    """κ: the losses that the budget allows at the start, on top of its share."""
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:

@@ -32,19 +32,25 @@ class Intervals(BlindStrategy):
         return step >= self._start
 
     def pattern(self, steps: range) -> Flags:
-        jammed, step = np.zeros(len(steps), dtype=bool), steps.start
+        jammed = np.zeros(len(steps), dtype=bool)
+        step = steps.start
         while step < steps.stop:
-            is_jammed = self.jams(step, False)
-            change = min(self._end if is_jammed else self._start, steps.stop)
-            jammed[step - steps.start : change - steps.start], step = is_jammed, change
+            is_jammed = self.jams(step, sampled=False)
+            next_change = min(self._end if is_jammed else self._start, steps.stop)
+            jammed[step - steps.start : next_change - steps.start] = is_jammed
+            step = next_change
         return jammed
 
 
 class IntervalsKind(Kind):
+    """Jams the intervals that you list."""
+
     name = "intervals"
     implied_by = "intervals"
 
     intervals: list[Interval]
+    """Pairs [start, end], in ``attack.unit``. The start is jammed and the end is not.
+    They may overlap, and be in any order. ``attack.origin`` is subtracted from each time."""
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:
@@ -67,7 +73,8 @@ def _in_steps(pairs: Any, origin: Any, request: Request) -> list[Interval]:
     if not isinstance(pairs, list):
         raise InputError("attack.intervals must be a list of pairs: [[start, end], ...]")
     origin = numeric_origin(origin, [pair[0] for pair in pairs if _is_pair(pair)])
-    found, unit = [], request.unit or "steps"
+    unit = request.unit or "steps"
+    found = []
     for number, pair in enumerate(pairs, start=1):
         try:
             if not _is_pair(pair):
@@ -80,7 +87,7 @@ def _in_steps(pairs: Any, origin: Any, request: Request) -> list[Interval]:
 
 
 def _line_of(pair: Any, source: Path | None) -> str:
-    """Parsers keep no line numbers, so look for the pair in the text."""
+    """Return "line N, " if the pair is found in the text. Parsers keep no line numbers."""
     if source is None or not isinstance(pair, list):
         return ""
     text = read_text(source)

@@ -13,6 +13,8 @@ class NoAttack(BlindStrategy):
 
 
 class NoAttackKind(Kind):
+    """Jams nothing."""
+
     name = "none"
 
     @classmethod

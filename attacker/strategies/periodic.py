@@ -10,7 +10,9 @@ from ..strategy import BlindStrategy, Extent, Kind, Strategy
 
 class Periodic(BlindStrategy):
     def __init__(self, period: float, length: float, start: float) -> None:
-        self._period, self._length, self._start = period, length, start
+        self._period = period
+        self._length = length
+        self._start = start
 
     def jams(self, step: int, sampled: bool) -> bool:
         elapsed = step - self._start + ROUNDING
@@ -18,12 +20,17 @@ class Periodic(BlindStrategy):
 
 
 class PeriodicKind(Kind):
+    """Jams the first part of every period."""
+
     name = "periodic"
     times = ("period", "length", "start")
 
     period: Positive
+    """The time from the start of one burst to the start of the next, in ``attack.unit``."""
     length: NonNegative
+    """The length of each burst, in ``attack.unit``. At most ``period``."""
     start: NonNegative = 0.0
+    """The time at which the first burst begins, in ``attack.unit``."""
 
     def extent(self) -> Extent:
         return Extent(first=self.start)

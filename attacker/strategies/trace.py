@@ -10,9 +10,10 @@ from ..strategy import BlindStrategy, Extent, Kind, Part, Request, Strategy
 from .file import FileKind
 
 
-class Trace(BlindStrategy):
+class Playback(BlindStrategy):
     def __init__(self, flags: str, loop: bool) -> None:
-        self._flags, self._loop = flags, loop
+        self._flags = flags
+        self._loop = loop
 
     def jams(self, step: int, sampled: bool) -> bool:
         place = step % len(self._flags) if self._loop else step
@@ -20,26 +21,32 @@ class Trace(BlindStrategy):
 
 
 class TraceKind(Kind):
+    """Plays back a recorded pattern of losses."""
+
     name = "trace"
     implied_by = "flags"
 
     flags: str
+    """A flag for each step, with 1 for a jammed one: a list, or text such as "0011"."""
     loop: bool = False
-    delays: list[NonNegative] = []  # the seconds that each step's packet took  # noqa: RUF012
+    """If true, the pattern starts again when it ends. If not, later steps lose nothing."""
+    delays: list[NonNegative] = []  # noqa: RUF012
+    """The seconds that each step's packet took. A log with latencies fills this in."""
 
     @classmethod
     def plan(cls, settings: Table, request: Request) -> list[Part]:
         if "file" in settings:
             return FileKind.plan(settings, request)
-        as_text = {"flags": _as_text(settings["flags"])} if "flags" in settings else {}
-        return super().plan(settings | as_text, request)
+        if "flags" in settings:
+            settings = settings | {"flags": _as_text(settings["flags"])}
+        return super().plan(settings, request)
 
     def extent(self) -> Extent:
         recorded = math.inf if self.loop else len(self.flags)
-        return Extent(self.flags.find("1"), self.flags.rfind("1") + 1, recorded)
+        return Extent(first=self.flags.find("1"), end=self.flags.rfind("1") + 1, recorded=recorded)
 
     def build(self, rng: Random) -> Strategy:
-        return Trace(self.flags, self.loop)
+        return Playback(self.flags, self.loop)
 
 
 def _as_text(flags: Any) -> str:
