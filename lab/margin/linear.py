@@ -11,9 +11,10 @@ from ...theory.linear.decay import is_marginal, spectral_radius
 from ...theory.linear.model import Model
 from ...theory.linear.realisation import StateSpace
 from ...theory.margins import mean_square, proofs
+from ...theory.margins.gaps import gaps_up_to
 from ...theory.margins.patterns import Break
 from ...theory.margins.products import ProductSearch
-from ...theory.margins.switched import SwitchedLoop
+from ...theory.margins.switched import Channel, SwitchedLoop
 from ...theory.schemes.deadline import Delayed
 from ...theory.schemes.linear.closed_loop import closed_loop
 from ...theory.schemes.linear.scheme import Linear
@@ -39,7 +40,7 @@ def loop_maker(
     settings = (
         scheme.on_loss,
         scheme.tau_max,
-        experiment.timing.lag if deadline is None else deadline,
+        Channel(experiment.timing.lag if deadline is None else deadline),
     )
     return lambda plant: closed_loop(plant, controller, *settings).balanced()
 
@@ -77,11 +78,13 @@ def analyse_linear(
         _add_probability(found, [close(corner.model) for corner in corners], Gamma is None, effort)
     _add_deadline(found, experiment, corners, effort.part(0.15, "trying deadlines"))
     most = proofs.MOST_STATES if Gamma is None else proofs.MOST_UNCERTAIN_STATES
-    size = len(loop.gaps(0).G[0]) if Gamma is None else size
+    size = len(gaps_up_to(loop, 0).matrices[0]) if Gamma is None else size
     if size > most:
         found.notes.append(f"the loop has {size} states, and LMIs are skipped beyond {most}")
     elif spectral_radius(loop.gap(0)) < 1:
-        _add_proofs(found, proofs.Prover(loop, Gamma), Gamma is None, loop.retry, window, effort)
+        _add_proofs(
+            found, proofs.Prover(loop, Gamma), Gamma is None, loop.steps_per_loss, window, effort
+        )
     return found
 
 
@@ -128,7 +131,7 @@ def _add_probability(
         if is_marginal(spectral_radius(loop.gap(0))):
             continue  # its mean square neither dies out nor need diverge
         proved, breaks = mean_square.critical_probability(
-            np.linalg.matrix_power(loop.lost.F, loop.retry), loop.gap(0)
+            np.linalg.matrix_power(loop.lost.F, loop.steps_per_loss), loop.gap(0)
         )
         if is_exact:
             found.probability = Side(proved, method)

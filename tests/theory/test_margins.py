@@ -10,9 +10,11 @@ from jamloop import Model
 from jamloop.theory.linear.loss_chain import LossChain
 from jamloop.theory.linear.realisation import StateSpace
 from jamloop.theory.margins import graphs, mean_square
+from jamloop.theory.margins.gaps import gaps_of_any_length, gaps_up_to
 from jamloop.theory.margins.inequalities import Decrease, Uncertainty, Witness, is_proof
 from jamloop.theory.margins.patterns import Pattern, spread_evenly
 from jamloop.theory.margins.solver import prove
+from jamloop.theory.margins.switched import Channel
 from jamloop.theory.schemes.linear.closed_loop import closed_loop
 from jamloop.theory.work import WorkLimit
 
@@ -21,7 +23,7 @@ ONE, SAME = np.ones((1, 1)), ({0: 1}, {0: 1})
 
 def scalar_loop(a, gain, on_loss="zero", period=1):
     controller = StateSpace(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), gain * ONE)
-    return closed_loop(Model(a * ONE, ONE, ONE, 1.0), controller, on_loss, period)
+    return closed_loop(Model(a * ONE, ONE, ONE, 1.0), controller, on_loss, period, Channel())
 
 
 @pytest.mark.parametrize(
@@ -54,18 +56,18 @@ def test_no_multipliers_get_a_false_claim_past_the_checker():
 
 def test_the_error_of_a_long_product_is_within_its_bound():
     loop = scalar_loop(1.01, 0.3, "hold")
-    gaps, exact = loop.gaps(300), np.vectorize(Fraction)(loop.delivered.F)
+    gaps, exact = gaps_up_to(loop, 300), np.vectorize(Fraction)(loop.delivered.F)
     for _ in range(300):
         exact = np.vectorize(Fraction)(loop.lost.F) @ exact
-    error = abs(float(Fraction(gaps.G[300, 0, 0]) - exact[0, 0]))
-    assert 0 < error < gaps.errors[300] < 1e-6 * abs(gaps.G[300, 0, 0])
+    error = abs(float(Fraction(gaps.matrices[300, 0, 0]) - exact[0, 0]))
+    assert 0 < error < gaps.errors[300] < 1e-6 * abs(gaps.matrices[300, 0, 0])
 
 
 def test_the_last_gap_covers_every_longer_one():
     loop = scalar_loop(0.9, 0.05, "hold")
-    gaps = loop.every_gap(10_000)
-    assert 0 < abs(loop.gap(5000)[0, 0] - gaps.G[-1, 0, 0]) <= gaps.errors[-1] < 1e-4
-    assert scalar_loop(1.0, 0.05, "hold").every_gap(10_000) is None
+    gaps = gaps_of_any_length(loop)
+    assert 0 < abs(loop.gap(5000)[0, 0] - gaps.matrices[-1, 0, 0]) <= gaps.errors[-1] < 1e-4
+    assert gaps_of_any_length(scalar_loop(1.0, 0.05, "hold")) is None
 
 
 @pytest.mark.parametrize("period", [1, 3])

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Matrix
+from .gaps import Rounded
 from .inequalities import Decrease, Uncertainty, Weights
-from .switched import Gaps, Mode, SwitchedLoop
+from .switched import Mode, SwitchedLoop
 
 
 class Step(NamedTuple):
@@ -32,7 +33,11 @@ def steps_of(loop: SwitchedLoop, Gamma: Matrix | None) -> Steps:
     """``Gamma`` bounds the error of each entry of [A B]; None for the exact model."""
 
     def step(mode: Mode) -> Step:
-        box = None if Gamma is None else Uncertainty(loop.G, mode.H, Gamma).normalised()
+        box = (
+            None
+            if Gamma is None
+            else Uncertainty(loop.G, mode.H[: Gamma.shape[1]], Gamma).normalised()
+        )
         return Step(mode.F, box if box and box.Gamma.size else None)
 
     return Steps(step(loop.delivered), step(loop.held), step(loop.lost), loop.period)
@@ -70,11 +75,11 @@ def bursts_by_clock(steps: Steps, burst: int) -> list[Decrease]:
     return claims + clock(steps.lost, knots, due) + deliveries
 
 
-def bursts_by_gaps(gaps: Gaps, burst: int, classes: int) -> list[Decrease]:
+def bursts_by_gaps(gaps: Rounded, burst: int, classes: int) -> list[Decrease]:
     """With a P for each class of the last burst's length: a path-complete Lyapunov function."""
     lengths = np.array_split(np.arange(burst + 1), min(classes, burst + 1))
     return [
-        Decrease({last: 1}, {new: 1}, gaps.G[chosen], error=gaps.errors[chosen])
+        Decrease({last: 1}, {new: 1}, gaps.matrices[chosen], error=gaps.errors[chosen])
         for last in range(len(lengths))
         for new, chosen in enumerate(lengths)
     ]

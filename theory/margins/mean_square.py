@@ -139,7 +139,8 @@ def expected_cost(
         added[new] += shares[old] * chance * _packed(noise)
     moments = np.linalg.solve(np.eye(len(square)) - square, added.ravel()).reshape(count, size)
     cost = 0.0
-    for old, _, chance, (_, H, _, H_v) in _jumps(loop, chain):
+    for old, _, chance, mode in _jumps(loop, chain):
+        H, H_v = mode.H[: len(weights)], mode.H_v[: len(weights)]
         second = H @ _unpacked(np.array(moments[old]), n) @ H.T + shares[old] * H_v @ V @ H_v.T
         cost += chance * np.trace(weights @ second)
     return float(cost)

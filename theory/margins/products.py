@@ -10,6 +10,7 @@ import numpy as np
 from ...base.arrays import Matrix
 from ..certificate import STATE_LIMIT
 from ..work import WorkLimit
+from .gaps import gaps_up_to
 from .patterns import Break, Pattern, about_geometric, spread_evenly
 from .switched import SwitchedLoop
 
@@ -31,8 +32,8 @@ def radii(stack: Matrix) -> Matrix:
 
 class ProductSearch:
     def __init__(self, loop: SwitchedLoop, longest: int) -> None:
-        G, self._period = loop.gaps(longest).G, loop.period
-        self._retry, sizes = loop.retry, np.linalg.norm(G, axis=(1, 2))
+        G, self._period = gaps_up_to(loop, longest).matrices, loop.period
+        self._retry, sizes = loop.steps_per_loss, np.linalg.norm(G, axis=(1, 2))
         is_too_large = np.append(sizes > _LARGEST_TRANSIENT * max(1, sizes[0]), True)
         self._G = G[: is_too_large.argmax()]
 

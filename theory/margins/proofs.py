@@ -13,9 +13,10 @@ from ..certificate import max_duty
 from ..linear.decay import spectral_radius
 from ..work import WorkLimit, largest_that
 from . import graphs
+from .gaps import Rounded, gaps_of_any_length, gaps_up_to
 from .inequalities import Decrease, Witness, is_proof
 from .solver import lyapunov_basis, prove
-from .switched import Gaps, SwitchedLoop
+from .switched import SwitchedLoop
 
 # The solver's work grows with the sixth power of the size of z.
 MOST_STATES: Final = 40
@@ -27,11 +28,11 @@ _LONGEST_GAP: Final = 3000
 
 def is_proved_stable(loop: SwitchedLoop) -> bool:
     """With no loss. The Lyapunov equation gives its P, so this needs no solver."""
-    gaps = loop.gaps(0)
-    if spectral_radius(gaps.G[0]) >= 1:
+    gaps = gaps_up_to(loop, 0)
+    if spectral_radius(gaps.matrices[0]) >= 1:
         return False
     with warnings.catch_warnings(action="ignore"):
-        P = solve_discrete_lyapunov(gaps.G[0].T, np.eye(len(gaps.G[0])))
+        P = solve_discrete_lyapunov(gaps.matrices[0].T, np.eye(len(gaps.matrices[0])))
     return is_proof(graphs.bursts_by_gaps(gaps, 0, 1), Witness(np.array([(P + P.T) / 2]), []))
 
 
@@ -48,24 +49,24 @@ class Prover:
             return self._holds(claims, effort)
         stays = (np.eye(len(self._loop.G)) == self._loop.lost.F).all(axis=1)
         # A disturbance would make such a state of the plant drift without bound.
-        gaps = None if self._loop.G[stays].any() else self._loop.every_gap(longest)
+        gaps = None if self._loop.G[stays].any() else gaps_of_any_length(self._loop)
         return gaps is not None and any(
-            self._holds_over(gaps, len(gaps.G) - 1, classes, effort) for classes in (1, 4)
+            self._holds_over(gaps, len(gaps.matrices) - 1, classes, effort) for classes in (1, 4)
         )
 
     def burst(self, highest: int, effort: WorkLimit) -> int | None:
         if not self._is_exact:
             known = largest_that(
                 lambda d: self._holds(
-                    graphs.bursts_by_clock(self._steps, d * self._loop.retry), effort
+                    graphs.bursts_by_clock(self._steps, d * self._loop.steps_per_loss), effort
                 ),
                 -1,
                 highest,
                 effort,
             )
             return None if known < 0 else known
-        gaps, known = self._loop.gaps(highest), -1
-        highest, size = len(gaps.G) - 1, gaps.G[0].size
+        gaps, known = gaps_up_to(self._loop, highest), -1
+        highest, size = len(gaps.matrices) - 1, gaps.matrices[0].size
         for classes in (1, min(_MOST_CLASSES, _MOST_UNKNOWNS // size)):
 
             def holds(burst: int, classes: int = classes) -> bool:
@@ -101,13 +102,11 @@ class Prover:
         if effort.is_reached():
             return False
         gaps = (
-            self._loop.discounted(omega_1, omega_a).every_gap(_LONGEST_GAP)
-            if self._is_exact
-            else None
+            gaps_of_any_length(self._loop.discounted(omega_1, omega_a)) if self._is_exact else None
         )
         if gaps is None:
             return self._holds(graphs.rates(self._steps, omega_1, omega_a), effort)
-        return self._holds_over(gaps, len(gaps.G) - 1, 1, effort)
+        return self._holds_over(gaps, len(gaps.matrices) - 1, 1, effort)
 
     def probability(self, highest: float, effort: WorkLimit) -> float | None:
         def holds(thousandths: int) -> bool:
@@ -132,8 +131,9 @@ class Prover:
             is_small and not effort.is_reached() and prove(claims, self._basis, effort) is not None
         )
 
-    def _holds_over(self, gaps: Gaps, burst: int, classes: int, effort: WorkLimit) -> bool:
+    def _holds_over(self, gaps: Rounded, burst: int, classes: int, effort: WorkLimit) -> bool:
         claims = graphs.bursts_by_gaps(gaps, burst, classes)
         return (
-            not effort.is_reached() and prove(claims, lyapunov_basis(gaps.G[0]), effort) is not None
+            not effort.is_reached()
+            and prove(claims, lyapunov_basis(gaps.matrices[0]), effort) is not None
         )
