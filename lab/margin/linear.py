@@ -10,7 +10,7 @@ from ...theory.certificate import max_duty
 from ...theory.linear.decay import is_marginal, spectral_radius
 from ...theory.linear.model import Model
 from ...theory.linear.realisation import StateSpace
-from ...theory.margins import mean_square, proofs
+from ...theory.margins import gap_proofs, mean_square, proofs
 from ...theory.margins.gaps import gaps_up_to
 from ...theory.margins.patterns import Break
 from ...theory.margins.products import ProductSearch
@@ -152,7 +152,7 @@ def _add_deadline(
         if any(spectral_radius(close(corner.model).gap(0)) > 1 + 1e-9 for corner in corners):
             found.breaking_deadline = Side(deadline, "a pole of the delayed loop")
             return
-        if is_proved := is_proved and proofs.is_proved_stable(close(model)):
+        if is_proved := is_proved and gap_proofs.is_proved_stable(close(model)):
             found.deadline = Side(deadline, "a quadratic Lyapunov function for each deadline")
 
 

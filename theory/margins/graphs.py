@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Matrix
-from .gaps import Rounded
 from .inequalities import Decrease, Uncertainty, Weights
 from .switched import Mode, SwitchedLoop
 
@@ -73,16 +72,6 @@ def bursts_by_clock(steps: Steps, burst: int) -> list[Decrease]:
     knots = knots_up_to(burst, 10)
     deliveries = [steps.delivered.claim({due + k: 1}, {0: 1}) for k in range(len(knots))]
     return claims + clock(steps.lost, knots, due) + deliveries
-
-
-def bursts_by_gaps(gaps: Rounded, burst: int, classes: int) -> list[Decrease]:
-    """With a P for each class of the last burst's length: a path-complete Lyapunov function."""
-    lengths = np.array_split(np.arange(burst + 1), min(classes, burst + 1))
-    return [
-        Decrease({last: 1}, {new: 1}, gaps.matrices[chosen], error=gaps.errors[chosen])
-        for last in range(len(lengths))
-        for new, chosen in enumerate(lengths)
-    ]
 
 
 def rates(steps: Steps, omega_1: float, omega_a: float) -> list[Decrease]:
