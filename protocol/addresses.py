@@ -8,7 +8,15 @@ from msgspec import Meta, Struct
 
 from ..base.errors import RunError
 
-_HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+(?:%[\w.-]+)?)\]|([\w.-]+|\*)):([0-9]{1,5})")
+_HOST_AND_PORT = re.compile(
+    r"""
+    (?: \[ (?P<ipv6> [0-9A-Fa-f:.]+ (?:%[\w.-]+)? ) \]  # perhaps with an interface after the %
+      | (?P<name> [\w.-]+ | \* )                        # or an IPv4 address; * is every interface
+    )
+    : (?P<port> [0-9]{1,5} )
+    """,
+    re.VERBOSE,
+)
 
 
 class Address(Struct, frozen=True):
@@ -18,12 +26,12 @@ class Address(Struct, frozen=True):
     @classmethod
     def parse(cls, text: str) -> Self:
         match = _HOST_AND_PORT.fullmatch(text)
-        if not match or not 0 < int(match[3]) < 65536:
+        if not match or not 0 < int(match["port"]) < 65536:
             raise ValueError(
                 f"{text!r} is not HOST:PORT with a port from 1 to 65535; "
                 "write an IPv6 address in brackets, as in [fd00::1]:5601"
             )
-        return cls(match[1] or match[2], int(match[3]))
+        return cls(match["ipv6"] or match["name"], int(match["port"]))
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -42,5 +50,6 @@ class Address(Struct, frozen=True):
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
         except (OSError, UnicodeError) as error:
             raise RunError(f"cannot find the host {self.host!r} ({error})") from None
-        first = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        return Address(str(first[4][0]), self.port)
+        hosts = [str(place[0]) for *_, place in found]
+        ipv4_hosts = [host for host in hosts if ":" not in host]
+        return Address((ipv4_hosts or hosts)[0], self.port)

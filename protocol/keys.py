@@ -20,6 +20,10 @@ class Keyring(Struct, frozen=True):
 def make_keyrings() -> dict[Role, Keyring]:
     """Fresh keys for the four nodes and for the operator, who may inject attacks."""
     roles: list[Role] = [*NODES, OPERATOR]
-    pairs = {role: zmq.curve_keypair() for role in roles}
-    public = {role: pair[0].decode() for role, pair in pairs.items()}
-    return {role: Keyring(pair[1].decode(), public) for role, pair in pairs.items()}
+    public: dict[Role, str] = {}
+    secret: dict[Role, str] = {}
+    for role in roles:
+        public_key, secret_key = zmq.curve_keypair()
+        public[role] = public_key.decode()
+        secret[role] = secret_key.decode()
+    return {role: Keyring(secret[role], public) for role in roles}

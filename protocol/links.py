@@ -8,6 +8,7 @@ the role's address. It shows that by echoing the token in our ``Hello``, which w
 
 import secrets
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Final
@@ -50,6 +51,8 @@ _EVENTS: Final = int(zmq.EVENTS)
 _POLLIN: Final = int(zmq.POLLIN)
 # A newcomer is a second copy, and not a restart, if the role's holder outlives it by this long.
 _RIVAL_SECONDS: Final = 1.5
+_SOONEST_REDIAL: Final = 0.25  # seconds
+_LATEST_REDIAL: Final = 3.0
 
 
 @dataclass
@@ -64,6 +67,14 @@ class _Peer:
     heard: float = 0.0
     rivals: dict[str, float] = field(default_factory=dict)  # when each other token first came
 
+    def admit(self, session: bytes, token: str, now: float) -> None:
+        """Give the role to this process. Its link starts afresh."""
+        self.session = session
+        self.token = token
+        self.heard = now
+        self.stream = Stream()
+        self.knows_us = False
+
 
 class Links:
     """``timeout`` is the silence that ends a run. A dead connection is redialled well before."""
@@ -71,17 +82,18 @@ class Links:
     def __init__(self, role: Role, keys: Keyring, hello: Hello, timeout: float) -> None:
         self.role = role
         self.peers = [peer for peer in NODES if peer != role]
-        self.unresolved: set[Role] = set()
-        self.admitting = True
-        self._keys, self._timeout = keys, timeout
+        self.unresolved: set[Role] = set()  # the peers whose host has no known address yet
+        self.admitting = True  # until the run begins
+        self._keys = keys
+        self._timeout = timeout
         self._hello = structs.replace(hello, token=secrets.token_hex(8))
         senders: list[Role] = [*self.peers, OPERATOR] if role == JAMMER else self.peers
         self._role_of_key = {keys.public[sender]: sender for sender in senders}
         self._allowed = {sender: allowed(sender, role) for sender in senders}
         self._peers: dict[Role, _Peer] = {}
-        self._operator = b""
+        self._operator = b""  # the routing id of the last one who asked for something
         self._monitors: dict[Role, Socket] = {}
-        self._timeout_ms = -1
+        self._timeout_ms = -1  # as the inbox was last told
 
         self._context = zmq.Context()
         self._context.linger = 0
@@ -97,7 +109,8 @@ class Links:
 
     def add_peer(self, peer: Role, address: Address) -> None:
         outbox = sockets.make_dealer(self._context, self.role, peer, self._keys)
-        sockets.redial_after(outbox, min(max(self._timeout / 4, 0.25), 3.0))
+        quarter = self._timeout / 4
+        sockets.redial_after(outbox, min(max(quarter, _SOONEST_REDIAL), _LATEST_REDIAL))
         self._monitors[peer] = outbox.get_monitor_socket(
             _HANDSHAKE_FAILED | zmq.EVENT_HANDSHAKE_SUCCEEDED
         )
@@ -127,10 +140,15 @@ class Links:
         return self._peers[peer].stream.all_confirmed
 
     def send(self, receiver: Role, message: Message) -> None:
-        if type(message) is Answer:
-            self._inbox.send_multipart([self._operator, pack(message)], _NOBLOCK)
-        else:
-            self._put(receiver, self._peers[receiver].stream.frame_for(message))
+        self.send_all([(receiver, message)])
+
+    def send_all(self, sends: Iterable[tuple[Role, Message]]) -> None:
+        """Each message leaves before the next one is asked for."""
+        for receiver, message in sends:
+            if type(message) is Answer:
+                self._inbox.send_multipart([self._operator, pack(message)], _NOBLOCK)
+            else:
+                self._put(receiver, self._peers[receiver].stream.frame_for(message))
 
     def beat(self) -> None:
         """Call it some ten times a second, from the loop that does the work."""
@@ -153,31 +171,16 @@ class Links:
                 time.sleep(timeout)  # ZeroMQ waits whole milliseconds only
             return None
         frame = self._receive_part(copy=False)
-        in_parts = frame.more
-        if in_parts:
-            self._inbox.recv_multipart()
         sender = self._role_of_key[frame.get("User-Id")]  # type: ignore[index]
-        is_holder = sender != OPERATOR and self._peers[sender].session == session
+        peer = self._peers.get(sender)
+        if peer is None or peer.session != session:
+            return self._from_stranger(sender, session, frame)
         try:
-            if in_parts:
-                raise ProtocolError("a message of several frames")
-            number, message = unpack(frame.bytes)
-            if type(message) not in self._allowed[sender]:
-                raise ProtocolError(f"{type(message).__name__}, which it may not send there")
-            if sender == OPERATOR:
-                self._operator = session
-                return sender, message
-            if is_holder:
-                return self._from_holder(sender, number, message)
+            number, message = self._read(sender, frame)
+            is_for_node = self._take(peer, number, message)
         except ProtocolError as error:
-            if is_holder:
-                raise ProtocolError(f"the {sender} sent the {self.role} {error}") from None
-            return None
-        if type(message) is Hello:
-            self._consider(sender, session, message)
-        elif type(message) is Stop and self.admitting and self._peers[sender].session is None:
-            return sender, message  # it has refused us, or failed, before we could meet
-        return None
+            raise ProtocolError(f"the {sender} sent the {self.role} {error}") from None
+        return (sender, message) if is_for_node else None
 
     def has_mail(self) -> bool:
         return bool(self._inbox.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
@@ -196,14 +199,16 @@ class Links:
         news = {}
         for role, monitor in self._monitors.items():
             while monitor.poll(0):
-                news[role] = recv_monitor_message(monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
+                event = recv_monitor_message(monitor)["event"]
+                news[role] = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
         return news
 
     def stop_admitting(self) -> None:
         """Fix the peers for the run. An unread monitor would fill up and block ZeroMQ's thread."""
         self.admitting = False
         for role, monitor in self._monitors.items():
-            (self._inbox if role == self.role else self._peers[role].outbox).disable_monitor()
+            monitored = self._inbox if role == self.role else self._peers[role].outbox
+            monitored.disable_monitor()
             monitor.close()
         self._monitors.clear()
 
@@ -227,37 +232,67 @@ class Links:
             self._put(role, pack(structs.replace(self._hello, echo=echo)))
         peer.to_echo.clear()
 
-    def _from_holder(
-        self, sender: Role, number: int | None, message: Message
-    ) -> tuple[Role, Message] | None:
-        peer = self._peers[sender]
+    def _read(self, sender: Role, frame: zmq.Frame) -> tuple[int | None, Message]:
+        """Return the frame's number and its message, if the sender may send that here."""
+        if frame.more:
+            self._inbox.recv_multipart()
+            raise ProtocolError("a message of several frames")
+        number, message = unpack(frame.bytes)
+        if type(message) not in self._allowed[sender]:
+            raise ProtocolError(f"{type(message).__name__}, which it may not send there")
+        return number, message
+
+    def _take(self, peer: _Peer, number: int | None, message: Message) -> bool:
+        """Take a message from the holder of a role. Returns whether the node is to get it."""
         peer.heard = time.monotonic()
         if type(message) is Heartbeat:
             peer.knows_us = True
             peer.stream.hear(message)
-        elif type(message) is Hello:
-            pass
-        elif number is None:
+            return False
+        if type(message) is Hello:
+            return False
+        if number is None:
             raise ProtocolError(f"{type(message).__name__} with no number before it")
-        elif peer.stream.is_next(number):
+        if peer.stream.is_next(number):
+            return True
+        # A node that fails does not stay to fill the gap before its last word.
+        return type(message) is Stop and message.status in ("failed", "interrupted")
+
+    def _from_stranger(
+        self, sender: Role, session: bytes, frame: zmq.Frame
+    ) -> tuple[Role, Message] | None:
+        """A frame from the operator, or from a process that does not hold its role, or not yet.
+
+        Neither may end the run by a bad frame.
+        """
+        try:
+            _, message = self._read(sender, frame)
+        except ProtocolError:
+            return None
+        if sender == OPERATOR:
+            self._operator = session
             return sender, message
-        elif type(message) is Stop and message.status in ("failed", "interrupted"):
-            return sender, message  # its sender does not stay to fill the gap before it
+        if type(message) is Hello:
+            self._consider(sender, session, message)
+        elif type(message) is Stop and self.admitting and self._peers[sender].session is None:
+            return sender, message  # it has refused us, or failed, before we could meet
         return None
 
     def _consider(self, sender: Role, session: bytes, hello: Hello) -> None:
-        """A hello from a process that does not hold its role, or not yet."""
-        peer, now = self._peers[sender], time.monotonic()
+        """Admit a newcomer to its role, turn it away, or greet it so that it can prove itself."""
+        peer = self._peers[sender]
+        now = time.monotonic()
         if hello.token and hello.token == peer.token:
             return  # a late frame of the holder's last connection
         listens_there = hello.echo == self._hello.token
         if self.admitting and (peer.session is None or listens_there):
             require_match(self.role, self._hello, sender, hello)
         if self.admitting and listens_there:
-            peer.session, peer.token, peer.heard = session, hello.token, now
-            peer.stream, peer.knows_us = Stream(), False
+            peer.admit(session, hello.token, now)
             self.beat()
-        elif peer.heard > peer.rivals.setdefault(hello.token, now) + _RIVAL_SECONDS:
+            return
+        first_seen = peer.rivals.setdefault(hello.token, now)
+        if peer.heard > first_seen + _RIVAL_SECONDS:
             reason = (
                 f"another {sender} is running at {peer.address}, and keeps the role; "
                 "end that one first, or leave it be"

@@ -27,7 +27,7 @@ Box: TypeAlias = tuple[Sequence[float], Sequence[float]]
 
 @small_kernel
 def cell_of(value: float, centre: float, half_width: float, levels: int) -> int:
-    """On one axis."""
+    """The number of the cell that holds the value on one axis, or OUTSIDE."""
     position = (value - centre) / half_width
     if not -1.0 <= position <= 1.0:
         return OUTSIDE
@@ -37,6 +37,7 @@ def cell_of(value: float, centre: float, half_width: float, levels: int) -> int:
 
 @small_kernel
 def middle_of(cell: int, centre: float, half_width: float, levels: int) -> float:
+    """The value that a cell stands for, on one axis."""
     return centre + half_width * ((2 * cell + 1 - levels) / levels)
 
 
@@ -54,7 +55,10 @@ def exponent_for(y: Any, centre: Any, half_widths: Any, sizes: int) -> int:
     furthest = 0.0
     for i in range(len(y)):
         furthest = max(furthest, abs(y[i] - centre[i]) / half_widths[i])
-    return min(max(math.frexp(furthest)[1] + sizes // 2, 0), sizes - 1) if furthest else 0
+    if furthest == 0:
+        return 0
+    doublings = math.frexp(furthest)[1]  # of the box as given, which is the middle size
+    return min(max(doublings + sizes // 2, 0), sizes - 1)
 
 
 @small_kernel
@@ -67,9 +71,12 @@ def encode(y: Sequence[float], box: Box, levels: int, sizes: int = 1) -> int:
     """The index of the cell that holds y, or OVERFLOW if the box does not."""
     if levels == UNQUANTIZED:
         return 1 + int.from_bytes(struct.pack(f"<{len(y)}d", *y), "little")
-    index, weight, exponent = 1, 1, exponent_for(y, *box, sizes)
+    centres, half_widths = box
+    exponent = exponent_for(y, centres, half_widths, sizes)
     stretch = stretch_of(exponent, sizes)
-    for value, centre, half_width in zip(y, *box, strict=True):
+    index = 1
+    weight = 1
+    for value, centre, half_width in zip(y, centres, half_widths, strict=True):
         cell = cell_of(value, centre, stretch * half_width, levels)
         if cell == OUTSIDE:
             return OVERFLOW
@@ -80,28 +87,37 @@ def encode(y: Sequence[float], box: Box, levels: int, sizes: int = 1) -> int:
 
 def decode(index: int, box: Box, levels: int, sizes: int = 1) -> list[float]:
     """The centre of the cell that ``index`` names."""
-    if levels == UNQUANTIZED and index <= levels ** len(box[0]):
-        doubles = struct.unpack(f"<{len(box[0])}d", (index - 1).to_bytes(8 * len(box[0]), "little"))
-        return [in_range(value) for value in doubles]
-    (exponent, rest), q = divmod(index - 1, levels ** len(box[0])), []
+    centres, half_widths = box
+    outputs = len(centres)
+    exponent, digits = divmod(index - 1, levels**outputs)
     if exponent >= sizes:
-        most = f"{levels}^{len(box[0])}" + (f" × {sizes}" if sizes > 1 else "")
+        most = f"{levels}^{outputs}"
+        if sizes > 1:
+            most += f" × {sizes}"
         raise ProtocolError(f"an index that names no cell: it must be at most {most}")
+    if levels == UNQUANTIZED and exponent == 0:
+        doubles = struct.unpack(f"<{outputs}d", digits.to_bytes(8 * outputs, "little"))
+        return [in_range(value) for value in doubles]
     stretch = stretch_of(exponent, sizes)
-    for centre, half_width in zip(*box, strict=True):
-        rest, cell = divmod(rest, levels)
-        q.append(middle_of(cell, centre, stretch * half_width, levels))
+    q = []
+    for axis in range(outputs):
+        cell = digits % levels
+        digits //= levels
+        q.append(middle_of(cell, centres[axis], stretch * half_widths[axis], levels))
     return q
 
 
 def index_bits(levels: int, outputs: int, sizes: int = 1) -> int:
     """The bits that one sample needs: every cell, and the overflow index."""
-    return 64 * outputs if levels == UNQUANTIZED else int(sizes * levels**outputs).bit_length()
+    if levels == UNQUANTIZED:
+        return 64 * outputs
+    return int(sizes * levels**outputs).bit_length()
 
 
 def index_to_bytes(index: int) -> bytes:
     """Big-endian, because an index can be wider than msgpack's 64-bit integers."""
-    return index.to_bytes((index.bit_length() + 7) // 8 or 1)
+    length = (index.bit_length() + 7) // 8
+    return index.to_bytes(length or 1)  # index 0 takes a byte too
 
 
 def index_from_bytes(value: bytes) -> int:
@@ -116,6 +132,7 @@ class Grid(Struct, frozen=True, omit_defaults=True):
     sizes: int = 1  # of the box; the cells are those within one size
 
     def cells_of(self, index: int) -> list[int]:
+        """The cell on each axis, for an index that is no overflow."""
         return [(index - 1) // self.levels**axis % self.levels for axis in range(self.outputs)]
 
     def index_of(self, cells: Sequence[int]) -> int:
@@ -123,4 +140,5 @@ class Grid(Struct, frozen=True, omit_defaults=True):
         return 1 + sum(cell * int(self.levels**axis) for axis, cell in enumerate(cells))
 
     def holds(self, index: int) -> bool:
+        """Whether the index names a cell, or an overflow."""
         return bool(0 <= index <= self.sizes * self.levels**self.outputs)

@@ -35,12 +35,13 @@ def listen(router: Socket, role: Role, address: Address) -> Address:
     try:
         router.bind(numeric.endpoint)
     except zmq.ZMQError as error:
-        remedy = (
-            f"if another {role} is running, it keeps the role; if not, stop the program that "
-            "holds the port, or deploy with another"
-            if error.errno == zmq.EADDRINUSE
-            else "give an address of this machine with --bind HOST:PORT"
-        )
+        if error.errno == zmq.EADDRINUSE:
+            remedy = (
+                f"if another {role} is running, it keeps the role; if not, stop the program that "
+                "holds the port, or deploy with another"
+            )
+        else:
+            remedy = "give an address of this machine with --bind HOST:PORT"
         raise RunError(
             f"the {role} cannot listen on {address} ({os.strerror(error.errno or 0)}): {remedy}"
         ) from None
@@ -51,7 +52,8 @@ def listen(router: Socket, role: Role, address: Address) -> Address:
 def redial_after(dealer: Socket, seconds: float) -> None:
     """A connection can die without a word, as behind a NAT. Only an unanswered ping shows it."""
     milliseconds = int(1000 * seconds)
-    dealer.heartbeat_ivl, dealer.heartbeat_timeout = milliseconds // 4, milliseconds
+    dealer.heartbeat_ivl = milliseconds // 4
+    dealer.heartbeat_timeout = milliseconds
     dealer.handshake_ivl = dealer.connect_timeout = max(milliseconds, 2000)
 
 

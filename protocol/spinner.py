@@ -22,9 +22,15 @@ _give_way: Final = getattr(os, "sched_yield", lambda: time.sleep(0))  # Windows 
 
 
 class Spinner:
+    """``ready`` says whether a frame is waiting."""
+
     def __init__(self, ready: Callable[[], bool]) -> None:
-        self._ready, self._second = ready, 0
-        self._frames = [0.0, 0.0]  # that came in the trials: while sleeping, and while polling
+        self._ready = ready
+        self._polls = False  # the present choice,
+        self._chosen_until = 0.0  # and when it is to be made again
+        self._second = 0  # that of the last trial
+        self._frames_sleeping = 0.0  # those that came in the trials
+        self._frames_polling = 0.0
 
     def spin(self, now: float) -> None:
         """Call it before each wait for a frame."""
@@ -34,14 +40,26 @@ class Spinner:
                 _give_way()
 
     def polls_at(self, now: float) -> bool:
-        """Each call counts as a frame."""
+        """Whether to poll for the next frame. During a trial, each call counts as a frame."""
+        if now < self._chosen_until:
+            return self._polls
         second, slot = divmod(int(now * _SLOTS_A_SECOND), _SLOTS_A_SECOND)
-        if slot >= _TRIAL_SLOTS:
-            return self._frames[True] > _LEAST_GAIN * self._frames[False]
+        if slot < _TRIAL_SLOTS:
+            return self._polls_in_trial(second, slot)
+        self._polls = self._frames_polling > _LEAST_GAIN * self._frames_sleeping
+        self._chosen_until = second + 1
+        return self._polls
+
+    def _polls_in_trial(self, second: int, slot: int) -> bool:
         if second != self._second:
-            self._second, self._frames = second, [_MEMORY * count for count in self._frames]
-        self._frames[slot % 2] += 1
-        return slot % 2 == 1
+            self._second = second
+            self._frames_sleeping *= _MEMORY
+            self._frames_polling *= _MEMORY
+        if slot % 2 == 1:
+            self._frames_polling += 1
+            return True
+        self._frames_sleeping += 1
+        return False
 
 
 def give_precedence_to_sockets() -> None:

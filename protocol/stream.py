@@ -14,8 +14,9 @@ from .messages import Heartbeat, Message
 
 class Stream:
     def __init__(self) -> None:
-        self._sent = self._received = 0
-        self._known = 0  # the frames that the peer is known to have sent
+        self._sent = 0  # these three count numbered frames
+        self._received = 0
+        self._known = 0  # those that the peer is known to have sent
         self._unconfirmed: deque[bytes] = deque()
         self._asked_again = False
 
@@ -24,21 +25,24 @@ class Stream:
         return not self._unconfirmed
 
     def frame_for(self, message: Message) -> bytes:
+        """Return the message as the next numbered frame, which is kept until it is confirmed."""
         self._sent += 1
-        self._unconfirmed.append(pack(message, self._sent))
-        return self._unconfirmed[-1]
+        frame = pack(message, self._sent)
+        self._unconfirmed.append(frame)
+        return frame
 
     def is_next(self, number: int) -> bool:
         """Whether to take the peer's frame of this number."""
+        if number == self._received + 1:
+            self._received = number
+            return True
         self._known = max(self._known, number)
-        if number != self._received + 1:
-            return False
-        self._received = number
-        return True
+        return False
 
     def hear(self, heartbeat: Heartbeat) -> None:
         self._known = max(self._known, heartbeat.sent)
-        while self._unconfirmed and self._sent - len(self._unconfirmed) < heartbeat.received:
+        still_unconfirmed = max(self._sent - heartbeat.received, 0)
+        for _ in range(len(self._unconfirmed) - still_unconfirmed):
             self._unconfirmed.popleft()
         self._asked_again = heartbeat.missing
 
@@ -46,4 +50,5 @@ class Stream:
         """What to send at each beat: the frames that the peer misses, and a heartbeat."""
         again = list(self._unconfirmed) if self._asked_again else []
         self._asked_again = False
-        return [*again, pack(Heartbeat(self._sent, self._received, self._known > self._received))]
+        heartbeat = Heartbeat(self._sent, self._received, missing=self._known > self._received)
+        return [*again, pack(heartbeat)]

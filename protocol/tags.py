@@ -19,7 +19,8 @@ def key_for_run(key: bytes, token: str) -> bytes:
 def tagged(index: Index, key: bytes) -> Index:
     """The tag covers the step and the history too, so an old index fits no later step."""
     untagged = structs.replace(index, tag=b"")
-    return structs.replace(index, tag=hmac.digest(key, pack(untagged), "sha256")[:TAG_BYTES])
+    digest = hmac.digest(key, pack(untagged), "sha256")
+    return structs.replace(index, tag=digest[:TAG_BYTES])
 
 
 def is_authentic(index: Index, key: bytes) -> bool:
