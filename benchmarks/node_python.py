@@ -31,7 +31,7 @@ from jamloop.protocol.frames import pack
 Received = list[tuple[m.Role, m.Message]]  # each message with its sender
 
 TOKEN = "token"
-REPEATS = 3
+REPEATS = 20  # the least time counts, since other work on the machine can only add to it
 
 
 def note_messages(bundles: dict[m.Role, Bundle]) -> dict[m.Role, Received]:

@@ -13,7 +13,6 @@ copies that took the same indices and have the same history hold the same bits. 
 history that it was encoded against, so copies can lag but cannot disagree.
 """
 
-import copy
 from typing import Any, Self
 
 from msgspec import Struct
@@ -39,6 +38,8 @@ class CoderStep(Struct, gc=False):
 
 
 class Coder(Struct):
+    """The scheme's state, and the history that names it."""
+
     scheme: RunningScheme[Any]
     fallback: Fallback
     state: Any = None  # the scheme's, from its start
@@ -47,16 +48,16 @@ class Coder(Struct):
     step: int = 0
     fallbacks: list[tuple[int, int]] = []
     last_index: bytes | None = None  # the last sample's index
-    last: CoderStep | None = None
+    last: CoderStep | None = None  # the last step that was taken
     # Once the actuator has left the controller's plan: the state that the plan rests on.
     _planned: CoderState | None = None
-    _box: quantizer.Box | None = None
+    _box: quantizer.Box | None = None  # this step's, once it has been worked out
 
     def __post_init__(self) -> None:
         self.state = self.scheme.start()
 
     def copy(self) -> Self:
-        return copy.copy(self)
+        return self.__copy__()  # type: ignore[attr-defined, no-any-return]
 
     @property
     def is_holding(self) -> bool:
@@ -71,19 +72,26 @@ class Coder(Struct):
         return self._box
 
     def inputs_of(self, step: CoderStep) -> Vector:
+        """The inputs of a step that was taken: the fallback if it had one, or else the plan's."""
         return step.fallback or as_floats(self.scheme.inputs(step.controlling, step.measured))
 
     def accept(self, value: bytes) -> CoderStep:
         """Take this step with the sample of this index. An overflow only widens the box."""
-        scheme, before, index = self.scheme, self.state, quantizer.index_from_bytes(value)
+        scheme = self.scheme
+        index = quantizer.index_from_bytes(value)
         if index == quantizer.OVERFLOW:
-            step, after = CoderStep(before, before, False, True), scheme.zoom_out(before)
+            step = CoderStep(self.state, self.state, measured=False, delivered=True)
+            after = scheme.zoom_out(self.state)
         else:
             q = quantizer.decode(index, self.box(), scheme.levels, scheme.box_sizes)
-            corrected = scheme.correct(before, q)
-            step, after = CoderStep(before, corrected, True, True), scheme.hold(corrected)
-        self.sample, self.held, self.last_index = self.step, 1, value
-        self.fallbacks, self._planned = [], None
+            corrected = scheme.correct(self.state, q)
+            step = CoderStep(self.state, corrected, measured=True, delivered=True)
+            after = scheme.hold(corrected)
+        self.sample = self.step
+        self.held = 1
+        self.fallbacks = []
+        self.last_index = value
+        self._planned = None
         return self._advance(step, after)
 
     def hold(self) -> CoderStep:
@@ -91,49 +99,64 @@ class Coder(Struct):
         if not self.is_holding or self.held >= self.scheme.tau_max:
             raise ProtocolError(f"the sample of step {self.sample} cannot cover step {self.step}")
         self.held += 1
-        return self._advance(CoderStep(self.state, self.state, True), self.scheme.hold(self.state))
+        step = CoderStep(self.state, self.state, measured=True)
+        return self._advance(step, self.scheme.hold(self.state))
 
     def predict(self, falls_back: bool = False) -> CoderStep:
         """Take this step unmeasured, under the planned inputs or under the actuator's fallback."""
-        scheme, state = self.scheme, self.state
-        plan = state if self._planned is None else self._planned
-        step = CoderStep(state, plan, False)
+        plan = self.state if self._planned is None else self._planned
+        step = CoderStep(self.state, plan, measured=False)
         if falls_back:
-            planned = self.inputs_of(step)
-            last = self.inputs_of(self.last) if self.last else [0.0] * len(planned)
-            holds = self.fallback == "hold"
-            step.fallback, step.diverted = fall_back(last, planned, scheme.periods, holds)
+            step.fallback, step.diverted = self._fallback_for(self.inputs_of(step))
             self._note_fallback()
         if self._planned is None and not step.diverted:
-            return self._advance(step, scheme.coast(state))
-        self._planned = scheme.coast(plan)
-        return self._advance(step, scheme.coast_with(state, self.inputs_of(step)))
+            return self._advance(step, self.scheme.coast(self.state))
+        # The plan goes on as if it had been applied, and the estimate follows what really was.
+        self._planned = self.scheme.coast(plan)
+        return self._advance(step, self.scheme.coast_with(self.state, self.inputs_of(step)))
 
     def leads_to(self, index: Index) -> bool:
         """Whether this history can go on to the one that ``index`` names, with no other sample."""
-        if index.sample != self.sample or index.step < max(self.step, index.sample + index.held):
+        if index.sample != self.sample or index.step < self.step:
             return False
-        so_far = [
-            (start, min(end, self.step)) for start, end in index.fallbacks if start < self.step
-        ]
-        can_hold_on = self.is_holding and self.held < index.held <= self.scheme.tau_max
-        return so_far == self.fallbacks and (index.held == self.held or can_hold_on)
+        if index.step < index.sample + index.held:
+            return False
+        if index.held != self.held:
+            can_hold_on = self.is_holding and self.held < index.held <= self.scheme.tau_max
+            if not can_hold_on:
+                return False
+        fallbacks_so_far = []
+        for start, end in index.fallbacks:
+            if start < self.step:
+                fallbacks_so_far.append((start, min(end, self.step)))
+        return fallbacks_so_far == self.fallbacks
 
     def catch_up(self, index: Index) -> None:
         """Go on to the history that ``index`` names, to which this one must lead."""
         while self.held < index.held:
             self.hold()
         while self.step < index.step:
-            self.predict(any(start <= self.step < end for start, end in index.fallbacks))
+            falls_back = any(start <= self.step < end for start, end in index.fallbacks)
+            self.predict(falls_back)
 
     def _advance(self, step: CoderStep, after: CoderState) -> CoderStep:
-        self.state, self.last, self._box = after, step, None
+        self.state = after
+        self.last = step
         self.step += 1
+        self._box = None
         return step
+
+    def _fallback_for(self, planned: Vector) -> tuple[Vector, bool]:
+        """Return what the actuator applies in place of these inputs, and whether that differs."""
+        at_rest = [0.0] * len(planned)
+        last = at_rest if self.last is None else self.inputs_of(self.last)
+        return fall_back(last, planned, self.scheme.periods, holds=self.fallback == "hold")
 
     def _note_fallback(self) -> None:
         """The list is replaced and not changed, since copies and frames share it."""
-        if self.fallbacks and self.fallbacks[-1][1] == self.step:
-            self.fallbacks = [*self.fallbacks[:-1], (self.fallbacks[-1][0], self.step + 1)]
-        else:
-            self.fallbacks = [*self.fallbacks, (self.step, self.step + 1)]
+        earlier = self.fallbacks
+        start = self.step
+        if earlier and earlier[-1][1] == self.step:  # the last interval goes on
+            start = earlier[-1][0]
+            earlier = earlier[:-1]
+        self.fallbacks = [*earlier, (start, self.step + 1)]

@@ -10,9 +10,10 @@ from msgspec import Struct
 from ..base.arrays import Flags, Matrix
 from ..protocol.messages import Status
 
-SAMPLED: Final = 1
-DELIVERED: Final = 2
-UNMEASURED: Final = 4
+# The flags of a step.
+SAMPLED: Final = 1  # the sensor sent an index,
+DELIVERED: Final = 2  # and it counted
+UNMEASURED: Final = 4  # no sample was in force
 SATURATED: Final = 32  # some input was at its limit
 FELL_BACK: Final = 64  # the actuator had no input,
 DIVERTED: Final = 128  # and what it applied instead was not what the controller had planned
@@ -55,11 +56,13 @@ class Numbers(NamedTuple):
 
 
 def lost_steps(flags: Any) -> Flags:
-    """Those that a certificate counts, and those at which an event's sample was lost.
+    """Return which steps a certificate counts as lost, and those that lost an event's sample.
 
     An overflow is unmeasured too, but voids the certificate instead.
     """
-    lost: Flags = (flags & (UNMEASURED | SAMPLED) != 0) & (flags & DELIVERED == 0)
+    needed_a_sample = (flags & (UNMEASURED | SAMPLED)) != 0
+    got_none = (flags & DELIVERED) == 0
+    lost: Flags = needed_a_sample & got_none
     return lost
 
 
@@ -75,22 +78,33 @@ class Batch(Struct, tag=True):
     packed: bytes = b""  # in place of ``numbers``: the same, as little-endian doubles
 
     def arrays(self, shape: Shape) -> Numbers:
+        steps = len(self.flags)
         if self.packed:
             values = np.frombuffer(self.packed, "<f8")
         else:  # an interrupt may have come between a step's numbers and its flags
-            values = np.array(self.numbers[: len(self.flags) * shape.width], dtype=float)
-        return split_up(np.asfortranarray(values.reshape(len(self.flags), shape.width)), shape)
+            values = np.array(self.numbers[: steps * shape.width], dtype=float)
+        rows = values.reshape(steps, shape.width)
+        return split_up(np.asfortranarray(rows), shape)
 
     def within(self, shape: Shape) -> Matrix:
         """``states_within``, by step and by period. A journal of format 2 has no period."""
-        size = len(self.flags), (shape.periods - 1) * bool(self.states_within), shape.states
+        later_periods = shape.periods - 1 if self.states_within else 0
+        size = (len(self.flags), later_periods, shape.states)
         return np.array(self.states_within[: math.prod(size)], dtype=float).reshape(size)
 
 
 def split_up(rows: Matrix, shape: Shape) -> Numbers:
     """``rows`` has a step's numbers in each, in the order of ``Numbers``."""
-    xhat, y, u = shape.states, 2 * shape.states, 2 * shape.states + shape.outputs
-    return Numbers(rows[:, :xhat], rows[:, xhat:y], rows[:, y:u], rows[:, u:-1], rows[:, -1])
+    first_xhat = shape.states
+    first_y = first_xhat + shape.states
+    first_u = first_y + shape.outputs
+    return Numbers(
+        x=rows[:, :first_xhat],
+        xhat=rows[:, first_xhat:first_y],
+        y=rows[:, first_y:first_u],
+        u=rows[:, first_u:-1],
+        error_bound=rows[:, -1],
+    )
 
 
 class Outcome(Struct, frozen=True, tag=True):

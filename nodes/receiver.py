@@ -1,14 +1,16 @@
 """What the controller and the trigger share: they take indices, and follow the plant's history."""
 
 from abc import abstractmethod
-from itertools import chain
-from typing import Any
+from typing import Any, Final
 
-from ..protocol.messages import CONTROLLER, JAMMER, Index, Message, Silence
+from ..protocol.messages import Index, Message, Silence, Tick
 from ..protocol.tags import is_authentic
 from ..theory.scheme import RunningScheme
 from .coder import Coder, CoderStep
-from .node import Node, Send, Sends, Timing, unexpected
+from .node import Node, Sends, Timing, unexpected
+
+# Each of these says that the plant has sampled at its ``step``.
+SAMPLE_NEWS: Final = (Index, Silence, Tick)
 
 
 class Receiver(Node):
@@ -29,28 +31,35 @@ class Receiver(Node):
 
     def receive(self, message: Message, now: float) -> Sends:
         """An index with a wrong tag counts as a lost one."""
-        if not (self.tag_key and type(message) is Index) or is_authentic(message, self.tag_key):
-            return self.react(message, now)
-        if self.timing.network.realtime:
-            return ()
-        silence = Silence(message.step)
-        # In lockstep the plant waits for an ACK, or for word that there is none.
-        no_ack: list[Send] = (
-            [(JAMMER, silence)] if self.role == CONTROLLER and self.scheme.acks else []
-        )
-        return chain(no_ack, self.react(silence, now))
+        if self.tag_key and type(message) is Index and not is_authentic(message, self.tag_key):
+            if self.timing.network.realtime:
+                return ()
+            return self.on_forgery(Silence(message.step), now)
+        return self.react(message, now)
+
+    def on_forgery(self, silence: Silence, now: float) -> Sends:
+        """In lockstep, act as if the jammer had sent this in place of the index."""
+        return self.react(silence, now)
 
     def decode(self, index: Index) -> CoderStep | None:
         """Take the sample into ``expected``. In real time, None for a late or repeated one."""
-        histories = self.expected, self._with_sample, self._without_sample
-        named = next((coder for coder in histories if coder.leads_to(index)), None)
-        if named is None or index.step <= self._with_sample.sample:
+        history = self._history_before(index)
+        if history is None:
             if self.timing.network.realtime:
                 return None
             raise unexpected(index, "it follows from no history that is known here")
-        self._without_sample = named.copy()
+        self._without_sample = history.copy()
         self._without_sample.catch_up(index)
         self._with_sample = self._without_sample.copy()
         step = self._with_sample.accept(index.value)
         self.expected = self._with_sample.copy()
         return step
+
+    def _history_before(self, index: Index) -> Coder | None:
+        """The copy that leads to the history which ``index`` names, if one does."""
+        if index.step <= self._with_sample.sample:
+            return None
+        for coder in (self.expected, self._with_sample, self._without_sample):
+            if coder.leads_to(index):
+                return coder
+        return None

@@ -15,6 +15,7 @@ BEAT_INTERVAL: Final = 0.1
 _GRACE: Final = 2.0
 # A peer that was met, but has been silent for this long, may have died and be started again.
 _SILENT_SECONDS: Final = 0.5
+_RECEIVE_SECONDS: Final = 0.05
 
 
 def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) -> Stop | None:
@@ -24,31 +25,20 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
     frame of the run can reach a node that is still here.
     """
     unready = set(links.peers) if links.role == PLANT else set()
-    handshakes: dict[Role, bool] = {}
-    give_up, beat_at, said = time.monotonic() + wait, 0.0, ""
+    patience = _Patience(links, wait, say)
+    next_beat = 0.0
     while awaited := _absent(links) or unready:
         now = time.monotonic()
-        if now >= beat_at:
-            beat_at = now + BEAT_INTERVAL
+        if now >= next_beat:
+            next_beat = now + BEAT_INTERVAL
             links.dial()
             links.beat()
         if ending := watch():
             return ending
         if refusal := links.refusal():
             raise RoleTakenError(refusal)
-        handshakes |= links.handshakes()
-        refusing = [peer for peer in links.peers if handshakes.get(peer) is False]
-        if refusing and links.role in handshakes:
-            give_up = min(give_up, now + _GRACE)
-        news = _news(links, awaited, refusing)
-        # A node whose own calls get no answer knows best what is wrong, so it speaks first.
-        unanswered = [peer for peer in links.peers if peer in awaited and peer not in handshakes]
-        if now >= give_up + (0.0 if unanswered or refusing else _GRACE):
-            raise RunError(f"the {links.role} gave up {news}{_advice(links, unanswered)}")
-        if news != said:
-            said = news
-            say(f"{news}, for up to {give_up - now:.0f} s")
-        match links.receive(0.05):
+        patience.check(awaited, now)
+        match links.receive(_RECEIVE_SECONDS):
             case sender, Ready():
                 unready.discard(sender)
             case _, Stop() as ending:
@@ -61,7 +51,42 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
     return None
 
 
+class _Patience:
+    """Tells the user whom a node is waiting for, and gives up when the time is over."""
+
+    def __init__(self, links: Links, wait: float, say: Callable[[str], None]) -> None:
+        self._links = links
+        self._say = say
+        self._give_up = time.monotonic() + wait
+        self._handshakes: dict[Role, bool] = {}  # whether the latest with each peer succeeded
+        self._said = ""
+
+    def check(self, awaited: set[Role], now: float) -> None:
+        links = self._links
+        self._handshakes |= links.handshakes()
+        refusing = [peer for peer in links.peers if self._handshakes.get(peer) is False]
+        has_refused_a_caller = links.role in self._handshakes
+        if refusing and has_refused_a_caller:  # the keys differ, so waiting cannot help
+            self._give_up = min(self._give_up, now + _GRACE)
+
+        unanswered = [
+            peer for peer in links.peers if peer in awaited and peer not in self._handshakes
+        ]
+        give_up = self._give_up
+        # A node whose own calls get no answer knows best what is wrong, so it speaks first.
+        if not (unanswered or refusing):
+            give_up += _GRACE
+
+        news = _news(links, awaited, refusing)
+        if now >= give_up:
+            raise RunError(f"the {links.role} gave up {news}{_advice(links, unanswered)}")
+        if news != self._said:
+            self._said = news
+            self._say(f"{news}, for up to {self._give_up - now:.0f} s")
+
+
 def _absent(links: Links) -> set[Role]:
+    """The peers that were not met yet, or have fallen silent since."""
     lately = time.monotonic() - _SILENT_SECONDS
     present = {
         peer for peer in links.peers if links.has_met(peer) and links.last_heard(peer) > lately
