@@ -112,7 +112,7 @@ class Jammer(Node):
         while self._held and self._held[0][0] <= now:
             _, _, send = heapq.heappop(self._held)
             yield send
-        self.deadline = self._held[0][0] if self._held else NEVER
+        self.wake_at = self._held[0][0] if self._held else NEVER
 
     def finish(self, ending: Stop) -> Sends:
         if ending.steps is not None:
@@ -146,7 +146,7 @@ class Jammer(Node):
     def _pass_back(self, message: Ack | Inputs, channel: int, now: float) -> Sends:
         if self._bits(message.step) & channel:
             return ((PLANT, Silence(message.step)),) if self._lockstep else ()
-        sends = ((PLANT, message),)
+        sends: tuple[Send, ...] = ((PLANT, message),)
         return self._hold(sends, now) if self._delaying else sends
 
     def _pass_index(self, index: Index, now: float) -> Sends:
@@ -165,7 +165,7 @@ class Jammer(Node):
         else:
             passing = index
         if passing:
-            sends = ((TRIGGER, passing), (CONTROLLER, passing))
+            sends: tuple[Send, ...] = ((TRIGGER, passing), (CONTROLLER, passing))
             if not self._delaying:
                 return sends
             if step + 1 == self._decided:
@@ -234,7 +234,7 @@ class Jammer(Node):
         for send in sends:
             due = now + delay / self.timing.network.speed
             heapq.heappush(self._held, (due, next(self._order), send))
-        self.deadline = self._held[0][0]
+        self.wake_at = self._held[0][0]
         return ()
 
     def _inject(self, request: Inject) -> Answer:

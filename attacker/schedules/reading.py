@@ -51,7 +51,7 @@ class ScheduleKeys(Struct, frozen=True):
 
 def adding(lead: str, **settings: Any) -> Remedy:
     """Return a remedy that gives keys of ``[attack]``. A table's entries become dotted keys."""
-    dotted = {}
+    dotted: dict[str, Any] = {}
     for key, value in settings.items():
         if isinstance(value, dict):
             dotted |= {f"attack.{key}.{name}": entry for name, entry in value.items()}
