@@ -29,11 +29,11 @@ print(sorted(rate() for _ in range(5))[2])
 """
 _COMPILING = """
 import time, jamloop
-from jamloop.lab.running.one_loop.run import CompiledRuns
+from jamloop.lab.running.one_loop.run import OneLoop
 from jamloop.lab.experiment.experiment import prepare
 experiment = prepare(jamloop.Scenario.load("reactor-ellipsoid"))
 began = time.perf_counter()
-CompiledRuns(experiment)
+OneLoop(experiment)
 print(time.perf_counter() - began)
 """
 

@@ -13,7 +13,7 @@ from measuring import medians, seconds, verdict
 
 import jamloop
 from jamloop.lab.experiment.experiment import prepare
-from jamloop.lab.running.one_loop.run import CompiledRuns
+from jamloop.lab.running.one_loop.run import OneLoop
 
 JAMMING = 0.005  # of `reactor`, and of the plain loop: both converge under it
 MAP_JAMMING = [
@@ -73,7 +73,7 @@ def against_plain_loop(rounds: int) -> None:
     measures = {name: partial(sweep_rate, *case, workers=1) for name, case in cases.items()}
     click.echo("designing and compiling, unless that has been done")
     for scenario, _ in cases.values():
-        CompiledRuns(prepare(scenario))
+        OneLoop(prepare(scenario))
     click.echo("steps per second, on one core")
     m = medians({"plain loop": lambda: plain_loop(JAMMING, 5000, 1500), **measures}, rounds)
     for name, target in zip(cases, (0.5, 0.1, 0.5, 0.5), strict=False):
@@ -83,7 +83,7 @@ def against_plain_loop(rounds: int) -> None:
 def _cost_of_sweep(steps: int, seeds: int) -> tuple[float, float]:
     """Its seconds once the machine code is loaded, and the process's peak memory in MB."""
     scenario = jammed("reactor", JAMMING)
-    CompiledRuns(prepare(scenario))
+    OneLoop(prepare(scenario))
     rate = sweep_rate(scenario.set({"steps": steps}), seeds, workers=1)
     return steps * seeds / rate, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
@@ -128,7 +128,7 @@ def cores(rounds: int) -> None:
             sweeps = [pool.submit(_long_sweep, workers=1) for _ in range(count)]
             return sum(sweep.result() for sweep in sweeps)
 
-    CompiledRuns(prepare(jammed("reactor", JAMMING)))
+    OneLoop(prepare(jammed("reactor", JAMMING)))
     click.echo("steps per second for a sweep of 1500 runs, with the loading of machine code")
     m = medians(
         {

@@ -30,8 +30,8 @@ from ...theory.linear.data_rate import data_rate_limit
 from ...theory.scheme import Design, RunningScheme
 from ...theory.schemes.analysis import Analysis, analysis_of
 from ...theory.schemes.kernel_scheme import defines
+from ..results.verdict.assumptions import beyond_certificates
 from ..scenario.changes import references_in
-from ..scenario.deviations import beyond_certificates
 from ..scenario.keys import LoopKeys, ScenarioKeys
 from ..scenario.plant import PlantDescription, describe_plant
 from ..scenario.safe import SafeLimit, safe_limits, safe_table

@@ -14,11 +14,13 @@ from ...base.json_text import to_json
 from ...base.settings import Table
 from ...base.toml_text import to_toml
 from ...base.writing import on_disk
-from ...launch.spool import Spool
+from ...launch.spool import Header, Spool
 from ...protocol.messages import Stop
-from ..results.summarize import shape_of, summarize_spool
+from ..results.header import safe_limits_of, shape_of
+from ..results.summarize import summarize_spool
 from ..results.summary import Summary
 from ..results.trace import Feature, Logged, Trace, trace_of
+from ..scenario.safe import safe_table
 from . import layout
 from .trace_file import TIMING_HEADER, columns_for, timing_rows, trace_header, trace_rows
 
@@ -47,54 +49,79 @@ def assemble(spool: Spool, fallback: Stop, pieces: list[Trace] | None = None) ->
 
 
 def _write_record(spool: Spool, fallback: Stop, pieces: list[Trace] | None) -> Summary:
-    folder, header = spool.folder.parent, spool.header()
-    features: set[Feature] = {"inputs via jammer"} if header.timing.inputs_via_jammer else set()
-    if (spool.attack_log() & attack_log.FORGING).any():
-        features.add("forging")
-    if header.timing.deadline is not None:
-        features.add("deadline")
-    columns = columns_for(features)
-    with ExitStack() as files:
-        trace = files.enter_context((folder / layout.TRACE).open("wb"))
-        trace.write(trace_header(shape_of(header), columns))
-        if header.timing.network.realtime:
-            clock = files.enter_context((folder / layout.TIMING).open("wb"))
-            clock.write(TIMING_HEADER)
-
-        def write(logged: Logged) -> None:
-            if pieces is None:
-                trace.write(trace_rows(logged, columns))
-            else:
-                pieces.append(trace_of(logged, columns))
-            if header.timing.network.realtime:
-                clock.write(timing_rows(logged))
-
-        summary, log = summarize_spool(spool, fallback, write)
+    folder = spool.folder.parent
+    header = spool.header()
+    summary, log = _write_steps(spool, header, fallback, pieces)
     (folder / layout.ATTACK).write_text(attack_log.as_csv(log))
     try:
         attack = _planned_attack(spool, log)
     except InputError as error:
+        attack = None
         warning = f"the jammer's settings cannot be used ({error}), so its log stands for them"
-        attack, summary = None, structs.replace(summary, warnings=[warning])
-    table = _attack_table(folder, attack, log, header.timing.inputs_via_jammer)
-    scenario = header.scenario | {"attack": table}
-    if "computed" in scenario:
-        scenario["computed"] = scenario.pop("computed")  # last, as nobody needs to read it
+        summary = structs.replace(summary, warnings=[warning])
+    attack_table = _attack_table(folder, attack, log, header.timing.inputs_via_jammer)
+    scenario = _scenario_tables(header, attack_table)
     (folder / layout.SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
-    if traceback := spool.traceback():
+    traceback = spool.traceback()
+    if traceback:
         (folder / layout.TRACEBACK).write_text(traceback, encoding="utf-8")
     (folder / layout.SUMMARY).write_bytes(msgspec.json.format(to_json(summary)) + b"\n")
     return summary
 
 
+def _write_steps(
+    spool: Spool, header: Header, fallback: Stop, pieces: list[Trace] | None
+) -> tuple[Summary, Log]:
+    """Write the files that have a row for each step. Returns the summary and the attack's log."""
+    folder = spool.folder.parent
+    columns = columns_for(_features(header, spool.attack_log()))
+    with ExitStack() as files:
+        trace_file = files.enter_context((folder / layout.TRACE).open("wb"))
+        trace_file.write(trace_header(shape_of(header), columns))
+        timing_file = None
+        if header.timing.network.realtime:
+            timing_file = files.enter_context((folder / layout.TIMING).open("wb"))
+            timing_file.write(TIMING_HEADER)
+
+        def write(logged: Logged) -> None:
+            if pieces is None:
+                trace_file.write(trace_rows(logged, columns))
+            else:
+                pieces.append(trace_of(logged, columns))
+            if timing_file:
+                timing_file.write(timing_rows(logged))
+
+        return summarize_spool(spool, fallback, write)
+
+
+def _features(header: Header, log: Log) -> set[Feature]:
+    """What this run has that gives its trace more columns."""
+    features: set[Feature] = set()
+    if header.timing.inputs_via_jammer:
+        features.add("inputs via jammer")
+    if (log & attack_log.FORGING).any():
+        features.add("forging")
+    if header.timing.deadline is not None:
+        features.add("deadline")
+    return features
+
+
+def _scenario_tables(header: Header, attack_table: Table) -> Table:
+    tables = header.scenario | {"attack": attack_table}
+    if "safe" in tables:  # the header is JSON, which has lost any infinite limit
+        tables["safe"] = safe_table(safe_limits_of(header))
+    if "computed" in tables:
+        tables["computed"] = tables.pop("computed")  # last, as nobody needs to read it
+    return tables
+
+
 def _planned_attack(spool: Spool, log: Log) -> Attack | None:
+    """The attack that the jammer reported; None if it reported none."""
     attack = spool.attack()
-    if (
-        attack
-        and not attack.parts
-        and (log[log & attack_log.INJECTED == 0] & attack_log.ANY_ATTACK).any()
-    ):
-        raise InputError("they name no attack, but it jammed")
+    if attack and not attack.parts:
+        not_injected = log[log & attack_log.INJECTED == 0]
+        if (not_injected & attack_log.ANY_ATTACK).any():
+            raise InputError("they name no attack, but it jammed")
     return attack
 
 
@@ -102,7 +129,9 @@ def _attack_table(folder: Path, attack: Attack | None, log: Log, via_jammer: boo
     """The planned attack with any injections, so that the scenario repeats the run."""
     if attack is None:
         return logged_attack(layout.ATTACK, via_jammer)
-    parts = [*attack.parts, *attack_log.as_parts(log * (log & attack_log.INJECTED > 0))]
+    injected = log.copy()
+    injected[log & attack_log.INJECTED == 0] = 0
+    parts = [*attack.parts, *attack_log.as_parts(injected)]
     for number, part in enumerate(parts):
         intervals = part.settings["intervals"] if part.kind == "intervals" else ()
         if len(intervals) > _MOST_INLINE_INTERVALS:

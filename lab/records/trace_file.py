@@ -12,8 +12,7 @@ from ...base.arrays import Matrix
 from ...base.errors import InputError
 from ...nodes import journal
 from ...nodes.journal import Shape
-from ..results.counts import came_late
-from ..results.trace import COLUMNS, Column, Feature, Logged, Trace
+from ..results.trace import COLUMNS, Column, Feature, Logged, Trace, came_late
 
 TIMING_HEADER: Final = b"step,lateness,round_trip,late_input,unmeasured\n"
 

@@ -1,107 +1,109 @@
 """What a summary needs of a run's steps. It keeps a few bytes of each, and none of its vectors."""
 
-import copy
 import math
 from array import array
-from typing import Any, Self
+from typing import Any
 
-import msgspec
 import numpy as np
 
-from ...attacker.log import FORGED, INPUT, Log
-from ...base.arrays import Flags, count_of
-from ...launch.spool import Header
-from ...nodes.journal import DELIVERED, DIVERTED, FELL_BACK, SATURATED, UNANSWERED
+from ...attacker.log import Log
+from ...base.arrays import Flags, Integers, Matrix, count_of
 from ...theory.linear.targets import values_at
-from ..scenario.keys import PlantKeys
-from .quality import QualityMeter
+from ..scenario.safe import SafeLimit
+from .periods import periods_of
+from .quality import Objective, QualityMeter
+from .safety import SafetyMeter
 from .trace import Logged
-from .verdict import Incidents
-
-
-def plant_keys(header: Header) -> PlantKeys:
-    return msgspec.convert(header.scenario["plant"], PlantKeys)
-
-
-def came_late(flags: Any, attack: Log) -> Flags:
-    """The steps whose inputs did not come in time, though they were not jammed."""
-    late: Flags = (flags & UNANSWERED > 0) & (attack & INPUT == 0)
-    return late
-
-
-def believed_forgeries(flags: Any, attack: Log) -> Flags:
-    """The steps at which the decoder took a forged index for a true one."""
-    believed: Flags = (flags & DELIVERED > 0) & (attack & FORGED > 0)
-    return believed
-
-
-def incidents_in(flags: Any, attack: Log) -> Incidents:
-    """Those that the journal's flags and the jammer's log show."""
-    return Incidents(
-        late=count_of(came_late(flags, attack) & (flags & FELL_BACK > 0)),
-        diverted=count_of(flags & DIVERTED),
-        forged=count_of(believed_forgeries(flags, attack)),
-        saturated=count_of(flags & SATURATED),
-    )
 
 
 class Counts:
-    def __init__(self, header: Header) -> None:
-        self.steps = self.overflows = self.violations = self.extra_bits = 0
-        self.first_norm = self.last_norm = self.head_norm = self.tail_norm = self.tail_distance = (
-            math.nan
-        )
-        self.error_peak = 0.0
-        self.first_overflow: int | None = None
-        self.first_violation: int | None = None
-        self._targets = header.targets
-        self.has_bound = False
-        self.plant = plant_keys(header)
-        self.quality = QualityMeter(header, self.plant)
-        self.lateness, self.round_trips = array("f"), array("f")
-        self._flags, self._attack = bytearray(), bytearray()
-        self._tail_start = header.timing.steps * 9 // 10
-        self._head_end = header.timing.steps - self._tail_start
+    """``needs_error_peak``: track the largest ‖x − x̂‖ even if the scheme has no bound on it."""
 
-    def copy(self) -> Self:
-        """Much faster than making another. The copy counts by itself."""
-        twin = copy.copy(self)
-        for name in ("quality", "lateness", "round_trips", "_flags", "_attack"):
-            setattr(twin, name, copy.copy(getattr(self, name)))
-        return twin
+    def __init__(
+        self, objective: Objective, limits: list[SafeLimit], needs_error_peak: bool
+    ) -> None:
+        self._objective = objective
+        self._needs_error_peak = needs_error_peak
+        self.quality = QualityMeter(objective)
+        self.safety = SafetyMeter(limits)
+        self.steps = 0
+        self.extra_bits = 0
+        self._flags = bytearray()
+        self._attack = bytearray()
+
+        self.first_state: Matrix = np.full(objective.own_states, math.nan)
+        self.last_norm = math.nan
+        self.head_norm = math.nan  # the peak of ‖x‖ in the first tenth of the planned steps
+        self.tail_norm = math.nan  # the same in the last tenth
+        self.tail_distance = math.nan  # the same for the distance from the steady state
+
+        self.has_bound = False
+        self.error_peak = 0.0
+        self.violations = 0  # steps at which the error was above its bound
+        self.first_violation: int | None = None
+        self.overflows = 0
+        self.first_overflow: int | None = None
+
+        # In real time, in seconds.
+        self.lateness = array("f")
+        self.round_trips = array("f")
 
     def add(self, logged: Logged) -> None:
-        numbers = logged.numbers
-        self.has_bound |= not np.isnan(numbers.error_bound).all()
-        self.quality.add(logged)
-        own = slice(len(self.plant.A))  # without any past inputs
-        states = numbers.x[:, own]
-        if self.steps == 0:
-            self.first_norm = np.abs(states[0]).max()
-        self.last_norm = np.abs(states[-1]).max()
-        head = states[: max(0, self._head_end - self.steps)]
-        self.head_norm = np.fmax.reduce(np.abs(head), axis=None, initial=self.head_norm)
-        tail = slice(max(0, self._tail_start - self.steps), None)
-        x, targets = states[tail], values_at(self._targets, logged.step[tail], "x")[:, own]
-        self.tail_norm = np.fmax.reduce(np.abs(x).max(axis=1), initial=self.tail_norm)
-        distances = np.abs(x - targets).max(axis=1)
-        self.tail_distance = np.fmax.reduce(distances, initial=self.tail_distance)
-        errors = numbers.errors()
-        self.error_peak = np.fmax.reduce(errors, initial=self.error_peak)
-        violated = logged.step[errors > numbers.error_bound]
-        if len(violated) and not self.violations:
-            self.first_violation = int(violated[0])
-        self.violations += len(violated)
+        objective = self._objective
+        with np.errstate(all="ignore"):  # a run that diverges may overflow
+            periods = periods_of(
+                logged, objective.C, objective.own_states, objective.timing.periods
+            )
+            self.quality.add(logged.step, periods)
+            self.safety.add(logged, periods)
+            self._add_sizes(logged.step, periods.x[0][: objective.own_states], periods.norms[0])
+            self._add_errors(logged)
         if len(logged.overflows) and not self.overflows:
             self.first_overflow = int(logged.step[logged.overflows[0]])
         self.overflows += len(logged.overflows)
-        lateness, round_trips = logged.timing.T
-        self.lateness.extend(lateness.tolist())
-        self.round_trips.extend(round_trips[~np.isnan(round_trips)].tolist())
+        if len(logged.timing):
+            lateness, round_trips = logged.timing.T
+            self.lateness.extend(lateness.tolist())
+            self.round_trips.extend(round_trips[~np.isnan(round_trips)].tolist())
         self._flags += logged.flags.astype(np.uint16).tobytes()
         self._attack += logged.attack.tobytes()
         self.extra_bits += logged.extra_bits
         self.steps += len(logged.step)
+
+    def _add_sizes(self, steps: Integers, x: Matrix, norms: Matrix) -> None:
+        """``x`` has a column for each of these steps, and ``norms`` has the size of each."""
+        if self.steps == 0:
+            self.first_state = x[:, 0].copy()
+        self.last_norm = float(norms[-1])
+
+        planned_steps = self._objective.timing.steps
+        tail_start = planned_steps * 9 // 10
+        head_end = planned_steps - tail_start
+        if self.steps < head_end:
+            self.head_norm = _known_peak(self.head_norm, norms[: head_end - self.steps])
+        if self.steps + len(steps) <= tail_start:
+            return
+        tail = slice(max(0, tail_start - self.steps), None)
+        self.tail_norm = _known_peak(self.tail_norm, norms[tail])
+        targets = self._objective.targets
+        if targets:
+            steady_states = values_at(targets, steps[tail], "x").T[: len(x)]
+            distances = np.abs(x[:, tail] - steady_states).max(axis=0)
+            self.tail_distance = _known_peak(self.tail_distance, distances)
+        else:
+            self.tail_distance = self.tail_norm
+
+    def _add_errors(self, logged: Logged) -> None:
+        bounds = logged.numbers.error_bound
+        self.has_bound = self.has_bound or not np.isnan(bounds).all()
+        if not (self.has_bound or self._needs_error_peak):
+            return
+        errors = logged.numbers.errors()
+        self.error_peak = _known_peak(self.error_peak, errors)
+        is_violated = errors > bounds
+        if not self.violations and is_violated.any():
+            self.first_violation = int(logged.step[is_violated.argmax()])
+        self.violations += count_of(is_violated)
 
     @property
     def log(self) -> Log:
@@ -110,12 +112,19 @@ class Counts:
 
     @property
     def flags(self) -> Any:
+        """The journal's, at each step."""
         return np.frombuffer(self._flags, dtype=np.uint16)
 
-    def flagged(self, flag: int) -> Flags:
-        flagged: Flags = self.flags & flag > 0
+    def flagged(self, flags: int) -> Flags:
+        """Whether each step has any of these flags."""
+        flagged: Flags = self.flags & flags > 0
         return flagged
 
-    def count(self, flag: int) -> int:
-        """The steps that have this flag."""
-        return count_of(self.flags & flag)
+    def count(self, flags: int) -> int:
+        """The number of steps that have any of these flags."""
+        return count_of(self.flags & flags)
+
+
+def _known_peak(so_far: float, values: Matrix) -> float:
+    """The largest of them all, leaving out any NaN."""
+    return float(np.fmax.reduce(values, initial=so_far))

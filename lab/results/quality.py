@@ -7,96 +7,146 @@ from typing import Final, Literal
 
 import numpy as np
 
-from ...base.arrays import Matrix
+from ...base.arrays import Integers, Matrix
 from ...base.errors import InputError
 from ...launch.spool import Header
 from ...theory.linear.arithmetic import product
 from ...theory.linear.targets import values_at
-from ..scenario.keys import PlantKeys
 from ..scenario.past_inputs import PastInputs
-from .trace import Logged
+from .header import plant_keys
+from .periods import Periods
 
 SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
+
+
+class _QuadraticForm:
+    """v ↦ vᵀ W v."""
+
+    def __init__(self, weights: Matrix) -> None:
+        self._weights = weights
+        self._is_diagonal = np.array_equal(weights, np.diag(weights.diagonal()))
+        self._diagonal = weights.diagonal()[:, np.newaxis]
+
+    def of_columns(self, vectors: Matrix) -> Matrix:
+        if self._is_diagonal:  # the usual case, with the same bits for much less work
+            return _summed(vectors * (self._diagonal * vectors))
+        return _summed(vectors * product(self._weights, vectors))
+
+
+class Objective:
+    """What a run is measured against: its setpoints, and the weights of its cost."""
+
+    def __init__(self, header: Header) -> None:
+        plant = plant_keys(header)
+        past_inputs = PastInputs(plant)
+        try:
+            Q, R = past_inputs.cost_weights(header.scenario["control"])
+        except InputError:  # a user's scheme may mean something else by these letters
+            Q, R = past_inputs.cost_weights({})
+        self.state_cost = _QuadraticForm(Q)
+        self.input_cost = _QuadraticForm(R)
+        self.C = past_inputs.output_matrix()
+        self.own_states = len(plant.A)  # any past inputs follow these, and count in no size of x
+        self.timing = header.timing
+        self.targets = header.targets
+        reached = [target.step for target in self.targets if target.step < self.timing.steps]
+        self.last_change = max(reached, default=0)  # the setpoint to settle at begins here
+
+    def from_target(
+        self, periods: list[Matrix], steps: Integers, part: Literal["y", "x", "u"]
+    ) -> list[Matrix]:
+        """These values, less the ones that hold the setpoint of each step."""
+        if not self.targets:
+            return periods
+        target = values_at(self.targets, steps, part).T
+        return [values - target for values in periods]
 
 
 class QualityMeter:
     """Every input period counts. With setpoints, cost and settling are from their steady states."""
 
-    def __init__(self, header: Header, plant: PlantKeys) -> None:
-        self._targets, self._timing = header.targets, header.timing
-        past = PastInputs(plant)
-        self._own = len(plant.A)  # past inputs follow these states, and are no part of their size
-        self._C = past.output_matrix()
-        try:
-            self._Q, self._R = past.cost_weights(header.scenario["control"])
-        except InputError:  # a user's scheme may mean something else by these letters
-            self._Q, self._R = past.cost_weights({})
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
         self._steps = 0
-        self._cost = self._state_squares = self._input_squares = self._tracking_squares = 0.0
-        self._state_peak = self._input_peak = 0.0
-        # The last setpoint that the run reaches is the one to settle at.
-        steps = (target.step for target in self._targets if target.step < self._timing.steps)
-        self._change = max(steps, default=0)
-        self._furthest, self._settled_from = 0.0, self._change
+        self._cost = 0.0
+        self._state_squares = 0.0
+        self._input_squares = 0.0
+        self._tracking_squares = 0.0
+        self.state_peak = 0.0
+        self._input_peak = 0.0
+        self._furthest = 0.0  # from the last setpoint's steady state
+        self._settled_from = objective.last_change
 
-    def add(self, logged: Logged) -> None:
-        # A row for each entry of a vector, as NumPy is quick along the steps and slow across.
-        first, periods = logged.numbers.x.T, self._timing.periods
-        states = [first, *logged.states_within.transpose(1, 2, 0)]
-        own = [x[: self._own] for x in states]
-        u = logged.numbers.u.T.reshape(periods, -1, first.shape[1])
-        with np.errstate(all="ignore"):
-            aways = [self._less_target(x, logged, "x") for x in states]
-            outputs = [product(self._C, x) for x in states]
-            for y in outputs:  # the sensor's noise is no part of the tracking, if x is known
-                np.copyto(y, logged.numbers.y.T, where=np.isnan(first[:1]))
-            misses = [self._less_target(y, logged, "y") for y in outputs]
-            efforts = [_quadratic(self._R, period) for period in self._less_target(u, logged, "u")]
-            costs = _mean([_quadratic(self._Q, away) for away in aways]) + _mean(efforts)
-            self._cost = _in_order(self._cost, costs)
-            self._state_squares = _in_order(self._state_squares, _mean_square(own))
-            self._input_squares = _in_order(self._input_squares, _mean_square(list(u)))
-            self._tracking_squares = _in_order(self._tracking_squares, _mean_square(misses))
-        self._state_peak = np.max([self._state_peak, *(np.abs(x).max() for x in own)])
-        self._input_peak = np.maximum(self._input_peak, np.abs(u).max())
-        self._steps += len(logged.step)
-        since = max(0, self._change - int(logged.step[0]))
-        if since < len(logged.step):
-            sizes = (np.abs(away[: self._own, since:]).max(axis=0) for away in aways)
-            distances = reduce(np.maximum, sizes)
-            self._furthest = np.maximum(self._furthest, distances.max())
-            unsettled = logged.step[since:][~(distances <= SETTLED_WITHIN * self._furthest)]
-            self._settled_from = max(self._settled_from, int(unsettled.max(initial=-1)) + 1)
+    def add(self, steps: Integers, periods: Periods) -> None:
+        objective = self._objective
+        state_errors = objective.from_target(periods.x, steps, "x")
+        input_errors = objective.from_target(periods.u, steps, "u")
+        output_errors = objective.from_target(periods.outputs, steps, "y")
+        own_states = [x[: objective.own_states] for x in periods.x]
 
-    def _less_target(self, values: Matrix, logged: Logged, part: Literal["y", "x", "u"]) -> Matrix:
-        return values - values_at(self._targets, logged.step, part).T if self._targets else values
+        state_costs = _mean([objective.state_cost.of_columns(x) for x in state_errors])
+        input_costs = _mean([objective.input_cost.of_columns(u) for u in input_errors])
+        self._cost = _added_in_order(self._cost, state_costs + input_costs)
+        self._state_squares = _added_in_order(self._state_squares, _mean_square(own_states))
+        self._input_squares = _added_in_order(self._input_squares, _mean_square(periods.u))
+        self._tracking_squares = _added_in_order(
+            self._tracking_squares, _mean_square(output_errors)
+        )
+
+        for norms in periods.norms:
+            self.state_peak = _larger(self.state_peak, norms.max())
+        for u in periods.u:
+            self._input_peak = _larger(self._input_peak, np.abs(u).max())
+
+        distances = periods.norms
+        if objective.targets:
+            distances = [np.abs(x[: objective.own_states]).max(axis=0) for x in state_errors]
+        self._track_settling(reduce(np.maximum, distances))
+        self._steps += len(steps)
+
+    def _track_settling(self, distances: Matrix) -> None:
+        """``distances`` are from the steady state, for each step of the new batch."""
+        end = self._steps + len(distances)
+        distances = distances[max(0, self._objective.last_change - self._steps) :]
+        if not len(distances):
+            return
+        self._furthest = _larger(self._furthest, distances.max())
+        is_settled = distances <= SETTLED_WITHIN * self._furthest  # False for a NaN
+        if not is_settled.all():
+            settled_at_the_end = int(is_settled[::-1].argmin())
+            self._settled_from = end - settled_at_the_end
 
     def measures(self) -> dict[str, float]:
         """By their names in the summary; NaN where one is not known."""
         steps = self._steps or math.nan
-        settling = (self._settled_from - self._change) * self._timing.step_seconds
+        settling_time = math.nan
+        if self._settled_from < self._steps:
+            settling_steps = self._settled_from - self._objective.last_change
+            settling_time = settling_steps * self._objective.timing.step_seconds
         return {
             "cost": self._cost / steps,
             "state_rms": math.sqrt(self._state_squares / steps),
-            "state_peak": self._state_peak,
+            "state_peak": self.state_peak,
             "input_rms": math.sqrt(self._input_squares / steps),
             "input_peak": self._input_peak,
             "tracking_error": math.sqrt(self._tracking_squares / steps),
-            "settling_time": settling if self._settled_from < steps else math.nan,
+            "settling_time": settling_time,
         }
 
 
-def _quadratic(weights: Matrix, vectors: Matrix) -> Matrix:
-    """vᵀ W v, for each column."""
-    return _summed(vectors * product(weights, vectors))
+def _larger(so_far: float, value: float) -> float:
+    """Unlike ``max``, it keeps a NaN in either place."""
+    return float(value) if value > so_far or math.isnan(value) else so_far
 
 
 def _mean(periods: list[Matrix]) -> Matrix:
-    return periods[0] if len(periods) == 1 else _summed(periods) / len(periods)
+    if len(periods) == 1:
+        return periods[0]
+    return _summed(periods) / len(periods)
 
 
 def _mean_square(periods: list[Matrix]) -> Matrix:
-    """Of vᵀv over a step's input periods, for each step."""
+    """The mean of vᵀv over a step's input periods, for each step."""
     return _mean([_summed(vectors * vectors) for vectors in periods])
 
 
@@ -105,6 +155,10 @@ def _summed(rows: Iterable[Matrix]) -> Matrix:
     return reduce(np.add, rows)
 
 
-def _in_order(total: float, terms: Matrix) -> float:
-    """Added one by one, so that the sum does not depend on where the batches end."""
-    return float(np.add.accumulate(np.concatenate(([total], terms)))[-1])
+def _added_in_order(total: float, terms: Matrix) -> float:
+    """Add them one by one, so that the sum does not depend on where the batches end.
+
+    It overwrites ``terms``.
+    """
+    terms[0] += total
+    return float(np.add.accumulate(terms, out=terms)[-1])

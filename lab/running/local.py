@@ -3,30 +3,33 @@
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 from ...attacker.log import Log
 from ...base.errors import RunError
 from ...base.kernels import COMPILING, was_compiled
 from ...base.signals import signals_kept_from_numba
 from ...base.writing import write_whole, writing
-from ...launch.config import build_node
+from ...launch.config import RunConfig, build_node
 from ...launch.interrupts import Interrupts
 from ...launch.spool import Spool
 from ...launch.supervisor import HERE, Placement, supervise
 from ...nodes.drivers.in_memory import run_in_memory
 from ...nodes.journal import Outcome
-from ...nodes.node import Halt, LiveStatus, Node, Progress
+from ...nodes.node import Halt, LiveStatus, Node, Progress, Timing
+from ...nodes.plants.interface import PlantSetup
 from ...protocol.messages import JAMMER, PLANT, Role, Stop
+from ...theory.scheme import RunningScheme
 from ...theory.schemes.kernel_scheme import KernelScheme
 from ..experiment.experiment import Experiment
 from ..records.assemble import assemble
 from ..results.summarize import summarize_spool
 from ..results.summary import Summary
 from ..results.trace import Logged, Trace
-from .one_loop.run import CompiledRuns, loop_for
+from .one_loop.run import OneLoop, loop_for
 from .progress import ProgressBar, waiting_for
 
-_STATUS_INTERVAL = 0.1
+_STATUS_INTERVAL = 0.1  # seconds
 
 
 def run_experiment(
@@ -40,9 +43,11 @@ def run_experiment(
 
     If ``pieces`` is given, the trace goes there instead, a batch of steps at a time.
     """
-    loop = None if processes else loop_for(experiment, experiment.timing.steps)
+    loop = None
+    if not processes:
+        loop = loop_for(experiment, experiment.timing.steps)
     if loop is None:
-        _compile_for_nodes(experiment)
+        _compile_for_nodes(experiment.scheme, experiment.timing)
     with (
         Interrupts("the launcher") as interrupts,
         Spool.create(folder, experiment.header(), experiment.attack) as spool,
@@ -57,8 +62,7 @@ def run_experiment(
                     experiment.run_config(), spool.folder, interrupts, show, placement
                 )
             else:
-                by_loop = loop and _run_loop(loop, experiment, spool, interrupts, show)
-                ending = by_loop or _run_nodes(experiment, spool, interrupts, show)
+                ending = _run_in_this_process(loop, experiment, spool, interrupts, show)
         interrupts.disarm()
         with waiting_for("writing the record"):
             return assemble(spool, ending, pieces)
@@ -72,13 +76,13 @@ def run_unrecorded(experiment: Experiment) -> tuple[Summary, Log]:
         experiment.code.imported(),
     ):
         with signals_kept_from_numba() as handle_signals:
-            ending = run_in_memory(_build_nodes(experiment, spool), handle_signals)
+            nodes = _build_nodes(experiment.run_config(), spool)
+            ending = run_in_memory(nodes, handle_signals)
         return summarize_spool(spool, ending)
 
 
-def _compile_for_nodes(experiment: Experiment) -> None:
+def _compile_for_nodes(scheme: RunningScheme[Any], timing: Timing) -> None:
     """Before they start, so that none of them keeps the others waiting."""
-    scheme, timing = experiment.scheme, experiment.timing
     if (
         isinstance(scheme, KernelScheme)
         and not was_compiled(scheme.kernel_name)
@@ -88,21 +92,37 @@ def _compile_for_nodes(experiment: Experiment) -> None:
             scheme.compile()
 
 
+def _run_in_this_process(
+    loop: OneLoop | None,
+    experiment: Experiment,
+    spool: Spool,
+    interrupts: Interrupts,
+    show: Progress,
+) -> Stop:
+    if loop:
+        ending = _run_loop(loop, experiment.plant.setup, spool, interrupts, show)
+        if ending:
+            return ending
+    return _run_nodes(experiment.run_config(), spool, interrupts, show)
+
+
 def _run_loop(
-    loop: CompiledRuns, experiment: Experiment, spool: Spool, interrupts: Interrupts, show: Progress
+    loop: OneLoop, setup: PlantSetup, spool: Spool, interrupts: Interrupts, show: Progress
 ) -> Stop | None:
     """Leave the working files that the nodes would. None if it fails, for them to say why."""
-    journal, attack_log = spool.open_journal(), spool.open_attack_log()
+    journal = spool.open_journal()
+    attack_log = spool.open_attack_log()
+    planned_steps = spool.header().timing.steps
 
     def take(logged: Logged) -> Stop | None:
         write_whole(attack_log, logged.attack.tobytes())
         journal(logged.as_batch())
-        done, is_jammed = int(logged.step[-1]) + 1, bool(logged.attack[-1])
-        show(LiveStatus(done, experiment.timing.steps, jamming=is_jammed))
+        steps_done = int(logged.step[-1]) + 1
+        show(LiveStatus(steps_done, planned_steps, jamming=bool(logged.attack[-1])))
         return interrupts.look()
 
     try:
-        outcome = loop.run(experiment.plant.setup, take, with_indices=True)
+        outcome = loop.run(setup, take, with_indices=True)
     except Halt as halt:
         outcome = Outcome(halt.ending.status, halt.ending.reason)
     except RunError as error:  # the disk is full
@@ -113,10 +133,9 @@ def _run_loop(
     return Stop(outcome.status, outcome.reason)
 
 
-def _run_nodes(
-    experiment: Experiment, spool: Spool, interrupts: Interrupts, show: Progress
-) -> Stop:
-    nodes, shown = _build_nodes(experiment, spool), 0.0
+def _run_nodes(config: RunConfig, spool: Spool, interrupts: Interrupts, show: Progress) -> Stop:
+    nodes = _build_nodes(config, spool)
+    shown = 0.0  # when the status was last shown
 
     def watch() -> Stop | None:
         nonlocal shown
@@ -124,7 +143,8 @@ def _run_nodes(
             shown = time.monotonic()
             for node in nodes.values():
                 node.flush()
-            if status := nodes[PLANT].status():
+            status = nodes[PLANT].status()
+            if status:
                 show(status.with_jammers(nodes[JAMMER].status()))
         handle_signals()
         return interrupts.look()
@@ -135,7 +155,5 @@ def _run_nodes(
         )
 
 
-def _build_nodes(experiment: Experiment, spool: Spool) -> dict[Role, Node]:
-    return {
-        role: build_node(config, spool) for role, config in experiment.run_config().configs.items()
-    }
+def _build_nodes(config: RunConfig, spool: Spool) -> dict[Role, Node]:
+    return {role: build_node(own, spool) for role, own in config.configs.items()}

@@ -11,7 +11,7 @@ import jamloop
 from jamloop.attacker.plan import Planner
 from jamloop.attacker.strategy import BlindStrategy
 from jamloop.lab.experiment.experiment import prepare
-from jamloop.lab.running.one_loop.run import CompiledRuns, why_not_compiled
+from jamloop.lab.running.one_loop.run import OneLoop, why_not_one_loop
 from jamloop.lab.studies.points import MEASURES
 from jamloop.theory.schemes.registry import BUILT_IN
 from support import DATA
@@ -22,6 +22,7 @@ SCHEMES = [
     name if name == "standard" else pytest.param(name, marks=pytest.mark.slow) for name in BUILT_IN
 ]
 LOOPS = ["heater_pi.toml", "reactor_pi.toml", "jordan_gain.toml"]
+TRAIN = {"deliveries": [9, 4, 20], "repeat": [2, 1, 3], "start": 7}
 STRATEGIES = [
     {"kind": "none"},
     bernoulli(0.05),
@@ -104,7 +105,7 @@ def assert_same_run(scenario, processes=False, as_machine_code=True):
     """Every field of the summary and every byte of the record, of the loop and of the nodes."""
     with patch("jamloop.lab.running.local.loop_for", return_value=None):
         nodes = jamloop.run(scenario, out="nodes", processes=processes)
-    loop = CompiledRuns(prepare(scenario), as_machine_code)
+    loop = OneLoop(prepare(scenario), as_machine_code)
     with (
         patch("jamloop.lab.running.local.loop_for", return_value=loop),
         patch("jamloop.lab.running.local.run_in_memory", None),
@@ -147,8 +148,10 @@ def test_an_overflow_under_a_deadline_gets_inputs_up_to_the_next_sample():
 
 
 @pytest.mark.parametrize("as_machine_code", [False, True])
-def test_bursts_of_samples_are_jammed_as_on_the_nodes(as_machine_code):
-    scenario = reactor().with_attack({"kind": "bursts", "bursts": [3, 0, 1], "deliveries": 9})
+@pytest.mark.parametrize("keys", [{"deliveries": 9}, TRAIN | {"once": True}])
+def test_bursts_of_samples_are_jammed_as_on_the_nodes(keys, as_machine_code):
+    attack = keys | {"kind": "bursts", "bursts": [3, 0, 1]}
+    scenario = reactor().with_attack(attack).set({"steps": 600})
     assert assert_same_run(scenario, as_machine_code=as_machine_code).losses.longest_burst == 3
 
 
@@ -229,10 +232,10 @@ def test_a_users_own_class_takes_the_general_path_and_the_sweep_says_so():
 
 def test_what_else_is_not_compiled():
     forging = reactor().with_attack(bernoulli(0.1) | {"effect": "bias", "cells": 1})
-    assert "forges" in why_not_compiled(prepare(forging))
-    assert why_not_compiled(prepare(reactor().set({"network.realtime": True}))) == "real time"
+    assert "forges" in why_not_one_loop(prepare(forging))
+    assert why_not_one_loop(prepare(reactor().set({"network.realtime": True}))) == "real time"
     assert all(
-        why_not_compiled(prepare(reactor().with_attack(attack))) is None for attack in STRATEGIES
+        why_not_one_loop(prepare(reactor().with_attack(attack))) is None for attack in STRATEGIES
     )
 
 

@@ -10,7 +10,8 @@ import pytest
 import jamloop
 from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.results.intervals import estimate
-from jamloop.lab.running.schedule_check import check_schedule
+from jamloop.lab.results.verdict.of_schedule import check_schedule
+from jamloop.lab.running.jammed_steps import attack_log_of
 from jamloop.lab.studies.expected_cost import expectation
 from support import DATA
 from support.commands import cli, sets
@@ -19,6 +20,12 @@ from support.scenarios import bernoulli, reactor
 CASES = DATA / "cases" / "verdicts"
 QUIETLY = ("--in-process", "--no-plot")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def checked(scenario):
+    experiment = prepare(scenario)
+    log = attack_log_of(experiment, by_running=False)
+    return check_schedule(experiment.header(), experiment.attack, log)
 
 
 def worst_excess(lost, duty):
@@ -151,7 +158,7 @@ def test_each_promise_of_design_and_of_a_check_holds_in_the_run(seed):
     certificate = jamloop.design(scenario).certificate
     for attack in attacks:
         attacked = scenario.with_attack(attack)
-        _, promised, verdict = check_schedule(prepare(attacked))
+        promised, verdict = checked(attacked)
         record = jamloop.run(attacked)
         summary, trace, tail = record.summary, record.trace, slice(-100, None)
         assert summary["certified"] or not verdict.certified, (attack, summary["verdict"])

@@ -1,4 +1,4 @@
-"""The simulated plants, as the compiled loop drives them."""
+"""The simulated plants, as the one loop drives them."""
 
 from typing import Any, Final, NamedTuple
 
@@ -20,19 +20,24 @@ _PENDULUM: Final = (
 
 @kernel
 class CheckedCart(NamedTuple):
-    """As behind any ``plant.model``, there is no w or v, and each step is held to the model."""
+    """The built-in pendulum, with each step checked against the linear model.
+
+    As for any ``plant.model``, w and v are ignored.
+    """
 
     cart: Cart
     check: ModelCheck
-    model_violations: Integers  # how often, in its one entry
+    model_violations: Integers  # an array of one entry, so that a kernel can count in it
 
     def observe(self, y: list[float], x: Vector, v: Vector) -> None:
         y[0], y[1] = self.cart.sensed(x)
-        self.model_violations[0] += self.check.output_violates(x, y)
+        if self.check.output_violates(x, y):
+            self.model_violations[0] += 1
 
     def drive(self, after: list[float], x: Vector, u: Vector, w: Vector) -> None:
         after[0], after[1], after[2], after[3] = self.cart.stepped(x, u[0])
-        self.model_violations[0] += self.check.step_violates(x, u, after)
+        if self.check.step_violates(x, u, after):
+            self.model_violations[0] += 1
 
 
 def simulated_plant(model: Model, setup: PlantSetup) -> Any:

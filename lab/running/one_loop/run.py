@@ -1,58 +1,71 @@
-"""Takes an experiment through the compiled loop, a batch of steps at a time."""
+"""Takes an experiment through the one loop, a batch of steps at a time."""
 
+import copy
 import math
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from typing import IO, Any, Final, cast
+from contextlib import contextmanager
+from typing import IO, Any, Final, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from ....attacker.plan import Attack
-from ....base.arrays import Matrix, count_of
-from ....base.kernels import COMPILING, LOADED, machine_code_pays, note_compiled, was_compiled
+from ....base.arrays import Matrix
+from ....base.kernels import (
+    COMPILING,
+    LOADED,
+    machine_code_pays,
+    note_compiled,
+    try_compiling,
+    was_compiled,
+)
 from ....base.signals import signals_kept_from_numba
-from ....nodes.journal import SAMPLED, Outcome, split_up
+from ....nodes.journal import Outcome
 from ....nodes.plants.interface import PlantSetup
 from ....nodes.plants.limits import divergence, limits_for
-from ....nodes.plants.noise import NoiseSource, disturbances, noises
+from ....nodes.plants.noise import disturbances, noises
 from ....protocol.messages import Stop
-from ....protocol.quantizer import OVERFLOW, UNQUANTIZED, encode
+from ....protocol.quantizer import UNQUANTIZED
 from ....protocol.tags import TAG_BYTES
 from ....theory.envelope import Terms, walk
 from ....theory.schemes.kernel_scheme import KernelScheme
-from ....theory.schemes.registry import BUILT_IN
 from ...experiment.experiment import Experiment
-from ...results.counts import Counts
-from ...results.summarize import shape_of, summarize
+from ...results.summarize import Summarizer
 from ...results.summary import Summary
 from ...results.trace import Logged
 from ..progress import waiting_for
 from . import loop
-from .jamming import Jamming, unknown_strategies
+from .batches import Batches
+from .jamming import BlindParts, adaptive_parts, unknown_strategies
 from .plants import CheckedCart, simulated_plant
 
-_NUMBERS_IN_A_BATCH: Final = 2**16  # so that a batch stays in the processor's cache
-_STEPS_IN_A_BATCH: Final = 512  # at least, and when interpreted
 _BOUNDS_IN_MEMORY: Final = 2**22  # bytes; a longer run keeps its error bounds on the disk
+_BYTES_READ_AT_ONCE: Final = 2**18
+
+Take: TypeAlias = Callable[[Logged], Stop | None]
+"""Gets each batch of a run's steps, and may stop the run."""
 
 
-def why_not_compiled(experiment: Experiment) -> str | None:
-    """What keeps this experiment from the compiled loop, if anything does."""
-    setup, attack = experiment.plant.setup, experiment.attack
-    if experiment.scheme_name not in BUILT_IN:
+def why_not_one_loop(experiment: Experiment) -> str | None:
+    """What only the nodes can run of this experiment; None if the one loop can run it all."""
+    setup = experiment.plant.setup
+    if not isinstance(experiment.scheme, KernelScheme):
         return f"the scheme {experiment.scheme_name}"
     if simulated_plant(experiment.plant.model, setup) is None:
         return f"the plant {setup.model}"
-    if kinds := unknown_strategies(attack):
+    kinds = unknown_strategies(experiment.attack)
+    if kinds:
         return f"the strategy {kinds[0]}"
-    if attack.forges:
+    if experiment.attack.forges:
         return "an attack that forges indices"
-    return "real time" if experiment.timing.network.realtime else None
+    if experiment.timing.network.realtime:
+        return "real time"
+    return None
 
 
 def loop_name(experiment: Experiment) -> str:
-    """That of the loop's machine code, which serves plants of any size."""
+    """The name of the loop's machine code, which serves plants of any size."""
     plant = "linear" if experiment.plant.setup.model is None else "pendulum"
     return f"loop-{_scheme_of(experiment).kernel_name}-{plant}"
 
@@ -62,185 +75,275 @@ def seconds_for(experiment: Experiment, steps: int) -> float:
     return _scheme_of(experiment).seconds_for(steps)
 
 
-def loop_for(experiment: Experiment, steps: int) -> "CompiledRuns | None":
+def loop_for(experiment: Experiment, steps: int) -> "OneLoop | None":
     """Compiled if that pays for this many steps in all. None if only the nodes can run it."""
-    if why_not_compiled(experiment):
+    if why_not_one_loop(experiment):
         return None
     name = loop_name(experiment)
     with waiting_for("loading machine code" if was_compiled(name) else COMPILING):
-        return CompiledRuns(experiment, machine_code_pays(name, seconds_for(experiment, steps)))
+        return OneLoop(experiment, machine_code_pays(name, seconds_for(experiment, steps)))
 
 
 def _scheme_of(experiment: Experiment) -> KernelScheme[Any]:
     return cast(KernelScheme[Any], experiment.scheme)
 
 
-class CompiledRuns:
-    """Runs of one experiment that the loop can take. Making it compiles, if need be."""
+class _Argument(NamedTuple):
+    """An argument of ``run_steps`` whose arrays the loop changes."""
+
+    value: Any
+    handle: Any  # what the loop is given: the value itself, unless the loop is machine code
+
+
+class OneLoop:
+    """Runs one experiment, as often as it is asked, with any seed or attack.
+
+    It sets up once what all those runs share. If machine code is wanted but cannot be had, it
+    runs interpreted, with the same results.
+    """
 
     def __init__(self, experiment: Experiment, as_machine_code: bool = True) -> None:
-        self._experiment, self._header = experiment, experiment.header()
-        self._shape, scheme = shape_of(self._header), experiment.scheme
-        self._no_counts = Counts(self._header)
-        self._limits = limits_for(scheme, experiment.plant.setup, experiment.design.targets)
-        self._settings, self._is_compiled = _settings(experiment), as_machine_code
-        self._run_steps: Callable[..., Any] = loop.run_steps
-        self._handle_to: Callable[[Any], Any] = lambda value: value
-        rules: Any = scheme
-        if as_machine_code:
-            with signals_kept_from_numba():  # half imported, it would stay unusable
-                from ....base.handles import handle_to
-
-            self._handle_to, rules = handle_to, handle_to(_scheme_of(experiment).rules)
-        sensor = rules if experiment.timing.event_triggered else self._handle_to(loop.NoEvents())
-        self._scheme, self._limits_handle = (rules, sensor), self._handle_to(self._limits)
-        first, u = scheme.start(), [0.0] * (self._shape.periods * self._shape.inputs)
-        self._start = self._handle_to(loop.LoopState(first, first, u))
-        self._plant = self._handle_to(
-            simulated_plant(experiment.plant.model, experiment.plant.setup)
+        self._experiment = experiment
+        self._summarizer = Summarizer(experiment.header())
+        self._shape = self._summarizer.shape
+        self._settings = _settings(experiment)
+        self._limits = limits_for(
+            experiment.scheme, experiment.plant.setup, experiment.design.targets
         )
-        if as_machine_code:
-            self._compile()
+        self._handle_signals: Callable[[], None] | None = None  # set during a ``series``
+        if not (as_machine_code and try_compiling(self._compile)):
+            self._set_up(experiment.scheme, handle_to=None)
+            self._run_steps: Callable[..., Any] = loop.run_steps
 
-    def _compile(self) -> None:
-        from ....base.compiler import compiled
+    @property
+    def is_machine_code(self) -> bool:
+        return self._handle_to is not None
 
-        jamming = Jamming(self._experiment.attack, self._experiment.timing, 0)
-        fixed = self._arguments(
-            self._simulation(self._plant, self._experiment.plant.setup), jamming
-        )
-        batch = self._empty_batch(range(2), jamming, None, None)
-        self._run_steps = compiled(loop.run_steps, *fixed, self._start, self._handle_to(batch))
-        LOADED[walk] = compiled(walk, Terms(*[0.0] * 5), np.zeros(2), batch.overflowed, np.zeros(2))
-        note_compiled(loop_name(self._experiment))
+    def _set_up(self, rules: Any, handle_to: Callable[[Any], Any] | None) -> None:
+        """Make the arguments of ``run_steps`` that can serve every run."""
+        experiment = self._experiment
+        self._handle_to = handle_to
+        self._rules = self._handle(rules)
+        self._sensor = self._rules
+        if not experiment.timing.event_triggered:
+            self._sensor = self._handle(loop.NoEvents())
+        self._limits_handle = self._handle(self._limits)
+        first_state = experiment.scheme.start()
+        no_inputs = [0.0] * (self._shape.periods * self._shape.inputs)
+        self._start = self._handle(loop.LoopState(first_state, first_state, no_inputs))
+        self._simulation = self._new_simulation(experiment.plant.setup)
+        self._jammers = self._new_jammers(experiment.attack)
+        self._batches: dict[tuple[bool, bool], Batches] = {}
 
-    def _arguments(self, simulation: loop.Simulation, jamming: Jamming) -> tuple[Any, ...]:
-        """Those of ``run_steps`` that stay from one batch to the next."""
-        plant, budgets = self._handle_to(simulation), self._handle_to(jamming.budget_table)
-        return (
-            *self._scheme,
-            plant,
+    def _compile(self) -> bool:
+        """Load or compile the machine code. Returns True, or raises."""
+        with signals_kept_from_numba():  # half imported, Numba would stay unusable
+            from ....base.compiler import compiled
+            from ....base.handles import handle_to
+
+        self._set_up(_scheme_of(self._experiment).rules, handle_to)
+        self._run_steps = compiled(
+            loop.run_steps,
+            self._rules,
+            self._sensor,
+            self._simulation.handle,
             self._limits_handle,
-            budgets,
+            self._jammers.handle,
             self._settings,
-            loop.new_counters(self._is_compiled),
+            loop.new_counters(as_machine_code=True),
+            self._start,
+            self._batches_for(has_w=False, has_v=False).handle,
         )
+        terms = Terms(*[0.0] * len(Terms._fields))
+        LOADED[walk] = compiled(walk, terms, np.zeros(2), np.zeros(2, dtype=bool), np.zeros(2))
+        note_compiled(loop_name(self._experiment))
+        return True
+
+    @contextmanager
+    def series(self) -> Iterator[Callable[[], None]]:
+        """The runs within this share one guard against signals, which is slow to set up."""
+        if self._handle_signals:
+            yield self._handle_signals
+            return
+        with signals_kept_from_numba() as self._handle_signals:
+            try:
+                yield self._handle_signals
+            finally:
+                self._handle_signals = None
 
     def summary(self, setup: PlantSetup) -> Summary | None:
-        """Of the run with this seed. None if it would fail, for the nodes to say why."""
-        counts = self._no_counts.copy()
+        """That of the run with this setup. None if it would fail, for the nodes to say why."""
+        counts = self._summarizer.new_counts()
+        is_certified = self._experiment.design.certificate is not None
         with tempfile.SpooledTemporaryFile(_BOUNDS_IN_MEMORY) as bounds:
 
-            def take(logged: Logged) -> None:
+            def take(logged: Logged, _: Batches) -> None:
                 counts.add(logged)
-                bounds.write(logged.numbers.error_bound.tobytes())
+                if is_certified:
+                    bounds.write(logged.numbers.error_bound.tobytes())
 
-            outcome = self.run(setup, take)
+            outcome = self._run(setup, take, attack=None)
             if outcome is None:
                 return None
-            return summarize(self._header, counts, outcome, _read_back(bounds), counts.steps)
+            return self._summarizer.summarize(counts, outcome, _read_back(bounds), counts.steps)
 
     def run(
         self,
         setup: PlantSetup,
-        take: Callable[[Logged], Stop | None],
+        take: Take,
         attack: Attack | None = None,
         with_indices: bool = False,
     ) -> Outcome | None:
-        """How it ended, or None if it failed. ``take`` gets each batch, and may stop the run.
+        """Return how the run ended, or None if it failed.
 
-        ``attack`` replaces the experiment's own.
+        ``take`` may keep the batches that it gets. ``attack`` replaces the experiment's own.
         """
-        model, timing = self._experiment.plant.model, self._experiment.timing
-        jamming = Jamming(attack or self._experiment.attack, timing, setup.seed)
-        w, v = disturbances(model, setup), noises(model, setup)
-        is_its_own = setup.model is not None or setup.true_plant is not None
-        plant = simulated_plant(model, setup) if is_its_own else None
-        simulation = self._simulation(plant or self._plant, setup)
-        *fixed, counters = self._arguments(simulation, jamming)
-        loop_state, began, stop = self._start, time.monotonic(), None
-        size = max(_STEPS_IN_A_BATCH, self._is_compiled * _NUMBERS_IN_A_BATCH // self._shape.width)
-        with signals_kept_from_numba() as handle_signals:
-            while counters.step < timing.steps and counters.ending == loop.GOING and not stop:
-                first, counters.report_bits = counters.step, 0
-                batch = self._empty_batch(
-                    range(first, min(first + size, timing.steps)), jamming, w, v
-                )
+
+        def take_copy(logged: Logged, batches: Batches) -> Stop | None:
+            logged = copy.deepcopy(logged)
+            if with_indices:
+                logged = logged._replace(indices=batches.indices(logged, self._experiment.grid))
+            return take(logged)
+
+        return self._run(setup, take_copy, attack)
+
+    def _run(
+        self,
+        setup: PlantSetup,
+        take: Callable[[Logged, Batches], Stop | None],
+        attack: Attack | None,
+    ) -> Outcome | None:
+        experiment = self._experiment
+        timing = experiment.timing
+        tag_bits = 8 * TAG_BYTES if experiment.loop.authenticate else 0
+        simulation = self._simulation_from(setup)
+        jammers = self._jammers_for(attack)
+        blind_parts = BlindParts(attack or experiment.attack, timing, setup.seed)
+        w = disturbances(experiment.plant.model, setup, timing.periods)
+        v = noises(experiment.plant.model, setup)
+        batches = self._batches_for(has_w=w is not None, has_v=v is not None)
+        limits, limits_handle = self._limits_for(setup)
+        counters = loop.new_counters(self.is_machine_code)
+
+        loop_state = self._start
+        step = 0
+        ending = loop.GOING
+        stop = None
+        began = time.monotonic()
+        with self.series() as handle_signals:
+            while step < timing.steps and ending == loop.GOING and not stop:
+                wanted = range(step, min(step + batches.size, timing.steps))
+                batch = batches.begin(wanted, blind_parts, w, v)
+                counters.batch_end = wanted.stop
+                counters.report_bits = 0
                 try:
                     loop_state = self._run_steps(
-                        *fixed, counters, loop_state, self._handle_to(batch)
+                        self._rules,
+                        self._sensor,
+                        simulation.handle,
+                        limits_handle,
+                        jammers.handle,
+                        self._settings,
+                        counters,
+                        loop_state,
+                        batch,
                     )
                 except (ArithmeticError, ValueError):
                     return None
                 handle_signals()
-                if counters.step > first:
-                    logged = self._logged(batch, range(first, counters.step), counters.report_bits)
-                    stop = take(self._with_indices(logged, batch) if with_indices else logged)
-        x = [float(entry) for entry in simulation.x]
-        bound = loop_state.state.bound if counters.step >= counters.due else 0.0
-        # Where interpreted code raises an exception, compiled code goes on with NaN.
-        is_nan = self._limits.has_bound and math.isnan(loop_state.state.bound)
-        if counters.ending == loop.IRREGULAR or is_nan or not all(map(math.isfinite, x)):
+                step = int(counters.step)
+                ending = int(counters.ending)
+                taken = range(wanted.start, step)
+                if taken:
+                    report_bits = int(counters.report_bits)
+                    logged = batches.logged(taken, timing.step_seconds, report_bits, tag_bits)
+                    stop = take(logged, batches)
+
+        x = [float(entry) for entry in simulation.value.x]
+        bound = loop_state.state.bound
+        # Where interpreted code raises an exception, machine code goes on with NaN.
+        bound_is_nan = limits.has_bound and math.isnan(bound)
+        if ending == loop.FAILED or bound_is_nan or not all(map(math.isfinite, x)):
             return None
-        ending = divergence(self._limits, x, bound, counters.step) or stop or Stop("completed")
-        model_violations = int(plant.model_violations[0]) if isinstance(plant, CheckedCart) else 0
-        seconds = time.monotonic() - began
-        return Outcome(ending.status, ending.reason, seconds, list(x), model_violations, 0)
-
-    def _vectors(self, values: Matrix) -> Any:
-        """Interpreted, lists are the faster."""
-        return values if self._is_compiled else values.tolist()
-
-    def _simulation(self, plant: object, setup: PlantSetup) -> loop.Simulation:
-        x, y = np.array(setup.x0, dtype=float), np.zeros(self._shape.outputs)
-        committed = np.zeros((self._settings.lag, self._shape.inputs))
-        x, y, after = map(self._vectors, (x, y, x.copy()))
-        return loop.Simulation(plant, x, y, after, committed)
-
-    def _empty_batch(
-        self, steps: range, jamming: Jamming, w: NoiseSource | None, v: NoiseSource | None
-    ) -> loop.StepBatch:
-        count, periods = len(steps), self._shape.periods
-        pushes = w.take(count * periods) if w else np.empty((count * periods, 0))
-        return loop.StepBatch(
-            w=self._vectors(pushes.reshape(count, periods, pushes.shape[1])),
-            v=self._vectors(v.take(count) if v else np.empty((count, 0))),
-            attack=jamming.ahead(steps),
-            numbers=np.empty((self._shape.width, count)),
-            states_within=np.empty((count, periods - 1, self._shape.states)),
-            flags=np.empty(count, dtype=np.int64),
-            overflowed=np.zeros(count, dtype=bool),
-            digits=np.zeros((count, self._shape.outputs + 1), dtype=np.int64),
+        if step < counters.due:
+            bound = 0.0  # it counts only when a sample is due
+        stop = divergence(limits, x, bound, step) or stop or Stop("completed")
+        plant = simulation.value.plant
+        return Outcome(
+            status=stop.status,
+            reason=stop.reason,
+            seconds=time.monotonic() - began,
+            final_state=list(x),
+            model_violations=int(plant.model_violations[0])
+            if isinstance(plant, CheckedCart)
+            else 0,
+            unchecked_steps=0,
         )
 
-    def _with_indices(self, logged: Logged, batch: loop.StepBatch) -> Logged:
-        rows, grid = np.flatnonzero(logged.flagged(SAMPLED)), self._experiment.grid
-        if grid.levels == UNQUANTIZED:
-            samples = logged.numbers.y[rows].tolist()
-            return logged._replace(indices=[encode(y, ((), ()), UNQUANTIZED) for y in samples])
-        # As Python's integers, since an index can be wider than 64 bits.
-        indices: Any = grid.index_of(list(batch.digits[rows].T.astype(object)))
-        indices[batch.overflowed[rows]] = OVERFLOW
-        return logged._replace(indices=indices.tolist())
+    def _handle(self, value: Any) -> Any:
+        return self._handle_to(value) if self._handle_to else value
 
-    def _logged(self, batch: loop.StepBatch, steps: range, report_bits: int) -> Logged:
-        count, tag_bits = len(steps), 8 * TAG_BYTES * self._experiment.loop.authenticate
-        return Logged(
-            step=np.arange(steps.start, steps.stop),
-            step_seconds=self._experiment.step_seconds,
-            numbers=split_up(batch.numbers[:, :count].T, self._shape),
-            states_within=batch.states_within[:count],
-            flags=batch.flags[:count],
-            attack=batch.attack[:count],
-            indices=[],
-            overflows=np.flatnonzero(batch.overflowed[:count]),
-            timing=np.empty((0, 2)),
-            extra_bits=int(report_bits) + tag_bits * count_of(batch.flags[:count] & SAMPLED > 0),
+    def _limits_for(self, setup: PlantSetup) -> tuple[Any, Any]:
+        """The limits, and their handle. The size at which a run diverges depends on its setup."""
+        own = self._experiment.plant.setup
+        if (setup.x0, setup.disturbance_schedule, setup.noise_schedule) == (
+            own.x0,
+            own.disturbance_schedule,
+            own.noise_schedule,
+        ):
+            return self._limits, self._limits_handle
+        limits = limits_for(self._experiment.scheme, setup, self._experiment.design.targets)
+        return limits, self._handle(limits)
+
+    def _new_simulation(self, setup: PlantSetup) -> _Argument:
+        def vector(values: list[float]) -> Any:
+            return np.array(values, dtype=float) if self.is_machine_code else list(values)
+
+        simulation = loop.Simulation(
+            plant=simulated_plant(self._experiment.plant.model, setup),
+            x=vector([float(entry) for entry in setup.x0]),
+            y=vector([0.0] * self._shape.outputs),
+            after=vector([0.0] * self._shape.states),
+            committed=np.zeros((self._settings.lag, self._shape.inputs)),
         )
+        return _Argument(simulation, self._handle(simulation))
+
+    def _simulation_from(self, setup: PlantSetup) -> _Argument:
+        """The plant at its start. All runs of the linear model itself share one."""
+        if not (_is_the_model(setup) and _is_the_model(self._experiment.plant.setup)):
+            return self._new_simulation(setup)
+        simulation = self._simulation.value
+        simulation.x[:] = [float(entry) for entry in setup.x0]
+        simulation.committed.fill(0.0)
+        return self._simulation
+
+    def _new_jammers(self, attack: Attack) -> _Argument:
+        parts = adaptive_parts(attack)
+        return _Argument(parts, self._handle(parts))
+
+    def _jammers_for(self, attack: Attack | None) -> _Argument:
+        """The adaptive parts at their start, of this attack or else of the experiment's."""
+        if attack is not None:
+            return self._new_jammers(attack)
+        parts = self._jammers.value
+        parts.spent.fill(0)
+        parts.is_spending.fill(False)
+        parts.samples_so_far.fill(0)
+        return self._jammers
+
+    def _batches_for(self, has_w: bool, has_v: bool) -> Batches:
+        if (has_w, has_v) not in self._batches:
+            self._batches[has_w, has_v] = Batches(self._shape, has_w, has_v, self._handle_to)
+        return self._batches[has_w, has_v]
+
+
+def _is_the_model(setup: PlantSetup) -> bool:
+    return setup.model is None and setup.true_plant is None
 
 
 def _settings(experiment: Experiment) -> loop.Settings:
-    scheme, timing = experiment.scheme, experiment.timing
+    scheme = experiment.scheme
+    timing = experiment.timing
     return loop.Settings(
         levels=loop.NO_LEVELS if scheme.levels == UNQUANTIZED else scheme.levels,
         box_sizes=scheme.box_sizes,
@@ -256,5 +359,9 @@ def _settings(experiment: Experiment) -> loop.Settings:
 
 def _read_back(bounds: IO[bytes]) -> Iterator[Matrix]:
     bounds.seek(0)
-    while data := bounds.read(_NUMBERS_IN_A_BATCH):
+    while data := bounds.read(_BYTES_READ_AT_ONCE):
         yield np.frombuffer(data)
+
+
+CompiledRuns = OneLoop  # until its last user has switched
+why_not_compiled = why_not_one_loop
