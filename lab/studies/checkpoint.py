@@ -23,24 +23,28 @@ class Checkpoint:
         self._file = file
         self.entries: dict[str, Any] = {}
         file.seek(0)
-        whole = 0
+        sound_bytes = 0
         for line in file:
+            if not line.endswith(b"\n"):  # a killed sweep may have left half a line
+                break
             try:
-                key, value = msgspec.json.decode(line if line.endswith(b"\n") else b"")
+                key, value = msgspec.json.decode(line)
             except (ValueError, TypeError):
                 break
-            self.entries[key], whole = value, whole + len(line)
-        file.truncate(whole)  # a killed sweep may have left half a line
+            self.entries[key] = value
+            sound_bytes += len(line)
+        file.truncate(sound_bytes)
 
     def add(self, key: str, value: Any) -> None:
         line = msgspec.json.encode((key, value))
         self._file.write(line + b"\n")
         self._file.flush()
-        self.entries[key] = msgspec.json.decode(line)[1]
+        _, self.entries[key] = msgspec.json.decode(line)  # as it would be read back
 
 
 @contextmanager
 def open_checkpoint(folder: Path, fingerprint: str) -> Iterator[Checkpoint]:
+    """Begin or resume the sweep that has this fingerprint, and lock its folder meanwhile."""
     path = folder / _FILE
     if not path.exists():
         require_empty(folder)
@@ -50,12 +54,13 @@ def open_checkpoint(folder: Path, fingerprint: str) -> Iterator[Checkpoint]:
     lock = Lock(folder / _LOCK)
     if not lock.acquire():
         raise InputError(f"another sweep is writing to {folder}; wait for it")
-    fresh = refused = False
+    is_new = False
+    was_refused = False
     try:
         with path.open("a+b") as file:
             checkpoint = Checkpoint(file)
-            fresh = not checkpoint.entries
-            if fresh:
+            is_new = not checkpoint.entries
+            if is_new:
                 checkpoint.add(_SWEEP, fingerprint)
             elif checkpoint.entries.get(_SWEEP) != fingerprint:
                 raise InputError(
@@ -65,12 +70,12 @@ def open_checkpoint(folder: Path, fingerprint: str) -> Iterator[Checkpoint]:
                 )
             yield checkpoint
     except InputError:
-        refused = True
+        was_refused = True
         raise
     finally:
         lock.release()
         with suppress(OSError):
             (folder / _LOCK).unlink(missing_ok=True)
-            if fresh and refused:  # it must not stand in the way of its corrected self
+            if is_new and was_refused:  # so that the corrected command can use the folder
                 path.unlink()
                 folder.rmdir()

@@ -32,51 +32,88 @@ _LATEX: Final = {character: f"\\{character}" for character in "&%$#_{}"} | {
 def table_row(scheme: str, runs: Sequence[Summary], size: float, theory: Expectation) -> Table:
     """A mean is None unless each run has that measure. ``size`` is the scenario's own for x.
 
-    The share of lost steps is over all the runs, and the rest over those that did not diverge.
+    The shares of lost steps and of safe runs are over all the runs. The other measures are over
+    those that did not diverge.
     """
     held = [run for run in runs if not _has_diverged(run, size)]
     row: Table = {"scheme": scheme, "runs": len(runs), "diverged": len(runs) - len(held)}
     measured = {name: [getattr(run, name) for run in held] for name in QUALITY}
     measured["lost_share"] = [100 * run.losses.duty for run in runs]
-    carried = []
+    carried_by_few = []
     for name, values in measured.items():
-        is_known = values and None not in values
-        mean, low, high = estimate(values) if is_known else (None,) * 3
-        if theory.doubt and name not in _BOUNDED:
-            low = high = None
-        elif is_known and name in HEADINGS and few_carry_the_mean(values):
-            carried.append(HEADINGS[name])
+        mean = low = high = None
+        if values and None not in values:
+            mean, low, high = estimate(values)
+            if theory.doubt and name not in _BOUNDED:
+                low = high = None
+            elif name in HEADINGS and few_carry_the_mean(values):
+                carried_by_few.append(HEADINGS[name])
         row |= {name: mean, f"{name}_low": low, f"{name}_high": high}
-    doubts = [theory.doubt, carried and f"a few runs carry the mean of: {', '.join(carried)}"]
-    notes = [f"{doubt}, so no interval is given" for doubt in doubts if doubt]
-    notes += ["the means leave out the runs that diverged"] if 0 < len(held) < len(runs) else []
-    certified = sum(bool(run.certified) for run in runs)
-    return row | {"certified": certified, "expected_cost": theory.cost, "note": "; ".join(notes)}
+
+    notes = []
+    if theory.doubt:
+        notes.append(f"{theory.doubt}, so no interval is given")
+    if carried_by_few:
+        names = ", ".join(carried_by_few)
+        notes.append(f"a few runs carry the mean of: {names}, so no interval is given")
+    if 0 < len(held) < len(runs):
+        notes.append("the means leave out the runs that diverged")
+    row["certified"] = sum(1 for run in runs if run.certified)
+    row["expected_cost"] = theory.cost
+    row["note"] = "; ".join(notes)
+    return row | _safety(runs)
+
+
+def _safety(runs: Sequence[Summary]) -> Table:
+    """The runs that stayed safe, and their share with its interval. None with no ``[safe]``."""
+    flags = [run.safe for run in runs]
+    count = share = low = high = None
+    if None not in flags:
+        count = flags.count(True)
+        share, low, high = estimate(flags)
+    return {"safe": count, "safe_share": share, "safe_share_low": low, "safe_share_high": high}
 
 
 def _has_diverged(run: Summary, size: float) -> bool:
     """The run's first tenth shows the size that noise gives x, however near 0 it began."""
+    if run.status != "completed":
+        return True
     usual = max(size, run.head_norm or 0.0)
-    return run.status != "completed" or (run.final_norm or 0.0) >= _RAN_AWAY * usual
+    return run.final_norm is not None and run.final_norm >= _RAN_AWAY * usual
 
 
 def as_cells(rows: list[Table]) -> list[list[str]]:
     """The headings, and then each row, as text."""
-    cells = [["scheme", "diverged", "certified", *HEADINGS.values()]]
+    counted = ["diverged", "certified"]
+    if all(row["safe"] is not None for row in rows):
+        counted.insert(0, "safe")
+    cells = [["scheme", *counted, *HEADINGS.values()]]
     for row in rows:
-        counts = (f"{row[name]} of {row['runs']}" for name in ("diverged", "certified"))
-        cells.append([row["scheme"], *counts, *(_with_interval(row, name) for name in HEADINGS)])
+        counts = [f"{row[name]} of {row['runs']}" for name in counted]
+        means = [_with_interval(row, name) for name in HEADINGS]
+        cells.append([row["scheme"], *counts, *means])
     return cells
 
 
 def as_latex(rows: list[Table]) -> str:
-    heading, *body = (
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
-        for cells in as_cells(rows)
-    )
-    opening = r"\begin{tabular}{l" + "r" * (2 + len(HEADINGS)) + "}"
-    lines = [opening, r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    return "\n".join([*lines, *(f"% {note}" for note in notes_on(rows)), ""])
+    headings, *body = as_cells(rows)
+    alignment = "l" + "r" * (len(headings) - 1)
+    lines = [
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\hline",
+        _latex_row(headings),
+        r"\hline",
+        *map(_latex_row, body),
+        r"\hline",
+        r"\end{tabular}",
+        *(f"% {note}" for note in notes_on(rows)),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_row(cells: list[str]) -> str:
+    escapes = str.maketrans(_LATEX)
+    return " & ".join(cell.translate(escapes) for cell in cells) + r" \\"
 
 
 def notes_on(rows: list[Table]) -> list[str]:
@@ -84,12 +121,17 @@ def notes_on(rows: list[Table]) -> list[str]:
 
 
 def _with_interval(row: Table, name: str) -> str:
-    mean, high = row[name], row[f"{name}_high"]
+    mean = row[name]
     if mean is None:
         return "-"
     text = f"{mean:.0f}" if 100 <= mean < 1e6 else f"{mean:.3g}"
-    if name == "cost" and row["expected_cost"] == math.inf:
-        return f"infinite ({text} simulated)"
-    text = text if high is None else f"{text} ± {float(f'{high - mean:.2g}'):g}"
     expected = row["expected_cost"] if name == "cost" else None
-    return text if expected is None else f"{text} (expected {expected:.3g})"
+    if expected == math.inf:
+        return f"infinite ({text} simulated)"
+    high = row[f"{name}_high"]
+    if high is not None:
+        half_width = float(f"{high - mean:.2g}")  # two digits, but 120 and not 1.2e+02
+        text += f" ± {half_width:g}"
+    if expected is not None:
+        text += f" (expected {expected:.3g})"
+    return text

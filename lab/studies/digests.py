@@ -11,7 +11,7 @@ from ...base.errors import printable
 
 
 def digest(*values: Any) -> str:
-    """Of the values, and of every file that they name."""
+    """A fingerprint of the values, and of every file that they name."""
     hashed = hashlib.sha256(msgspec.json.encode(_as_valid_text(values), order="sorted"))
     for path in sorted(set(_files(values))):
         hashed.update(content_digest(path).encode())
@@ -27,14 +27,18 @@ def _as_valid_text(value: Any) -> Any:
 
 
 def content_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes() if path.is_file() else b"").hexdigest()
+    content = path.read_bytes() if path.is_file() else b""
+    return hashlib.sha256(content).hexdigest()
 
 
 def _files(value: Any) -> Iterable[Path]:
+    """Every path under a key "file", at any depth."""
     if isinstance(value, dict):
         if isinstance(value.get("file"), str):
             yield Path(value["file"])
         value = list(value.values())
-    for entry in value if isinstance(value, list | tuple) else ():
+    if not isinstance(value, list | tuple):
+        return
+    for entry in value:
         if isinstance(entry, dict | list | tuple):
             yield from _files(entry)

@@ -19,8 +19,8 @@ from ...launch.pipes import ONE_THREAD
 Job: TypeAlias = tuple[str, tuple[Any, ...]]
 """A key, and the function's arguments."""
 
-_CLUSTER_PATIENCE = 15
-_JOBS_FOR_A_WORKER = 3
+_CLUSTER_PATIENCE = 15  # seconds for which a cluster may have no worker
+_JOBS_FOR_A_WORKER = 3  # that are handed out ahead, so that it never waits for the next
 
 
 class Failure(Message):
@@ -38,8 +38,10 @@ def open_pool(workers: int | None, scheduler: str | None, is_trusted: bool) -> I
     if is_trusted and workers == 1 and not scheduler:
         yield _Here()
         return
-    with _safe_path(), closing(_Cluster(scheduler) if scheduler else _Cores(workers)) as pool:
-        yield pool
+    with _safe_path():
+        pool = _Cluster(scheduler) if scheduler else _Cores(workers)
+        with closing(pool):
+            yield pool
 
 
 @contextmanager
@@ -55,6 +57,7 @@ def _safe_path() -> Iterator[None]:
 
 
 def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the function's result, or a ``Failure`` if it raises."""
     try:
         return function(*arguments)
     except JamloopError as error:
@@ -86,10 +89,12 @@ class _Cores:
             initargs=(os.getpid(),),
             env=ONE_THREAD,
         )
-        self._executor, self._busy = self._start(), False
+        self._executor = self._start()
+        self._busy = False
 
     def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
-        waiting, self._busy = deque(jobs), True
+        waiting = deque(jobs)
+        self._busy = True
         while waiting:
             suspects: deque[Job] = deque()
             yield from self._until_broken(
@@ -108,20 +113,26 @@ class _Cores:
     def _until_broken(
         self, function: Callable[..., Any], waiting: deque[Job], broken: deque[Job], window: int
     ) -> Iterator[tuple[str, Any]]:
+        """Run the ``waiting`` jobs, ``window`` at a time, until they are done or a worker dies.
+
+        The jobs that were in flight then go into ``broken``, and new workers are started.
+        """
         running: dict[Future[Any], Job] = {}
         while running or (waiting and not broken):
             while waiting and not broken and len(running) < window:
-                job = waiting.popleft()
+                key, arguments = waiting.popleft()
                 try:
-                    running[self._executor.submit(guarded, function, *job[1])] = job
+                    future = self._executor.submit(guarded, function, *arguments)
                 except BrokenExecutor:
-                    broken.append(job)
+                    broken.append((key, arguments))
+                else:
+                    running[future] = (key, arguments)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job = running.pop(future)
+                key, arguments = running.pop(future)
                 try:
-                    yield job[0], future.result()
+                    yield key, future.result()
                 except BrokenExecutor:
-                    broken.append(job)
+                    broken.append((key, arguments))
         if broken:
             self.close()
             self._executor = self._start()
@@ -147,7 +158,8 @@ class _Cluster:
             raise InputError(
                 "a scheduler needs Dask; install jamloop with the extra [dask]"
             ) from None
-        self._dask, self._address = distributed, address
+        self._dask = distributed
+        self._address = address
         try:
             self._client = distributed.Client(
                 address, timeout=_CLUSTER_PATIENCE, set_as_default=False
@@ -156,17 +168,19 @@ class _Cluster:
             raise RunError(f"no Dask scheduler answers at {address} ({error})") from None
 
     def map(self, function: Callable[..., Any], jobs: Iterable[Job]) -> Iterator[tuple[str, Any]]:
-        submit = self._client.submit
-        running = {submit(guarded, function, *job[1], pure=False): job[0] for job in jobs}
+        running = {
+            self._client.submit(guarded, function, *arguments, pure=False): key
+            for key, arguments in jobs
+        }
         finished = self._dask.as_completed(list(running), loop=self._client.loop)
-        staffed = time.monotonic()
+        last_seen_workers = time.monotonic()
         while running:
             for future in finished.next_batch(block=False):
                 yield running.pop(future), self._result(future)
             time.sleep(0.05)
             if self._has_workers():
-                staffed = time.monotonic()
-            elif time.monotonic() > staffed + _CLUSTER_PATIENCE:
+                last_seen_workers = time.monotonic()
+            elif time.monotonic() > last_seen_workers + _CLUSTER_PATIENCE:
                 raise RunError(f"the Dask scheduler at {self._address} is gone, or has no workers")
 
     def close(self) -> None:

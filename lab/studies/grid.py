@@ -31,17 +31,25 @@ def make_cells(
     axes = {key: _values(key, values) for key, values in vary.items()}
     if "seed" in axes or not isinstance(seeds, Integral):
         raise InputError("seeds are not listed", Remedy("give their number as", option="seeds"))
-    if not 1 <= len(scenarios) * math.prod(map(len, axes.values())) * seeds <= MAX_POINTS:
+    points = len(scenarios) * math.prod(map(len, axes.values())) * seeds
+    if not 1 <= points <= MAX_POINTS:
         raise InputError(
             f"a sweep must have from 1 to {MAX_POINTS} points; change the grid or seeds"
         )
-    names = [scenario.name for scenario in scenarios]
-    names = [f"{name}-{i + 1}" if names.count(name) > 1 else name for i, name in enumerate(names)]
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     return [
         Cell({"scenario": name} | settings, scenario.set(settings))
-        for name, scenario in zip(names, scenarios, strict=True)
+        for name, scenario in zip(_distinct_names(scenarios), scenarios, strict=True)
         for settings in grid
+    ]
+
+
+def _distinct_names(scenarios: Sequence[Scenario]) -> list[str]:
+    """A name that several scenarios share gets each one's place in the list."""
+    names = [scenario.name for scenario in scenarios]
+    return [
+        f"{name}-{place}" if names.count(name) > 1 else name
+        for place, name in enumerate(names, start=1)
     ]
 
 
@@ -59,14 +67,20 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
     key, equals, values = (part.strip() for part in text.partition("="))
     if not (key and equals and values):
         raise InputError(f"{text!r} is not KEY=VALUES; write for instance control.levels=31,63")
-    if match := re.fullmatch(r"([-+.\de]+):([-+.\de]+):(\d{1,6})", values):
+    match = re.fullmatch(r"([-+.\de]+):([-+.\de]+):(\d{1,6})", values)
+    if match:
         try:
-            spaced = np.linspace(float(match[1]), float(match[2]), int(match[3])).tolist()
+            return key, _evenly_spaced(float(match[1]), float(match[2]), int(match[3]))
         except ValueError:
             raise InputError(f"{values!r} is not FIRST:LAST:COUNT") from None
-        spaced = [float(f"{value:.12g}") for value in spaced]
-        whole = all(value.is_integer() for value in spaced)
-        return key, [int(value) if whole else value for value in spaced]
     if values.startswith("["):
         return key, list(parse_value(values))
     return key, [parse_value(value) for value in values.split(",")]
+
+
+def _evenly_spaced(first: float, last: float, count: int) -> list[Any]:
+    """As a user would type them: 0.3 and not 0.30000000000000004, and whole if all are whole."""
+    values = [float(f"{value:.12g}") for value in np.linspace(first, last, count)]
+    if all(value.is_integer() for value in values):
+        return [int(value) for value in values]
+    return values

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...base.display import as_dataframe, html_table
 from ...base.errors import InputError, printable
@@ -24,7 +24,7 @@ from .csv_table import write_rows
 from .digests import content_digest, digest
 from .executors import Failure, Pool, open_pool
 from .grid import Cell, make_cells
-from .points import MEASURES, in_jobs, run_points
+from .points import COLUMNS, in_jobs, run_points
 from .preparation import PreparedCell, compile_loops, prepare_cells
 
 if TYPE_CHECKING:
@@ -86,6 +86,12 @@ class Sweep:
 
         return draw_sweep(self.rows, self.keys, measure, self.converged_below, width, axes)
 
+    @property
+    def safe_share(self) -> float | None:
+        """The share of the runs with a table ``[safe]`` that stayed safe; None if none has one."""
+        judged = [row["safe"] for row in self.rows if row.get("safe") is not None]
+        return sum(judged) / len(judged) if judged else None
+
     def to_dataframe(self) -> "DataFrame":
         """Return the rows as a pandas table."""
         return as_dataframe(self.rows)
@@ -95,6 +101,8 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         shown = ["scenario", *self.keys, "seed", "status", "converged", "cost", "lost_duty"]
+        if any(row.get("safe") is not None for row in self.rows):
+            shown.append("safe")
         rows = [[row.get(name) for name in shown] for row in self.rows[:_ROWS_SHOWN]]
         rest = f"; the first {_ROWS_SHOWN} are shown" if len(self.rows) > _ROWS_SHOWN else ""
         return html_table(f"Sweep of {len(self.rows)} runs{rest}", rows, shown)
@@ -145,12 +153,9 @@ def sweep(
     >>> [row["converged"] for row in jamloop.sweep(scenario, grid, converged_below=0.01).rows]
     [True, False]
     """
-    given = [scenarios] if isinstance(scenarios, Scenario | str) else scenarios
-    listed = [each if isinstance(each, Scenario) else Scenario.load(each) for each in given]
-    cells = make_cells(listed, vary, seeds)
-    fingerprint = digest(
-        [[cell.labels, tables_of(cell.scenario)] for cell in cells], seeds, converged_below
-    )
+    cells = make_cells(_loaded(scenarios), vary, seeds)
+    described = [[cell.labels, tables_of(cell.scenario)] for cell in cells]
+    fingerprint = digest(described, seeds, converged_below)
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory()))
         checkpoint = stack.enter_context(open_checkpoint(folder, fingerprint))
@@ -161,14 +166,9 @@ def sweep(
         _require_same_code(codes, checkpoint, folder)
         if progress is None:
             progress = stack.enter_context(ProgressBar("run")).show
-        references = (name for cell in cells for name in references_in(tables_of(cell.scenario)))
-        is_trusted = not any(map(is_reference, references))
-        pool = stack.enter_context(open_pool(workers, scheduler, is_trusted))
+        pool = stack.enter_context(open_pool(workers, scheduler, _has_no_users_code(cells)))
         ready = prepare_cells(cells, codes, seeds, pool, checkpoint)
-        points = [
-            {_first_seed(cell) + offset: f"point {number} {offset}" for offset in range(seeds)}
-            for number, cell in enumerate(cells)
-        ]
+        points = [_points_of(cell, number, seeds) for number, cell in enumerate(cells)]
         results = _run_missing(ready, points, converged_below, pool, checkpoint, progress)
         rows = [
             _row(cell, seed, results[key])
@@ -178,6 +178,24 @@ def sweep(
         write_rows(rows, table)
         checkpoint.add(RESULTS, content_digest(table))
     return Sweep(rows, list(vary), converged_below)
+
+
+def _loaded(scenarios: Scenario | str | Sequence[Scenario | str]) -> list[Scenario]:
+    if isinstance(scenarios, Scenario | str):
+        scenarios = [scenarios]
+    return [each if isinstance(each, Scenario) else Scenario.load(each) for each in scenarios]
+
+
+def _has_no_users_code(cells: list[Cell]) -> bool:
+    names = (name for cell in cells for name in references_in(tables_of(cell.scenario)))
+    return not any(map(is_reference, names))
+
+
+def _points_of(cell: Cell, number: int, seeds: int) -> dict[int, str]:
+    """The key in the checkpoint for each seed of the cell that has this number."""
+    given = tables_of(cell.scenario).get("seed", 0)
+    first = int(given) if isinstance(given, int | float) else 0  # a wrong one is refused later
+    return {first + offset: f"point {number} {offset}" for offset in range(seeds)}
 
 
 def _require_same_code(codes: list[OwnCode], checkpoint: Checkpoint, folder: Path) -> None:
@@ -191,6 +209,14 @@ def _require_same_code(codes: list[OwnCode], checkpoint: Checkpoint, folder: Pat
         checkpoint.add(_CODE, fingerprint)
 
 
+class _Job(NamedTuple):
+    """Some points of one cell, which one worker runs."""
+
+    cell: PreparedCell
+    seeds: Sequence[int]
+    keys: list[str]  # of those points, in the checkpoint
+
+
 def _run_missing(
     ready: list[PreparedCell | Failure],
     points: list[dict[int, str]],
@@ -201,43 +227,45 @@ def _run_missing(
 ) -> dict[str, Table | Failure]:
     """Every point's result. ``points`` has, for each cell, each seed's key in the checkpoint."""
     results: dict[str, Table | Failure] = {}
-    jobs: dict[str, tuple[PreparedCell, Sequence[int], float]] = {}
-    keys_of_job: dict[str, list[str]] = {}
+    jobs: dict[str, _Job] = {}
     for cell, keys in zip(ready, points, strict=True):
-        if isinstance(cell, Failure):
-            results |= dict.fromkeys(keys.values(), cell)
-        results |= {
-            key: checkpoint.entries[key] for key in keys.values() if key in checkpoint.entries
-        }
-        missing = [seed for seed, key in keys.items() if key not in results]
-        for seeds in in_jobs(cell, missing) if isinstance(cell, PreparedCell) else ():
-            jobs[keys[seeds[0]]] = cast(PreparedCell, cell), seeds, converged_below
-            keys_of_job[keys[seeds[0]]] = [keys[seed] for seed in seeds]
-    compile_loops([cell for cell, _, _ in jobs.values()], pool)
+        missing = []
+        for seed, key in keys.items():
+            if key in checkpoint.entries:
+                results[key] = checkpoint.entries[key]
+            elif isinstance(cell, Failure):
+                results[key] = cell
+            else:
+                missing.append(seed)
+        if isinstance(cell, PreparedCell):
+            for seeds in in_jobs(cell, missing):
+                jobs[keys[seeds[0]]] = _Job(cell, seeds, [keys[seed] for seed in seeds])
+
+    can_compile = compile_loops([job.cell for job in jobs.values()], pool)
+    arguments = {}
+    for name, job in jobs.items():
+        cell = job.cell if can_compile else job.cell._replace(as_machine_code=False)
+        arguments[name] = (cell, job.seeds, converged_below)
+
     total = sum(map(len, points))
-    for job, outcome in pool.map(run_points, jobs.items()):
-        for number, key in enumerate(keys_of_job[job]):
+    for name, outcome in pool.map(run_points, arguments.items()):
+        for number, key in enumerate(jobs[name].keys):
             result = outcome if isinstance(outcome, Failure) else outcome[number]
-            if not isinstance(result, Failure):  # a failure is tried again on resuming
+            if isinstance(result, Failure):
+                results[key] = result  # not kept, so that it is tried again on resuming
+            else:
                 checkpoint.add(key, result)
-            results[key] = checkpoint.entries.get(key, result)
+                results[key] = checkpoint.entries[key]  # as a resumed sweep would read it
             progress(len(results), total)
     return results
 
 
-def _first_seed(cell: Cell) -> int:
-    seed = tables_of(cell.scenario).get("seed", 0)
-    return int(seed) if isinstance(seed, int | float) else 0
-
-
 def _row(cell: Cell, seed: int, result: Table | Failure) -> Table:
     if isinstance(result, Failure):
-        blank = dict.fromkeys(("converged", "scheme", *MEASURES))
-        result = {
-            "status": "failed",
-            **blank,
-            "reason": Message(printable(result.cause), *result.remedies),
-            "verdict": None,
-        }
-    # A varied key such as "steps" keeps the value that was asked for.
-    return cell.labels | {"seed": seed} | result | cell.labels
+        reason = Message(printable(result.cause), *result.remedies)
+        result = {"status": "failed", "reason": reason}
+        if tables_of(cell.scenario).get("safe"):
+            result["safe"] = False
+    # A point that failed lacks most columns, and one from an older release lacks the newest.
+    row = {**cell.labels, "seed": seed, **dict.fromkeys(COLUMNS), **result}
+    return row | cell.labels  # a varied key such as "steps" keeps the value that was asked for
