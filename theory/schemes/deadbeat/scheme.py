@@ -31,8 +31,8 @@ class _PapersTrigger(NamedTuple):
 @small_kernel
 class _Gains(NamedTuple):
     feedback: LinearMap  # from q to a step's inputs
-    pushed: LinearMap  # from those to x
-    width: int  # their number
+    input_effect: LinearMap  # from a step's inputs to x
+    input_count: int  # in a step
     printed: _PapersTrigger
 
 
@@ -45,7 +45,9 @@ class DeadbeatRules(ObserverRules[_Gains]):
     """
 
     def inputs(self, state: ObserverState, measured: bool) -> Vector:
-        return self.gains.feedback.of(state.q) if measured else filled(self.gains.width, 0.0)
+        if measured:
+            return self.gains.feedback.of(state.q)
+        return filled(self.gains.input_count, 0.0)
 
     def hold(self, state: ObserverState) -> ObserverState:
         return self.advance(state, state.estimate, True)
@@ -55,13 +57,14 @@ class DeadbeatRules(ObserverRules[_Gains]):
 
     def coast_with(self, state: ObserverState, u: Vector) -> ObserverState:
         """The estimate between steps is always 0, so the range takes up what u does to x."""
-        pushed = peak(self.gains.pushed.of(u)) * (1 + 1e-9)
-        return widened(self.coast(state), 1.0, self.Gamma * pushed)
+        effect = peak(self.gains.input_effect.of(u)) * (1 + 1e-9)
+        return widened(self.coast(state), 1.0, self.Gamma * effect)
 
     def drift(self, state: ObserverState, tau: int) -> float:
-        """The paper's ḡ(τ) or, since both are bounds, the smaller of ḡ and g."""
+        """Return the paper's ḡ(τ) or, since both are bounds, the smaller of ḡ and g."""
         printed = self.gains.printed
-        sample_error = state.width / self.levels + self.width_and_noise(state)[1]
+        _, noise = self.width_and_noise(state)
+        sample_error = state.width / self.levels + noise
         g_bar = (
             printed.spreads[tau - 1] * state.bound
             + printed.sample_gains[tau - 1] * sample_error
@@ -71,70 +74,91 @@ class DeadbeatRules(ObserverRules[_Gains]):
         return g_bar if printed.is_alone else min(g_bar, self.g(state, tau))
 
 
-class Deadbeat(ObserverScheme):
+class Deadbeat(ObserverScheme[ObserverState]):
     keys = Keys
 
     def __init__(self, model: Model, design: Design) -> None:
         keys = msgspec.convert(design.control, Keys)
-        self.periods, self.acks = designed(keys.eta), keys.acks
+        self.periods = designed(keys.eta)
+        self.acks = keys.acks
         self._is_as_printed = keys.trigger == "printed"
-        units, K = units_of(model, keys), np.array(keys.K)
+        units = units_of(model, keys)
+        K = units.columns(np.array(keys.K))
         self._M = units.rows(np.array(keys.M))
         disturbance = with_likely_bounds(model).disturbance * units.spread
         self._scaled = structs.replace(units.model(model), disturbance=disturbance)
-        self.feedback, error = _one_step(self._scaled, units.columns(K), self._M, self.periods)
+        self.feedback, error = _one_step(self._scaled, K, self._M, self.periods)
         super().__init__(model, design, error)
 
-    def make_rules(self) -> object:
+    def make_rules(self) -> DeadbeatRules:
         A, B = self._scaled.A, self._scaled.B
-        pushes = [product(power, B) for power in powers(A, self.periods - 1)]
-        feedback, pushed = LinearMap(self.feedback), LinearMap(*pushes[::-1])
-        gains = _Gains(feedback, pushed, len(self.feedback), self._printed())
+        last_input_first = [product(power, B) for power in powers(A, self.periods - 1)]
+        gains = _Gains(
+            feedback=LinearMap(self.feedback),
+            input_effect=LinearMap(*reversed(last_input_first)),
+            input_count=len(self.feedback),
+            printed=self._papers_trigger(),
+        )
         return self.rules_with(DeadbeatRules, gains)
 
+    def start(self) -> ObserverState:
+        return self.first_state()
+
     def motion(self) -> Matrix:
-        n, p = self.model.states, self.model.outputs
-        motion = np.eye(2 * n + p)
-        motion[:n, :n], motion[:n, 2 * n :] = self.error.A, -self.error.L
+        n = self.model.states
+        motion = np.eye(2 * n + self.model.outputs)
+        motion[:n, :n] = self.error.A
+        motion[:n, 2 * n :] = -self.error.L
         return motion
 
-    def _printed(self) -> _PapersTrigger:
-        C, p = self.C, self.model.outputs
-        spreads, gains, estimate_maps = [], [], [np.eye(p)]
+    def _papers_trigger(self) -> _PapersTrigger:
+        C = self.C
+        spreads = []
+        sample_gains = []
+        from_q = [np.eye(self.model.outputs)]
         with np.errstate(all="ignore"):
             for power in powers(self.error.A, self.tau_max - 1)[1:]:
-                seen = product(C, power)
-                gain = product(seen, self._M)
-                spreads.append(norm(seen - product(gain, C)))
-                gains.append(norm(gain))
-                estimate_maps.append(estimate_maps[-1] + gain)
-        maps = [np.hstack([np.zeros(C.shape), motion]) for motion in estimate_maps]
-        return _PapersTrigger(spreads, gains, LinearMap(np.vstack(maps)), self._is_as_printed)
+                CA = product(C, power)
+                CAM = product(CA, self._M)
+                spreads.append(norm(CA - product(CAM, C)))
+                sample_gains.append(norm(CAM))
+                from_q.append(from_q[-1] + CAM)
+        from_estimate = np.zeros(C.shape)
+        estimate_maps = LinearMap(np.vstack([np.hstack([from_estimate, each]) for each in from_q]))
+        return _PapersTrigger(spreads, sample_gains, estimate_maps, self._is_as_printed)
 
 
 def _one_step(model: Model, K: Matrix, M: Matrix, periods: int) -> tuple[Matrix, ErrorDynamics]:
-    """The matrix that maps q to a step's inputs, and what those inputs really do to x.
+    """Return the matrix that maps q to a step's inputs, and what those inputs really do to x.
 
     Ã + B̃K is nilpotent only up to rounding. What it leaves over counts as disturbance.
     """
     A, B = model.A, model.B
-    free = powers(A, periods)
-    estimate, forced = M, np.zeros_like(M)
-    gains, magnitude, state_magnitude = [], np.zeros_like(M), np.zeros_like(A)
+    open_loop = powers(A, periods)
+    # These take q to x̂, and to the part of x that the inputs have caused, at each period.
+    estimate = M
+    forced = np.zeros_like(M)
+    # These bound the magnitudes that are rounded in a step, for each unit of q and of x.
+    sample_magnitude = np.zeros_like(M)
+    state_magnitude = np.zeros_like(A)
+    input_maps = []
     for k in range(periods):
-        gain = product(K, estimate)
-        onward = abs(free[periods - 1 - k])
-        magnitude += product(onward, product(abs(A), abs(forced)) + product(abs(B), abs(gain)))
-        state_magnitude += product(onward, product(abs(A), abs(free[k])))
-        estimate = product(A, estimate) + product(B, gain)
-        forced = product(A, forced) + product(B, gain)
-        gains.append(gain)
-    L = product(free[periods], M)
-    spread = float(np.add.accumulate([norm(power) for power in free[:periods]])[-1])
-    return np.vstack(gains), ErrorDynamics(
-        A=free[periods],
+        input_map = product(K, estimate)
+        to_end_of_step = abs(open_loop[periods - 1 - k])
+        in_this_period = product(abs(A), abs(forced)) + product(abs(B), abs(input_map))
+        sample_magnitude += product(to_end_of_step, in_this_period)
+        state_magnitude += product(to_end_of_step, product(abs(A), abs(open_loop[k])))
+        estimate = product(A, estimate) + product(B, input_map)
+        forced = product(A, forced) + product(B, input_map)
+        input_maps.append(input_map)
+    L = product(open_loop[periods], M)
+    disturbance_gain = 0.0
+    for power in open_loop[:periods]:  # not sum(), whose rounding differs between Pythons
+        disturbance_gain += norm(power)
+    return np.vstack(input_maps), ErrorDynamics(
+        A=open_loop[periods],
         L=L,
-        disturbance=model.disturbance * spread,
+        disturbance=model.disturbance * disturbance_gain,
         rounding=model.rounding * (1 + norm(state_magnitude)),
-        rounding_per_sample=norm(forced + L) + model.rounding * norm(magnitude),
+        rounding_per_sample=norm(forced + L) + model.rounding * norm(sample_magnitude),
     )

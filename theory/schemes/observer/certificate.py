@@ -1,6 +1,7 @@
 """The paper's certificate, for the standard and the deadbeat scheme."""
 
 import sys
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,83 +15,102 @@ from .scheme import ObserverScheme
 _RANGE_ROUNDING = 1 + 8 * EPSILON
 
 
+class StateGains(NamedTuple):
+    """How far x and x̂ can go, for each unit of the range Eˣ."""
+
+    estimate: float  # in the end, ‖x̂‖ ≤ estimate·Eˣ,
+    settled: float  # and ‖x‖ ≤ settled·Eˣ + offset
+    offset: float
+    peak: float  # the certificate's state_gain
+
+
 def alpha_of(Gamma: float, norm_L: float, norm_C: float, gamma: float) -> float:
-    """The gain α from a sample's error to the range. A certificate needs 1/N ≤ σ < 1/α."""
+    """Return α, the gain from a sample's error to the range. A certificate needs 1/N ≤ σ < 1/α."""
     return Gamma * norm_L * norm_C / (1 - gamma)
 
 
 def omega_1(gamma: float, alpha_sigma: float, tau_max: int) -> float:
-    """The slowest decay of the range, for each step, between two delivered samples."""
+    """Return the slowest decay of the range, for each step, between two delivered samples."""
     return float((gamma**tau_max * (1 - alpha_sigma) + alpha_sigma) ** (1 / tau_max))
 
 
 def certify(
-    scheme: ObserverScheme,
-    closed_loop: Matrix | None,
-    estimate_gain: float,
-    state_gains: tuple[float, float],
-    peak_gain: float,
+    scheme: ObserverScheme[Any], closed_loop: Matrix | None, gains: StateGains
 ) -> Certificate | None:
-    """The certificate of the range recursion as the nodes run it; None if it does not contract.
+    """Return the certificate of the range as the nodes work it out; None if it does not contract.
 
-    The rates include the part of the rounding allowance that grows with the range. In the end,
-    ‖x̂‖ ≤ ``estimate_gain``·Eˣ, and ‖x‖ ≤ a·Eˣ + b for the ``state_gains`` (a, b).
+    The rates include the part of the rounding allowance that grows with the range.
     x̂ decays under ``closed_loop``, in the scheme's units; it is None if x̂ is 0 between steps.
     """
-    model, error, unit = scheme.model, scheme.error, scheme.model.rounding
+    model = scheme.model
+    error = scheme.error
     if scheme.decay >= 1 or scheme.sigma < 1 / scheme.levels:
         return None
-    push = scheme.norm_L * (scheme.sigma + unit) + error.rounding_per_sample
-    alpha_sigma = alpha_of(scheme.Gamma, push * (1 + unit), scheme.norm_C, scheme.decay)
+    # This is ‖L‖σ with rounding: what a held sample adds to the error, for each unit of its box.
+    per_width = scheme.norm_L * (scheme.sigma + model.rounding) + error.rounding_per_sample
+    rounded_up = per_width * (1 + model.rounding)
+    alpha_sigma = alpha_of(scheme.Gamma, rounded_up, scheme.norm_C, scheme.decay)
     if alpha_sigma >= 1:
         return None
-    rate = omega_1(scheme.decay, alpha_sigma, scheme.tau_max) * _RANGE_ROUNDING
+    decay = omega_1(scheme.decay, alpha_sigma, scheme.tau_max) * _RANGE_ROUNDING
     growth = scheme.growth * _RANGE_ROUNDING
-    # With no loss, the range settles where one held step leaves it unchanged.
-    settling = 1 / ((1 - scheme.decay) * (1 - alpha_sigma))
 
-    def added(disturbance: float, noise: float) -> float:
-        return scheme.Gamma * ((scheme.norm_L + push) * noise + disturbance)
+    def added_in_a_step(disturbance: float, noise: float) -> float:
+        return scheme.Gamma * ((scheme.norm_L + per_width) * noise + disturbance)
 
-    rounding_per_estimate = added(
-        error.rounding + error.rounding_per_sample * scheme.norm_C, unit * scheme.norm_C
+    inflow = added_in_a_step(model.padded(error.disturbance), model.padded(model.noise))
+    rounding_per_estimate = added_in_a_step(
+        disturbance=error.rounding + error.rounding_per_sample * scheme.norm_C,
+        noise=model.rounding * scheme.norm_C,
     )
-    rounding_gain = settling * rounding_per_estimate * estimate_gain
-    if not (0 < rate < 1 and rounding_gain <= MOST_ROUNDING_GAIN):
+    # With no loss, the range settles at this multiple of what is added in a step.
+    settling = 1 / ((1 - scheme.decay) * (1 - alpha_sigma))
+    rounding_gain = settling * rounding_per_estimate * gains.estimate
+    if not (0 < decay < 1 and rounding_gain <= MOST_ROUNDING_GAIN):
         return None
-    inflow = added(model.padded(error.disturbance), model.padded(model.noise))
-    # The range can settle on this very value, so it is rounded up.
-    ultimate = (1 + 1e-9) * settling * inflow / (1 - rounding_gain) if model.noisy else 0.0
-    state_bound = state_gains[0] * ultimate + state_gains[1] if model.noisy else 0.0
+    ultimate_bound = 0.0
+    ultimate_state_bound = 0.0
+    if model.noisy:
+        # The range can settle on this very value, so it is rounded up.
+        ultimate_bound = (1 + 1e-9) * settling * inflow / (1 - rounding_gain)
+        ultimate_state_bound = gains.settled * ultimate_bound + gains.offset
     return Certificate(
-        omega_1=rate,
+        omega_1=decay,
         omega_a=growth,
-        max_duty=max_duty(rate, growth),
+        max_duty=max_duty(decay, growth),
         gain=scheme.Gamma * scheme.units.spread,
-        ultimate_bound=ultimate,
-        ultimate_state_bound=min(state_bound, sys.float_info.max),
+        ultimate_bound=ultimate_bound,
+        ultimate_state_bound=min(ultimate_state_bound, sys.float_info.max),
         inflow=[(ANY_BURST, inflow)] if model.noisy else [],
         Gamma=scheme.Gamma,
         alpha=alpha_of(scheme.Gamma, scheme.norm_L, scheme.norm_C, scheme.gamma),
         floors=[_floor(scheme, closed_loop, rounding_per_estimate, inflow)],
-        state_gain=peak_gain,
+        state_gain=gains.peak,
     )
 
 
 def _floor(
-    scheme: ObserverScheme, closed_loop: Matrix | None, rounding_per_estimate: float, inflow: float
+    scheme: ObserverScheme[Any],
+    closed_loop: Matrix | None,
+    rounding_per_estimate: float,
+    inflow: float,
 ) -> Floor:
-    """What the rounding of x̂ adds, where x̂⁺ = (A + BK) x̂ + L (q − C x̂) while q is held."""
-    level = 0.0 if scheme.model.noisy else inflow  # b has the floor in it
-    kick = np.abs(scheme.error.L).sum(axis=1) * (1 + scheme.sigma)
-    if closed_loop is None or not kick.any():
+    """Return what the rounding of x̂ adds. While q is held, x̂⁺ = (A + BK) x̂ + L (q − C x̂)."""
+    level = 0.0 if scheme.model.noisy else inflow  # under noise, b has the floor in it
+    correction = np.abs(scheme.error.L).sum(axis=1) * (1 + scheme.sigma)
+    if closed_loop is None or not correction.any():
         return Floor(ANY_BURST, level, feedback=0.0, memory=0.0)
-    tau, rho = scheme.tau_max, memory(closed_loop, scheme.tau_max)
+    tau = scheme.tau_max
+    rho = memory(closed_loop, tau)
+    positive_correction = correction + 1e-3 * correction.max()
+    largest = peak_response(closed_loop / rho, positive_correction).max()
     # All of a wait's corrections are charged to its sample, and a sample's x̂ to its last step.
-    largest = peak_response(closed_loop / rho, kick + 1e-3 * kick.max()).max()
     per_output = float(rounding_per_estimate * largest * tau / rho ** (2 * tau))
     # During a wait, ‖q − C x̂‖ can exceed what the sample's range gives by the noise and the inflow.
-    beyond = scheme.model.padded(scheme.model.noise) + scheme.norm_C * tau * inflow
+    excess = scheme.model.padded(scheme.model.noise) + scheme.norm_C * tau * inflow
     return Floor(
-        ANY_BURST, level + per_output * beyond / (1 - rho), per_output * scheme.norm_C, rho
+        ANY_BURST,
+        level=level + per_output * excess / (1 - rho),
+        feedback=per_output * scheme.norm_C,
+        memory=rho,
     )

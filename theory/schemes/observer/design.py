@@ -11,10 +11,8 @@ from ....base.errors import InputError
 from ....base.settings import as_table
 from ...certificate import Certificate
 from ...linear.arithmetic import norm
-from ...linear.balance import LOPSIDED, balanced_units, shrinking_units
 from ...linear.decay import overshoot, spectral_radius
-from ...linear.model import Model
-from ...linear.units import Units, as_scale
+from ...linear.units import Units
 from ...scheme import MAX_LEVELS, Design
 from ..keys import redesign
 from .certificate import alpha_of, omega_1
@@ -23,51 +21,6 @@ from .sampling import Sampling, choose_sampling
 from .search import Objective, Observer, ObserverSearch
 
 _UNCERTIFIED = "or set control.certified = false to run without a certificate"
-# Other units are tried if their scales differ by more than this, and the user's bear less than
-# ample odds of a loss.
-_ALIKE, _AMPLE_LOSSES = 4, 100
-
-
-def in_best_units(
-    model: Model, keys: ObserverKeys, given_gain: Any, design_in: Callable[[Units], Design]
-) -> Design:
-    """The range is one number for all states, so its certificate depends on their units.
-
-    The user's own are kept, which gives the paper's formulas as they stand, unless they fail or
-    others bear far more losses.
-    """
-    if keys.scale is not None:
-        return design_in(Units(as_scale(model, keys.scale)).as_norm())
-    balanced, shrinking = balanced_units(model), shrinking_units(model.A)
-    others = [units.as_norm() for units in (shrinking,) if units and units.spread > 1]
-    others += [balanced.as_norm()] if balanced.spread > _ALIKE else []
-    if balanced.spread > LOPSIDED:  # a factor of two matters, so round the scales either way
-        roundings = (Units(balanced.unrounded * shift).as_norm() for shift in (0.79, 1.26))
-        others = list({units.scale.tobytes(): units for units in [*others, *roundings]}.values())
-    fully_given = given_gain is not None and keys.gamma is not None
-    best: Design | None = None
-    failure = InputError()
-    for units in [Units.of_user(model), *others]:
-        try:
-            design = design_in(units)
-        except InputError as error:
-            failure = error  # the last one is not due to the units
-            continue
-        # Units that are nearly the user's own must earn the departure from the paper's norm.
-        far_more = 2 if units.spread > LOPSIDED else 20
-        if best is None or _losses_per_delivery(design) > far_more * _losses_per_delivery(best):
-            best = design
-        if fully_given or _losses_per_delivery(best) > _AMPLE_LOSSES:
-            break
-    if best is None:
-        raise failure
-    return best
-
-
-def _losses_per_delivery(design: Design) -> float:
-    """Lost steps for each measured one, at the certified duty."""
-    duty = design.certificate.max_duty if design.certificate else 0.0
-    return duty / (1 - duty + 1e-12)
 
 
 class ObserverProblem:
@@ -86,27 +39,32 @@ class ObserverProblem:
         given_gain: Any,
         even_levels: bool = False,
     ) -> None:
-        self.A, self.C, self.units = units.square(A), units.columns(C), units
-        self.keys, self.even_levels = keys, even_levels
-        self.gain_name, self.given_gain = gain_name, given_gain
+        self.A = units.square(A)
+        self.C = units.columns(C)
+        self.units = units
+        self.keys = keys
+        self.gain_name = gain_name
+        self.given_gain = given_gain
+        self.even_levels = even_levels
 
     def solve(self) -> Design:
-        """The keys with the observer and the sampling filled in, and no certificate yet."""
-        given, C = self.keys, self.C
-        if given.certified and given.sigma and given.levels and given.sigma < 1 / given.levels:
-            raise InputError(
-                f"control.sigma = {given.sigma:g} is below 1/N = {1 / given.levels:.6g}; raise it, "
-                f"raise control.levels to {math.ceil(1 / given.sigma)} or more, {_UNCERTIFIED}"
-            )
-        gain, gamma, sampling = self._checked_gain(), given.gamma, None
+        """Return the design with the observer and the sampling filled in, and no certificate."""
+        given = self.keys
+        if given.certified:
+            self._require_sigma_above_a_cell()
+        gain = self._checked_gain()
+        gamma = given.gamma
+        sampling = None
         if gain is None or gamma is None:
             observer, sampling = self._search(gain)
-            gain, gamma = observer.gain, observer.gamma
+            gain = observer.gain
+            gamma = observer.gamma
         Gamma = self._overshoot(gain, gamma)
-        alpha = alpha_of(Gamma, norm(self._lift(gain)), norm(C), gamma)
-        sampling = sampling or self._sampling(alpha)
+        alpha = alpha_of(Gamma, norm(self._as_L(gain)), norm(self.C), gamma)
+        if sampling is None:
+            sampling = self._sampling(alpha)
         if given.certified:
-            self._check(sampling, alpha)
+            self._require_certifiable(sampling, alpha)
         filled = structs.replace(
             given,
             levels=sampling.levels,
@@ -116,30 +74,46 @@ class ObserverProblem:
             scale=None if self.units.are_the_users else self.units.scale,
             **{self.gain_name: self.units.inverse().rows(gain)},
         )
+        return Design(as_table(filled), {"Gamma": Gamma}, notes=self._notes(gain, sampling))
+
+    def _notes(self, gain: Matrix, sampling: Sampling) -> list[str]:
         notes = []
-        if sampling.tau_max == 1 and given.tau_max is None:
+        if sampling.tau_max == 1 and self.keys.tau_max is None:
             notes.append("no σ that was found is both certified and large enough to skip a sample")
-        if self.given_gain is None and norm(gain) * norm(C) < 1e-9:
+        if self.given_gain is None and norm(gain) * norm(self.C) < 1e-9:
             notes.append(
                 f"{self.gain_name} is 0: the plant is stable, and no gain that was found improves "
                 "this certificate, so the samples go unused; the ellipsoid scheme does use them"
             )
-        return Design(as_table(filled), {"Gamma": Gamma}, notes=notes)
+        return notes
 
-    def _lift(self, gain: Matrix) -> Matrix:
+    def _require_sigma_above_a_cell(self) -> None:
+        """Refuse a given σ below 1/N at once, before any search."""
+        sigma = self.keys.sigma
+        levels = self.keys.levels
+        if sigma and levels and sigma < 1 / levels:
+            raise InputError(
+                f"control.sigma = {sigma:g} is below 1/N = {1 / levels:.6g}; raise it, "
+                f"raise control.levels to {math.ceil(1 / sigma)} or more, {_UNCERTIFIED}"
+            )
+
+    def _as_L(self, gain: Matrix) -> Matrix:
         return self.A @ gain if self.gain_name == "M" else gain
 
     def _checked_gain(self) -> Matrix | None:
+        """Return the user's gain in ``units``, or None. Refuse one whose error does not decay."""
         if self.given_gain is None:
             return None
-        key, C, gamma = f"control.{self.gain_name}", self.C, self.keys.gamma
+        key = f"control.{self.gain_name}"
+        C = self.C
+        gamma = self.keys.gamma
         gain = as_matrix(key, self.given_gain, (len(self.A), len(C)), "states × outputs")
         gain = self.units.rows(gain)
-        radius = spectral_radius(self.A - self._lift(gain) @ C)
+        radius = spectral_radius(self.A - self._as_L(gain) @ C)
         error_matrix = "A − LC" if self.gain_name == "L" else "A(I − MC)"
         if radius >= 1:
             problem = f"{key}: {error_matrix} is unstable (spectral radius {radius:.6g})"
-            if spectral_radius(self.A + self._lift(gain) @ C) < 1:
+            if spectral_radius(self.A + self._as_L(gain) @ C) < 1:
                 raise InputError(f"{problem}; it works with the opposite sign, so negate it")
             raise InputError(problem, redesign(key))
         if gamma is not None and gamma <= radius:
@@ -151,9 +125,13 @@ class ObserverProblem:
         return gain
 
     def _search(self, gain: Matrix | None) -> tuple[Observer, Sampling]:
-        """First the least α, which says what σ can be afforded; then the best duty at that σ."""
-        C, norm_C = self.C, norm(self.C)
-        search = ObserverSearch(self.A, C, self.gain_name == "M", gain, self.keys.gamma)
+        """Return the observer with the highest duty, and its sampling.
+
+        A first search finds the least α, which says what σ can be afforded. A second one finds the
+        highest duty at that σ.
+        """
+        norm_C = norm(self.C)
+        search = ObserverSearch(self.A, self.C, self.gain_name == "M", gain, self.keys.gamma)
         if not search.known:
             raise self._too_slow()
         least = search.best(
@@ -166,7 +144,9 @@ class ObserverProblem:
         return search.best(self._duty_objective(sampling)), sampling
 
     def _duty_objective(self, sampling: Sampling) -> Objective:
-        norm_A, norm_C = norm(self.A), norm(self.C)
+        """Return an objective that falls as the certified duty rises."""
+        norm_A = norm(self.A)
+        norm_C = norm(self.C)
 
         def objective(Gamma: float, norm_L: float, gamma: float) -> float:
             alpha_sigma = alpha_of(Gamma, norm_L, norm_C, gamma) * sampling.sigma
@@ -185,7 +165,7 @@ class ObserverProblem:
         )
 
     def _overshoot(self, gain: Matrix, gamma: float) -> float:
-        Gamma = overshoot(self.A, self._lift(gain), self.C, gamma)
+        Gamma = overshoot(self.A, self._as_L(gain), self.C, gamma)
         if Gamma is None:
             raise self._too_slow()
         return Gamma
@@ -202,10 +182,12 @@ class ObserverProblem:
             "try a longer plant.dt, or use the ellipsoid scheme"
         )
 
-    def _check(self, sampling: Sampling, alpha: float) -> None:
+    def _require_certifiable(self, sampling: Sampling, alpha: float) -> None:
+        """Raise an error that names the key to change, unless 1/N ≤ σ < 1/α."""
         levels, sigma, _ = sampling
         given = self.keys
-        if alpha >= MAX_LEVELS or (given.sigma is None and given.levels is None):
+        user_chose_neither = given.sigma is None and given.levels is None
+        if alpha >= MAX_LEVELS or user_chose_neither:
             if alpha * sigma < 1 <= sigma * levels * (1 + 1e-12):
                 return
             raise InputError(
@@ -217,7 +199,8 @@ class ObserverProblem:
         if alpha * sigma < 1:
             return
         smallest = math.floor(alpha) + 1
-        smallest += self.even_levels and smallest % 2
+        if self.even_levels and smallest % 2 == 1:
+            smallest += 1
         if given.levels and (levels < smallest or given.sigma is None):
             raise InputError(
                 f"control.levels = {levels} leaves no σ in [1/N, 1/α), as α = {alpha:.6g}; the "
@@ -231,6 +214,7 @@ class ObserverProblem:
 
 
 def with_certificate(design: Design, certify: Callable[[], Certificate | None]) -> Design:
+    """Return the design with its certificate, if the user wants one. Refuse it if it has none."""
     if not design.control["certified"]:
         return design
     certificate = certify()

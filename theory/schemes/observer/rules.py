@@ -20,9 +20,9 @@ class ObserverState(NamedTuple):
     estimate: Vector  # x̂
     size: float  # ‖x̂‖
     bound: float  # Eˣ
-    q: Vector  # the last sample,
-    width: float  # the half-width E of its box,
-    inflow: float  # and what holding it adds to Eˣ at each step
+    q: Vector  # the last sample
+    width: float  # E, the half-width of that sample's box
+    inflow: float  # what holding that sample adds to Eˣ at each step
 
 
 @small_kernel
@@ -48,13 +48,13 @@ class ObserverRules(NamedTuple, Generic[Gains]):
     Gamma: float
     norm_C: float
     norm_L: float
-    decay: float  # γ, and
-    growth: float  # ω_a, each with the rounding that grows with Eˣ
+    decay: float  # γ, with the rounding that grows with Eˣ
+    growth: float  # ω_a, with the same
     rounding_per_estimate: float  # for each unit of ‖x̂‖
     rounding_per_sample: float  # for each unit of ‖q‖
     w: float  # w̄
-    v: float  # v̄,
-    v_rounding: float  # and what each unit of ‖x̂‖ + Eˣ adds to that
+    v: float  # v̄
+    v_rounding: float  # what each unit of ‖x̂‖ + Eˣ adds to v̄
 
     def box(self, state: ObserverState) -> tuple[Vector, Vector]:
         width, _ = self.width_and_noise(state)
@@ -62,8 +62,9 @@ class ObserverRules(NamedTuple, Generic[Gains]):
 
     def correct(self, state: ObserverState, q: Vector) -> ObserverState:
         width, noise = self.width_and_noise(state)
-        push = self.norm_L * (self.sigma * width + noise) + self.rounding_per_sample * peak(q)
-        return ObserverState(state.estimate, state.size, state.bound, q, width, self.Gamma * push)
+        held_error = self.sigma * width + noise  # the trigger keeps ‖q − C x‖ below this
+        inflow = self.Gamma * (self.norm_L * held_error + self.rounding_per_sample * peak(q))
+        return ObserverState(state.estimate, state.size, state.bound, q, width, inflow)
 
     def wait(self, state: ObserverState) -> int:
         threshold = self.sigma * state.width
@@ -79,11 +80,11 @@ class ObserverRules(NamedTuple, Generic[Gains]):
         return widened(self.coast(state), 2.0, 0.0)
 
     def drift(self, state: ObserverState, tau: int) -> float:
-        """Bounds ‖q − C x‖ − v̄ at τ steps after the sample."""
+        """Return a bound on ‖q − C x‖ − v̄ at τ steps after the sample."""
         return self.g(state, tau)
 
     def g(self, state: ObserverState, tau: int) -> float:
-        """How far C x can drift from q in τ steps: the g(τ) of docs/schemes.md."""
+        """Return how far C x can drift from q in τ steps: the g(τ) of docs/schemes.md."""
         return (
             self.horizons.spreads[tau] * state.bound
             + state.width / self.levels
@@ -92,25 +93,28 @@ class ObserverRules(NamedTuple, Generic[Gains]):
         )
 
     def advance(self, state: ObserverState, estimate: Vector, measured: bool) -> ObserverState:
-        """The state one step on, given its estimate."""
-        bound = self.decay * state.bound + state.inflow if measured else self.growth * state.bound
+        """Return the state one step on, given its estimate."""
+        bound = self.growth * state.bound
+        if measured:
+            bound = self.decay * state.bound + state.inflow
         bound += self.Gamma * self.w + self.rounding_per_estimate * state.size
         size = scaled_peak(estimate, self.scales) if len(self.scales) else peak(estimate)
         return ObserverState(estimate, size, bound, state.q, state.width, state.inflow)
 
     def width_and_noise(self, state: ObserverState) -> tuple[float, float]:
-        """The box's half-width E = ‖C‖Eˣ + v̄, and the noise bound v̄ in it."""
+        """Return the box's half-width E = ‖C‖Eˣ + v̄, and the noise bound v̄ in it."""
         noise = self.v + self.v_rounding * (state.size + state.bound)
         return self.norm_C * state.bound + noise, noise
 
     def disturbed(self, state: ObserverState, tau: int) -> float:
-        """What disturbance and rounding can add to C x in τ steps: w̄ Σ_{i<τ} ‖C Aⁱ‖."""
-        gain, magnitude = self.horizons.disturbance_gains[tau], self.horizons.rounding_growth[tau]
-        return gain * (self.w + magnitude * (state.size + state.bound))
+        """Return w̄ Σ_{i<τ} ‖C Aⁱ‖: what disturbance and rounding add to C x in τ steps."""
+        rounding = self.horizons.rounding_growth[tau]
+        gain = self.horizons.disturbance_gains[tau]
+        return gain * (self.w + rounding * (state.size + state.bound))
 
 
 @small_kernel
 def widened(state: ObserverState, factor: float, added: float) -> ObserverState:
-    """With the range factor·Eˣ + added."""
+    """Return the state with the range factor·Eˣ + added."""
     bound = factor * state.bound + added
     return ObserverState(state.estimate, state.size, bound, state.q, state.width, state.inflow)

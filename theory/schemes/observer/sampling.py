@@ -30,24 +30,48 @@ def choose_sampling(
     sigma: float | None,
     tau_max: int | None,
 ) -> Sampling:
-    """Skipping τ steps needs σ ≥ 1/N + ‖C(A^τ − I)‖/‖C‖, and a certificate needs σ < 1/α."""
-    with np.errstate(all="ignore"):
-        horizon = powers(A, (tau_max or LONGEST_DEFAULT_WAIT) - 1)[1:]
-        spreads = np.maximum.accumulate(
-            [norm(product(C, power - np.eye(len(A)))) / norm(C) for power in horizon]
-        )
+    """Return N, σ and τ_max, with those that are given as they are. ``even``: N must be even.
+
+    Skipping τ steps needs σ ≥ 1/N + ‖C(A^τ − I)‖/‖C‖, and a certificate needs σ < 1/α.
+    """
+    spreads = _spreads(A, C, tau_max or LONGEST_DEFAULT_WAIT)
     if sigma is None:
-        coarse = _round_up(max(100, 10 * alpha), even)
-        choices = [levels] if levels else [coarse, _round_up(15 * coarse, even)]
-        skipping = [(N, found) for N in choices if (found := _skipping_sigma(spreads, alpha, N))]
-        levels, sigma = skipping[0] if skipping else (choices[0], 1 / choices[0])
-    levels = levels or _round_up(4 / sigma, even)
-    # No gap can be longer than this, so a larger τ_max would only weaken the certificate.
-    return Sampling(levels, sigma, tau_max or 1 + int((spreads + 1 / levels <= sigma).sum()))
+        levels, sigma = _levels_and_sigma(spreads, alpha, even, levels)
+    elif levels is None:
+        levels = _with_whole_bits(4 / sigma, even)
+    if tau_max is None:
+        # No gap can be longer than this, so a larger τ_max would only weaken the certificate.
+        skips = np.count_nonzero(spreads + 1 / levels <= sigma)
+        tau_max = 1 + int(skips)
+    return Sampling(levels, sigma, tau_max)
+
+
+def _spreads(A: Matrix, C: Matrix, longest_wait: int) -> Matrix:
+    """Return the most that ‖C(A^τ − I)‖/‖C‖ has reached, after 1, 2, … skipped steps."""
+    with np.errstate(all="ignore"):
+        skipped = powers(A, longest_wait - 1)[1:]
+        spreads = [norm(product(C, power - np.eye(len(A)))) / norm(C) for power in skipped]
+        return np.maximum.accumulate(spreads)
+
+
+def _levels_and_sigma(
+    spreads: Matrix, alpha: float, even: bool, given_levels: int | None
+) -> tuple[int, float]:
+    """Return a coarse N and its σ; or an N with four more bits, if only that can skip a sample."""
+    if given_levels is None:
+        coarse = _with_whole_bits(max(100, 10 * alpha), even)
+        choices = [coarse, _with_whole_bits(15 * coarse, even)]
+    else:
+        choices = [given_levels]
+    for levels in choices:
+        sigma = _skipping_sigma(spreads, alpha, levels)
+        if sigma is not None:
+            return levels, sigma
+    return choices[0], 1 / choices[0]
 
 
 def _skipping_sigma(spreads: Matrix, alpha: float, levels: int) -> float | None:
-    """As many skips as half of the margin ασ < 1 buys, or else one skip for most of it."""
+    """Return the σ of the most skips with ασ ≤ 0.5, or else of one with ασ ≤ 0.9; or None."""
     sigmas = _ROOM * spreads + 1.01 / levels
     cheap = sigmas[(alpha * sigmas <= 0.5) & (sigmas <= 0.1)]
     if cheap.size:
@@ -57,7 +81,7 @@ def _skipping_sigma(spreads: Matrix, alpha: float, levels: int) -> float | None:
     return None
 
 
-def _round_up(levels: float, even: bool) -> int:
-    """A whole number of bits for each output. An odd N has a cell centred on the estimate."""
-    whole_bits = min(MAX_LEVELS, 2 ** math.ceil(math.log2(max(levels, 2) + 1)))
-    return int(whole_bits if even else whole_bits - 1)
+def _with_whole_bits(levels: float, even: bool) -> int:
+    """Round N up to 2ᵇ, or to 2ᵇ − 1: an odd N has a cell that is centred on the estimate."""
+    power_of_two = min(MAX_LEVELS, 2 ** math.ceil(math.log2(max(levels, 2) + 1)))
+    return int(power_of_two if even else power_of_two - 1)

@@ -1,7 +1,7 @@
 """Builds the rules of the paper's schemes from a design."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -11,11 +11,13 @@ from ...linear.arithmetic import norm, powers, product
 from ...linear.maps import LinearMap
 from ...linear.model import Model, with_likely_bounds
 from ...linear.units import Units
-from ...scheme import Design
+from ...scheme import Design, State
 from ..kernel_scheme import KernelScheme
 from ..keys import designed
 from .keys import ObserverKeys
 from .rules import Horizons, ObserverRules, ObserverState
+
+SchemeRules = TypeVar("SchemeRules", bound=ObserverRules[Any])
 
 
 class ErrorDynamics(NamedTuple):
@@ -32,7 +34,7 @@ def units_of(model: Model, keys: ObserverKeys) -> Units:
     return Units.of_user(model) if keys.scale is None else Units(keys.scale)
 
 
-class ObserverScheme(KernelScheme[ObserverState]):
+class ObserverScheme(KernelScheme[State]):
     """Its attributes are the very numbers that the rules use, for the certificate to check."""
 
     uses_arrays = False
@@ -40,11 +42,14 @@ class ObserverScheme(KernelScheme[ObserverState]):
     def __init__(self, model: Model, design: Design, error: ErrorDynamics) -> None:
         super().__init__(model, design)
         keys = msgspec.convert(design.control, ObserverKeys)
-        self.error, self.units = error, units_of(model, keys)
+        self.error = error
+        self.units = units_of(model, keys)
         self.C = self.units.columns(model.C)
-        self.sigma, self.gamma = designed(keys.sigma), designed(keys.gamma)
+        self.sigma = designed(keys.sigma)
+        self.gamma = designed(keys.gamma)
         self.Gamma = design.constants["Gamma"]
-        self.norm_C, self.norm_L = norm(self.C), norm(error.L)
+        self.norm_C = norm(self.C)
+        self.norm_L = norm(error.L)
         # Rounding counts as disturbance; the part that grows with Eˣ is folded into the rates.
         self._rounding_per_estimate = self.Gamma * error.rounding
         self.decay = self.gamma + self._rounding_per_estimate
@@ -52,9 +57,13 @@ class ObserverScheme(KernelScheme[ObserverState]):
 
     @abstractmethod
     def motion(self) -> Matrix:
-        """One step of (z, c, q), where z = c = x̂ at the sample and z follows x − A^τ e."""
+        """Return the matrix of one step of (z, x̂, q), while the sample q is held.
 
-    def rules_with(self, kind: type[ObserverRules[Any]], gains: object) -> Any:
+        z is the path that x would take if the estimate had been exact at the sample.
+        """
+
+    def rules_with(self, kind: type[SchemeRules], gains: object) -> SchemeRules:
+        """Return rules of this kind, with the gains that are the scheme's own."""
         model = self.model
         return kind(
             gains=gains,
@@ -76,26 +85,42 @@ class ObserverScheme(KernelScheme[ObserverState]):
             v_rounding=model.rounding * self.norm_C,
         )
 
-    def start(self) -> ObserverState:
-        origin, no_sample = [0.0] * self.model.states, [0.0] * self.model.outputs
-        bound = self.Gamma * self.model.x0_bound * self.units.spread
-        return ObserverState(origin, 0.0, bound, no_sample, 0.0, 0.0)
+    def first_state(self) -> ObserverState:
+        return ObserverState(
+            estimate=[0.0] * self.model.states,
+            size=0.0,
+            bound=self.Gamma * self.model.x0_bound * self.units.spread,
+            q=[0.0] * self.model.outputs,
+            width=0.0,
+            inflow=0.0,
+        )
 
     def _horizons(self) -> Horizons:
-        n, p, C = self.model.states, self.model.outputs, self.C
-        start = np.vstack([np.eye(n, n + p), np.eye(n + p)])
-        rounding = self.error.rounding + self.error.rounding_per_sample * self.norm_C
-        spreads, shifts, disturbance_gains, rounding_growth = [], [], [], []
-        motion, moved, gain, magnitude = self.motion(), start, 0.0, 0.0
+        """Return the parts of the trigger's g(τ) that do not depend on the run."""
+        n = self.model.states
+        p = self.model.outputs
+        C = self.C
+        motion = self.motion()
         to_users = self.units.inverse()
+        rounding = self.error.rounding + self.error.rounding_per_sample * self.norm_C
+        spreads = []
+        estimate_maps = []
+        disturbance_gains = []
+        rounding_growth = []
+        # These two take (x̂, q) at the sample to (z, x̂, q): at once, and τ steps later.
+        at_sample = np.vstack([np.eye(n, n + p), np.eye(n + p)])
+        moved = at_sample
+        disturbance_gain = 0.0
+        magnitude = 0.0
         with np.errstate(all="ignore"):  # a far horizon may overflow; it is then never chosen
             for power in powers(self.error.A, self.tau_max - 1):
-                shift = product(C, moved[:n] - start[:n])
+                shift = product(C, moved[:n] - at_sample[:n])
                 spreads.append(norm(product(C, power - np.eye(n))))
-                shifts.append(np.hstack([to_users.columns(shift[:, :n]), shift[:, n:]]))
-                disturbance_gains.append(gain)
+                estimate_maps.append(np.hstack([to_users.columns(shift[:, :n]), shift[:, n:]]))
+                disturbance_gains.append(disturbance_gain)
                 rounding_growth.append(magnitude * rounding)
-                gain += norm(product(C, power))
+                disturbance_gain += norm(product(C, power))
                 magnitude += norm(moved) * max(1.0, self.norm_C) + norm(power)
                 moved = product(motion, moved)
-        return Horizons(spreads, LinearMap(np.vstack(shifts)), disturbance_gains, rounding_growth)
+        stacked = LinearMap(np.vstack(estimate_maps))
+        return Horizons(spreads, stacked, disturbance_gains, rounding_growth)

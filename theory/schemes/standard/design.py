@@ -10,8 +10,9 @@ from ...linear.model import Model
 from ...linear.units import Units
 from ...scheme import Design
 from ..feedback_bounds import with_input_bounds
-from ..observer.certificate import certify
-from ..observer.design import ObserverProblem, in_best_units, with_certificate
+from ..observer.best_units import in_best_units
+from ..observer.certificate import StateGains, certify
+from ..observer.design import ObserverProblem, with_certificate
 from .keys import Keys, PeriodicKeys
 from .scheme import Standard
 
@@ -33,14 +34,17 @@ def design(model: Model, keys: Keys) -> Design:
 
 
 def _certify(scheme: Standard, K: Matrix) -> Certificate | None:
-    model, units = scheme.model, scheme.units
+    """Return the paper's certificate, with bounds on x and u; None if there is none."""
+    model = scheme.model
+    units = scheme.units
     BK = units.square(model.B @ K)
     closed_loop = scheme.error.A + BK
     # Two bounds on x̂: it is within Eˣ of x, and it is driven by L (q − C x̂).
-    estimate_gain = min(
-        1 + reachable_box(closed_loop, BK).max(),
-        reachable_box(closed_loop, scheme.error.L).max() * scheme.norm_C * (1 + scheme.sigma),
+    by_error = 1 + reachable_box(closed_loop, BK).max()
+    by_samples = (
+        reachable_box(closed_loop, scheme.error.L).max() * scheme.norm_C * (1 + scheme.sigma)
     )
-    gains = state_gains(model, K, units.scale)
-    certificate = certify(scheme, closed_loop, float(estimate_gain), gains, peak_gain(model, K))
+    settled, offset = state_gains(model, K, units.scale)
+    gains = StateGains(float(min(by_error, by_samples)), settled, offset, peak_gain(model, K))
+    certificate = certify(scheme, closed_loop, gains)
     return None if certificate is None else with_input_bounds(certificate, model, K)

@@ -1,20 +1,20 @@
 """The baseline for self-triggering: the standard scheme's observer, sampled by the clock."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ....base.arrays import Vector
 from ....base.kernels import small_kernel
 from ..observer.rules import ObserverState, widened
 from .keys import PeriodicKeys
-from .scheme import Standard, StandardRules
+from .scheme import StandardObserver, StandardRules
 
 
 class PeriodicState(NamedTuple):
     estimate: Vector
     bound: float
     now: ObserverState  # the standard scheme's state, which those two repeat
-    sampled: ObserverState  # the same at the last sample,
-    age: int  # and the steps since
+    sampled: ObserverState  # the same at the last sample
+    age: int  # the steps since that sample
 
 
 @small_kernel
@@ -42,7 +42,8 @@ class PeriodicRules(NamedTuple):
     def hold(self, state: PeriodicState) -> PeriodicState:
         rules = self.standard
         excess = rules.drift(state.sampled, state.age) - rules.sigma * state.now.width
-        after = widened(rules.hold(state.now), 1.0, rules.Gamma * rules.norm_L * max(0.0, excess))
+        added = rules.Gamma * rules.norm_L * max(0.0, excess)
+        after = widened(rules.hold(state.now), 1.0, added)
         return PeriodicState(after.estimate, after.bound, after, state.sampled, state.age + 1)
 
     def coast(self, state: PeriodicState) -> PeriodicState:
@@ -60,11 +61,11 @@ def _just_sampled(now: ObserverState) -> PeriodicState:
     return PeriodicState(now.estimate, now.bound, now, now, 0)
 
 
-class Periodic(Standard):
+class Periodic(StandardObserver[PeriodicState]):
     keys = PeriodicKeys
 
     def make_rules(self) -> PeriodicRules:
-        return PeriodicRules(super().make_rules())
+        return PeriodicRules(self.standard_rules())
 
-    def start(self) -> Any:
-        return _just_sampled(super().start())
+    def start(self) -> PeriodicState:
+        return _just_sampled(self.first_state())

@@ -1,6 +1,6 @@
 """The paper's standard scheme: a Luenberger observer that is fed the held sample."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import msgspec
 import numpy as np
@@ -11,7 +11,7 @@ from ...linear.arithmetic import norm, product
 from ...linear.maps import LinearMap
 from ...linear.model import Model, with_likely_bounds
 from ...linear.units import Units
-from ...scheme import Design
+from ...scheme import Design, State
 from ..observer.rules import ObserverRules, ObserverState
 from ..observer.scheme import ErrorDynamics, ObserverScheme, units_of
 from .keys import Keys
@@ -42,17 +42,19 @@ class StandardRules(ObserverRules[_Gains]):
         return self.advance(state, self.gains.move.of_both(state.estimate, u), False)
 
 
-class Standard(ObserverScheme):
-    keys: ClassVar[type[Keys]] = Keys
+class StandardObserver(ObserverScheme[State]):
+    """The observer that the standard and the periodic scheme share."""
 
     def __init__(self, model: Model, design: Design) -> None:
         keys = msgspec.convert(design.control, Keys)
-        self._K, self._L = K, L = np.array(keys.K), np.array(keys.L)
-        super().__init__(model, design, _error_dynamics(model, K, L, units_of(model, keys)))
-        self._BK = product(model.B, K)
-        self._observer = model.A + self._BK - product(L, model.C)
+        self._K = np.array(keys.K)
+        self._L = np.array(keys.L)
+        error = _error_dynamics(model, self._K, self._L, units_of(model, keys))
+        super().__init__(model, design, error)
+        self._BK = product(model.B, self._K)
+        self._observer = model.A + self._BK - product(self._L, model.C)
 
-    def make_rules(self) -> Any:
+    def standard_rules(self) -> StandardRules:
         A, B = self.model.A, self.model.B
         gains = _Gains(
             feedback=LinearMap(self._K),
@@ -63,8 +65,10 @@ class Standard(ObserverScheme):
         return self.rules_with(StandardRules, gains)
 
     def motion(self) -> Matrix:
-        n, p = self.model.states, self.model.outputs
-        BK, observer = map(self.units.square, (self._BK, self._observer))
+        n = self.model.states
+        p = self.model.outputs
+        BK = self.units.square(self._BK)
+        observer = self.units.square(self._observer)
         return np.block(
             [
                 [self.error.A, BK, np.zeros((n, p))],
@@ -74,8 +78,21 @@ class Standard(ObserverScheme):
         )
 
 
+class Standard(StandardObserver[ObserverState]):
+    keys: ClassVar[type[Keys]] = Keys
+
+    def make_rules(self) -> StandardRules:
+        return self.standard_rules()
+
+    def start(self) -> ObserverState:
+        return self.first_state()
+
+
 def _error_dynamics(model: Model, K: Matrix, L: Matrix, units: Units) -> ErrorDynamics:
-    scaled, K, L = units.model(model), units.columns(K), units.rows(L)
+    """Return how the error moves, in ``units``. The gains are given in the user's."""
+    K = units.columns(K)
+    L = units.rows(L)
+    scaled = units.model(model)
     A, B, C = scaled.A, scaled.B, scaled.C
     magnitude = 1 + norm(A) + norm(product(abs(B), abs(K))) + norm(product(abs(L), abs(C)))
     disturbance = with_likely_bounds(model).disturbance * units.spread
