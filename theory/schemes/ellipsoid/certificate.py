@@ -6,9 +6,9 @@ cannot overflow.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from msgspec import structs
@@ -16,17 +16,15 @@ from msgspec import structs
 from ....base.arrays import Matrix
 from ....protocol.messages import MAX_STEPS
 from ...certificate import ANY_BURST, Certificate, Floor, max_duty
-from ...linear.control_law import control_law
 from ...linear.decay import memory, peak_gain, peak_response, reachable_box
 from ...linear.targets import Target
-from ..feedback_bounds import with_input_bounds
-from .gaps import FilterParameters, factor, inverse, row_lengths, spectral_norm
+from ..feedback_bounds import largest_offsets, with_input_bounds
+from .gaps import FilterParameters, factor, inverse, spectral_norm
 from .rounding import growth_in_flight, setpoint_rounding
-from .sets import DELTA
 from .ultimate import ultimate_bounds
 from .witness import (
-    Gaps,
-    Witness,
+    EllipsoidWitness,
+    GapBatch,
     checked_gaps,
     factors,
     longest_gap,
@@ -34,42 +32,10 @@ from .witness import (
     whole_horizon,
 )
 
-_BURSTS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
-_FLOOR_BURSTS = (32, 1024)
-_LARGEST_LOG_GROWTH = 100.0
-
-
-class _NoiseResponse:
-    """Follows what disturbance within ±w and noise within ±v add to the set over a gap.
-
-    Both shrink by the factor ``fade`` at each step. The filter's own gain gives the least P, so
-    the gain of the undisturbed P̄_j bounds it. With the gain fixed, the triangle inequality splits
-    the set into its two parts.
-    """
-
-    def __init__(
-        self, loop: FilterParameters, witness: Witness, w: Matrix, v: Matrix, fade: float
-    ) -> None:
-        self._loop, self._v = loop, v[:, None]
-        self._longest = longest_gap(loop, witness.omega_a)
-        self._responses = loop.responses(w, fade, witness.omega_a, self._longest)
-        self._horizon = whole_horizon(loop, witness.horizon)
-        self.rate = fade / witness.omega_a
-        self.added: list[Matrix] = []  # b_k, from each class
-        self.widths: list[Matrix] = []  # √Sᵢᵢ of the source alone
-        self.at_horizon = np.zeros((len(w), len(w)))  # a factor of k̄D/μ after K steps
-
-    def follow(self, gaps: Gaps) -> None:
-        sets = np.array(list(islice(self._responses, len(gaps.k))))
-        G = factor((gaps.k / self._longest)[:, None, None] * sets)
-        v = self._v * self.rate ** gaps.k[:, None, None, None]
-        after = gaps.whiten @ self._loop.correct_guarded(G[:, None], gaps.M, v)[0]
-        # The Frobenius norm is a little above the largest singular value, and far cheaper.
-        exact = gaps.k[0] <= self._loop.tau_max
-        self.added += [*(spectral_norm(after) if exact else np.linalg.norm(after, axis=(2, 3)))]
-        self.widths += [*_widths(self._loop, G)]
-        if self._horizon in gaps.k:
-            self.at_horizon = factor(sets[self._horizon - gaps.k[0]])
+# The longest bursts for which b is stated, and those for which a floor is.
+_INFLOW_BURSTS: Final = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
+_FLOOR_BURSTS: Final = (32, 1024)
+_LARGEST_LOG_GROWTH: Final = 100.0  # b is not stated for a burst that grows the bound by more
 
 
 class _Extent(NamedTuple):
@@ -79,71 +45,152 @@ class _Extent(NamedTuple):
     size: float
 
 
+class _Inflow(NamedTuple):
+    """The least b for which the envelope's sum covers what a source adds over a gap."""
+
+    by_gap: Matrix  # for gaps of 1, 2, … steps, as far as they were checked
+    in_any_gap: float
+    tau_max: int
+
+    def for_burst(self, longest_burst: int) -> float:
+        gap = self.tau_max + longest_burst
+        return float(self.by_gap[:gap].max()) if gap <= len(self.by_gap) else self.in_any_gap
+
+
+class _Source:
+    """Follows what disturbance within ±w and noise within ±v add to the set over a gap.
+
+    Both shrink by the factor ``fade`` at each step. The filter's own gain gives the least P, so
+    the gain of the undisturbed P̄_j bounds it. With the gain fixed, the triangle inequality splits
+    the set into its two parts.
+    """
+
+    def __init__(
+        self,
+        parameters: FilterParameters,
+        witness: EllipsoidWitness,
+        w: Matrix,
+        v: Matrix,
+        fade: float,
+    ) -> None:
+        self._parameters = parameters
+        self._witness = witness
+        self._v = v[:, None]
+        self._longest_gap = longest_gap(parameters, witness.omega_a)
+        self._responses = parameters.responses(w, fade, witness.omega_a, self._longest_gap)
+        self._horizon = whole_horizon(parameters, witness.horizon)
+        self._relative_fade = fade / witness.omega_a
+        self._widths: list[Matrix] = []  # √Sᵢᵢ of the source alone, for each k
+        self._at_horizon = np.zeros((len(w), len(w)))  # a factor of k̄D/μ after K steps
+        self.added: list[Matrix] = []  # b_k, for each k and from each class
+
+    def follow(self, batch: GapBatch) -> None:
+        """Take in the next gaps. Every batch must come here, in order."""
+        k = batch.k
+        responses = np.array(list(islice(self._responses, len(k))))
+        G = factor((k / self._longest_gap)[:, None, None] * responses)
+        v = self._v * self._relative_fade ** k[:, None, None, None]
+        after, _ = self._parameters.correct_guarded(G[:, None], batch.M, v)
+        whitened = batch.whiten @ after
+        if k[0] <= self._parameters.tau_max:
+            self.added.extend(spectral_norm(whitened))
+        else:  # the Frobenius norm is a little larger, and far cheaper
+            self.added.extend(np.linalg.norm(whitened, axis=(2, 3)))
+        self._widths.extend(_widths(self._parameters, G))
+        if self._horizon in k:
+            self._at_horizon = factor(responses[self._horizon - k[0]])
+
+    def inflow(self, extent: _Extent) -> _Inflow:
+        """Return the b for which Σₜ b·fadeᵗ·G(t, s) covers this source, once all is followed."""
+        parameters = self._parameters
+        witness = self._witness
+        k = np.arange(1, len(self.added))
+        after_delivery = extent.size * np.max(self.added[1:], axis=1)
+        before_delivery = np.max(self._widths[1:] / extent.profile, axis=1)
+        by_gap = np.maximum(after_delivery, before_delivery) / self._least_sums(len(k))
+
+        # A longer gap is blocks of K steps, each of which enlarges c, and then one of the above.
+        stretched = by_gap * np.sqrt(self._longest_gap / k)
+        of_last_part = stretched[tail_start(parameters, witness.gaps) :].max()
+        whiten = inverse(factors(witness, parameters.model.states))
+        of_block = extent.size * spectral_norm(whiten @ self._at_horizon).max() * witness.omega_a
+        in_any_gap = float(max(by_gap.max(), of_last_part, of_block))
+        return _Inflow(by_gap, in_any_gap, parameters.tau_max)
+
+    def _least_sums(self, count: int) -> Matrix:
+        """Return Σₜ fadeᵗ·G(t, s)/ω_a^k for k = 1 … count: first the wait, and then the losses."""
+        witness = self._witness
+        sums = []
+        total = 0.0
+        for step in range(count):
+            if step < self._parameters.tau_max:
+                total *= witness.omega_1 / witness.omega_a
+            total += self._relative_fade**step / witness.omega_a
+            sums.append(total)
+        return np.array(sums)
+
+
 def certify(
-    loop: FilterParameters,
-    witness: Witness,
+    parameters: FilterParameters,
+    witness: EllipsoidWitness,
     rounding_gain: float,
     targets: Sequence[Target],
     tolerance: float,
 ) -> Certificate:
-    """Raises an InputError if the witness does not hold."""
-    model, tau, checked = loop.model, loop.tau_max, checked_gaps(loop, witness)
-    early = [next(checked)]
-    while early[-1].k[-1] < tau:
-        early.append(next(checked))
-    profile = np.max([_relative_widths(loop, witness, gaps) for gaps in early], axis=0)
-    profile = np.minimum(1.0, 4 * profile / profile.max())  # with room for the longer gaps
+    """Check the witness, and return its certificate. Raise an InputError if it does not hold."""
+    model = parameters.model
+    batches = checked_gaps(parameters, witness)
+    of_waits = [next(batches)]  # the batches that hold the gaps up to τ_max
+    while of_waits[-1].k[-1] < parameters.tau_max:
+        of_waits.append(next(batches))
+    widths = np.max([_relative_widths(parameters, witness, batch) for batch in of_waits], axis=0)
+    profile = np.minimum(1.0, 4 * widths / widths.max())  # with room for the longer gaps
 
     # The steady source is the disturbance and the noise or, where there is none, the floor.
-    w, v = _rounding_of_setpoints(loop, targets)
-    w, v = w + model.padded(model.disturbance), v + model.padded(model.noise)
-    steady = _NoiseResponse(loop, witness, w, v, 1.0)
-    rho = memory(model.A + model.B @ loop.K, tau)
-    of_estimate = _rounding_of_estimate(loop, witness, profile, rho)
-    bursts = [b for b in _BURSTS if b * np.log(witness.omega_a) < _LARGEST_LOG_GROWTH]
+    w, v = _rounding_of_setpoints(parameters, targets)
+    w = w + model.padded(model.disturbance)
+    v = v + model.padded(model.noise)
+    steady = _Source(parameters, witness, w, v, fade=1.0)
+    rho = memory(model.A + model.B @ parameters.K, parameters.tau_max)
+    of_estimate = _rounding_of_estimate(parameters, witness, profile, rho)
 
     size = 0.0
-    for gaps in chain(early, checked):
-        size = max(size, float((_relative_widths(loop, witness, gaps) / profile).max()))
-        of_estimate.follow(gaps)
-        steady.follow(gaps)
-    for_steady = _inflow(loop, witness, _Extent(profile, size), steady)
-    for_estimate = _inflow(loop, witness, _Extent(profile, size), of_estimate)
+    for batch in chain(of_waits, batches):
+        size = max(size, float((_relative_widths(parameters, witness, batch) / profile).max()))
+        of_estimate.follow(batch)
+        steady.follow(batch)
+    steady_inflow = steady.inflow(_Extent(profile, size))
+    feedback = of_estimate.inflow(_Extent(profile, size))
 
-    # The first delivery may come at step 0, after no gap at all.
-    first = np.maximum(1.0, np.exp(early[0].log_ratios[0]))
-    start = (first * spectral_norm(inverse(factors(witness, model.states)))).min() * np.sqrt(
-        model.states
-    )
-    ultimate = state_bound = 0.0
+    inflow = []
+    ultimate_bound = 0.0
+    ultimate_state_bound = 0.0
     if model.noisy:
-        ultimate, state_bound = ultimate_bounds(loop, witness, w, v, tolerance, rounding_gain)
+        inflow = [(burst, steady_inflow.for_burst(burst)) for burst in _inflow_bursts(witness)]
+        ultimate_bound, ultimate_state_bound = ultimate_bounds(
+            parameters, witness, w, v, tolerance, rounding_gain
+        )
+    floors = []
+    for burst in _floor_bursts(parameters, witness):
+        level = 0.0 if model.noisy else steady_inflow.for_burst(burst)  # b has the floor in it
+        floors.append(Floor(burst, level, feedback.for_burst(burst), rho))
+    start = _starting_size(witness, model.states, of_waits[0])
     certificate = Certificate(
         omega_1=witness.omega_1,
         omega_a=witness.omega_a,
         max_duty=max_duty(witness.omega_1, witness.omega_a),
         gain=size * float(start + steady.added[0].max() / model.x0_bound),
-        ultimate_bound=ultimate,
-        ultimate_state_bound=min(state_bound, sys.float_info.max),
-        state_gain=peak_gain(model, loop.K),
-        inflow=[(burst, for_steady(burst)) for burst in bursts if model.noisy],
-        floors=[
-            Floor(burst, 0.0 if model.noisy else for_steady(burst), for_estimate(burst), rho)
-            for burst in _floor_bursts(loop, witness)
-        ],
+        ultimate_bound=ultimate_bound,
+        ultimate_state_bound=min(ultimate_state_bound, sys.float_info.max),
+        state_gain=peak_gain(model, parameters.K),
+        inflow=inflow,
+        floors=floors,
     )
-    return with_input_bounds(certificate, model, loop.K, targets, loop.deadline)
-
-
-def _floor_bursts(loop: FilterParameters, witness: Witness) -> list[int]:
-    """Return the bursts that get a floor. The last is the longest that the witness covers."""
-    longest = int(longest_gap(loop, witness.omega_a)) - loop.tau_max
-    shorter = [burst for burst in _FLOOR_BURSTS if burst < longest]
-    return [*shorter, ANY_BURST if longest >= MAX_STEPS else longest]
+    return with_input_bounds(certificate, model, parameters.K, targets, parameters.deadline)
 
 
 def doubled(certificate: Certificate) -> Certificate:
-    """The certificate for an estimate anywhere in the set, which errs twice as far: equation 17."""
+    """Return the certificate of an estimate anywhere in the set, which errs twice as far (17)."""
     return structs.replace(
         certificate,
         gain=2 * certificate.gain,
@@ -157,75 +204,70 @@ def doubled(certificate: Certificate) -> Certificate:
     )
 
 
+def _starting_size(witness: EllipsoidWitness, states: int, first_batch: GapBatch) -> float:
+    """Return a c with P ⪯ c² P̄_j at the start, for some j and for each unit of ``x0_bound``."""
+    of_unit_ball = spectral_norm(inverse(factors(witness, states)))
+    # The first delivery may come at step 0, after no gap at all, and that may enlarge c.
+    by_first_delivery = np.maximum(1.0, np.exp(first_batch.log_ratios[0]))
+    return float((by_first_delivery * of_unit_ball).min() * np.sqrt(states))
+
+
+def _inflow_bursts(witness: EllipsoidWitness) -> list[int]:
+    log_growth = np.log(witness.omega_a)
+    return [burst for burst in _INFLOW_BURSTS if burst * log_growth < _LARGEST_LOG_GROWTH]
+
+
+def _floor_bursts(parameters: FilterParameters, witness: EllipsoidWitness) -> list[int]:
+    """Return the bursts that get a floor. The last is the longest that the witness covers."""
+    longest = int(longest_gap(parameters, witness.omega_a)) - parameters.tau_max
+    shorter = [burst for burst in _FLOOR_BURSTS if burst < longest]
+    return [*shorter, ANY_BURST if longest >= MAX_STEPS else longest]
+
+
 def _rounding_of_setpoints(
-    loop: FilterParameters, targets: Sequence[Target]
+    parameters: FilterParameters, targets: Sequence[Target]
 ) -> tuple[Matrix, Matrix]:
-    """What the nodes allow for the steady states, and for the part of x̂ that moves to them."""
-    model, rounding = loop.model, loop.rounding
+    """Return what the nodes add to w and v for the steady states, and for x̂'s way to them."""
+    model = parameters.model
+    rounding = parameters.rounding
     w, v = setpoint_rounding(model, rounding, targets)
     if not targets:
         return w, v
-    offsets = np.abs(control_law(model, loop.K, targets).offsets).max(axis=0)
-    estimate = reachable_box(model.A + model.B @ loop.K, model.B * offsets)
+    offsets = largest_offsets(model, parameters.K, targets)
+    estimate = reachable_box(model.A + model.B @ parameters.K, model.B * offsets)
     return w + rounding.waiting @ estimate, v + rounding.output @ estimate
 
 
 def _rounding_of_estimate(
-    loop: FilterParameters, witness: Witness, profile: Matrix, rho: float
-) -> _NoiseResponse:
-    """What the nodes allow for the rounding of x̂, for each unit of a Floor's X.
+    parameters: FilterParameters, witness: EllipsoidWitness, profile: Matrix, rho: float
+) -> _Source:
+    """Return what the nodes allow for the rounding of x̂, for each unit of a Floor's X.
 
-    x̂ moves by e⁻ − e⁺ at each delivery, and decays under A + BK in between, faster than ρ.
-    Under a deadline, each such move first grows under A.
+    x̂ jumps by e⁻ − e⁺ at each delivery, and decays under A + BK in between, faster than ρ.
+    Under a deadline, each jump first grows under A.
     """
-    model, rounding = loop.model, loop.rounding
-    jump = (1 + 1 / np.sqrt(1 - loop.lambda_)) * (growth_in_flight(model, loop.deadline) @ profile)
+    model = parameters.model
+    rounding = parameters.rounding
+    errors_in_a_jump = 1 + 1 / np.sqrt(1 - parameters.lambda_)  # that before, and that after
+    jump = errors_in_a_jump * (growth_in_flight(model, parameters.deadline) @ profile)
     # A wait's allowance is fixed at its start, and does not fade before its end.
-    unfaded = rho ** (loop.tau_max + loop.deadline)
-    estimate = peak_response((model.A + model.B @ loop.K) / rho, jump) / unfaded
-    return _NoiseResponse(
-        loop, witness, rounding.waiting @ estimate, rounding.output @ estimate, rho
-    )
+    fade_in_a_wait = rho ** (parameters.tau_max + parameters.deadline)
+    estimate = peak_response((model.A + model.B @ parameters.K) / rho, jump) / fade_in_a_wait
+    w = rounding.waiting @ estimate
+    v = rounding.output @ estimate
+    return _Source(parameters, witness, w, v, fade=rho)
 
 
-def _widths(loop: FilterParameters, G: Matrix) -> Matrix:
-    """√Sᵢᵢ, from a factor of P + kD/μ."""
-    widths: Matrix = row_lengths(G)[..., 0] * np.sqrt((1 + loop.mu) * (1 + DELTA))
-    return widths
+def _widths(parameters: FilterParameters, G: Matrix) -> Matrix:
+    """Return √Sᵢᵢ, from a factor G of P + kD/μ."""
+    return parameters.widths(G)[..., 0]
 
 
-def _relative_widths(loop: FilterParameters, witness: Witness, gaps: Gaps) -> Matrix:
-    """For each state, the most that √Sᵢᵢ/t_k reaches in these gaps."""
-    over_target = (witness.omega_a / witness.omega_1) ** np.minimum(gaps.k, loop.tau_max)
-    most: Matrix = (_widths(loop, gaps.G) * over_target[:, None, None]).max(axis=(0, 1))
+def _relative_widths(
+    parameters: FilterParameters, witness: EllipsoidWitness, batch: GapBatch
+) -> Matrix:
+    """Return, for each state, the most that √Sᵢᵢ/t_k reaches in these gaps."""
+    # G is already divided by ω_a^k, and this turns that into t_k.
+    to_target = (witness.omega_a / witness.omega_1) ** np.minimum(batch.k, parameters.tau_max)
+    most: Matrix = (_widths(parameters, batch.G) * to_target[:, None, None]).max(axis=(0, 1))
     return most
-
-
-def _inflow(
-    loop: FilterParameters, witness: Witness, extent: _Extent, source: _NoiseResponse
-) -> Callable[[int], float]:
-    """For a longest burst, the least b whose Σₜ b·fadeᵗ·G(t, s) covers what the source adds."""
-    tau, k = loop.tau_max, np.arange(1, len(source.added))
-    at_delivery = extent.size * np.max(source.added[1:], axis=1)
-    before_it = np.max(source.widths[1:] / extent.profile, axis=1)
-    needed = np.maximum(at_delivery, before_it) / _least_weights(len(k), tau, witness, source.rate)
-    # A longer gap is blocks of K steps, each of which enlarges c, and then one of the gaps above.
-    stretched = needed * np.sqrt(longest_gap(loop, witness.omega_a) / k)
-    block = spectral_norm(inverse(factors(witness, loop.model.states)) @ source.at_horizon).max()
-    beyond = max(
-        needed.max(),
-        stretched[tail_start(loop, witness.gaps) :].max(),
-        extent.size * block * witness.omega_a,
-    )
-    return lambda burst: float(needed[: tau + burst].max() if tau + burst <= len(k) else beyond)
-
-
-def _least_weights(longest: int, tau_max: int, witness: Witness, rate: float) -> Matrix:
-    """Σₜ fadeᵗ·G(t, s)/ω_a^k over gaps of k = 1, 2, … steps: first the wait, then the losses."""
-    weights, total = [], 0.0
-    for step in range(longest):
-        if step < tau_max:
-            total *= witness.omega_1 / witness.omega_a
-        total += rate**step / witness.omega_a
-        weights.append(total)
-    return np.array(weights)

@@ -1,7 +1,6 @@
 """Designs the ellipsoid scheme: λ, μ, the tolerance, N and τ_max, and the witness."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -25,10 +24,10 @@ from .gaps import FilterParameters
 from .keys import Keys
 from .search import find_witness, holds_without_rounding
 from .trials import LAMBDAS, Trials, with_filter
-from .witness import Witness, WitnessError
+from .witness import EllipsoidWitness, WitnessError
 
-_MOST_SEARCHES = 3
-_AMPLE_DUTY = 0.3
+_MOST_SEARCHES = 3  # each for one pair of N and τ_max
+_AMPLE_DUTY = 0.3  # a search that certifies this much is the last
 _OUTDATED = (
     "control.witness would hold in exact arithmetic, but not for the filter as it runs, so there "
     "is no certificate; to search for one that does, set control.witness to auto"
@@ -36,8 +35,8 @@ _OUTDATED = (
 
 
 class _Certified(NamedTuple):
-    loop: FilterParameters
-    witness: Witness
+    parameters: FilterParameters
+    witness: EllipsoidWitness
     certificate: Certificate
 
 
@@ -48,37 +47,42 @@ def design(model: Model, keys: Keys) -> Design:
         raise InputError(f"the plant grows beyond 1e30 between two samples; {remedy}")
     notes = weight_notes(model, keys.K, keys.Q, keys.R)
     targets = find_targets(model, keys.setpoints, keys.tracked)
-    known = structs.replace(
+    usual_estimator = "kalman" if model.noisy else "set"
+    with_defaults = structs.replace(
         keys,
         K=state_feedback(model, keys.K, keys.Q, keys.R),
         witness=None,
         integral=None,
         adapt=keys.adapt is not False,
-        estimator=keys.estimator or ("kalman" if model.noisy else "set"),
+        estimator=keys.estimator or usual_estimator,
         scale=_scale(model, keys.scale),
     )
     # Filters are tried, and certified, on the exact model with bounded noise.
     plain = structs.replace(without_limits(with_likely_bounds(model)), uncertainty=None)
-    trials = Trials(plain, working_units(model), known, {"zoom": 4 * growth * growth}, targets)
+    trials = Trials(
+        plain, working_units(model), with_defaults, {"zoom": 4 * growth * growth}, targets
+    )
     found = None
     if keys.integral:
-        known = _with_integral(model, keys, known, notes)
+        with_defaults = _with_integral(model, keys, with_defaults, notes)
     if model.uncertainty is not None:
-        loop = _for_uncertainty(trials, model, notes)
-    elif model.gaussian or not known.certified:
-        loop = trials.first(keys.levels, keys.tau_max)
+        parameters = _for_uncertainty(trials, model, notes)
+    elif model.gaussian or not with_defaults.certified:
+        parameters = trials.first(keys.levels, keys.tau_max)
     elif keys.witness is not None:
-        loop = trials.tuned(keys.levels, keys.tau_max)
-        found = _check(trials, loop, keys.witness)
-        notes += [] if found else [_OUTDATED]
+        parameters = trials.tuned(keys.levels, keys.tau_max)
+        found = _check(trials, parameters, keys.witness)
+        if found is None:
+            notes.append(_OUTDATED)
     else:
         found = _search(trials, trials.candidates(keys.levels, keys.tau_max))
-        loop = found.loop if found else trials.first(keys.levels, keys.tau_max)
-        notes += [] if found else [_advice(trials, keys, loop)]
+        parameters = found.parameters if found else trials.first(keys.levels, keys.tau_max)
+        if found is None:
+            notes.append(_advice(trials, keys, parameters))
     filled = structs.replace(
-        with_filter(known, loop),
+        with_filter(with_defaults, parameters),
         certified=found is not None,
-        tolerance=trials.tolerance(loop),
+        tolerance=trials.tolerance(parameters),
         witness=as_table(found.witness) if found else None,
     )
     certificate = found.certificate if found else None
@@ -86,6 +90,7 @@ def design(model: Model, keys: Keys) -> Design:
 
 
 def _with_integral(model: Model, given: Keys, keys: Keys, notes: list[str]) -> Keys:
+    """Return the keys with a load to estimate, and add a note that it costs the certificate."""
     if given.estimator == "set":
         raise InputError(
             "control.integral is part of the Kalman filter", redesign("control.estimator")
@@ -108,11 +113,12 @@ def _scale(model: Model, given: Any) -> list[float]:
 
 
 def _for_uncertainty(trials: Trials, model: Model, notes: list[str]) -> FilterParameters:
-    """The filter with the fewest bits whose set still shrinks under the stated uncertainty."""
-    levels, tau_max = trials.keys.levels, trials.keys.tau_max
-    for loop in trials.candidates(levels, tau_max):
-        if trials.shrinks_despite(model.uncertainty, loop):
-            return loop
+    """Return the filter with the fewest bits whose set still shrinks under the uncertainty."""
+    levels = trials.keys.levels
+    tau_max = trials.keys.tau_max
+    for parameters in trials.candidates(levels, tau_max):
+        if trials.shrinks_despite(model.uncertainty, parameters):
+            return parameters
     notes.append(
         "under plant.uncertainty the set grows even if every step is sampled, so the run will "
         "diverge; state less, or leave it out and have the mismatch learnt"
@@ -120,23 +126,30 @@ def _for_uncertainty(trials: Trials, model: Model, notes: list[str]) -> FilterPa
     return trials.first(levels, tau_max)
 
 
-def _certified(trials: Trials, loop: FilterParameters, witness: Witness) -> _Certified:
-    rounding_gain = trials.rounding_gain(loop)
+def _certified(
+    trials: Trials, parameters: FilterParameters, witness: EllipsoidWitness
+) -> _Certified:
+    """Return the filter with its certificate. Raise an InputError if the witness earns none."""
+    rounding_gain = trials.rounding_gain(parameters)
     if not rounding_gain <= MOST_ROUNDING_GAIN:
         raise InputError("the loop is so ill-conditioned that rounding errors could upset it")
-    tolerance = trials.tolerance(loop) if loop.model.noisy else 0.0
-    certificate = certify(loop, witness, rounding_gain, trials.targets, tolerance)
-    uses_kalman = trials.keys.estimator == "kalman"
-    return _Certified(loop, witness, doubled(certificate) if uses_kalman else certificate)
+    tolerance = trials.tolerance(parameters) if parameters.model.noisy else 0.0
+    certificate = certify(parameters, witness, rounding_gain, trials.targets, tolerance)
+    if trials.keys.estimator == "kalman":
+        certificate = doubled(certificate)
+    return _Certified(parameters, witness, certificate)
 
 
-def _check(trials: Trials, loop: FilterParameters, table: Table) -> _Certified | None:
-    """None for a witness that fails only by rounding, as a record of format 1 may hold."""
-    witness = parse(table, Witness, "control.witness")
+def _check(trials: Trials, parameters: FilterParameters, table: Table) -> _Certified | None:
+    """Return the certificate of a stored witness, or refuse that.
+
+    Return None for a witness that fails only by rounding, as one in a record of format 1 may.
+    """
+    witness = parse(table, EllipsoidWitness, "control.witness")
     try:
-        return _certified(trials, loop, witness)
+        return _certified(trials, parameters, witness)
     except InputError as error:
-        if isinstance(error, WitnessError) and holds_without_rounding(loop, witness):
+        if isinstance(error, WitnessError) and holds_without_rounding(parameters, witness):
             return None
         raise InputError(
             f"control.witness is rejected: {error}. If you changed the design, it needs a new one",
@@ -144,41 +157,60 @@ def _check(trials: Trials, loop: FilterParameters, table: Table) -> _Certified |
         ) from None
 
 
-def _search(trials: Trials, loops: Iterator[FilterParameters]) -> _Certified | None:
-    """The first filter with an ample duty, or else the best of the first few."""
+def _search(trials: Trials, candidates: Iterator[FilterParameters]) -> _Certified | None:
+    """Return the first candidate with an ample duty, or else the best of the first few; or None."""
     certified = []
-    for loop in islice(loops, _MOST_SEARCHES):
-        smaller = [value for value in LAMBDAS if value < loop.lambda_ and not trials.keys.lambda_]
-        filters = [loop, *(replace(loop, lambda_=value) for value in smaller)]
-        found = _certify_best(trials, filters, trials.units)
-        if found is None and trials.units.are_the_users:
-            balanced = balanced_units(trials.model)
-            found = _certify_best(trials, filters, balanced) if balanced.spread > LOPSIDED else None
-        if found is not None:
-            certified.append(found)
-            if found.certificate.max_duty >= _AMPLE_DUTY:
-                break
+    for candidate in islice(candidates, _MOST_SEARCHES):
+        found = _certify_in_any_units(trials, candidate)
+        if found is None:
+            continue
+        certified.append(found)
+        if found.certificate.max_duty >= _AMPLE_DUTY:
+            break
     return max(certified, key=lambda entry: entry.certificate.max_duty, default=None)
+
+
+def _certify_in_any_units(trials: Trials, candidate: FilterParameters) -> _Certified | None:
+    """Return a certificate for this filter or one with a smaller λ; None if none is found."""
+    filters = [candidate]
+    if not trials.keys.lambda_:
+        filters += [
+            replace(candidate, lambda_=less) for less in LAMBDAS if less < candidate.lambda_
+        ]
+    found = _certify_best(trials, filters, trials.units)
+    if found is not None or not trials.units.are_the_users:
+        return found
+    balanced = balanced_units(trials.model)
+    return _certify_best(trials, filters, balanced) if balanced.spread > LOPSIDED else None
 
 
 def _certify_best(
     trials: Trials, filters: list[FilterParameters], units: Units
 ) -> _Certified | None:
-    found = find_witness(filters, units)
-    with suppress(InputError):
-        return found and _certified(trials, *found)
-    return None
+    proposal = find_witness(filters, units)
+    if proposal is None:
+        return None
+    try:
+        return _certified(trials, proposal.parameters, proposal.witness)
+    except InputError:  # the checker rejects it
+        return None
 
 
-def _advice(trials: Trials, keys: Keys, loop: FilterParameters) -> str:
-    failure = f"no certificate was found at N = {loop.levels} and τ_max = {loop.tau_max}"
+def _advice(trials: Trials, keys: Keys, parameters: FilterParameters) -> str:
+    """Return a note that no certificate was found, with settings that have one if any are known."""
+    failure = (
+        f"no certificate was found at N = {parameters.levels} and τ_max = {parameters.tau_max}"
+    )
     if keys.deadline:  # so a shorter τ_max is no remedy
         return f"{failure}; raise control.levels, or shorten control.deadline"
     if keys.levels or keys.tau_max or keys.lambda_ or keys.mu:
         free = replace(trials, keys=structs.replace(trials.keys, lambda_=None, mu=None))
-        easier = (other for other in free.candidates(None, None) if other.levels >= loop.levels)
-        if found := _search(free, easier):
-            other = found.loop
+        easier = (
+            other for other in free.candidates(None, None) if other.levels >= parameters.levels
+        )
+        found = _search(free, easier)
+        if found is not None:
+            other = found.parameters
             return (
                 f"{failure}; there is one with control.levels = {other.levels}, control.tau_max = "
                 f"{other.tau_max}, control.lambda = {other.lambda_}, control.mu = {other.mu}"

@@ -39,7 +39,7 @@ class ExactSets(NamedTuple):
     power_guard: float
 
     def matrix_of(self, shape: ErrorSet) -> Matrix:
-        """The matrix S of the set at this step: equation 2."""
+        """Return the matrix S of the set at this step: equation 2."""
         P, D = self.current_matrices(shape)
         return self.padded(P, D, shape.age)
 
@@ -51,34 +51,46 @@ class ExactSets(NamedTuple):
         return error_set(radius_of(self.padded(P, D, age)), P, D, age)
 
     def with_radii_ahead(self, P: Matrix, size: Matrix) -> ErrorSet:
-        """The shape just after a sample. ``size`` bounds |x| there."""
-        n, w = len(P), self.w + times(self.rounding.waiting, size)
-        weights, later = n * w * w, self.powers[n:]
-        guards = scale_columns(later * later * self.power_guard, diagonal(P))
-        terms = product(later, P) * later + guards + scale_columns(self.spreads, weights)
-        diagonals, radii = row_sums(terms), np.empty(len(later) // n)
+        """Return the set just after a sample, with its radius at each step of the longest wait.
+
+        ``size`` bounds |x| at the sample.
+        """
+        n = len(P)
+        w = self.w + times(self.rounding.waiting, size)
+        weights = n * w * w
+        # Row (k, i) of each of these adds up to its part of Sᵢᵢ after k steps.
+        later_powers = self.powers[n:]
+        of_P = product(later_powers, P) * later_powers
+        of_guard = scale_columns(later_powers * later_powers * self.power_guard, diagonal(P))
+        of_D = scale_columns(self.spreads, weights)
+        diagonals = row_sums(of_P + of_guard + of_D)
+        radii = np.empty(len(later_powers) // n)
         for k in range(len(radii)):
             radii[k] = math.sqrt(largest(diagonals[k * n : (k + 1) * n]) * self.padding[0, 0])
-        return ErrorSet(radius_of(P), P, P, 0, radii, weights)
+        return ErrorSet(radius_of(P), P, P, 0, radii, weights)  # D is not read during a wait
 
     def held(self, shape: ErrorSet) -> ErrorSet:
+        """Return the set after a step of a wait, whose radius is already known."""
         radius = shape.radii[shape.age]
         return ErrorSet(radius, shape.P, shape.D, shape.age + 1, shape.radii, shape.weights)
 
     def coasted(self, shape: ErrorSet, estimate: Matrix) -> ErrorSet:
-        """The set after a step with no sample in force: equation 1."""
+        """Return the set after a step with no sample in force: equation 1."""
         P, D = self.current_matrices(shape)
-        guard, size = self.rounding.guard, size_of(estimate, self.padded(P, D, shape.age))
+        guard = self.rounding.guard
+        size = size_of(estimate, self.padded(P, D, shape.age))
         w = self.w + times(self.rounding.step, size)
         D = plus_diagonal(guarded(self.A, D, guard), len(P) * w * w)
         return self.shape_of(guarded(self.A, P, guard), D, shape.age + 1)
 
     def current_matrices(self, shape: ErrorSet) -> tuple[Matrix, Matrix]:
-        """P and D at this step."""
+        """Return P and D at this step. If a sample is held, they must catch up first."""
         if not len(shape.radii):
             return shape.P, shape.D
-        n, k = len(shape.P), shape.age
-        reach, weights = self.reach[:, : k * n].copy(), np.empty(k * n)
+        n = len(shape.P)
+        k = shape.age
+        reach = self.reach[:, : k * n].copy()
+        weights = np.empty(k * n)
         for column in range(k * n):
             weights[column] = shape.weights[column % n]
         D = product(scale_columns(reach, weights), reach.T)
@@ -86,16 +98,17 @@ class ExactSets(NamedTuple):
 
 
 def exact_sets(model: Model, w: Matrix, mu: float, rounding: Rounding, tau_max: int) -> ExactSets:
-    of_A = powers(model.A, tau_max)
-    squares = np.add.accumulate(np.square(of_A[:-1]))
+    powers_of_A = powers(model.A, tau_max)
+    summed_squares = np.add.accumulate(np.square(powers_of_A[:-1]))
+    spreads = [k / mu * rows for k, rows in enumerate(summed_squares, start=1)]
     return ExactSets(
         A=plain_array(model.A),
         w=w,
         mu=mu,
         rounding=rounding,
         padding=(1 + mu) * (1 + DELTA * np.eye(model.states)),
-        powers=plain_array(np.vstack(of_A)),
-        reach=plain_array(np.hstack(of_A[:-1])),
-        spreads=plain_array(np.vstack([k / mu * rows for k, rows in enumerate(squares, start=1)])),
+        powers=plain_array(np.vstack(powers_of_A)),
+        reach=plain_array(np.hstack(powers_of_A[:-1])),
+        spreads=plain_array(np.vstack(spreads)),
         power_guard=8 * model.rounding,
     )

@@ -13,20 +13,34 @@ from ....base.arrays import Matrix
 from ....base.kernels import kernel
 from ...linear.arithmetic import largest
 
-# The share starts here, triples at each overflow, and stops before the set could no longer shrink.
-_FIRST_SHARE, _SHARE_GROWTH, _MOST_SHARE = 0.01, 3.0, 0.08
-# A sample within this part of its box's half-widths is no innovation, and these factors then apply.
-_NEAR_CENTRE, _SHARE_FADE, _ACTUATOR_FADE = 0.3, 0.98, 0.8
-# A mismatch is learnt within fewer runs of overflows than this. What goes on after that is noise.
-_RUNS_BEFORE_NOISE = 5
-_FIRST_NOISE = 0.1  # of the box that overflowed
+# The model's error starts here, triples at each overflow, and stops before the set could no longer
+# shrink.
+_FIRST_MODEL_ERROR: Final = 0.01
+_MODEL_ERROR_GROWTH: Final = 3.0
+_MOST_MODEL_ERROR: Final = 0.08
+
+# A sample within this part of its box's half-widths is no surprise, and two doubts then fade.
+_NEAR_CENTRE: Final = 0.3
+_MODEL_ERROR_FADE: Final = 0.98
+_ACTUATOR_FADE: Final = 0.8
+
+# A mismatch is learnt within fewer bursts of overflows than this. What goes on after that is noise.
+_BURSTS_BEFORE_NOISE: Final = 5
+_FIRST_NOISE: Final = 0.1  # of the box that overflowed
+
 # The learnt noise fades ever faster while the samples stay below this part of it.
-_CALM, _NOISE_FADE, _FASTEST_NOISE_FADE = 0.25, 0.002, 0.25
+_CALM: Final = 0.25
+_NOISE_FADE: Final = 0.002
+_FASTEST_NOISE_FADE: Final = 0.25
+
 # The Kalman filter's model is wrong if it misses a sample by this many deviations.
-_IMPLAUSIBLE = 5.0
-# After this many runs of overflows with hardly a good sample between, samples are suspect. Only
-# one within this part of its box is then used, and lowers the suspicion by this factor.
-_SUSPECT, _CREDIBLE, _SUSPICION_FADE = 2.9, 0.15, 0.7
+_IMPLAUSIBLE: Final = 5.0
+
+# After this many bursts of overflows with hardly a good sample between, samples are suspect.
+_SUSPECT: Final = 2.9
+# Only a sample within this part of its box is then used, and it lowers the suspicion.
+_CREDIBLE: Final = 0.15
+_SUSPICION_FADE: Final = 0.7
 
 
 class Learnt(NamedTuple):
@@ -44,53 +58,60 @@ NOTHING_LEARNT: Final = Learnt(0.0, 0.0, 0.0, 0, 0, 0, 0.0)
 
 @kernel
 def after_overflow(learnt: Learnt, half_width: float) -> Learnt:
-    share, noise, runs, suspicion = (
-        learnt.model_error,
-        learnt.noise,
-        learnt.overflow_bursts,
-        learnt.suspicion,
-    )
-    if learnt.overflows == 0:
-        runs, suspicion = runs + 1, min(suspicion + 1, 2 * _SUSPECT)
-        if runs >= _RUNS_BEFORE_NOISE and suspicion < _SUSPECT:
+    """Return what is learnt once a box of this half-width has overflowed."""
+    model_error, actuator, noise, bursts, overflows, _, suspicion = learnt
+    if overflows == 0:  # a new burst begins
+        bursts += 1
+        suspicion = min(suspicion + 1, 2 * _SUSPECT)
+        if bursts >= _BURSTS_BEFORE_NOISE and suspicion < _SUSPECT:
             noise = max(2 * noise, _FIRST_NOISE * half_width)
-    if suspicion >= _SUSPECT:
-        return Learnt(_FIRST_SHARE, 0.0, noise, runs, learnt.overflows + 1, 0, suspicion)
-    return Learnt(_raised(share), 1.0, noise, runs, learnt.overflows + 1, 0, suspicion)
+    if suspicion >= _SUSPECT:  # false samples are to blame, and not the plant
+        model_error = _FIRST_MODEL_ERROR
+        actuator = 0.0
+    else:
+        model_error = _raised(model_error)
+        actuator = 1.0
+    return Learnt(model_error, actuator, noise, bursts, overflows + 1, 0, suspicion)
 
 
 @kernel
 def is_credible(learnt: Learnt, innovation: Matrix, half_widths: Matrix) -> bool:
-    """False indices make overflows come thick and fast. A true one then lands near the centre."""
+    """Return whether to use a sample. While samples are suspect, it must be near the centre."""
     return learnt.suspicion < _SUSPECT or largest(innovation / half_widths) < _CREDIBLE
 
 
 @kernel
 def after_sample(learnt: Learnt, innovation: Matrix, half_widths: Matrix) -> Learnt:
-    """``innovation`` is the sample less the centre of its box."""
-    share, actuator, noise, runs, _, _, suspicion = learnt
-    calm, off_centre = 0, largest(innovation / half_widths)
+    """Return what is learnt from a sample that lies ``innovation`` from the centre of its box."""
+    model_error, actuator, noise, bursts, _, calm, suspicion = learnt
+    off_centre = largest(innovation / half_widths)
     if off_centre < _NEAR_CENTRE:
-        share, actuator = _SHARE_FADE * share, _ACTUATOR_FADE * actuator
+        model_error *= _MODEL_ERROR_FADE
+        actuator *= _ACTUATOR_FADE
     if off_centre < _CREDIBLE:
         suspicion *= _SUSPICION_FADE
     if largest(innovation) < _CALM * noise:
-        calm = learnt.calm + 1
+        calm += 1
         noise *= max(_FASTEST_NOISE_FADE, 1 - _NOISE_FADE * calm * calm)
-    return Learnt(share, actuator, noise, runs, 0, calm, suspicion)
+    else:
+        calm = 0
+    return Learnt(model_error, actuator, noise, bursts, 0, calm, suspicion)
 
 
 @kernel
 def after_prediction(learnt: Learnt, deviations: float) -> Learnt:
-    """Under noise the box is so wide that only the Kalman filter notices a small mismatch."""
-    share, actuator, noise, runs, overflows, calm, suspicion = learnt
+    """Return what is learnt when the Kalman filter misses a sample by this many deviations.
+
+    Under noise the box is so wide that only the Kalman filter notices a small mismatch.
+    """
+    model_error, actuator, noise, bursts, overflows, calm, suspicion = learnt
     if deviations > _IMPLAUSIBLE:
-        share = _raised(share)
-    elif deviations < 1 and runs == 0:
-        share *= _SHARE_FADE
-    return Learnt(share, actuator, noise, runs, overflows, calm, suspicion)
+        model_error = _raised(model_error)
+    elif deviations < 1 and bursts == 0:
+        model_error *= _MODEL_ERROR_FADE
+    return Learnt(model_error, actuator, noise, bursts, overflows, calm, suspicion)
 
 
 @kernel
-def _raised(share: float) -> float:
-    return min(max(_SHARE_GROWTH * share, _FIRST_SHARE), _MOST_SHARE)
+def _raised(model_error: float) -> float:
+    return min(max(_MODEL_ERROR_GROWTH * model_error, _FIRST_MODEL_ERROR), _MOST_MODEL_ERROR)

@@ -31,30 +31,40 @@ class Rounding(NamedTuple):
 
 
 def growth_in_flight(model: Model, deadline: int) -> Matrix:
-    """Bounds each entry of Aᵏ up to the deadline: no input answers a correction of x̂ till then."""
-    most: Matrix = np.abs(powers(model.A, deadline)).max(axis=0)
-    return most
+    """Return a bound on each entry of Aᵏ up to the deadline, before which no input can answer."""
+    return _largest_entries(model.A, deadline)
+
+
+def _largest_entries(F: Matrix, steps: int) -> Matrix:
+    largest: Matrix = np.abs(powers(F, steps)).max(axis=0)
+    return largest
 
 
 def rounding_of(model: Model, K: Matrix, longest_wait: int, deadline: int) -> Rounding:
-    A, B, unit = model.A, model.B, _HEADROOM * model.rounding
+    """Return the allowances for a loop with this gain, which waits at most ``longest_wait``."""
+    A, B = model.A, model.B
+    unit = _HEADROOM * model.rounding
     step = unit * (np.eye(len(A)) + abs(A) + product(abs(B), abs(K)))
-    open_loop, closed_loop = (
-        np.abs(powers(motion, longest_wait)).max(axis=0) for motion in (A, A + product(B, K))
+    # During a wait the error moves under A. The estimate does until the deadline, and then under
+    # A + BK.
+    error_growth = _largest_entries(A, longest_wait)
+    closed_loop_growth = _largest_entries(A + product(B, K), longest_wait)
+    estimate_growth = product(closed_loop_growth, growth_in_flight(model, deadline))
+    return Rounding(
+        guard=8 * model.states * model.rounding,
+        step=plain_array(step),
+        waiting=plain_array(product(step, np.maximum(error_growth, estimate_growth))),
+        output=plain_array(unit * abs(model.C)),
     )
-    answered = product(closed_loop, growth_in_flight(model, deadline))
-    wait = product(step, np.maximum(open_loop, answered))
-    guard = 8 * model.states * model.rounding
-    return Rounding(guard, plain_array(step), plain_array(wait), plain_array(unit * abs(model.C)))
 
 
 def setpoint_rounding(
     model: Model, rounding: Rounding, targets: Sequence[Target]
 ) -> tuple[Matrix, Matrix]:
-    """What the setpoints' steady states add to w and to v: x̂ may be far smaller than they are."""
+    """Return what the setpoints' steady states add to w and v: x̂ may be far smaller than they."""
     if not targets:
         return np.zeros(model.states), np.zeros(model.outputs)
     x = 2 * np.abs([target.x for target in targets]).max(axis=0)
     u = np.abs([target.u for target in targets]).max(axis=0)
-    pushed = _HEADROOM * model.rounding * times(abs(model.B), u)
-    return times(rounding.waiting, x) + pushed, times(rounding.output, x)
+    by_input = _HEADROOM * model.rounding * times(abs(model.B), u)
+    return times(rounding.waiting, x) + by_input, times(rounding.output, x)

@@ -46,7 +46,9 @@ from .uncertain import UncertainSets
 _UNCERTAIN_SLACK: Final = 10.0
 # Each overflow in a row zooms out by √2 more than the last, up to this factor in S.
 _MOST_EXTRA_ZOOM: Final = 64.0
+# A suspect sample is not used, and S grows by this factor.
 _WIDENING: Final = 1.04
+# A load stands for most of the model's error, so the Kalman filter counts only this share of it.
 _SHARE_BESIDE_LOAD: Final = 0.5
 
 
@@ -61,17 +63,17 @@ class EllipsoidState(NamedTuple):
 
 
 @kernel
-class Rules(NamedTuple):
+class EllipsoidRules(NamedTuple):
     C: Matrix
-    output: LinearMap  # the same
+    output: LinearMap  # C again, in a form that is faster to apply
     v: Matrix  # v̄, for each output
-    law: ControlLaw  # this and the next are for the estimate, with any load
-    filter_C: Matrix
-    centre_law: ControlLaw
+    law: ControlLaw  # for the estimate, with any load
+    filter_C: Matrix  # C, for the estimate with any load
+    centre_law: ControlLaw  # for the set's centre, which has no load
     exact: ExactSets
     uncertain: UncertainSets
     is_uncertain: bool  # whether an uncertainty is stated
-    adapt: bool
+    adapt: bool  # whether to learn from overflows
     uses_kalman: bool
     load_rates: Matrix  # for each entry of a load; see ``integral.py``
     w_covariance: Matrix
@@ -81,13 +83,14 @@ class Rules(NamedTuple):
     lambda_: float
     sigma: float
     tolerance: float
-    zoom: float
+    zoom: float  # the factor on S at an overflow
 
     def box(self, state: EllipsoidState) -> tuple[Matrix, Matrix]:
         return self.output.of_array(state.centre), self.output_set(state).half_widths
 
     def correct(self, state: EllipsoidState, q: Matrix) -> EllipsoidState:
-        output_set, learnt = self.output_set(state), state.learnt
+        output_set = self.output_set(state)
+        learnt = state.learnt
         innovation = q - self.output.of_array(state.centre)
         if not is_credible(learnt, innovation, output_set.half_widths):
             return self.without_sample(state)
@@ -102,18 +105,27 @@ class Rules(NamedTuple):
             jump = times(np.abs(M), np.abs(innovation))
             shape = self.exact.with_radii_ahead(P, size_of(_x_hat(state), P) + jump)
         centre = state.centre + times(M, innovation)
-        estimate, Z = centre, state.covariance
-        if self.uses_kalman:
-            cells = output_set.half_widths / self.levels
-            R = plus_diagonal(self.v_covariance, (cells * cells + learnt.noise * learnt.noise) / 3)
-            if self.adapt:
-                deviations = np.sqrt(diagonal(congruence(self.filter_C, Z) + R))
-                missed_by = largest((q - times(self.filter_C, state.estimate)) / deviations)
-                learnt = after_prediction(learnt, missed_by)
-            estimate, Z = kalman_correct(self.filter_C, state.estimate, Z, q, R)
-            if len(estimate) == len(centre):  # under a load, that would leave a steady error
-                estimate = _projected_into_set(estimate, centre, P)
+        if not self.uses_kalman:
+            return _state_of(centre, state.step, centre, shape, state.covariance, learnt)
+        estimate, Z, learnt = self.kalman_corrected(state, q, output_set.half_widths, learnt)
+        if len(estimate) == len(centre):  # under a load, that would leave a steady error
+            estimate = _projected_into_set(estimate, centre, P)
         return _state_of(estimate, state.step, centre, shape, Z, learnt)
+
+    def kalman_corrected(
+        self, state: EllipsoidState, q: Matrix, half_widths: Matrix, learnt: Learnt
+    ) -> tuple[Matrix, Matrix, Learnt]:
+        """Return the Kalman filter's estimate and covariance after a sample, and what it learnt."""
+        # The quantizer's error and the learnt noise count as uniform.
+        half_cells = half_widths / self.levels
+        variances = (half_cells * half_cells + learnt.noise * learnt.noise) / 3
+        R = plus_diagonal(self.v_covariance, variances)
+        if self.adapt:
+            deviations = np.sqrt(diagonal(congruence(self.filter_C, state.covariance) + R))
+            missed_by = largest((q - times(self.filter_C, state.estimate)) / deviations)
+            learnt = after_prediction(learnt, missed_by)
+        estimate, Z = kalman_correct(self.filter_C, state.estimate, state.covariance, q, R)
+        return estimate, Z, learnt
 
     def wait(self, state: EllipsoidState) -> int:
         for tau in range(1, self.tau_max):
@@ -122,7 +134,8 @@ class Rules(NamedTuple):
                 spread = radius_of(congruence(self.C, state.shape.P))
                 size = _UNCERTAIN_SLACK * largest(times(np.abs(self.C), np.abs(_x_hat(state))))
             else:  # equation 6
-                spread, size = state.shape.radius, largest(_x_hat(state))
+                spread = state.shape.radius
+                size = largest(_x_hat(state))
             if spread > self.sigma * size + self.tolerance:
                 return tau
         return self.tau_max
@@ -132,11 +145,7 @@ class Rules(NamedTuple):
 
     def hold(self, state: EllipsoidState) -> EllipsoidState:
         u = self.law.input_for(state.estimate, state.step)
-        shape = (
-            self.uncertain_step(state, u)
-            if self.uses_uncertain_set(state)
-            else self.exact.held(state.shape)
-        )
+        shape = self.set_while_held(state, u)
         return self.advanced(state, u, self.law.closed_loop_step(state.estimate, u), shape)
 
     def coast(self, state: EllipsoidState) -> EllipsoidState:
@@ -150,8 +159,8 @@ class Rules(NamedTuple):
         if self.uses_uncertain_set(state):
             shape = self.uncertain_step(state, u)
         else:  # on the exact model, u matters to the set only for its rounding
-            pushed = times(np.abs(self.centre_law.B), np.abs(u))
-            shape = self.exact.coasted(state.shape, np.abs(_x_hat(state)) + pushed)
+            by_input = times(np.abs(self.centre_law.B), np.abs(u))
+            shape = self.exact.coasted(state.shape, np.abs(_x_hat(state)) + by_input)
         return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
 
     def estimate_after(self, estimate: Matrix, u: Matrix) -> Matrix:
@@ -163,8 +172,7 @@ class Rules(NamedTuple):
         return self.law.input_for(estimate, state.step + steps)
 
     def hold_with(self, state: EllipsoidState, u: Matrix) -> EllipsoidState:
-        is_uncertain = self.uses_uncertain_set(state)
-        shape = self.uncertain_step(state, u) if is_uncertain else self.exact.held(state.shape)
+        shape = self.set_while_held(state, u)
         return self.advanced(state, u, self.law.moved(state.estimate, u), shape)
 
     def plan(self, state: EllipsoidState, steps: int) -> Matrix:
@@ -174,27 +182,28 @@ class Rules(NamedTuple):
         return self.coast(self.with_wider_box(state))
 
     def with_wider_box(self, state: EllipsoidState) -> EllipsoidState:
-        """The state with the wider set that an overflow calls for: equation 7."""
+        """Return the state with the wider set that an overflow calls for: equation 7."""
         output_set = self.output_set(state)
         learnt = state.learnt
         zoom = self.zoom
         Z = state.covariance
         if self.adapt:
-            zoom *= min(float(1 << min(learnt.overflows, 30)), _MOST_EXTRA_ZOOM)
+            doublings = min(learnt.overflows, 30)  # more would overflow an integer
+            zoom *= min(float(2**doublings), _MOST_EXTRA_ZOOM)
             learnt = after_overflow(learnt, largest(output_set.half_widths))
         # Only the diagonal survives: the error has left the set, perhaps by its thinnest axis.
-        none = np.zeros(output_set.S.shape)
-        P = plus_diagonal(none, zoom * diagonal(output_set.S) * len(none))
+        zeros = np.zeros(output_set.S.shape)
+        P = plus_diagonal(zeros, zoom * diagonal(output_set.S) * len(zeros))
         if self.uses_kalman:
             # What is known of a load stays, though it is no longer correlated with x.
             Z = plus_diagonal(np.zeros(Z.shape), diagonal(Z))
             for i in range(len(P)):
                 Z[i, i] = P[i, i] / (3 * len(P))
-        shape = self.exact.shape_of(P, none, 0)
+        shape = self.exact.shape_of(P, zeros, 0)
         return _state_of(state.estimate, state.step, state.centre, shape, Z, learnt)
 
     def without_sample(self, state: EllipsoidState) -> EllipsoidState:
-        """A suspect sample moves nothing. The box widens, so that a true one comes to count."""
+        """Return the state after a suspect sample: only the box widens, so a true one can count."""
         S = _WIDENING * state.shape.P
         shape = error_set(radius_of(S), S, state.shape.D, 0)
         return _state_of(
@@ -209,45 +218,63 @@ class Rules(NamedTuple):
         rounding = times(self.exact.rounding.output, size_of(_x_hat(state), S))
         return output_set_of(self.C, S, self.v + state.learnt.noise + rounding)
 
+    def set_while_held(self, state: EllipsoidState, u: Matrix) -> ErrorSet:
+        """Return the set one step on, with the last sample in force."""
+        if self.uses_uncertain_set(state):
+            return self.uncertain_step(state, u)
+        return self.exact.held(state.shape)
+
     def uncertain_step(self, state: EllipsoidState, u: Matrix) -> ErrorSet:
-        """The uncertain set, one step on."""
+        """Return the uncertain set, one step on."""
         S = self.uncertain.predicted(state.shape.P, state.centre, u, state.learnt)
         return error_set(radius_of(S), S, state.shape.D, 0)
 
     def advanced(
         self, state: EllipsoidState, u: Matrix, estimate: Matrix, shape: ErrorSet
     ) -> EllipsoidState:
-        """The state after a step under u, given its estimate and its set."""
-        centre, learnt, Z = estimate, state.learnt, state.covariance
-        if self.uses_kalman:
-            centre = self.centre_law.moved(state.centre, u)
-            off = self.uncertain.mismatch(np.abs(_x_hat(state)), u, learnt.model_error)
-            off += learnt.actuator * times(np.abs(self.centre_law.B), np.abs(u))
-            if len(estimate) > len(centre):  # the load stands for most of the model's error
-                off = _SHARE_BESIDE_LOAD * joined(off, self.load_rates * largest(off))
-            Z = kalman_predict(self.law.A, Z, plus_diagonal(self.w_covariance, off * off))
-        return _state_of(estimate, state.step + 1, centre, shape, Z, learnt)
+        """Return the state after a step under u, given its estimate and its set."""
+        if not self.uses_kalman:
+            Z = state.covariance
+            return _state_of(estimate, state.step + 1, estimate, shape, Z, state.learnt)
+        centre = self.centre_law.moved(state.centre, u)
+        doubt = self.doubt_in_prediction(state, u)
+        W = plus_diagonal(self.w_covariance, doubt * doubt)
+        Z = kalman_predict(self.law.A, state.covariance, W)
+        return _state_of(estimate, state.step + 1, centre, shape, Z, state.learnt)
+
+    def doubt_in_prediction(self, state: EllipsoidState, u: Matrix) -> Matrix:
+        """Return how far a wrong model or actuator may move each entry of the estimate."""
+        learnt = state.learnt
+        doubt = self.uncertain.mismatch(np.abs(_x_hat(state)), u, learnt.model_error)
+        doubt += learnt.actuator * times(np.abs(self.centre_law.B), np.abs(u))
+        if len(state.estimate) > len(state.centre):  # it has a load
+            doubt = _SHARE_BESIDE_LOAD * joined(doubt, self.load_rates * largest(doubt))
+        return doubt
 
 
 @kernel
 def _state_of(
     estimate: Matrix, step: int, centre: Matrix, shape: ErrorSet, Z: Matrix, learnt: Learnt
 ) -> EllipsoidState:
+    """Return a state whose bound is the set's radius, plus the distance of x̂ from its centre."""
     away = 0.0 if estimate is centre else largest(estimate[: len(centre)] - centre)
     return EllipsoidState(estimate, shape.radius + away, step, centre, shape, Z, learnt)
 
 
 @kernel
 def _x_hat(state: EllipsoidState) -> Matrix:
+    """Return the estimate without its load."""
     return state.estimate[: len(state.centre)]
 
 
 @kernel
 def _projected_into_set(z: Matrix, centre: Matrix, P: Matrix) -> Matrix:
-    """z, moved straight towards the centre until it is in the ellipsoid of P."""
+    """Return z, moved straight towards the centre until it is in the ellipsoid of P."""
     away = z - centre
     solved = solve_definite(plus_diagonal(P, DELTA * diagonal(P)), away.reshape(-1, 1))
     squared = total(away * solved.reshape(-1))
     if 0 <= squared <= 1:
         return z
-    return centre + away / math.sqrt(squared) if squared > 1 else centre
+    if squared > 1:
+        return centre + away / math.sqrt(squared)
+    return centre  # P is too thin to tell

@@ -18,52 +18,60 @@ from .exact import exact_sets
 from .keys import Keys
 from .learning import NOTHING_LEARNT
 from .rounding import rounding_of, setpoint_rounding
-from .rules import EllipsoidState, Rules
+from .rules import EllipsoidRules, EllipsoidState
 from .uncertain import uncertain_sets
 
 
 class Ellipsoid(KernelScheme[EllipsoidState]):
     keys = Keys
+    rules: EllipsoidRules
 
     def __init__(self, model: Model, design: Design) -> None:
         super().__init__(model, design)
         self._design = design
         self.records_corrected = design.control.get("estimator") == "kalman"
 
-    def make_rules(self) -> Rules:
+    def make_rules(self) -> EllipsoidRules:
         return _rules(self.model, msgspec.convert(self._design.control, Keys), self._design)
 
     def start(self) -> EllipsoidState:
-        n, radius = self.model.states, self.model.x0_bound
-        origin, identity = np.zeros(n), np.eye(n)
-        shape = self.rules.exact.shape_of(n * radius * radius * identity, np.zeros((n, n)), 0)
+        n = self.model.states
+        radius = self.model.x0_bound
+        origin = np.zeros(n)
+        ball_around_box = n * radius * radius * np.eye(n)
+        shape = self.rules.exact.shape_of(ball_around_box, np.zeros((n, n)), 0)
         Z = _kalman_filter(self.model, self._design).start_covariance
         estimate = np.zeros(len(Z)) if len(Z) > n else origin
         return EllipsoidState(estimate, shape.radius, 0, origin, shape, Z, NOTHING_LEARNT)
 
     def matrix(self, state: EllipsoidState) -> Matrix:
-        """S, before this step's sample."""
+        """Return S, before this step's sample."""
         S: Matrix = self.rules.output_set(state).S
         return S
 
 
 def _kalman_filter(model: Model, design: Design) -> Filter:
-    w, Z = disturbance_of(model), start_of(model).covariance()
-    is_integral = design.control.get("integral")
-    W = disturbance_covariance(model) if is_integral else w.covariance(model.padded(w.bounds))
+    if design.control.get("integral"):
+        W = disturbance_covariance(model)
+    else:
+        w = disturbance_of(model)
+        W = w.covariance(model.padded(w.bounds))
+    Z = start_of(model).covariance()
     return filter_for(model, design.control, design.targets, W, Z)
 
 
-def _rules(model: Model, keys: Keys, design: Design) -> Rules:
-    K, tau_max = np.array(keys.K), designed(keys.tau_max)
+def _rules(model: Model, keys: Keys, design: Design) -> EllipsoidRules:
+    K = np.array(keys.K)
+    tau_max = designed(keys.tau_max)
     rounding = rounding_of(model, K, tau_max, keys.deadline or 0)
     w, v = setpoint_rounding(model, rounding, design.targets)
     likely_w, likely_v = _likely_bounds(model)
     w = w + (model.padded(model.disturbance) + likely_w)
     v = v + (model.padded(model.noise) + likely_v)
     scale = plain_array(keys.scale or np.ones(model.states))
-    kalman, noise = _kalman_filter(model, design), noise_of(model)
-    return Rules(
+    kalman = _kalman_filter(model, design)
+    noise = noise_of(model)
+    return EllipsoidRules(
         C=plain_array(model.C),
         output=LinearMap(model.C),
         v=v,
@@ -88,13 +96,15 @@ def _rules(model: Model, keys: Keys, design: Design) -> Rules:
 
 
 def _likely_bounds(model: Model) -> tuple[Matrix | float, Matrix | float]:
-    """What stands for w̄ and v̄ where they are Gaussian.
+    """Return what stands for w̄ and v̄ where they are Gaussian.
 
     The set takes w's box to the ball around it, which is √n_x times as wide. Independent Gaussian
     entries do not reach the box's corners, so it is the ball that spans the deviations.
     """
-    w_std, v_std = model.disturbance_std, model.noise_std
-    return (
-        0.0 if w_std is None else DEVIATIONS / math.sqrt(model.states) * w_std,
-        0.0 if v_std is None else DEVIATIONS * v_std,
-    )
+    w: Matrix | float = 0.0
+    v: Matrix | float = 0.0
+    if model.disturbance_std is not None:
+        w = DEVIATIONS / math.sqrt(model.states) * model.disturbance_std
+    if model.noise_std is not None:
+        v = DEVIATIONS * model.noise_std
+    return w, v

@@ -38,8 +38,9 @@ class OutputSet(NamedTuple):
 
 @kernel
 def error_set(radius: float, P: Matrix, D: Matrix, age: int) -> ErrorSet:
-    none = np.empty(0)
-    return ErrorSet(radius, P, D, age, none, none)
+    """Return a set whose matrices are those of this step."""
+    empty = np.empty(0)
+    return ErrorSet(radius, P, D, age, empty, empty)
 
 
 @kernel
@@ -49,14 +50,14 @@ def radius_of(S: Matrix) -> float:
 
 @kernel
 def size_of(estimate: Matrix, S: Matrix) -> Matrix:
-    """Bounds |x|, entry by entry."""
+    """Return a bound on |x|, entry by entry."""
     size: Matrix = np.abs(estimate) + np.sqrt(diagonal(S))
     return size
 
 
 @kernel
 def guarded(G: Matrix, P: Matrix, guard: float) -> Matrix:
-    """G P Gᵀ, with enough added to its diagonal to cover its own rounding: equation 8."""
+    """Return G P Gᵀ, with enough added to its diagonal to cover its own rounding: equation 8."""
     return plus_diagonal(congruence(G, P), guard * times(G * G, diagonal(P)))
 
 
@@ -71,11 +72,11 @@ def output_set_of(C: Matrix, S: Matrix, noise: Matrix) -> OutputSet:
 def corrected(
     C: Matrix, output_set: OutputSet, levels: int, lambda_: float, guard: float
 ) -> tuple[Matrix, Matrix]:
-    """The gain M, and the P after a sample: equations 4 and 5."""
+    """Return the gain M, and the P after a sample: equations 4 and 5."""
     # S′ = S/(1 − λ) and R share a factor here; it cancels in M, and P gets it back below.
     weight = len(C) * (1 - lambda_) / lambda_
-    cells = output_set.half_widths / levels + output_set.noise
-    R = weight * cells * cells + LEAST_SHARE * diagonal(output_set.CSC)
+    sample_error = output_set.half_widths / levels + output_set.noise
+    R = weight * sample_error * sample_error + LEAST_SHARE * diagonal(output_set.CSC)
     M = gain_for(output_set.CS, plus_diagonal(output_set.CSC, R))
     # The Joseph form holds the error for any M, however inexactly that was solved for.
     kept = guarded(np.eye(len(M)) - product(M, C), output_set.S, guard)

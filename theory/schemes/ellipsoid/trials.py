@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 from msgspec import structs
@@ -20,18 +21,21 @@ from .keys import Keys
 from .rounding import growth_in_flight
 from .scheme import Ellipsoid
 
-LAMBDAS = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5)
-_LEVELS = (101, 1023, 16383, 262143)
-_WAITS = (LONGEST_DEFAULT_WAIT, 10, 5, 2, 1)
-_MUS = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)
-_LEAST_TOLERANCE = 1e-12
-_SAMPLES = 80
-_UNCERTAIN_SAMPLES = 400
+# The values that are tried where the user gives none.
+LAMBDAS: Final = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5)
+_LEVELS: Final = (101, 1023, 16383, 262143)
+_WAITS: Final = (LONGEST_DEFAULT_WAIT, 10, 5, 2, 1)
+_MUS: Final = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)
+
+_LEAST_TOLERANCE: Final = 1e-12  # of x0_bound
+# The samples that one trial lasts, on the exact model and under an uncertainty.
+_SAMPLES: Final = 80
+_UNCERTAIN_SAMPLES: Final = 400
 
 
 @dataclass(frozen=True)
 class Trials:
-    """``keys`` have K filled in. Their λ and μ are the user's, or None."""
+    """Trials on one plant. ``keys`` have K filled in; their λ and μ are the user's, or None."""
 
     model: Model
     units: Units
@@ -40,133 +44,167 @@ class Trials:
     targets: list[Target]
 
     def candidates(self, levels: int | None, tau_max: int | None) -> Iterator[FilterParameters]:
-        """The filters that contract at the gaps tried, those with fewest bits for a step first."""
-        pairs = [
-            (N, tau)
-            for N in ([levels] if levels else _LEVELS)
-            for tau in ([tau_max] if tau_max else _WAITS)
-        ]
+        """Yield the filters that contract at the gaps tried, with the fewest bits a step first."""
+        all_levels = [levels] if levels else _LEVELS
+        waits = [tau_max] if tau_max else _WAITS
+        pairs = [(N, tau) for N in all_levels for tau in waits]
         for N, tau in sorted(pairs, key=lambda pair: math.log(pair[0]) / pair[1]):
-            loop = self.tuned(N, tau)
-            if _worst_rate(loop, self.units) < 0:
-                yield loop
+            parameters = self.tuned(N, tau)
+            if self._worst_log_rate(parameters) < 0:
+                yield parameters
 
     def first(self, levels: int | None, tau_max: int | None) -> FilterParameters:
-        """The first candidate or, if there is none, the finest filter."""
+        """Return the first candidate or, if there is none, the finest filter."""
         return next(self.candidates(levels, tau_max), None) or self.tuned(levels, tau_max)
 
-    def shrinks_despite(self, uncertainty: Matrix | None, loop: FilterParameters) -> bool:
-        """Whether the uncertain set contracts when every step is sampled, with x̂ at rest."""
+    def shrinks_despite(self, uncertainty: Matrix | None, parameters: FilterParameters) -> bool:
+        """Return whether the uncertain set contracts if every step is sampled, with x̂ at rest."""
         model = structs.replace(self.model, uncertainty=uncertainty, disturbance=0.0, noise=0.0)
-        scheme = self._scheme(model, loop)
-        states = [scheme.start()]
+        scheme = self._scheme(model, parameters)
+        state = scheme.start()
+        bounds = [state.bound]
         with np.errstate(all="ignore"):
             for _ in range(_UNCERTAIN_SAMPLES):
-                states.append(scheme.hold(scheme.correct(states[-1], scheme.box(states[-1])[0])))
-        return states[-1].bound < max(states[_UNCERTAIN_SAMPLES // 2].bound, 1e-6 * model.x0_bound)
+                centre, _ = scheme.box(state)
+                state = scheme.hold(scheme.correct(state, centre))
+                bounds.append(state.bound)
+        halfway = bounds[_UNCERTAIN_SAMPLES // 2]
+        return bounds[-1] < max(halfway, 1e-6 * model.x0_bound)
 
     def tuned(self, levels: int | None, tau_max: int | None) -> FilterParameters:
-        """The largest λ whose rate of decay is within 10 % of the best.
+        """Return the filter with the largest λ whose rate of decay is within 10 % of the best.
 
-        Under noise, the λ of least error among those with 60 % of the best rate, and then the μ
-        of least error among those with 50 %.
+        Under noise, it has the λ of least error among those with 60 % of the best rate, and then
+        the μ of least error among those with 50 %.
         """
-        model, K = self.model, np.array(self.keys.K)
-        levels, tau_max = levels or _LEVELS[-1], tau_max or _WAITS[-1]
-        lambdas = [self.keys.lambda_] if self.keys.lambda_ else LAMBDAS
-        mu, deadline = self.keys.mu, self.keys.deadline or 0
-        loops = [
-            FilterParameters(model, K, levels, tau_max, value, mu or _usual_mu(value), deadline)
-            for value in lambdas
-        ]
-        rates = [_worst_rate(loop, self.units) for loop in loops]
-        best = min(rates)
+        filters = self._with_each_lambda(levels or _LEVELS[-1], tau_max or _WAITS[-1])
+        log_rates = [self._worst_log_rate(each) for each in filters]
+        best = min(log_rates)
+
+        def as_fast_as(limit: float) -> list[FilterParameters]:
+            return [each for each, rate in zip(filters, log_rates, strict=True) if rate <= limit]
+
         if not self.model.noisy or best >= 0:
             slack = 0.1 * abs(best) if math.isfinite(best) else 0.0
-            return next(loop for loop, r in zip(loops, rates, strict=True) if r <= best + slack)
-        fast = [loop for loop, rate in zip(loops, rates, strict=True) if rate <= 0.6 * best]
-        loop = min(fast, key=self._settled_bound)
-        others = [
-            replace(loop, mu=mu) for mu in _MUS if self.model.disturbance and not self.keys.mu
-        ]
-        fast = [other for other in others if _worst_rate(other, self.units) <= 0.5 * best]
-        return min([loop, *fast], key=self._settled_bound)
+            return as_fast_as(best + slack)[0]
+        chosen = min(as_fast_as(0.6 * best), key=self._settled_bound)
+        if self.keys.mu or not self.model.disturbance:
+            return chosen
+        others = [replace(chosen, mu=mu) for mu in _MUS]
+        fast = [other for other in others if self._worst_log_rate(other) <= 0.5 * best]
+        return min([chosen, *fast], key=self._settled_bound)
 
-    def tolerance(self, loop: FilterParameters) -> float:
-        """The user's; or above what noise and the floor leave, or the trigger would never rest."""
+    def tolerance(self, parameters: FilterParameters) -> float:
+        """Return the user's tolerance, or else twice the bound that noise and the floor leave.
+
+        With a lower one, the trigger would never stop firing.
+        """
         if self.keys.tolerance is not None:
             return self.keys.tolerance
-        settled, least = self._settled_bound(loop), _LEAST_TOLERANCE * self.model.x0_bound
+        settled = self._settled_bound(parameters)
+        least = _LEAST_TOLERANCE * self.model.x0_bound
         return max(2 * settled, least) if math.isfinite(settled) else least
 
-    def rounding_gain(self, loop: FilterParameters) -> float:
-        """Once round the loop in which x̂ sets the rounding allowance, that the error, and that x̂.
+    def rounding_gain(self, parameters: FilterParameters) -> float:
+        """Return an estimate of the gain of the loop that rounding closes.
 
-        Each pass is a step of a power iteration, so the last ratio bounds the loop's gain.
+        In that loop x̂ sets the rounding allowance, the allowance sets the error, and the error
+        moves x̂. Each pass round it is a step of a power iteration.
         """
-        least = 1e-30 / self.units.spread
-        model = structs.replace(self.model, x0_bound=least, disturbance=0.0, noise=0.0)
-        BK, size = model.B @ np.array(self.keys.K), self.units.scale
-        in_flight = growth_in_flight(model, loop.deadline)
+        tiny_start = 1e-30 / self.units.spread  # so that the floor adds nothing
+        model = structs.replace(self.model, x0_bound=tiny_start, disturbance=0.0, noise=0.0)
+        BK = model.B @ np.array(self.keys.K)
+        in_flight = growth_in_flight(model, parameters.deadline)
+        after = self.units.scale
         with np.errstate(all="ignore"):
             for _ in range(2):
-                size = size / size.max() + 1e-30 * self.units.as_norm().scale
-                # Of the prediction on which u rests.
-                error = in_flight @ self._settled_errors(loop, model, size)
-                size, before = reachable_box(model.A + BK, BK * error) + error, size
-            return float((size / before).max())
+                before = after / after.max() + 1e-30 * self.units.as_norm().scale
+                # This is the error of the prediction on which u rests.
+                error = in_flight @ self._settled_errors(parameters, model, before)
+                after = reachable_box(model.A + BK, BK * error) + error
+            return float((after / before).max())
 
-    def _scheme(self, model: Model, loop: FilterParameters) -> Ellipsoid:
-        keys = structs.replace(with_filter(self.keys, loop), tolerance=0.0, estimator="set")
+    def _with_each_lambda(self, levels: int, tau_max: int) -> list[FilterParameters]:
+        """Return a filter for each λ that may be chosen, with the largest first."""
+        keys = self.keys
+        K = np.array(keys.K)
+        deadline = keys.deadline or 0
+        lambdas = [keys.lambda_] if keys.lambda_ else LAMBDAS
+        filters = []
+        for lambda_ in lambdas:
+            mu = keys.mu or _usual_mu(lambda_)
+            filters.append(FilterParameters(self.model, K, levels, tau_max, lambda_, mu, deadline))
+        return filters
+
+    def _worst_log_rate(self, parameters: FilterParameters) -> float:
+        return max(_log_rate(parameters, gap, self.units) for gap in {1, parameters.tau_max})
+
+    def _scheme(self, model: Model, parameters: FilterParameters) -> Ellipsoid:
+        keys = structs.replace(with_filter(self.keys, parameters), tolerance=0.0, estimator="set")
         return Ellipsoid(model, Design(as_table(keys), self.constants))
 
-    def _settled_bound(self, loop: FilterParameters) -> float:
-        given = self.model
-        w, v = max(given.disturbance, given.floor), max(given.noise, given.floor)
-        model = structs.replace(given, x0_bound=min(w, v), disturbance=w, noise=v)
-        return float(self._settled_errors(loop, model, np.zeros(model.states)).max())
+    def _settled_bound(self, parameters: FilterParameters) -> float:
+        """Return where the error bound settles under the disturbance, the noise and the floor."""
+        w = max(self.model.disturbance, self.model.floor)
+        v = max(self.model.noise, self.model.floor)
+        model = structs.replace(self.model, x0_bound=min(w, v), disturbance=w, noise=v)
+        return float(self._settled_errors(parameters, model, np.zeros(model.states)).max())
 
-    def _settled_errors(self, loop: FilterParameters, model: Model, estimate: Matrix) -> Matrix:
-        """Where each √Sᵢᵢ settles, at the worse of two steady gaps, with this x̂ at each sample."""
-        scheme = self._scheme(model, loop)
+    def _settled_errors(
+        self, parameters: FilterParameters, model: Model, estimate: Matrix
+    ) -> Matrix:
+        """Return where each √Sᵢᵢ settles with this x̂ at each sample, at gaps of 1 or of τ_max."""
+        scheme = self._scheme(model, parameters)
         worst = np.zeros(model.states)
-        for gap in {1, loop.tau_max}:
-            state, rate = scheme.start(), gap * _log_rate(loop, gap, self.units)
+        for gap in {1, parameters.tau_max}:
+            state = scheme.start()
+            samples = _samples_to_settle(gap * _log_rate(parameters, gap, self.units))
             with np.errstate(all="ignore"):
-                for _ in range(int(np.clip(-5 / rate, 60, 600)) if rate < 0 else 0):
+                for _ in range(samples):
                     state = state._replace(estimate=estimate, centre=estimate)
-                    state = scheme.correct(state, scheme.box(state)[0])
+                    centre, _ = scheme.box(state)
+                    state = scheme.correct(state, centre)
                     for _ in range(gap):
                         state = scheme.hold(state)
                 worst = np.maximum(worst, np.sqrt(scheme.matrix(state).diagonal()))
         return worst
 
 
-def with_filter(keys: Keys, loop: FilterParameters) -> Keys:
+def with_filter(keys: Keys, parameters: FilterParameters) -> Keys:
     return structs.replace(
-        keys, levels=loop.levels, tau_max=loop.tau_max, lambda_=loop.lambda_, mu=loop.mu
+        keys,
+        levels=parameters.levels,
+        tau_max=parameters.tau_max,
+        lambda_=parameters.lambda_,
+        mu=parameters.mu,
     )
 
 
 def _usual_mu(lambda_: float) -> float:
-    """So far below λ that it costs no rate, and rounded to one digit for the user to read."""
+    """Return a μ so far below λ that it costs no rate, in one digit for the user to read."""
     return float(f"{max(lambda_ / 300, 1e-5):.0e}")
 
 
-def _worst_rate(loop: FilterParameters, units: Units) -> float:
-    return max(_log_rate(loop, gap, units) for gap in {1, loop.tau_max})
+def _samples_to_settle(log_change: float) -> int:
+    """Return five time constants of a set that changes by this much at each sample."""
+    if not log_change < 0:
+        return 0  # it never settles
+    return int(np.clip(-5 / log_change, 60, 600))
 
 
-def _log_rate(loop: FilterParameters, gap: int, units: Units) -> float:
-    """The logarithm of the factor by which the set changes in a step, in the long run."""
-    W, log_sizes = np.diag(units.scale), []
+def _log_rate(parameters: FilterParameters, gap: int, units: Units) -> float:
+    """Return the log of the factor by which the set changes in a step, in the long run."""
+    W = np.diag(units.scale)
+    log_sizes = []
     with np.errstate(all="ignore"):
-        power = np.linalg.matrix_power(loop.model.A, gap)
+        power = np.linalg.matrix_power(parameters.model.A, gap)
         for _ in range(_SAMPLES):
-            after = loop.correct(power @ W)[0]
+            after, _ = parameters.correct(power @ W)
             size = float(np.linalg.norm(units.rows(after)))
-            if not 1e-100 < size < 1e100:
-                return -1.0 if size <= 1e-100 else math.inf
-            W = np.linalg.qr(after.T / size)[1].T
+            if size <= 1e-100:
+                return -1.0  # the set has collapsed
+            if not size < 1e100:
+                return math.inf
+            W = np.linalg.qr(after.T / size)[1].T  # a square factor of the same set, at size 1
             log_sizes.append(math.log(size))
     return float(np.mean(log_sizes[_SAMPLES // 2 :])) / gap

@@ -35,62 +35,64 @@ class UncertainSets(NamedTuple):
     uncertainty: Matrix  # [G_A G_B], as stated
     sensitivity: Matrix  # the same, for each unit of a learnt share
     weights: Matrix  # ω, which makes the states' units comparable
-    unit_push: Matrix  # a w that moves the outputs by at most 1
+    unit_disturbance: Matrix  # a w that moves the outputs by at most 1
     rounding: Rounding
 
     def predicted(self, S: Matrix, centre: Matrix, u: Matrix, learnt: Learnt) -> Matrix:
-        """S one step on."""
+        """Return S one step on."""
         size = size_of(centre, S)
         w = self.w + times(self.rounding.step, size) + self.mismatch(size, u, learnt.model_error)
-        w += _DISTURBANCE_IN_NOISE * learnt.noise * self.unit_push
+        w += _DISTURBANCE_IN_NOISE * learnt.noise * self.unit_disturbance
         X = guarded(self.A, S, self.rounding.guard)
         if learnt.actuator > 0:
             # An input that went missing is an error along B. A box would blame other states too.
-            pushes = scale_columns(self.B, learnt.actuator * math.sqrt(len(u)) * u)
-            X = self.summed(X, product(pushes, pushes.T))
-        box = plus_diagonal(np.zeros(S.shape), total(self.weights * w) * w / self.weights)
-        S = self.summed(X, box)
+            missed = scale_columns(self.B, learnt.actuator * math.sqrt(len(u)) * u)
+            X = self.summed(X, product(missed, missed.T))
+        around_w = plus_diagonal(np.zeros(S.shape), total(self.weights * w) * w / self.weights)
+        S = self.summed(X, around_w)
         return plus_diagonal(S, DELTA * diagonal(S))
 
     def mismatch(self, size: Matrix, u: Matrix, share: float) -> Matrix:
-        """A bound on each entry of ΔA x + ΔB u, where ``size`` bounds |x|: equation 13."""
+        """Return a bound on each entry of ΔA x + ΔB u, where ``size`` bounds |x|: equation 13."""
         both = joined(size, np.abs(u))
         bound: Matrix = times(self.uncertainty, both) + share * times(self.sensitivity, both)
         return bound
 
     def summed(self, X: Matrix, Y: Matrix) -> Matrix:
-        """An ellipsoid that holds every sum of a point in X's and one in Y's: equation 14."""
-        a, b = self.extent(X), self.extent(Y)
+        """Return an ellipsoid that holds every sum of a point of X's and one of Y's (14)."""
+        a = self.extent(X)
+        b = self.extent(Y)
         if a == 0 or b == 0:
             return X + Y
         return X * ((a + b) / a) + Y * ((a + b) / b)
 
     def extent(self, X: Matrix) -> float:
-        """The root of the weighted trace."""
+        """Return the root of the weighted trace."""
         return math.sqrt(total(self.weights * self.weights * diagonal(X)))
 
     def best_correction(
         self, C: Matrix, output_set: OutputSet, levels: int
     ) -> tuple[Matrix, Matrix]:
-        """The gain and the P of the λ that leaves the least extent: equation 15."""
+        """Return the gain and the P of the λ that leaves the least extent: equation 15."""
         M, P = corrected(C, output_set, levels, _LAMBDAS[0], self.rounding.guard)
         for lambda_ in _LAMBDAS[1:]:
             other_M, other_P = corrected(C, output_set, levels, lambda_, self.rounding.guard)
             if not self.extent(other_P) < self.extent(P):
                 break
-            M, P = other_M, other_P
+            M = other_M
+            P = other_P
         return M, P
 
 
 def uncertain_sets(model: Model, w: Matrix, scale: Matrix, rounding: Rounding) -> UncertainSets:
-    none = np.zeros((model.states, model.states + model.inputs))
+    zeros = np.zeros((model.states, model.states + model.inputs))
     return UncertainSets(
         A=plain_array(model.A),
         B=plain_array(model.B),
         w=w,
-        uncertainty=none if model.uncertainty is None else plain_array(model.uncertainty),
-        sensitivity=none if model.sensitivity is None else plain_array(model.sensitivity),
+        uncertainty=zeros if model.uncertainty is None else plain_array(model.uncertainty),
+        sensitivity=zeros if model.sensitivity is None else plain_array(model.sensitivity),
         weights=1 / scale,
-        unit_push=scale / largest(times(np.abs(model.C), scale)),
+        unit_disturbance=scale / largest(times(np.abs(model.C), scale)),
         rounding=rounding,
     )

@@ -13,6 +13,7 @@ F_k is monotone and homogeneous, so (11) carries (10) from a gap of k > k₀ to 
 to all. That leaves finitely many matrix inequalities, and this module tests each of them.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from typing import Annotated, Any, Final, NamedTuple
@@ -20,27 +21,29 @@ from typing import Annotated, Any, Final, NamedTuple
 import numpy as np
 from msgspec import Meta, Struct
 
-from ....base.arrays import Matrix, as_matrix
+from ....base.arrays import Integers, Matrix, as_matrix
 from ....base.errors import InputError
 from ....base.settings import Fraction
+from ....protocol.messages import MAX_STEPS
 from ...linear.arithmetic import EPSILON
-from .gaps import FilterParameters, factor, inverse, row_lengths, spectral_norm
+from .gaps import FilterParameters, factor, inverse, row_lengths, spectral_norm, transpose
 
 MAX_HORIZON: Final = 20_000
 MAX_CLASSES: Final = 64
 
 # Each inequality must hold with this much to spare, which covers the rounding of its comparison.
 MARGIN: Final = 1e-5
-_MOST_ELONGATED: Final = 1e7
-_CHUNK: Final = 128
-# No run has more steps. And growth by e^400 takes the lowest floor past the bound's limit.
-_MOST_STEPS: Final = 1e8
+_MOST_ELONGATED: Final = 1e7  # the condition number of a set's factor
+_GAPS_IN_A_BATCH: Final = 128
+# Growth by e^400 takes the lowest floor past the bound's limit.
 _MOST_LOG_GROWTH: Final = 400.0
 
 _Gap = Annotated[int, Meta(ge=1, le=MAX_HORIZON)]
 
 
-class Witness(Struct, frozen=True):
+class EllipsoidWitness(Struct, frozen=True):
+    """What the certificate is checked from. A scenario keeps it in ``control.witness``."""
+
     omega_1: Fraction
     omega_a: Annotated[float, Meta(ge=1)]
     horizon: _Gap  # K
@@ -52,106 +55,122 @@ class WitnessError(InputError):
     """A witness is well formed, but one of its inequalities does not hold."""
 
 
-class Gaps(NamedTuple):
-    """Some consecutive lengths of gap. Each array is indexed by k and by j."""
+class GapBatch(NamedTuple):
+    """Some consecutive lengths of gap. Each array after ``k`` is indexed by k and by j."""
 
-    k: Any
+    k: Integers
     G: Matrix  # a factor of the predicted P + kD/μ, divided by ω_a^k
     M: Matrix  # the gain at the sample that ends the gap
     whiten: Matrix  # the inverse of a factor of P̄_c(k)
     log_ratios: Matrix  # log r for the least r with F_k(P̄_j) ⪯ r² P̄_c(k), rounded up
+    predictions: Matrix  # the items of ``FilterParameters.predictions``
 
 
-def checked_gaps(loop: FilterParameters, witness: Witness) -> Iterator[Gaps]:
-    """Every gap from 0 to K + k₀. Raises an InputError at the first claim that does not hold."""
-    W, K = factors(witness, loop.model.states), whole_horizon(loop, witness.horizon)
-    log_omega_1, log_omega_a = np.log(witness.omega_1), np.log(witness.omega_a)
-    count = K + tail_start(loop, witness.gaps) + 1
-    for gaps, tails in _gap_chunks(loop, W, witness.gaps, witness.omega_a, count):
-        excess = gaps.log_ratios - loop.log_target(gaps.k[:, None], log_omega_1, log_omega_a)
-        failing = ~(excess + MARGIN <= 0).all(axis=1) & (gaps.k > 0)
-        if failing.any():
-            gap = gaps.k[failing.argmax()]
-            raise WitnessError(f"over a gap of {gap} steps the set can grow more than it claims")
-        if K in gaps.k and not log_excess(W, tails[K - gaps.k[0]]) + MARGIN <= 0:
-            raise WitnessError(f"it does not cover the gaps beyond {K} steps: ‖A^K‖ exceeds ω_a^K")
-        yield gaps
+def checked_gaps(parameters: FilterParameters, witness: EllipsoidWitness) -> Iterator[GapBatch]:
+    """Yield every gap from 0 to K + k₀. Raise an InputError at the first claim that fails."""
+    W = factors(witness, parameters.model.states)
+    horizon = whole_horizon(parameters, witness.horizon)
+    log_omega_1 = np.log(witness.omega_1)
+    log_omega_a = np.log(witness.omega_a)
+    count = horizon + tail_start(parameters, witness.gaps) + 1
+    for batch in _batches(parameters, W, witness.gaps, witness.omega_a, count):
+        log_targets = parameters.log_target(batch.k[:, None], log_omega_1, log_omega_a)
+        holds = (batch.log_ratios - log_targets + MARGIN <= 0).all(axis=1)  # equation 10
+        failing = batch.k[~holds & (batch.k > 0)]
+        if len(failing):
+            raise WitnessError(
+                f"over a gap of {failing[0]} steps the set can grow more than it claims"
+            )
+        if horizon in batch.k:
+            at_horizon = batch.predictions[horizon - batch.k[0]]
+            if not log_excess(W, at_horizon) + MARGIN <= 0:  # equation 11
+                raise WitnessError(
+                    f"it does not cover the gaps beyond {horizon} steps: ‖A^K‖ exceeds ω_a^K"
+                )
+        yield batch
 
 
 def log_ratios(
-    loop: FilterParameters, W: Matrix, shortest: list[int], omega_a: float, count: int
+    parameters: FilterParameters, W: Matrix, shortest: list[int], omega_a: float, count: int
 ) -> Matrix:
-    """``Gaps.log_ratios`` for k = 1 … count − 1."""
-    chunks = [gaps.log_ratios for gaps, _ in _gap_chunks(loop, W, shortest, omega_a, count)]
-    return np.concatenate(chunks)[1:]
+    """Return ``GapBatch.log_ratios`` for k = 1 … count − 1."""
+    batches = _batches(parameters, W, shortest, omega_a, count)
+    return np.concatenate([batch.log_ratios for batch in batches])[1:]
 
 
-def predicted_factors(sets: Matrix, k: Any, longest: float) -> Matrix:
-    """``Gaps.G``, from the items of ``predictions`` for these k."""
-    return factor(sets[:, 0] + (k / longest)[:, None, None, None] * sets[:, 1])
+def predicted_factors(predictions: Matrix, k: Integers, longest: float) -> Matrix:
+    """Return ``GapBatch.G``, from the items of ``predictions`` for these k."""
+    shares = (k / longest)[:, None, None, None]
+    return factor(predictions[:, 0] + shares * predictions[:, 1])
 
 
-def log_excess(W: Matrix, sets: Matrix) -> float:
-    """log r for the least r with T_K(P̄_j) ⪯ r² ω_a^2K P̄_j, from an item of ``predictions``."""
-    if not np.isfinite(sets).all():
+def log_excess(W: Matrix, prediction: Matrix) -> float:
+    """Return log r for the least r with T_K(P̄_j) ⪯ r² ω_a^2K P̄_j, from the prediction at K."""
+    if not np.isfinite(prediction).all():
         return np.inf
-    return float(np.log(spectral_norm(inverse(W) @ factor(sets.sum(axis=0))).max()))
+    whitened = inverse(W) @ factor(prediction.sum(axis=0))
+    return float(np.log(spectral_norm(whitened).max()))
 
 
-def factors(witness: Witness, states: int) -> Matrix:
-    """The Cholesky factor of each P̄, once the witness is seen to be well formed."""
+def factors(witness: EllipsoidWitness, states: int) -> Matrix:
+    """Return the Cholesky factor W of each P̄. Raise an InputError if the witness is ill formed."""
     gaps = witness.gaps
     if gaps[0] != 1 or gaps != sorted(set(gaps)) or len(gaps) != len(witness.P):
         raise InputError("gaps must rise from 1, with one matrix in P for each")
-    P = np.array([as_matrix("P", P, (states, states), "states × states") for P in witness.P])
+    P = np.array([as_matrix("P", each, (states, states), "states × states") for each in witness.P])
     try:
         W: Matrix = np.linalg.cholesky(P).astype(float)
     except np.linalg.LinAlgError:
         raise InputError("a matrix in P is not positive definite") from None
-    if (np.swapaxes(P, 1, 2) != P).any():
+    if (transpose(P) != P).any():
         raise InputError("a matrix in P is not symmetric")
     if not np.linalg.cond(W / row_lengths(W)).max() <= _MOST_ELONGATED:
         raise InputError("a matrix in P is too close to singular to be checked")
     return W
 
 
-def whole_horizon(loop: FilterParameters, horizon: int) -> int:
-    """The first multiple of the horizon that outlasts every wait, as the tail's proof needs."""
-    return horizon * -(-loop.tau_max // horizon)
+def whole_horizon(parameters: FilterParameters, horizon: int) -> int:
+    """Return the first multiple of the horizon that outlasts every wait, as the tail needs."""
+    return horizon * math.ceil(parameters.tau_max / horizon)
 
 
-def tail_start(loop: FilterParameters, shortest: list[int]) -> int:
-    """k₀: every longer gap is in the last class, and each of its further steps is a loss."""
-    return max(loop.tau_max, shortest[-1])
+def tail_start(parameters: FilterParameters, shortest: list[int]) -> int:
+    """Return k₀: every longer gap is in the last class, and each of its further steps is a loss."""
+    return max(parameters.tau_max, shortest[-1])
 
 
-def longest_gap(loop: FilterParameters, omega_a: float) -> float:
-    """k̄: no run reaches a longer gap while the certificate's envelope is still finite."""
-    growth = max(float(np.log(omega_a)), _MOST_LOG_GROWTH / _MOST_STEPS)
-    return loop.tau_max + _MOST_LOG_GROWTH / growth
+def longest_gap(parameters: FilterParameters, omega_a: float) -> float:
+    """Return k̄: no run reaches a longer gap while the certificate's envelope is still finite."""
+    log_growth = max(float(np.log(omega_a)), _MOST_LOG_GROWTH / MAX_STEPS)
+    return parameters.tau_max + _MOST_LOG_GROWTH / log_growth
 
 
-def class_of(gaps: Any, shortest: list[int]) -> Any:
+def class_of(gaps: Integers | list[int], shortest: list[int]) -> Integers:
+    """Return c(k) for each of these gaps, given the shortest gap of each class."""
     return np.searchsorted(shortest, gaps, side="right") - 1
 
 
-def _gap_chunks(
-    loop: FilterParameters, W: Matrix, shortest: list[int], omega_a: float, count: int
-) -> Iterator[tuple[Gaps, Matrix]]:
-    """The gaps 0 … count − 1, a chunk at a time, each with its items of ``predictions``."""
-    longest, whiten = longest_gap(loop, omega_a), inverse(W)
-    predictions = loop.predictions(W @ np.swapaxes(W, 1, 2), omega_a, longest)
-    for first in range(0, count, _CHUNK):
-        k = np.arange(first, min(first + _CHUNK, count))
+def _batches(
+    parameters: FilterParameters, W: Matrix, shortest: list[int], omega_a: float, count: int
+) -> Iterator[GapBatch]:
+    """Yield the gaps 0 … count − 1, in batches that keep the memory small."""
+    longest = longest_gap(parameters, omega_a)
+    whiten_by_class = inverse(W)
+    stream = parameters.predictions(W @ transpose(W), omega_a, longest)
+    for first in range(0, count, _GAPS_IN_A_BATCH):
+        k = np.arange(first, min(first + _GAPS_IN_A_BATCH, count))
         with np.errstate(all="ignore"):
-            sets = np.array(list(islice(predictions, len(k))))
-        if not np.abs(sets).max() < 1e200:
+            predictions = np.array(list(islice(stream, len(k))))
+        if not np.abs(predictions).max() < 1e200:
             raise WitnessError(f"within {k[-1]} steps the set grows far faster than it claims")
-        G = predicted_factors(sets, k, longest)
-        after, M = loop.correct_guarded(G)
+        G = predicted_factors(predictions, k, longest)
+        after, M = parameters.correct_guarded(G)
         # A sample at step 0 follows no gap, and leaves the set in the class that it began in.
-        target = np.where((k > 0)[:, None, None, None], whiten[class_of(k, shortest), None], whiten)
+        is_gap = (k > 0)[:, None, None, None]
+        whiten = np.where(is_gap, whiten_by_class[class_of(k, shortest), None], whiten_by_class)
         # The correction subtracts nearly equal terms, so its error scales with the set before it.
-        doubt = np.linalg.norm(np.abs(target) @ row_lengths(G), axis=(-2, -1))
-        ratios = spectral_norm(target @ after) + 8 * loop.model.states * EPSILON * doubt
-        yield Gaps(k, G, M, target, np.log(ratios) + k[:, None] * np.log(omega_a)), sets
+        size_before = np.linalg.norm(np.abs(whiten) @ row_lengths(G), axis=(-2, -1))
+        rounding = 8 * parameters.model.states * EPSILON * size_before
+        ratios = spectral_norm(whiten @ after) + rounding
+        logs = np.log(ratios) + k[:, None] * np.log(omega_a)  # G was divided by ω_a^k
+        yield GapBatch(k, G, M, whiten, logs, predictions)
