@@ -85,7 +85,8 @@ class PlantKeys(Struct, frozen=True, kw_only=True):
     """The initial state. By default each entry is at `x0_bound`, with alternating signs."""
     input_delay: Any = None
     """The seconds until an input acts: one number, or one for each input. In a discrete plant it
-    must be a multiple of `dt`. Each step of delay adds one state for each delayed input."""
+    must be a multiple of `dt`. Each step of delay adds one state for each delayed input, up
+    to 300 states in all."""
     x0_bound: Any = None
     """All that the controller knows of `x0`: a bound on the size of its entries. Give one number,
     or one for each state. By default it is the largest entry of `x0`, or 1 if that is 0 or not

@@ -6,7 +6,7 @@ The *age* of u(k − a) is a.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from ...base.settings import Table
 from ...theory.linear.weights import cost_weights
 from .deviations import sizes
 from .keys import PlantKeys
-from .plant_formats import MAX_DIMENSION
+
+MAX_STATES: Final = 300  # the plant's own, and its past inputs
 
 
 class PastInputs:
@@ -47,10 +48,10 @@ class PastInputs:
             ages_in_y = whole_steps + 1
         oldest_ages = np.maximum(np.ceil(delays), np.where(is_seen_in_y, ages_in_y, 0))
 
-        if self._own_states + oldest_ages.sum() > MAX_DIMENSION:
+        if self._own_states + oldest_ages.sum() > MAX_STATES:
             raise InputError(
                 f"plant.input_delay takes a state for each step, {oldest_ages.sum():.0f} in all, "
-                f"and a plant may have {MAX_DIMENSION}; use a longer plant.dt"
+                f"and with its own states a plant may have {MAX_STATES}; use a longer plant.dt"
             )
         self._shares = shares
         self._whole_steps = whole_steps.astype(int)
