@@ -46,14 +46,15 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
 def _compiled_for(function: Callable[..., Any], *signature: Any) -> Callable[..., Any]:
     _register_kernels()
     folder = machine_code_folder() if sources_are_as_imported(kernels.SOURCES) else private_folder()
+    is_small_kernel = isinstance(signature[0], SmallHandleType)
+    pipeline = PlainCountingCompiler if is_small_kernel else None
     with (
+        _interruptible(),
         Lock(folder / "lock").waited_for(),  # processes that start together compile only once
         damaged_files_removed(folder, "*/*.nb?"),
-        _numba_set(_SETTINGS | {"CACHE_DIR": str(folder)}),
-        _interruptible(),
+        _numba_configured(_SETTINGS | {"CACHE_DIR": str(folder)}),
     ):
-        is_small = isinstance(signature[0], SmallHandleType)
-        dispatcher = _dispatcher(function, folder, PlainCountingCompiler if is_small else None)
+        dispatcher = _dispatcher(function, folder, pipeline)
         machine_code: Callable[..., Any] = dispatcher.compile(signature)
     return machine_code
 
@@ -87,8 +88,8 @@ def _interruptible() -> Iterator[None]:
 
 
 @contextmanager
-def _numba_set(settings: dict[str, Any]) -> Iterator[None]:
-    """For a while only: the user's own program may use Numba too."""
+def _numba_configured(settings: dict[str, Any]) -> Iterator[None]:
+    """With these settings, and then with the old ones: the user's own program may use Numba too."""
     before = {name: getattr(numba.config, name) for name in settings}
     vars(numba.config).update(settings)
     try:
@@ -99,40 +100,49 @@ def _numba_set(settings: dict[str, Any]) -> Iterator[None]:
 
 @cache
 def _dispatcher(function: Callable[..., Any], folder: Path, pipeline: type | None) -> Any:
-    """It keeps to the cache folder that was set when it was made."""
+    """Numba's compiler for this function. It never changes its folder, so each has its own."""
     return numba.njit(cache=True, nogil=True, pipeline_class=pipeline, **_OUTER)(function)
 
 
 def _register_kernels() -> None:
     """Tell Numba of each kernel that has been imported so far."""
     for function, source in kernels.FUNCTIONS.items():
-        if function not in _registered:
-            extending.overload(function, _options_for(function), strict=False)(_always(source))
-            _registered.add(function)
+        _register_function(function, source)
     for kind in kernels.CLASSES:
-        for name, method in _methods_of(kind):
-            if (key := (type_class_of(kind), name)) not in _registered:
-                teach = extending.overload_method(
-                    *key, jit_options=_options_for(kind), strict=False
-                )
-                teach(_by_owner(method))
-                _registered.add(key)
+        for name, method in inspect.getmembers(kind, inspect.isfunction):
+            if not name.startswith("_"):
+                _register_method(kind, name, method)
+
+
+def _register_function(function: Callable[..., Any], source: Callable[..., Any]) -> None:
+    """Where a kernel calls ``function``, Numba is to compile ``source``."""
+    if function in _registered:
+        return
+
+    @wraps(source)  # Numba reads the names of the arguments from this
+    def choose_source(*argument_types: Any) -> Callable[..., Any]:
+        return source
+
+    register = extending.overload(function, _options_for(function), strict=False)
+    register(choose_source)
+    _registered.add(function)
+
+
+def _register_method(kind: type, name: str, method: Callable[..., Any]) -> None:
+    """Several kernels may have a method of one name, if it takes the same arguments in each."""
+    type_class = type_class_of(kind)
+    if (type_class, name) in _registered:
+        return
+
+    @wraps(method)
+    def choose_source(owner_type: Any, *argument_types: Any) -> Any:
+        return getattr(owner_type.kind, method.__name__)
+
+    options = _options_for(kind)
+    register = extending.overload_method(type_class, name, jit_options=options, strict=False)
+    register(choose_source)
+    _registered.add((type_class, name))
 
 
 def _options_for(kernel: object) -> dict[str, Any]:
     return _INLINED if kernel in kernels.INLINED else _INNER
-
-
-def _methods_of(kind: type) -> list[tuple[str, Any]]:
-    methods = inspect.getmembers(kind, inspect.isfunction)
-    return [(name, method) for name, method in methods if not name.startswith("_")]
-
-
-def _always(source: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba asks, with the types of a call's arguments, what to compile for it."""
-    return wraps(source)(lambda *types: source)
-
-
-def _by_owner(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Several kernels may have a method of one name, if it takes the same arguments in each."""
-    return wraps(method)(lambda owner, *types: getattr(owner.kind, method.__name__))

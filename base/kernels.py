@@ -22,6 +22,7 @@ from typing import Any, Final, TypeVar, cast
 
 from .cache import cache_folder
 from .errors import describe
+from .signals import came_from_a_signal
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -46,26 +47,27 @@ _AT_HAND: Final[set[str]] = set()  # the names of the machine code that this pro
 
 
 def machine_code_folder() -> Path:
-    """Numba notices a change only in the file of the outermost function, hence one of our own."""
+    """A new folder after any change to a kernel. Numba would notice one in the outermost only."""
     return cache_folder(f"kernels-{_installation()}", SOURCES)
 
 
 @cache
 def _installation() -> str:
-    """Machine code is of no use once jamloop has moved, or Numba or the processor has changed."""
+    """A checksum that changes when jamloop moves, or when Numba or the processor changes."""
     numba = find_spec("numba")
-    installed = Path(numba.origin).stat().st_mtime if numba and numba.origin else 0
-    return f"{zlib.crc32(ascii((__file__, installed, _processor())).encode()):08x}"
+    installed_at = Path(numba.origin).stat().st_mtime if numba and numba.origin else 0
+    description = ascii((__file__, installed_at, _processor()))
+    return f"{zlib.crc32(description.encode()):08x}"
 
 
 def _processor() -> list[str]:
     """What Numba would compile for, found without importing it."""
     chosen = [os.environ.get(f"NUMBA_CPU_{name}", "") for name in ("NAME", "FEATURES")]
     try:
-        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
+        first_core = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
     except OSError:
         return [*chosen, platform.machine(), platform.processor()]
-    return [*chosen, *re.findall(r"^(?:model|flags|Features|CPU part).*", first, re.MULTILINE)]
+    return chosen + re.findall(r"^(?:model|flags|Features|CPU part).*", first_core, re.MULTILINE)
 
 
 def compiling_is_on() -> bool:
@@ -84,6 +86,8 @@ def try_compiling(make_machine_code: Callable[[], T]) -> T | None:
     try:
         return make_machine_code()
     except Exception as error:
+        if came_from_a_signal(error):
+            raise
         os.environ[SWITCH] = "0"
         cause = describe(error).splitlines()[0]
     warnings.warn(
@@ -102,15 +106,25 @@ def machine_code_pays(name: str, seconds: float, adds_up: bool = True) -> bool:
     """
     if not compiling_is_on():
         return False
-    if name in _AT_HAND or seconds < _SECONDS_TO_LOAD:
-        return name in _AT_HAND
-    if adds_up and not was_compiled(name):
-        tally = machine_code_folder() / f"{name}.seconds"
-        with suppress(OSError, ValueError):
-            seconds += float(tally.read_text())
-        with suppress(OSError):
-            tally.write_text(str(seconds))
-    return was_compiled(name) or seconds >= _SECONDS_TO_COMPILE
+    if name in _AT_HAND:
+        return True
+    if seconds < _SECONDS_TO_LOAD:
+        return False
+    if was_compiled(name):
+        return True
+    if adds_up:
+        seconds = _with_earlier_runs(name, seconds)
+    return seconds >= _SECONDS_TO_COMPILE
+
+
+def _with_earlier_runs(name: str, seconds: float) -> float:
+    """Add these seconds to the total that is kept on the disk, and return the new total."""
+    total_file = machine_code_folder() / f"{name}.seconds"
+    with suppress(OSError, ValueError):
+        seconds += float(total_file.read_text())
+    with suppress(OSError):
+        total_file.write_text(str(seconds))
+    return seconds
 
 
 def was_compiled(name: str) -> bool:
@@ -130,6 +144,7 @@ def fastest(function: F) -> F:
 
 
 def kernel(marked: F) -> F:
+    """Mark a function or a NamedTuple as one that other kernels may use. It stays as it is."""
     if isinstance(marked, type):
         CLASSES.append(marked)
     else:
