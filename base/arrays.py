@@ -24,12 +24,13 @@ def as_array(name: str, value: Any) -> Matrix:
     if array.dtype.kind not in "iuf" or array.ndim > 2 or array.size == 0:
         raise InputError(f"{name} must be real numbers, a list for each row: [[1, 0], [0, 1]]")
     array = np.array(array, dtype=float)
-    sound = np.abs(np.atleast_2d(array)) <= _LARGEST_ENTRY
-    if not sound.all():
-        row, column = np.argwhere(~sound)[0]
+    rows = np.atleast_2d(array)
+    is_usable = np.abs(rows) <= _LARGEST_ENTRY  # false for NaN too
+    if not is_usable.all():
+        row, column = np.argwhere(~is_usable)[0]
         raise InputError(
-            f"{name} holds {np.atleast_2d(array)[row, column]} in row {row + 1}, column "
-            f"{column + 1}; every entry must be finite, and at most {_LARGEST_ENTRY:g}"
+            f"{name} holds {rows[row, column]} in row {row + 1}, column {column + 1}; "
+            f"every entry must be finite, and at most {_LARGEST_ENTRY:g}"
         )
     return array
 

@@ -32,19 +32,20 @@ def cache_folder(name: str, sources: tuple[str, ...]) -> Path:
 
 def _root() -> Path:
     """JAMLOOP_CACHE, or beside this installation's bytecode, or else the user's own cache."""
-    beside = Path(__file__).parent / "__pycache__"
-    for place in (os.environ.get("JAMLOOP_CACHE"), beside, platformdirs.user_cache_dir(_PACKAGE)):
+    places = [Path(__file__).parent / "__pycache__", Path(platformdirs.user_cache_dir(_PACKAGE))]
+    if chosen := os.environ.get("JAMLOOP_CACHE"):
+        places.insert(0, Path(chosen))
+    for place in places:
         with suppress(OSError):
-            if place:
-                Path(place).mkdir(parents=True, exist_ok=True)
-                if os.access(place, os.W_OK):
-                    return Path(place)
+            place.mkdir(parents=True, exist_ok=True)
+            if os.access(place, os.W_OK):
+                return place
     return private_folder()
 
 
 @cache
 def private_folder() -> Path:
-    """One that lasts as long as this process, and that no other uses."""
+    """A folder that lasts as long as this process, and that no other uses."""
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
@@ -60,31 +61,35 @@ def _digest_of(sources: tuple[str, ...]) -> str:
 
 def _files_of(sources: tuple[str, ...]) -> Iterator[Path]:
     for package in sources:
-        found = find_spec(f"{_PACKAGE}.{package}")
-        for folder in (found and found.submodule_search_locations) or ():
+        spec = find_spec(f"{_PACKAGE}.{package}")
+        if spec is None or spec.submodule_search_locations is None:
+            continue
+        for folder in spec.submodule_search_locations:
             yield from sorted(Path(folder).rglob("*.py"))
 
 
 def sources_are_as_imported(sources: tuple[str, ...]) -> bool:
-    """False after an edit beside this process, whose results then belong in no shared folder."""
-    return not any(
-        _IMPORTED_AT < path.stat().st_ctime <= time.time() for path in _files_of(sources)
-    )
+    """False if a file was edited since the import. Our results then belong in no shared folder."""
+    now = time.time()
+    return not any(_IMPORTED_AT < path.stat().st_ctime <= now for path in _files_of(sources))
 
 
 @contextmanager
 def damaged_files_removed(folder: Path, pattern: str) -> Iterator[None]:
-    """Remove those that are not as the last such context left them. Hold the folder's lock."""
-    ledger = folder / "checksums"
+    """On entry, remove each matching file whose checksum has changed. On exit, note them all.
 
-    def checksums() -> dict[Path, str]:
-        return {p: f"{p.name} {zlib.crc32(p.read_bytes())}" for p in folder.glob(pattern)}
-
+    The caller must hold the folder's lock.
+    """
+    checksums = folder / "checksums"
     with suppress(OSError):
-        known = ledger.read_text(errors="replace").split("\n") if ledger.exists() else []
-        for path, checksum in checksums().items():
-            if checksum not in known:
+        known = checksums.read_text(errors="replace").split("\n") if checksums.exists() else []
+        for path in list(folder.glob(pattern)):
+            if _checksum_line(path) not in known:
                 path.unlink()
     yield
     with suppress(OSError):
-        ledger.write_text("\n".join(checksums().values()))
+        checksums.write_text("\n".join(_checksum_line(path) for path in folder.glob(pattern)))
+
+
+def _checksum_line(path: Path) -> str:
+    return f"{path.name} {zlib.crc32(path.read_bytes())}"

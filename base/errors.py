@@ -24,11 +24,13 @@ class JamloopError(Exception):
     """
 
     def __init__(self, cause: object = "", *remedies: Remedy) -> None:
-        super().__init__(Message(cause, *(r for r in remedies if isinstance(r, Remedy))))
+        # A user's program may pass further arguments, as to any exception.
+        true_remedies = [remedy for remedy in remedies if isinstance(remedy, Remedy)]
+        super().__init__(Message(cause, *true_remedies))
 
 
 def message_of(error: JamloopError) -> Message:
-    """With its remedies as data."""
+    """The error's message, with its remedies as data."""
     return Message(error.args[0])
 
 
@@ -86,7 +88,9 @@ def foreign_traceback(error: BaseException) -> str:
     cause: BaseException | None = error
     while isinstance(cause, JamloopError):
         cause = cause.__cause__
-    return "" if cause is None else printable("".join(traceback.format_exception(cause)))
+    if cause is None:
+        return ""
+    return printable("".join(traceback.format_exception(cause)))
 
 
 def printable(text: str) -> str:

@@ -25,21 +25,32 @@ _WORD: Final = ir.IntType(64)
 
 
 class HandleType(types.Type):  # type: ignore[misc]
+    """Numba's type for a handle to one class of kernel, with the type of each of its fields."""
+
     def __init__(self, kind: type, fields: tuple[tuple[str, Any], ...]) -> None:
         super().__init__(f"{kind.__module__}.{kind.__name__}{fields}")
-        self.kind, self.fields = kind, dict(fields)
+        self.kind = kind
+        self.fields = dict(fields)
 
     def first_word_of(self, name: str) -> int:
-        before = list(self.fields.values())[: list(self.fields).index(name)]
-        return sum(1 + getattr(field, "ndim", 0) for field in before)
+        """Where this field begins in the table."""
+        position = 0
+        for other_name, field in self.fields.items():
+            if other_name == name:
+                break
+            position += 1 + getattr(field, "ndim", 0)  # an array's shape follows its address
+        return position
+
+
+# There are two, as Numba keeps one set of options for all methods of one name on a class of types.
 
 
 class LargeHandleType(HandleType):
-    """Numba keeps one set of options for all methods of one name on one class of types."""
+    """Of a ``kernel``, whose methods are called."""
 
 
 class SmallHandleType(HandleType):
-    """Of a ``small_kernel``."""
+    """Of a ``small_kernel``, whose methods are copied into their callers."""
 
 
 def type_class_of(kind: type) -> type[HandleType]:
@@ -47,8 +58,10 @@ def type_class_of(kind: type) -> type[HandleType]:
 
 
 @cache
-def _handle_type(kind: Any, members: tuple[Any, ...]) -> HandleType:
-    return type_class_of(kind)(kind, tuple(zip(kind._fields, members, strict=True)))
+def _handle_type(kind: Any, member_types: tuple[Any, ...]) -> HandleType:
+    fields = tuple(zip(kind._fields, member_types, strict=True))
+    type_class = type_class_of(kind)
+    return type_class(kind, fields)
 
 
 @cache
@@ -57,8 +70,10 @@ def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
 
 
 class Handle:
+    """The table of one kernel object's fields. Compiled code gets its ``address``."""
+
     def __init__(self, kind: Any, members: tuple[Any, ...]) -> None:
-        self._members = members
+        self._members = members  # the table points into them, so they must stay alive
         self._words = np.array([word for member in members for word in _words_of(member)], np.int64)
         self.address: int = self._words.ctypes.data
         self._numba_type_ = _handle_type(kind, tuple(map(_type_of, members)))
@@ -72,8 +87,11 @@ def handle_to(value: Any) -> Any:
         return np.array(value, dtype=float)
     if not hasattr(value, "_fields"):
         return value
-    kind, members = type(value), tuple(map(handle_to, value))
-    return Handle(kind, members) if kind in kernels.CLASSES else kind(*members)
+    kind = type(value)
+    members = tuple(map(handle_to, value))
+    if kind in kernels.CLASSES:
+        return Handle(kind, members)
+    return kind(*members)  # a NamedTuple that is only data
 
 
 def _type_of(member: Any) -> Any:
@@ -84,7 +102,9 @@ def _type_of(member: Any) -> Any:
         return _array_type(member.dtype, member.ndim)
     if isinstance(member, float):
         return types.float64
-    return types.boolean if isinstance(member, bool) else types.int64
+    if isinstance(member, bool):
+        return types.boolean
+    return types.int64
 
 
 def _words_of(member: Any) -> list[int]:
@@ -127,15 +147,20 @@ class _FieldTypes(templates.AttributeTemplate):  # type: ignore[misc]
 
 @extending.lower_getattr_generic(HandleType)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, handle: HandleType, table: Any, name: str) -> Any:
-    field, first = handle.fields[name], handle.first_word_of(name)
+    """Write the LLVM code that loads one field from the table."""
+    field = handle.fields[name]
+    first = handle.first_word_of(name)
 
     def word(offset: int) -> Any:
         return builder.load(cgutils.gep(builder, table, first + offset))
 
     if isinstance(field, types.Array):
         entry = context.get_data_type(field.dtype)
-        array, size = context.make_array(field)(context, builder), context.get_abi_sizeof(entry)
-        shape, strides = [word(1 + axis) for axis in range(field.ndim)], [_WORD(size)]
+        size = context.get_abi_sizeof(entry)
+        array_class = context.make_array(field)
+        array = array_class(context, builder)
+        shape = [word(1 + axis) for axis in range(field.ndim)]
+        strides = [_WORD(size)]
         for length in reversed(shape[1:]):
             strides.insert(0, builder.mul(strides[0], length))
         data = builder.inttoptr(word(0), entry.as_pointer())

@@ -38,6 +38,8 @@ class _OnlyLinked(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _PlainlyCounted(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """LLVM code that counts references by plain additions, and is then optimized again."""
+
     def _optimize_final_module(self) -> None:
         super()._optimize_final_module()  # this also prunes the counting, while it is still calls
         counting = self.create_ir_module("counting")
@@ -52,23 +54,30 @@ class _PlainlyCounted(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 def _define_counter(module: Any, name: str, change: int) -> str:
-    """Its argument is null for a borrowed array, and otherwise points at the count."""
+    """Add a function that changes a count of references by ``change``, and return its name.
+
+    Its argument is null for a borrowed array, and otherwise points at the count.
+    """
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
     function = ir.Function(module, signature, name)
     function.attributes.add("alwaysinline")
-    builder, (owner,) = ir.IRBuilder(function.append_basic_block()), function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    owner = function.args[0]
     with builder.if_then(cgutils.is_not_null(builder, owner)):
         place = builder.bitcast(owner, cgutils.intp_t.as_pointer())
         count = builder.add(builder.load(place), cgutils.intp_t(change))
         builder.store(count, place)
         if change < 0:
             with builder.if_then(cgutils.is_null(builder, count)):
-                builder.call(ir.Function(module, signature, "NRT_MemInfo_call_dtor"), [owner])
+                free = ir.Function(module, signature, "NRT_MemInfo_call_dtor")
+                builder.call(free, [owner])
     builder.ret_void()
     return name
 
 
 class PlainCountingCompiler(compiler.Compiler):  # type: ignore[misc]
+    """For a loop of small kernels that Python calls."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _PlainlyCounted(self.state.targetctx.codegen(), "kernel")
@@ -76,6 +85,8 @@ class PlainCountingCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class InnerKernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    """For a kernel that only other kernels call."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _OnlyLinked(self.state.targetctx.codegen(), "inner kernel")

@@ -11,13 +11,14 @@ class Lock:
     def __init__(self, path: Path) -> None:
         import filelock  # slow to import, and most nodes take no lock
 
-        self._lock, self._taken = filelock.FileLock(path, thread_local=False), filelock.Timeout
+        self._lock = filelock.FileLock(path, thread_local=False)
+        self._held_elsewhere = filelock.Timeout
 
     def acquire(self) -> bool:
         """False if another process holds it."""
         try:
             self._lock.acquire(blocking=False)
-        except self._taken:
+        except self._held_elsewhere:
             return False
         except (OSError, NotImplementedError):
             pass  # not every file system has locks
@@ -25,6 +26,7 @@ class Lock:
 
     @contextmanager
     def waited_for(self) -> Iterator[None]:
+        """Hold the lock within this context, however long it takes to get."""
         with suppress(OSError, NotImplementedError):
             self._lock.acquire(poll_interval=0.1)
         try:

@@ -26,7 +26,7 @@ from types import ModuleType
 from msgspec import Struct
 
 from .errors import InputError
-from .live_classes import FOLDERS, live_class, module_text, require_same_python
+from .live_classes import FOLDERS, import_root, live_class, module_text, require_same_python
 from .plugins import is_reference
 
 
@@ -56,22 +56,29 @@ class OwnCode(Struct, frozen=True):
         found: dict[str, Source] = {}
         wanted = _modules_named(references)
         while wanted:
-            new = {n: s for n, s in _read_module(wanted.pop(), folders) if n not in found}
-            found |= new
-            wanted += [name for source in new.values() for name in _imports(source)]
+            for name, source in _read_module(wanted.pop(), folders).items():
+                if name not in found:
+                    found[name] = source
+                    wanted.extend(_imports(source))
         return cls(found)
 
     def needed_by(self, references: Iterable[object]) -> "OwnCode":
-        wanted, tops = _modules_named(references), set()
+        """Only the packages that these settings name, and those that they import."""
+        wanted = _modules_named(references)
+        needed: set[str] = set()
         while wanted:
-            if (top := _top(wanted.pop())) not in tops:
-                tops.add(top)
-                members = [source for name, source in self.modules.items() if _top(name) == top]
-                wanted += [name for source in members for name in _imports(source)]
-        return OwnCode({name: s for name, s in self.modules.items() if _top(name) in tops})
+            package = _top(wanted.pop())
+            if package in needed:
+                continue
+            needed.add(package)
+            for name, source in self.modules.items():
+                if _top(name) == package:
+                    wanted.extend(_imports(source))
+        kept = {name: source for name, source in self.modules.items() if _top(name) in needed}
+        return OwnCode(kept)
 
     def write(self, folder: Path) -> None:
-        """A package brings its data files along, as they are now."""
+        """Write the modules into ``folder``. A package brings its data files, as they are now."""
         for name, source in self.modules.items():
             if source.is_package and "." not in name and source.file.parent.is_dir():
                 no_code = shutil.ignore_patterns("__pycache__", "*.py")
@@ -86,11 +93,13 @@ class OwnCode(Struct, frozen=True):
     def imported(self) -> Iterator[None]:
         """Within this context, importing one of these modules gives this very code."""
         loaded = {name: sys.modules[name] for name in self.modules.keys() & sys.modules.keys()}
-        outdated = not all(_runs(module, self.modules[name]) for name, module in loaded.items())
-        if outdated:  # all of them, since one may hold names that it took from another
-            for name in loaded:
-                del sys.modules[name]
-        finder, last_resort = _Finder(self.modules, loaded if outdated else {}), _Neighbours()
+        outdated = {}
+        if not all(_was_made_from(module, self.modules[name]) for name, module in loaded.items()):
+            outdated = loaded  # all of them, since one may hold names that it took from another
+        for name in outdated:
+            del sys.modules[name]
+        finder = _Finder(self.modules, outdated)
+        last_resort = _Neighbours()
         sys.meta_path[:] = [finder, *sys.meta_path, last_resort]
         try:
             yield
@@ -100,8 +109,11 @@ class OwnCode(Struct, frozen=True):
 
 
 class _Loader(Loader):
+    """Runs a module's source as it was read, whatever its file holds by now."""
+
     def __init__(self, source: Source, earlier: ModuleType | None) -> None:
-        self.source, self._earlier = source, earlier
+        self.source = source
+        self._earlier = earlier
 
     def create_module(self, spec: ModuleSpec) -> ModuleType | None:
         """Like a reload, this keeps the module object that the user's program may hold."""
@@ -113,12 +125,16 @@ class _Loader(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         require_same_python(self.source.text)
-        exec(compile(self.source.text, self.source.file, "exec", dont_inherit=True), vars(module))
+        code = compile(self.source.text, self.source.file, "exec", dont_inherit=True)
+        exec(code, vars(module))
 
 
 class _Finder(MetaPathFinder):
+    """Finds the user's modules before any other finder can."""
+
     def __init__(self, sources: dict[str, Source], earlier: dict[str, ModuleType]) -> None:
-        self._sources, self._earlier = sources, earlier
+        self._sources = sources
+        self._earlier = earlier
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         if name not in self._sources:
@@ -136,22 +152,24 @@ class _Neighbours(MetaPathFinder):
     """Finds what a user's module imports from its own folder, where its text does not show it."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        names = (frame.f_globals for frame, _ in traceback.walk_stack(inspect.currentframe()))
-        callers = (known.get("__spec__") for known in names if not _is_importer(known))
-        caller = next(callers, None)
-        if path is not None or not isinstance(loader := getattr(caller, "loader", None), _Loader):
+        is_submodule = path is not None
+        importer = _importing_module()
+        if is_submodule or importer is None or not isinstance(importer.loader, _Loader):
             return None
-        folder = loader.source.file.parents[
-            str(caller and caller.name).count(".") + loader.source.is_package
-        ]
+        folder = import_root(importer.loader.source.file, importer.name)
         return importlib.machinery.PathFinder.find_spec(name, [str(folder)])
 
 
-def _is_importer(names: dict[str, object]) -> bool:
-    return str(names.get("__name__")).startswith(("importlib", "_frozen_importlib", __name__))
+def _importing_module() -> ModuleSpec | None:
+    """The nearest caller that is not a part of the import system, or of this module."""
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        name = str(frame.f_globals.get("__name__"))
+        if not name.startswith(("importlib", "_frozen_importlib", __name__)):
+            return frame.f_globals.get("__spec__")
+    return None
 
 
-def _runs(module: ModuleType, source: Source) -> bool:
+def _was_made_from(module: ModuleType, source: Source) -> bool:
     """Whether an imported module is known to have been made from this source."""
     loader = getattr(module.__spec__, "loader", None)
     if isinstance(loader, _Loader):
@@ -174,25 +192,37 @@ def _top(name: str) -> str:
     return name.partition(".")[0]
 
 
-def _read_module(name: str, folders: Sequence[Path]) -> Iterator[tuple[str, Source]]:
-    """The module's file or, if it lies in a package, every module of that package."""
+def _read_module(name: str, folders: Sequence[Path]) -> dict[str, Source]:
+    """The module, or all of the package that it lies in. Empty unless it is the user's own."""
+    given = live_class(name)
+    if given:
+        return {name: Source(f"{name}.py".encode(), module_text(given))}
     parts = name.split(".")
-    if given := live_class(name):
-        yield name, Source(f"{name}.py".encode(), module_text(given))
-        return
     if not all(part.isidentifier() for part in parts) or _is_installed(parts[0]):
-        return
-    for folder in [FOLDERS[parts[0]], *folders] if parts[0] in FOLDERS else folders:
-        for depth in range(1, len(parts) + 1):  # a folder with no __init__.py only groups modules
-            place = folder.joinpath(*parts[:depth])
-            is_package = (place / "__init__.py").is_file()
-            if is_package or place.with_suffix(".py").is_file():
-                for file in (
-                    sorted(place.rglob("*.py")) if is_package else [place.with_suffix(".py")]
-                ):
-                    dotted = ".".join(file.relative_to(folder).with_suffix("").parts)
-                    yield dotted.removesuffix(".__init__"), _read_source(file)
-                return
+        return {}
+    if parts[0] in FOLDERS:
+        folders = [FOLDERS[parts[0]], *folders]
+    for folder in folders:
+        files = _files_of_module(folder, parts)
+        if files:
+            return {_dotted_name(file.relative_to(folder)): _read_source(file) for file in files}
+    return {}
+
+
+def _files_of_module(folder: Path, parts: list[str]) -> list[Path]:
+    """Those of the first package or module on the way down. A plain folder only groups modules."""
+    place = folder
+    for part in parts:
+        place = place / part
+        if (place / "__init__.py").is_file():
+            return sorted(place.rglob("*.py"))
+        if place.with_suffix(".py").is_file():
+            return [place.with_suffix(".py")]
+    return []
+
+
+def _dotted_name(file: Path) -> str:
+    return ".".join(file.with_suffix("").parts).removesuffix(".__init__")
 
 
 def _read_source(file: Path) -> Source:
@@ -204,17 +234,20 @@ def _read_source(file: Path) -> Source:
 
 def _is_installed(top: str) -> bool:
     """Installed modules come first, so that a stray control.py cannot stand in for a library."""
+    if top in ("jamloop", "__main__") or top in sys.stdlib_module_names:
+        return True
     libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")]
     spec = importlib.machinery.PathFinder.find_spec(top, libraries)
-    return top in {"jamloop", "__main__", *sys.stdlib_module_names} or bool(spec and spec.origin)
+    return spec is not None and spec.origin is not None
 
 
 def _imports(source: Source) -> Iterator[str]:
+    """Each dotted name that an absolute import in this source may stand for."""
     with suppress(SyntaxError, ValueError):  # a file that cannot run imports nothing
         for node in ast.walk(ast.parse(source.text)):
             if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+                for alias in node.names:
+                    yield alias.name
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield from (
-                    f"{node.module}.{alias.name}".removesuffix(".*") for alias in node.names
-                )
+                for alias in node.names:
+                    yield node.module if alias.name == "*" else f"{node.module}.{alias.name}"

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 from .errors import InputError, describe
@@ -23,8 +23,10 @@ def import_path_for_child() -> dict[str, str]:
 
     The working folder is left out. It may be a stranger's record, with a sitecustomize.py in it.
     """
-    here, installed = Path.cwd(), Path(__file__).parents[2]
-    entries = [entry for entry in sys.path if Path(entry).absolute() != here or here == installed]
+    entries = sys.path
+    is_installed_here = Path.cwd() == Path(__file__).parents[2]
+    if not is_installed_here:
+        entries = [entry for entry in entries if Path(entry).absolute() != Path.cwd()]
     return {"PYTHONPATH": os.pathsep.join(entries), "PYTHONSAFEPATH": "1"}
 
 
@@ -33,23 +35,10 @@ def load_class(reference: str, key: str, methods: tuple[str, ...]) -> Any:
     if not _REFERENCE.fullmatch(reference):
         raise InputError(f'{key} is {reference!r}; write "module:Class", with no folder or ".py"')
     module_name, class_name = reference.split(":")
-    try:
-        given = live_class(reference)
-        module = (
-            SimpleNamespace(**{class_name: given})
-            if given
-            else importlib.import_module(module_name)
-        )
-    except (Exception, SystemExit) as error:
-        lacking_module = error.name if isinstance(error, ModuleNotFoundError) else None
-        absent = f"{module_name}.".startswith(f"{lacking_module}.")
-        problem = (
-            f"there is no module {module_name}; put its file beside the scenario, or install it"
-            if absent
-            else f"importing {module_name} failed with {describe(error)}"
-        )
-        raise InputError(f"{key} is {reference!r}, but {problem}") from (None if absent else error)
-    found = getattr(module, class_name, None)
+    found = live_class(reference)
+    if found is None:
+        module = _import(module_name, f"{key} is {reference!r}")
+        found = getattr(module, class_name, None)
     if not isinstance(found, type):
         raise InputError(f"{key}: the module {module_name} has no class {class_name}")
     lacking = [name for name in methods if not callable(getattr(found, name, None))]
@@ -57,3 +46,19 @@ def load_class(reference: str, key: str, methods: tuple[str, ...]) -> Any:
     if lacking:
         raise InputError(f"{key}: {reference} must define {', '.join(lacking)}")
     return found
+
+
+def _import(name: str, setting: str) -> ModuleType:
+    """``setting`` says, for an error, which key named the module."""
+    try:
+        return importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        # The module itself may be missing, or a package above it, or only one that it imports.
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"{setting}, but there is no module {name}; put its file beside the scenario, or "
+                "install it"
+            ) from None
+        raise InputError(
+            f"{setting}, but importing {name} failed with {describe(error)}"
+        ) from error

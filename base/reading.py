@@ -3,8 +3,7 @@
 import codecs
 import json
 import tomllib
-from functools import partial
-from itertools import islice
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from .settings import Table
 MAX_FILE_BYTES = 256 * 2**20
 _PIECE = 2**20
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,16 +22,19 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    pieces = []
+    size = 0
     try:
         with path.open("rb") as file:
             # In pieces, as one read would set the whole limit aside, and a pipe has no size.
-            pieces = iter(partial(file.read, _PIECE), b"")
-            data = b"".join(islice(pieces, MAX_FILE_BYTES // _PIECE + 1))
+            while piece := file.read(_PIECE):
+                pieces.append(piece)
+                size += len(piece)
+                if size > MAX_FILE_BYTES:
+                    raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    return data
+    return b"".join(pieces)
 
 
 def read_text(path: Path) -> str:
@@ -45,17 +47,22 @@ def read_text(path: Path) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("is not a text file; from a spreadsheet, save it as CSV")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    text = text.lstrip("\ufeff")  # a byte-order mark
+    text = text.rstrip("\x1a")  # the end of a file under DOS
+    text = text.replace("\xa0", " ")  # a no-break space, as pasted from a page
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
+    # In UTF-16, one of the two bytes of an ASCII character is zero.
     if data[1:2] == b"\0":
         return "utf-16-le"
-    return "utf-16-be" if data[:1] == b"\0" else "utf-8"
+    if data[:1] == b"\0":
+        return "utf-16-be"
+    return "utf-8"
 
 
 def read_toml(path: Path) -> Table:
@@ -69,14 +76,15 @@ def read_toml(path: Path) -> Table:
 def read_json(path: Path) -> Any:
     text = read_text(path)
     try:
-        return json.loads(text, object_pairs_hook=_once_each)
+        return json.loads(text, object_pairs_hook=_table_without_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON: {error}") from None
 
 
-def _once_each(pairs: list[tuple[str, Any]]) -> Table:
+def _table_without_repeats(pairs: list[tuple[str, Any]]) -> Table:
     table = dict(pairs)
     if len(table) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {next(k for k in table if keys.count(k) > 1)!r} stands twice")
+        counts = Counter(key for key, _ in pairs)
+        repeated = next(key for key in table if counts[key] > 1)
+        raise ValueError(f"the key {repeated!r} stands twice")
     return table

@@ -28,7 +28,8 @@ class Message(str):
             remedies = cause.remedies + remedies
             cause = cause.cause
         message = super().__new__(cls, worded(str(cause), remedies, _in_python))
-        message.cause, message.remedies = str(cause), remedies
+        message.cause = str(cause)
+        message.remedies = remedies
         return message
 
     def at(self, place: object) -> "Message":
@@ -37,8 +38,13 @@ class Message(str):
 
 
 def worded(cause: str, remedies: tuple[Remedy, ...], spell: Callable[[Remedy], str | None]) -> str:
-    spelt = ((remedy.lead, spell(remedy)) for remedy in remedies)
-    return "; ".join([cause, *(f"{lead} {action}" for lead, action in spelt if action)])
+    """The cause, and then each remedy for which ``spell`` has words."""
+    parts = [cause]
+    for remedy in remedies:
+        action = spell(remedy)
+        if action:
+            parts.append(f"{remedy.lead} {action}")
+    return "; ".join(parts)
 
 
 def _in_python(remedy: Remedy) -> str | None:

@@ -39,10 +39,10 @@ def parse(table: Mapping[str, Any], schema: type[S], name: str = "") -> S:
     for key in table:
         if key not in fields:
             raise InputError(f"unknown key {prefix}{key}; {suggest(key, fields)}")
-    values = {
-        fields[key].name: _convert(f"{prefix}{key}", value, fields[key].type)
-        for key, value in table.items()
-    }
+    values = {}
+    for key, value in table.items():
+        field = fields[key]
+        values[field.name] = _convert(f"{prefix}{key}", value, field.type)
     for key, field in fields.items():
         if field.required and key not in table:
             raise InputError(f"{prefix}{key} is missing; add it")
@@ -63,7 +63,7 @@ def keys_of(schema: type[Struct]) -> set[str]:
 
 @cache
 def _fields_of(schema: type[Struct]) -> dict[str, msgspec.structs.FieldInfo]:
-    """By the user's name for each. Reading the annotations takes most of a parse."""
+    """The fields by their keys. They are cached, as finding them takes most of a parse."""
     return {field.encode_name: field for field in msgspec.structs.fields(schema)}
 
 
@@ -81,8 +81,10 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
 
 def _choices(kind: Any) -> tuple[str, ...]:
     """The words that a Literal allows, be it optional or not."""
-    members = [kind] if get_origin(kind) is Literal else get_args(kind)
-    return next((get_args(m) for m in members if get_origin(m) is Literal), ())
+    for member in (kind, *get_args(kind)):
+        if get_origin(member) is Literal:
+            return get_args(member)
+    return ()
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
@@ -91,14 +93,17 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
     if nearest:
         return f"did you mean {by_lower_case[nearest[0]]}?"
-    return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "remove it"
+    if by_lower_case:
+        return f"choose from {', '.join(by_lower_case.values())}"
+    return "remove it"
 
 
 def _plainly(problem: str) -> str:
     """msgspec's message, without its programmer's terms."""
     problem = re.sub(r" - at `.*", "", problem)
     problem = re.sub(r"`([\w |]+)`", lambda match: _type_words(match[1]), problem)
-    return re.sub(r", got .*", "", problem.replace("Expected", "expected"))
+    problem = re.sub(r", got .*", "", problem)
+    return problem.replace("Expected", "expected")
 
 
 def _type_words(union: str) -> str:

@@ -25,7 +25,7 @@ def inline_toml(value: Any) -> str:
         return "{" + ",".join(pairs) + "}"
     if isinstance(value, list | tuple):
         return "[" + ",".join(map(inline_toml, value)) + "]"
-    return tomlkit.item(value).as_string()
+    return str(tomlkit.item(value).as_string())
 
 
 def require_storable(table: Table, key: str) -> None:
@@ -37,6 +37,7 @@ def require_storable(table: Table, key: str) -> None:
 
 
 def _laid_out(value: Any) -> Any:
+    """Without the keys whose value is None, and with each matrix set out row by row."""
     if isinstance(value, dict):
         return {key: _laid_out(entry) for key, entry in value.items() if entry is not None}
     if not isinstance(value, list | tuple):

@@ -5,8 +5,7 @@ import os
 import platform
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import count
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,6 +18,7 @@ ANOTHER_FOLDER = Remedy("choose another", option="out")
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """A failure to write, before any run has begun, is bad input."""
     try:
         yield
     except OSError as error:
@@ -26,27 +26,34 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def require_empty(folder: Path | None) -> None:
-    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if folder is None or not folder.exists():
+        return
+    if not folder.is_dir() or any(folder.iterdir()):
         raise InputError(f"{folder} already holds something", ANOTHER_FOLDER)
 
 
 def new_folder(wanted: Path | None, name: str) -> Path:
     """``wanted``, which must be empty or absent, or else a fresh folder under runs/."""
-    with writing(wanted or RUNS):
-        if wanted is not None:
-            require_empty(wanted)
-            wanted.mkdir(parents=True, exist_ok=True)
-            return wanted
-        RUNS.mkdir(exist_ok=True)
-        stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-        for attempt in count(1):
-            folder = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
-            try:
-                folder.mkdir()
-            except FileExistsError:
-                continue
-            break
-    return folder
+    if wanted is None:
+        with writing(RUNS):
+            RUNS.mkdir(exist_ok=True)
+            return _unused_folder(f"{name}-{time.strftime('%Y%m%d-%H%M%S')}")
+    with writing(wanted):
+        require_empty(wanted)
+        wanted.mkdir(parents=True, exist_ok=True)
+    return wanted
+
+
+def _unused_folder(stem: str) -> Path:
+    """Make runs/STEM, or else runs/STEM-2 and so on. Making it is what claims the name."""
+    folder = RUNS / stem
+    attempt = 1
+    while True:
+        with suppress(FileExistsError):
+            folder.mkdir()
+            return folder
+        attempt += 1
+        folder = RUNS / f"{stem}-{attempt}"
 
 
 def require_absent(path: Path, force: bool) -> None:
@@ -66,16 +73,19 @@ def write_new(path: Path, text: str, force: bool = False) -> None:
 def write_private(path: Path, data: bytes) -> None:
     """A file that only its owner could ever read, and that appears whole."""
     partial = path.with_suffix(f".{os.getpid()}.partial")
-    with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+    descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    with os.fdopen(descriptor, "wb") as file:
         file.write(data)
     partial.replace(path)
 
 
 def write_whole(file: BinaryIO, data: bytes) -> None:
-    """During a run, to a file that has no buffer, and so may take only a part at a time."""
-    with on_disk(Path(str(getattr(file, "name", "")))):
+    """Write all of it during a run. A file with no buffer may take only a part at a time."""
+    path = Path(str(getattr(file, "name", "")))
+    with on_disk(path):
         while data:
-            data = data[file.write(data) :]
+            written = file.write(data)
+            data = data[written:]
 
 
 @contextmanager
