@@ -65,8 +65,8 @@ class PlantSetup(Struct, frozen=True):
     x0: list[float]
     seed: int
     randomness: Randomness = "uniform"
-    model: str | None = None
-    options: Table = {}
+    model: str | None = None  # a user's class, as "module:Class"
+    options: Table = {}  # its keyword arguments
     true_plant: Matrix | None = None  # [A B] for a step, where that is not the model's
     # Rows of a step and the values that hold from it on. Those of w leave out any past inputs.
     disturbance_schedule: list[list[float]] = []

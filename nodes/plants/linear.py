@@ -1,8 +1,7 @@
 """The simulated plant: the linear model, with seeded disturbance and noise."""
 
 from collections.abc import Iterator
-from itertools import chain, count, repeat
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from ...theory.linear.maps import LinearMap
 from ...theory.linear.model import Model
 from .interface import Plant, PlantSetup
 from .noise import NoiseSource, disturbances, noises
+
+_VALUES_AT_A_TIME: Final = 256
 
 
 @small_kernel
@@ -25,7 +26,8 @@ class LinearDynamics(NamedTuple):
     C: LinearMap
 
     def observe(self, y: list[float], x: Vector, v: Vector) -> None:
-        self.C.write(y, x, x[:0])
+        nothing = x[:0]  # an empty vector of the same kind, be that a list or an array
+        self.C.write(y, x, nothing)
         for i in range(len(v)):
             y[i] += v[i]
 
@@ -36,11 +38,14 @@ class LinearDynamics(NamedTuple):
 
 
 def true_dynamics(model: Model, setup: PlantSetup) -> LinearDynamics:
+    """Those of the model, unless ``plant.mismatch`` has changed them."""
     AB = np.hstack([model.A, model.B]) if setup.true_plant is None else setup.true_plant
     return LinearDynamics(LinearMap(AB), LinearMap(model.C))
 
 
 class LinearPlant(Plant):
+    """The simulation, behind the methods that any plant has. A step has ``periods`` inputs."""
+
     def __init__(self, model: Model, setup: PlantSetup, periods: int) -> None:
         self._dynamics = true_dynamics(model, setup)
         self._x: Vector = setup.x0
@@ -61,7 +66,10 @@ class LinearPlant(Plant):
         return self._x
 
 
-def _each_value(draws: NoiseSource | None) -> Iterator[Vector]:
-    if draws is None:
-        return repeat(())
-    return chain.from_iterable(draws.take(256).tolist() for _ in count())
+def _each_value(source: NoiseSource | None) -> Iterator[Vector]:
+    """Its values one by one, for ever. With no source, each is empty."""
+    while True:
+        if source is None:
+            yield ()
+        else:
+            yield from source.take(_VALUES_AT_A_TIME).tolist()

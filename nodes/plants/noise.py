@@ -7,6 +7,7 @@ import numpy as np
 from ...base.arrays import Matrix
 from ...theory.linear.arithmetic import product, square_root
 from ...theory.linear.model import Model, RandomVector, disturbance_of, noise_of
+from ...theory.linear.targets import rows_in_force
 from .interface import PlantSetup
 
 
@@ -66,17 +67,16 @@ class _ScheduledPart:
     def __init__(self, rows: list[list[float]], size: int, values_in_a_step: int) -> None:
         schedule = np.array(rows, dtype=float)
         self._steps = schedule[:, 0].astype(np.int64)
-        # A row of zeros goes in front, and zeros for the states that only hold past inputs.
         given = schedule[:, 1:]
-        self._values: Matrix = np.pad(given, ((1, 0), (0, size - given.shape[1])))
+        # The states that only hold past inputs get zeros.
+        self._values = np.pad(given, ((0, 0), (0, size - given.shape[1])))
         self._values_in_a_step = values_in_a_step
         self._taken = 0
 
     def take(self, count: int) -> Matrix:
         steps = np.arange(self._taken, self._taken + count) // self._values_in_a_step
         self._taken += count
-        rows_begun = np.searchsorted(self._steps, steps, side="right")
-        return self._values[rows_begun]
+        return rows_in_force(self._steps, self._values, steps)
 
 
 class NoiseSource:
@@ -93,7 +93,7 @@ class NoiseSource:
         return values
 
 
-def disturbances(model: Model, setup: PlantSetup, periods: int = 1) -> NoiseSource | None:
+def disturbances(model: Model, setup: PlantSetup, periods: int) -> NoiseSource | None:
     """A w for each input period, of which a step has ``periods``. None if it is always zero."""
     parts: list[_RandomPart | _ScheduledPart] = []
     is_stated = model.disturbance > 0 or model.disturbance_std is not None

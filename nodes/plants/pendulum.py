@@ -27,6 +27,7 @@ class Cart(NamedTuple):
     gravity: float
 
     def sensed(self, x: Vector) -> Vector:
+        """The position and the angle."""
         return x[0], x[2]
 
     def stepped(self, x: Vector, force: float) -> Vector:
@@ -42,15 +43,22 @@ class Cart(NamedTuple):
         return _along(x, mean, h)
 
     def rates(self, x: Vector, force: float) -> Vector:
-        velocity, angle, spin, g = x[1], x[2], x[3], self.gravity
-        sin, cos = math.sin(angle), math.cos(angle)
+        """ẋ, by the two equations above."""
+        velocity = x[1]
+        angle = x[2]
+        spin = x[3]
+        g = self.gravity
+        sin = math.sin(angle)
+        cos = math.cos(angle)
         pushed = force - self.b * velocity + self.m * sin * (self.length * spin * spin - g * cos)
         acceleration = pushed / (self.M + self.m * sin * sin)
-        return velocity, acceleration, spin, (g * sin - acceleration * cos) / self.length
+        angular_acceleration = (g * sin - acceleration * cos) / self.length
+        return velocity, acceleration, spin, angular_acceleration
 
 
 @kernel
 def _along(x: Vector, rates: Vector, h: float) -> Vector:
+    """x + h·rates."""
     moved = filled(4, 0.0)
     for i in range(4):
         moved[i] = x[i] + h * rates[i]
@@ -70,7 +78,14 @@ class CartPendulum(Plant):
         friction: float = 0.1,
         gravity: float = 9.81,
     ) -> None:
-        self.cart = Cart(*map(float, (dt, cart_mass, bob_mass, length, friction, gravity)))
+        self.cart = Cart(
+            dt=float(dt),
+            M=float(cart_mass),
+            m=float(bob_mass),
+            length=float(length),
+            b=float(friction),
+            gravity=float(gravity),
+        )
         self._x: Vector = [float(value) for value in x0]
 
     def measure(self) -> Vector:

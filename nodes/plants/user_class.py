@@ -31,10 +31,13 @@ class ModelCheck(NamedTuple):
     floor: float
 
     def output_violates(self, x: Vector, y: Vector) -> bool:
+        """Whether y is further from C x than the noise can explain."""
         return self.is_beyond(y, self.C.of(x), self.noise)
 
     def step_violates(self, before: Vector, u: Vector, after: Vector) -> bool:
-        allowed, n = filled(len(after), 0.0), len(before)
+        """Whether x⁺ is further from A x + B u than the disturbance and the uncertainty explain."""
+        n = len(before)
+        allowed = filled(len(after), 0.0)
         for i in range(n):
             allowed[i] = self.disturbance[i]
         for j in range(self.uncertainty.shape[1]):
@@ -44,44 +47,56 @@ class ModelCheck(NamedTuple):
         return self.is_beyond(after, self.AB.of_both(before, u), allowed)
 
     def is_beyond(self, real: Vector, modelled: Vector, allowed: Vector) -> bool:
-        rounding, beyond = 1e-12 * peak(real), False
+        rounding = 1e-12 * peak(real)
         for i in range(len(real)):
-            beyond |= abs(real[i] - modelled[i]) > allowed[i] + rounding + self.floor
-        return beyond
+            if abs(real[i] - modelled[i]) > allowed[i] + rounding + self.floor:
+                return True
+        return False
 
 
 def model_check(model: Model) -> ModelCheck:
-    stated = np.zeros((model.states, 0)) if model.uncertainty is None else model.uncertainty
-    AB, C = LinearMap(model.A, model.B), LinearMap(model.C)
-    w, v = disturbance_of(model).bounds.tolist(), noise_of(model).bounds.tolist()
-    return ModelCheck(AB, C, plain_array(stated), w, v, model.floor)
+    uncertainty = np.zeros((model.states, 0)) if model.uncertainty is None else model.uncertainty
+    return ModelCheck(
+        AB=LinearMap(model.A, model.B),
+        C=LinearMap(model.C),
+        uncertainty=plain_array(uncertainty),
+        disturbance=disturbance_of(model).bounds.tolist(),
+        noise=noise_of(model).bounds.tolist(),
+        floor=model.floor,
+    )
+
+
+class _UncheckedStep(NamedTuple):
+    before: Vector | None
+    u: Vector
 
 
 class UserPlant(Plant):
     """Checks what a user's plant returns, and how far it strays from the linear model."""
 
     def __init__(self, model: Model, setup: PlantSetup) -> None:
-        reference = str(setup.model)
-        self._model, self._name = model, reference
+        self._model = model
+        self._name = str(setup.model)
         self._check = model_check(model)
         self.model_violations = 0  # times that it left the model by more than w̄ or v̄
         self.unchecked_steps = 0  # and times that this could not be checked
-        self._x: Vector | None = None
-        self._last_step: tuple[Vector | None, Vector] | None = None  # its x and u, until checked
-        self._plant = self._call(
-            find_plant(reference), dt=model.dt, x0=np.array(setup.x0), **setup.options
-        )
+        self._x: Vector | None = None  # the state, once it has been asked for since the last input
+        self._last_step: _UncheckedStep | None = None
+        plant_class = find_plant(self._name)
+        self._plant = self._call(plant_class, dt=model.dt, x0=np.array(setup.x0), **setup.options)
 
     def measure(self) -> Vector:
         y = self._numbers("measure", self._call(self._plant.measure), self._model.outputs)
-        if (x := self.state()) is not None:
-            self.model_violations += bool(self._check.output_violates(x, y))
-        else:
+        x = self.state()
+        if x is None:
             self.unchecked_steps += 1
+        elif self._check.output_violates(x, y):
+            self.model_violations += 1
         return y
 
     def apply(self, u: Vector) -> None:
-        self._last_step, self._x = (self.state(), u), None
+        self._last_step = _UncheckedStep(self.state(), u)
+        self._x = None
         self._call(self._plant.apply, np.array(u))
 
     def stop(self) -> None:
@@ -91,23 +106,29 @@ class UserPlant(Plant):
     def state(self) -> Vector | None:
         if self._x is None and hasattr(self._plant, "state"):
             x = self._call(self._plant.state)
-            self._x = None if x is None else self._numbers("state", x, self._model.states)
+            if x is not None:
+                self._x = self._numbers("state", x, self._model.states)
         # The step is checked only now: hardware reaches its next state long after ``apply``.
-        if self._last_step:
-            (before, u), self._last_step = self._last_step, None
-            if before is None or self._x is None:
-                self.unchecked_steps += 1
-            else:
-                self.model_violations += bool(self._check.step_violates(before, u, self._x))
+        if self._last_step is not None:
+            self._check_step(self._last_step, after=self._x)
+            self._last_step = None
         return self._x
 
+    def _check_step(self, step: _UncheckedStep, after: Vector | None) -> None:
+        if step.before is None or after is None:
+            self.unchecked_steps += 1
+        elif self._check.step_violates(step.before, step.u, after):
+            self.model_violations += 1
+
     def _call(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
+        """Call the user's code. Whatever it raises ends the run, with the plant's name."""
         try:
             return function(*arguments, **options)
         except (Exception, SystemExit) as error:
             raise RunError(f"the plant {self._name} raised {describe(error)}") from error
 
     def _numbers(self, method: str, values: Any, count: int) -> Vector:
+        """What the user's ``method`` returned, as ``count`` finite floats."""
         try:
             numbers: list[float] = np.asarray(values, dtype=float).reshape(count).tolist()
         except (TypeError, ValueError):

@@ -3,6 +3,9 @@
 Three nodes each keep a copy of the coder's state. BLAS picks its order of summation, and whether to
 fuse a multiply with an add, by CPU. Everything here uses only IEEE 754's correctly rounded
 operations, one at a time and from left to right, so the copies stay identical.
+
+Most operations have two forms with the same bits: one in NumPy for the interpreter, and just above
+it one in plain loops, which Numba compiles in its place.
 """
 
 import sys
@@ -31,7 +34,7 @@ def _row_sums_by_loops(matrix: Matrix) -> Matrix:
 
 @compiled_from(_row_sums_by_loops)
 def row_sums(matrix: Matrix) -> Matrix:
-    """Unlike ``sum``, ``accumulate`` promises its order."""
+    """The sum of each row. Unlike ``sum``, ``accumulate`` promises its order."""
     return np.add.accumulate(matrix, axis=1)[:, -1]
 
 
@@ -48,8 +51,10 @@ def _product_by_loops(left: Matrix, right: Matrix) -> Matrix:
 
 @compiled_from(_product_by_loops)
 def product(left: Matrix, right: Matrix) -> Matrix:
+    """The matrix product."""
     if left.size * right.shape[1] <= _MOST_BROADCAST_TERMS:
-        return np.add.accumulate(left[:, None, :] * right.T, axis=2)[:, :, -1]
+        terms = left[:, None, :] * right.T  # terms[i, j, k] is left[i, k] · right[k, j]
+        return np.add.accumulate(terms, axis=2)[:, :, -1]
     total: Matrix = left[:, :1] * right[0]
     for k in range(1, len(right)):
         total += left[:, k : k + 1] * right[k]
@@ -127,7 +132,8 @@ def total(vector: Matrix) -> float:
 def _largest_by_loops(vector: Matrix) -> float:
     most: float = abs(vector[0])
     for entry in vector:
-        if abs(entry) > most or entry != entry:
+        is_nan = entry != entry
+        if abs(entry) > most or is_nan:
             most = abs(entry)
     return most
 
@@ -147,7 +153,9 @@ def powers(matrix: Matrix, highest: int) -> list[Matrix]:
 
 
 def _solve_by_loops(matrix: Matrix, right: Matrix) -> Matrix:
-    matrix, right, size = matrix.copy(), right.copy(), len(matrix)
+    matrix = matrix.copy()
+    right = right.copy()
+    size = len(matrix)
     for k in range(size):
         for j in range(k + 1, size):
             matrix[k, j] /= matrix[k, k]
@@ -188,13 +196,14 @@ def _peak_by_loops(vector: Matrix) -> float:
 
 @compiled_from(_peak_by_loops)
 def peak(vector: Vector) -> float:
-    """The ∞-norm of a vector."""
+    """The ∞-norm of a vector. Unlike ``largest`` it takes a list, and may overlook a NaN."""
     return max(map(abs, vector))
 
 
 def square_root(covariance: Matrix) -> Matrix:
     """G with G Gᵀ = covariance, by Cholesky's method with pivoting, so that it may be singular."""
-    rest, factor = covariance.copy(), np.zeros(covariance.shape)
+    rest = covariance.copy()  # what the columns so far leave unexplained
+    factor = np.zeros(covariance.shape)
     variances = np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0)
     for column in range(len(rest)):
         unexplained = rest.diagonal() / variances

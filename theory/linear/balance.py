@@ -23,49 +23,59 @@ def balanced_units(model: Model) -> Units:
     With cᵢ² and oᵢ² the diagonals of the two Gramians, the scale is √(cᵢ/oᵢ). Rescaling a state
     rescales that by the same factor, so the balanced plant is the same whatever the user's units.
     """
-    A = model.A / (_DISCOUNT * max(1.0, spectral_radius(model.A)))
-    moved, seen = np.sqrt(gramian_diagonal(A, model.B)), np.sqrt(gramian_diagonal(A.T, model.C.T))
+    A = _made_stable(model.A, _DISCOUNT)
+    moved = np.sqrt(gramian_diagonal(A, model.B))
+    seen = np.sqrt(gramian_diagonal(A.T, model.C.T))
     carried = np.sqrt(moved * seen)
     if not 0 < carried.max() < np.inf:
         return Units.of_user(model)
-    linked = carried > _CUT_OFF * carried.max()
+    is_linked = carried > _CUT_OFF * carried.max()
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = np.sqrt(moved / seen)
         # A state that is cut off takes a typical scale, unless it would then dwarf the others.
-        typical = np.exp(np.log(scale[linked]).mean())
+        typical = np.exp(np.log(scale[is_linked]).mean())
         harmless = np.clip(typical, moved / carried.max(), carried.max() / seen)
-    scale = np.where(linked, scale, harmless)
+    scale = np.where(is_linked, scale, harmless)
     return Units(scale * _common_factor(scale, moved, model.C))
 
 
+def _made_stable(A: Matrix, discount: float) -> Matrix:
+    """A, scaled to a spectral radius of at most 1/discount, so that it has Gramians."""
+    return A / (discount * max(1.0, spectral_radius(A)))
+
+
 def _common_factor(scale: Matrix, moved: Matrix, C: Matrix) -> float:
-    """Nearest to the user's size, between that of the outputs and that of the inputs' effect."""
-    like_outputs, like_inputs = 1 / np.abs(C * scale).max(), (moved / scale).max()
-    like_user = np.exp(-np.log(scale).mean())
+    """A factor for all the scales: the middle one of three that would each be natural."""
+    like_outputs = 1 / np.abs(C * scale).max()  # a state of 1 shows as an output of 1
+    like_inputs = (moved / scale).max()  # an input of 1 moves a state by 1
+    like_user = np.exp(-np.log(scale).mean())  # on average, the user's units stay
     return float(np.median([like_outputs, like_inputs, like_user]))
 
 
 def working_units(model: Model) -> Units:
     """The user's units where they are ordinary, and balanced ones where they are not."""
     units = balanced_units(model)
-    ordinary = (units.scale <= ORDINARY).all() and (units.scale >= 1 / ORDINARY).all()
-    return Units.of_user(model) if ordinary else units
+    are_ordinary = (units.scale <= ORDINARY).all() and (units.scale >= 1 / ORDINARY).all()
+    return Units.of_user(model) if are_ordinary else units
 
 
 def shrinking_units(A: Matrix) -> Units | None:
-    """For a plant that comes to rest within a few steps by itself: units in which ‖A‖ < 1."""
+    """Units in which ‖A‖ < 1, if the plant comes to rest within a few steps by itself."""
     if spectral_radius(np.abs(A)) >= 0.45:
         return None
     # Then |A| s < s/2, and rounding s to powers of two costs at most the other factor of two.
     with np.errstate(all="ignore"):
         scale = np.linalg.solve(np.eye(len(A)) / 2 - np.abs(A), np.ones(len(A)))
-    return Units(scale.tolist()) if np.isfinite(scale).all() and (scale > 0).all() else None
+    is_usable = np.isfinite(scale).all() and (scale > 0).all()
+    return Units(scale.tolist()) if is_usable else None
 
 
 def visible_scale(model: Model) -> Matrix:
     """For each state, the size that shows in the outputs as 1, within some twenty steps."""
-    A = model.A / (1.05 * max(1.0, spectral_radius(model.A)))
-    seen, balanced = np.sqrt(gramian_diagonal(A.T, model.C.T)), balanced_units(model).scale
+    A = _made_stable(model.A, discount=1.05)
+    seen = np.sqrt(gramian_diagonal(A.T, model.C.T))
+    balanced = balanced_units(model).scale
     # A state that the outputs barely show takes a size from the balanced units.
-    scale: Matrix = 1 / np.maximum(seen, 1e-3 * (seen * balanced).max() / balanced)
+    least_seen = 1e-3 * (seen * balanced).max() / balanced
+    scale: Matrix = 1 / np.maximum(seen, least_seen)
     return scale

@@ -31,10 +31,11 @@ class ControlLaw(NamedTuple):
         u = self.K.of_array(estimate)
         if self.is_linear:
             return u
-        begun = count_up_to(self.starts, step)
+        setpoints_begun = count_up_to(self.starts, step)
         for i in range(len(u)):
-            wanted = u[i] + self.offsets[begun - 1, i] if begun else u[i]
-            u[i] = min(max(wanted, self.lowest[i]), self.highest[i])
+            if setpoints_begun > 0:
+                u[i] += self.offsets[setpoints_begun - 1, i]
+            u[i] = min(max(u[i], self.lowest[i]), self.highest[i])
         return u
 
     def moved(self, estimate: Matrix, u: Matrix) -> Matrix:
@@ -43,7 +44,9 @@ class ControlLaw(NamedTuple):
 
     def closed_loop_step(self, estimate: Matrix, u: Matrix) -> Matrix:
         """The same, where u is the input that this estimate calls for."""
-        return self.closed_loop.of_array(estimate) if self.is_linear else self.moved(estimate, u)
+        if self.is_linear:
+            return self.closed_loop.of_array(estimate)
+        return self.moved(estimate, u)
 
     def inputs_ahead(self, estimate: Matrix, step: int, steps: int) -> Matrix:
         """The inputs of the next steps, one after another, if no sample corrects the estimate."""
@@ -59,17 +62,22 @@ class ControlLaw(NamedTuple):
 @kernel
 def count_up_to(rising: Integers, value: int) -> int:
     """How many entries are at most ``value``, by bisection."""
-    low, high = 0, len(rising)
+    low = 0
+    high = len(rising)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if rising[middle] <= value else (low, middle)
+        if rising[middle] <= value:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
 def input_ends(model: Model) -> tuple[Matrix, Matrix]:
     """The least and the greatest value of each input, which may be infinite."""
-    unlimited = np.full(model.inputs, np.inf)
-    lowest, highest = model.input_range or (-unlimited, unlimited)
+    if model.input_range is None:
+        return np.full(model.inputs, -np.inf), np.full(model.inputs, np.inf)
+    lowest, highest = model.input_range
     return plain_array(lowest), plain_array(highest)
 
 

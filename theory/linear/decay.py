@@ -33,6 +33,7 @@ def overshoot(A: Matrix, L: Matrix, C: Matrix, gamma: float) -> float | None:
     """
     wide = np.longdouble
     scaled = (A.astype(wide) - L.astype(wide) @ C.astype(wide)) / wide(gamma)
+    # The rounding error of one product, as a share of the power that it multiplies.
     unit = float(np.finfo(wide).eps) * (len(A) + len(C)) * norm(abs(A) + abs(L) @ abs(C)) / gamma
     largest = 1.0
     for s, power in enumerate(_powers(scaled), start=1):
@@ -54,22 +55,28 @@ def state_gains(model: Model, K: Matrix, profile: Matrix) -> tuple[float, float]
     """
     if not model.noisy:
         return 0.0, 0.0
-    BK, w = model.B @ K, model.padded(model.disturbance)
-    by_error = steady_bound(model.A + BK, lambda power: np.abs(power @ BK) @ profile)
-    return by_error, steady_bound(model.A + BK, lambda power: w * np.abs(power).sum(axis=1))
+    BK = model.B @ K
+    closed_loop = model.A + BK
+    w = model.padded(model.disturbance)
+    by_error = steady_bound(closed_loop, lambda power: np.abs(power @ BK) @ profile)
+    by_disturbance = steady_bound(closed_loop, lambda power: w * np.abs(power).sum(axis=1))
+    return by_error, by_disturbance
 
 
 def peak_gain(model: Model, K: Matrix) -> float:
     """Bounds ‖x‖ at every step, as a multiple of the largest of ‖x − x̂‖, ‖x₀‖ and ‖w‖."""
     BK = model.B @ K
-    return 1 + float(
-        reachable_box(model.A + BK, np.hstack([BK, np.eye(len(BK)), model.A + BK])).max()
-    )
+    closed_loop = model.A + BK
+    # The error enters x by BK, w directly, and x₀ by the first step of the loop.
+    entries = np.hstack([BK, np.eye(model.states), closed_loop])
+    return 1 + float(reachable_box(closed_loop, entries).max())
 
 
 def memory(closed_loop: Matrix, tau_max: int) -> float:
     """A rate above that at which x̂ decays, and slow enough to keep half over any one wait."""
-    return float(max((1 + spectral_radius(closed_loop)) / 2, 0.5 ** (1 / tau_max)))
+    above_the_decay = (1 + spectral_radius(closed_loop)) / 2
+    halving_in_a_wait = 0.5 ** (1 / tau_max)
+    return float(max(above_the_decay, halving_in_a_wait))
 
 
 def reachable_box(F: Matrix, G: Matrix) -> Matrix:
@@ -90,23 +97,27 @@ def peak_response(F: Matrix, kick: Matrix) -> Matrix:
     Once some power brings the box ±kick back inside itself, no later one takes it further out.
     """
     powers = np.array([np.eye(len(F)), *islice(_powers(F), _BLOCK - 1)])
-    leap, furthest = F @ powers[-1], kick
-    for _ in range(min(_MOST_POWERS, _MOST_OPERATIONS // len(F) ** 3) // _BLOCK):
+    leap = F @ powers[-1]  # from one block of powers to the next
+    furthest = kick
+    for _ in range(_affordable_powers(F) // _BLOCK):
         furthest = np.maximum(furthest, (np.abs(powers) @ kick).max(axis=0))
         powers = leap @ powers
         if (np.abs(powers[0]) @ kick <= 0.5 * kick).all():
             padded: Matrix = 1.01 * furthest  # for the rounding of the powers
             return padded
+    # The powers fall too slowly, so bound each term by the sum of all their squares.
     coarse: Matrix = np.sqrt(len(F) * gramian_diagonal(F, np.diag(kick)))
     return coarse
 
 
 def gramian_diagonal(F: Matrix, G: Matrix) -> Matrix:
     """The diagonal of Σₛ Fˢ G Gᵀ Fˢᵀ, for a stable F."""
-    power, gramian = F, G @ G.T
+    power = F
+    gramian = G @ G.T
     with np.errstate(all="ignore"):
         for _ in range(_DOUBLINGS):
-            power, gramian = power @ power, gramian + power @ gramian @ power.T
+            gramian = gramian + power @ gramian @ power.T  # twice as many terms as before
+            power = power @ power
     return np.abs(gramian.diagonal())
 
 
@@ -125,7 +136,12 @@ def steady_bound(F: Matrix, push: Callable[[Matrix], Matrix]) -> float:
 
 
 def _powers(matrix: np.ndarray[Any, Any]) -> Iterator[Matrix]:
+    """M, M², M³ and so on, as far as that is affordable."""
     power = matrix
-    for _ in range(min(_MOST_POWERS, _MOST_OPERATIONS // len(matrix) ** 3)):
+    for _ in range(_affordable_powers(matrix)):
         yield power
         power = matrix @ power
+
+
+def _affordable_powers(matrix: np.ndarray[Any, Any]) -> int:
+    return min(_MOST_POWERS, _MOST_OPERATIONS // len(matrix) ** 3)

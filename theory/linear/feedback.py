@@ -1,7 +1,6 @@
 """The state feedback u = K x̂: the user's, once checked, or the LQR gain."""
 
 import warnings
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,52 +19,68 @@ OPPOSITE_SIGN = (
 
 
 def state_feedback(model: Model, K: Any, Q: Any, R: Any) -> Matrix:
-    A, B = model.A, model.B
+    """A stabilizing gain: the given K, or else the LQR gain for Q and R. Each may be None."""
     if K is None:
         return _lqr(model, Q, R)
-    given = as_gain(model, K)
-    radius = spectral_radius(A + B @ given)
-    if radius >= 1:
-        flipped = spectral_radius(A - B @ given) < 1
-        remedy = OPPOSITE_SIGN if flipped else "correct control.K, or leave it out for an LQR gain"
-        raise InputError(f"control.K: A + BK is unstable (spectral radius {radius:.6g}); {remedy}")
-    return given
+    gain = as_gain(model, K)
+    radius = spectral_radius(model.A + model.B @ gain)
+    if radius < 1:
+        return gain
+    if spectral_radius(model.A - model.B @ gain) < 1:
+        remedy = OPPOSITE_SIGN
+    else:
+        remedy = "correct control.K, or leave it out for an LQR gain"
+    raise InputError(f"control.K: A + BK is unstable (spectral radius {radius:.6g}); {remedy}")
 
 
 def weight_notes(model: Model, K: Any, Q: Any, R: Any) -> list[str]:
-    """Says so where K is not the LQR gain that the user may take it for."""
-    if K is not None and (Q is not None or R is not None):
-        with suppress(InputError):
-            if np.allclose(as_gain(model, K), _lqr(model, Q, R), rtol=1e-6, atol=0):
-                return []
+    """A note, if the gain is not the LQR gain that the user may take it for."""
+    if K is not None:
+        has_weights = Q is not None or R is not None
+        if not has_weights or _is_lqr_gain(model, K, Q, R):
+            return []
         return [
             "control.K is given, so Q and R only weigh the cost; "
             "for their LQR gain, set control.K to auto"
         ]
     units = working_units(model)
-    if K is not None or Q is not None or units.are_the_users:
+    if Q is not None or units.are_the_users:
         return []
     diagonal = ", ".join(f"{weight:.3g}" for weight in units.scale**-2)
     return [f"the states' units are far from ordinary, so K is designed with Q = [{diagonal}]"]
 
 
+def _is_lqr_gain(model: Model, K: Any, Q: Any, R: Any) -> bool:
+    try:
+        return bool(np.allclose(as_gain(model, K), _lqr(model, Q, R), rtol=1e-6, atol=0))
+    except InputError:
+        return False
+
+
 def _lqr(model: Model, Q: Any, R: Any) -> Matrix:
-    """The default Q is the identity in the working units. A given one is in the user's."""
+    """The gain that minimises Σ xᵀQx + uᵀRu, in the user's units.
+
+    The default Q is the identity in the working units. A given one is in the user's.
+    """
     units = working_units(model)
-    A, B = units.model(model).A, units.model(model).B
+    scaled = units.model(model)
+    A, B = scaled.A, scaled.B
     state_weight = as_weight("control.Q", Q, model.states, definite=False)
     if Q is not None:
         state_weight = state_weight * np.outer(units.scale, units.scale)
     input_weight = as_weight("control.R", R, model.inputs, definite=True)
     X = riccati(A, B, state_weight, input_weight)
-    gain = None if X is None else -np.linalg.solve(input_weight + B.T @ X @ B, B.T @ X @ A)
-    if gain is not None and spectral_radius(A + B @ gain) < 1 - 1e-12:
-        return units.inverse().columns(np.array(gain, dtype=float))
-    if Q is None and R is None:
-        cause = "the inputs barely reach some mode; check plant.B, try another plant.dt"
-    else:
-        given = " and ".join(f"control.{k}" for k, v in (("Q", Q), ("R", R)) if v is not None)
+    if X is not None:
+        gain = -np.linalg.solve(input_weight + B.T @ X @ B, B.T @ X @ A)
+        if spectral_radius(A + B @ gain) < 1 - 1e-12:
+            return units.inverse().columns(np.array(gain, dtype=float))
+
+    weights = {"control.Q": Q, "control.R": R}
+    given = " and ".join(key for key, weight in weights.items() if weight is not None)
+    if given:
         cause = f"with {given} as given, some mode has next to no weight; change or remove that"
+    else:
+        cause = "the inputs barely reach some mode; check plant.B, try another plant.dt"
     raise InputError(f"LQR finds no stabilizing gain: {cause}, or give a gain of your own as K")
 
 

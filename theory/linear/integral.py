@@ -16,6 +16,7 @@ from ...base.arrays import Matrix, as_matrix, plain_array
 from ...base.errors import InputError
 from ...base.settings import Fraction, NonNegative, Table, as_table, parse
 from .control_law import ControlLaw, control_law
+from .decay import spectral_radius
 from .model import Model, noise_of
 from .targets import Target
 
@@ -26,10 +27,15 @@ _FIRST_SHARE = 0.01
 class Load(Struct, frozen=True):
     """``control.load``, which design fills in."""
 
-    B: Any  # B_d, by which it moves the state
-    N: Any  # the gain from its estimate to u
-    rate: Fraction  # how far it is taken to drift in a step, as a share of the size of w,
-    least_w: NonNegative = 0.0  # or of this, if w is smaller
+    B: Any
+    """B_d, by which the load moves the state: a row for each state, a column for each output."""
+    N: Any
+    """The gain from the load's estimate to u: a row for each input, a column for each output."""
+    rate: Fraction
+    """How far the load is expected to drift in a step, as a share of the size of w. It lies
+    between 0 and 1. A higher rate makes the estimate quicker and noisier."""
+    least_w: NonNegative = 0.0
+    """The size of w that `rate` refers to, if w itself is smaller."""
 
 
 class Filter(NamedTuple):
@@ -44,48 +50,66 @@ class Filter(NamedTuple):
 def filter_for(
     model: Model, control: Table, targets: Sequence[Target], W: Matrix, Z: Matrix
 ) -> Filter:
-    """W and Z are the covariances of w and of x₀."""
-    K, n, p = np.array(control["K"]), model.states, model.outputs
+    """The filter's model, with the load under ``control.integral``.
+
+    W and Z are the covariances of w and of x₀.
+    """
+    K = np.array(control["K"])
     if not control.get("integral"):
         return Filter(control_law(model, K, targets), plain_array(model.C), W, Z)
     load = Load(**control["load"])
-    at_first = _FIRST_SHARE * load.rate * model.x0_bound
+    n, p = model.states, model.outputs
 
-    def beside(matrix: Matrix, corner: float) -> Matrix:
-        return np.block([[matrix, np.zeros((n, p))], [np.zeros((p, n)), corner * np.eye(p)]])
+    def with_load(matrix: Matrix, on_load: float) -> Matrix:
+        """The matrix for x, beside this multiple of I for d."""
+        return np.block([[matrix, np.zeros((n, p))], [np.zeros((p, n)), on_load * np.eye(p)]])
 
-    A = beside(model.A, 1.0)
+    A = with_load(model.A, 1.0)
     A[:n, n:] = load.B
-    loaded = structs.replace(model, A=A, B=np.pad(model.B, ((0, p), (0, 0))))
-    with_no_load = [structs.replace(target, x=target.x + [0.0] * p) for target in targets]
-    law = control_law(loaded, np.hstack([K, load.N]), with_no_load)
+    B = np.pad(model.B, ((0, p), (0, 0)))
     C = plain_array(np.pad(model.C, ((0, 0), (0, p))))
-    drift = load.rate * load.rate * max(W.max(), load.least_w * load.least_w)
-    return Filter(law, C, beside(W, drift), beside(Z, at_first * at_first))
+    targets = [structs.replace(target, x=target.x + [0.0] * p) for target in targets]
+    law = control_law(structs.replace(model, A=A, B=B), np.hstack([K, load.N]), targets)
+
+    drift_variance = load.rate * load.rate * max(W.max(), load.least_w * load.least_w)
+    first_size = _FIRST_SHARE * load.rate * model.x0_bound
+    return Filter(law, C, with_load(W, drift_variance), with_load(Z, first_size * first_size))
 
 
 def design_load(model: Model, K: Matrix, tracked: list[int], given: Table | None) -> Table:
     """The table ``control.load``: the given one once checked, or a new one."""
+    load = _new_load(model, K, tracked) if given is None else _checked_load(model, given)
+    return as_table(load)
+
+
+def _checked_load(model: Model, given: Table) -> Load:
+    load = parse(given, Load, "control.load")
+    B_d = as_matrix("control.load.B", load.B, (model.states, model.outputs), "states × outputs")
+    N = as_matrix("control.load.N", load.N, (model.inputs, model.outputs), "inputs × outputs")
+    return structs.replace(load, B=B_d, N=N)
+
+
+def _new_load(model: Model, K: Matrix, tracked: list[int]) -> Load:
+    """A load that the outputs reveal, and the gain that cancels it on the tracked ones at rest."""
     from scipy import linalg
 
-    n, m, p = model.states, model.inputs, model.outputs
-    if given is not None:
-        load = parse(given, Load, "control.load")
-        B_d = as_matrix("control.load.B", load.B, (n, p), "states × outputs")
-        N = as_matrix("control.load.N", load.N, (m, p), "inputs × outputs")
-        return as_table(structs.replace(load, B=B_d, N=N))
+    identity = np.eye(model.states)
     # The directions in which no change of the unmeasured states can stand in for a load.
-    B_d = linalg.null_space(((model.A - np.eye(n)) @ linalg.null_space(model.C)).T)
+    unmeasured = linalg.null_space(model.C)
+    B_d = linalg.null_space(((model.A - identity) @ unmeasured).T)
+
     closed_loop = model.A + model.B @ K
-    at_rest = model.C[tracked] @ np.linalg.inv(np.eye(n) - closed_loop)
-    if B_d.shape[1] != p or np.linalg.matrix_rank(at_rest @ model.B) < len(tracked):
+    # From a constant push on the state to the tracked outputs at rest.
+    at_rest = model.C[tracked] @ np.linalg.inv(identity - closed_loop)
+    if B_d.shape[1] != model.outputs or np.linalg.matrix_rank(at_rest @ model.B) < len(tracked):
         raise InputError(
             "control.integral needs outputs that do not repeat each other, and a constant input "
             "that can set each tracked one; name fewer in control.tracked, or remove it"
         )
     N = -np.linalg.pinv(at_rest @ model.B) @ at_rest @ B_d
+
     # The estimate of the load settles about as fast as the loop's slowest mode.
-    rate = min(1 - float(np.abs(np.linalg.eigvals(closed_loop)).max()), 0.1)
+    rate = min(1 - spectral_radius(closed_loop), 0.1)
     # Beside far more noise than disturbance, the filter would hardly move the load at all.
     noise_in_x = np.sqrt(noise_of(model).covariance().max()) / np.abs(model.C).max()
-    return as_table(Load(B_d, N, rate, float(rate * noise_in_x)))
+    return Load(B_d, N, rate, least_w=float(rate * noise_in_x))

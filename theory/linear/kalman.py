@@ -39,4 +39,6 @@ def kalman_correct(C: Matrix, z: Matrix, Z: Matrix, q: Matrix, R: Matrix) -> tup
     M = gain_for(CZ, CZC + R)
     # Joseph's form keeps Z positive, but rounding would let it drift from symmetry.
     Z = congruence(np.eye(len(z)) - product(M, C), Z) + congruence(M, R)
-    return z + times(M, q - times(C, z)), (Z + Z.T.copy()) / 2
+    Z = (Z + Z.T.copy()) / 2
+    innovation = q - times(C, z)
+    return z + times(M, innovation), Z

@@ -21,14 +21,18 @@ _Product: TypeAlias = Callable[[Vector], list[float]]
 
 
 def _product_with(matrix: Matrix, is_sparse: bool) -> _Product:
-    """A sparse one is written out, as ``[2.0 * v[0] + 3.0 * v[2], …]``, to spare the loops."""
+    """The function v ↦ M v.
+
+    For a sparse matrix it is written out, as ``[2.0 * v[0] + 3.0 * v[2], …]``, to spare the loops.
+    """
     if not is_sparse:
         return lambda vector: times(matrix, np.array(vector)).tolist()
-    sums = (
-        " + ".join(f"{entry!r} * v[{j}]" for j, entry in enumerate(row) if entry) or "0.0"
-        for row in matrix.tolist()
-    )
-    return cast(_Product, eval(f"lambda v: [{', '.join(sums)}]", {"inf": np.inf, "nan": np.nan}))
+    sums = []
+    for row in matrix.tolist():
+        terms = [f"{entry!r} * v[{j}]" for j, entry in enumerate(row) if entry != 0]
+        sums.append(" + ".join(terms) if terms else "0.0")
+    source = f"lambda v: [{', '.join(sums)}]"
+    return cast(_Product, eval(source, {"inf": np.inf, "nan": np.nan}))
 
 
 class LinearMap:
@@ -73,11 +77,13 @@ class LinearMap:
 
 @small_kernel
 class _ArrayMap(NamedTuple):
+    """A ``LinearMap`` as compiled code has it, with the same methods."""
+
     matrix: Matrix
     is_sparse: bool
 
     def of(self, vector: Matrix) -> Matrix:
-        return self.of_both(vector, vector)  # the matrix ends with the first
+        return self.of_both(vector, vector)  # no column is left for the second one
 
     def of_array(self, vector: Matrix) -> Matrix:
         return self.of(vector)
@@ -98,13 +104,15 @@ class _ArrayMap(NamedTuple):
         most = 0.0
         for i in range(len(second)):
             entry = abs(_row_times(self.matrix, block * len(second) + i, first, second))
-            most = entry if i == 0 or entry > most else most
+            if i == 0 or entry > most:
+                most = entry
         return most
 
 
 @small_kernel
 def _row_times(matrix: Matrix, i: int, first: Matrix, second: Matrix) -> float:
-    total = -0.0
+    """Row i times the two vectors, one after the other."""
+    total = -0.0  # unlike 0.0, adding this changes no number, not even a zero's sign
     for j in range(len(first)):
         total += matrix[i, j] * first[j]
     for j in range(matrix.shape[1] - len(first)):
@@ -114,10 +122,13 @@ def _row_times(matrix: Matrix, i: int, first: Matrix, second: Matrix) -> float:
 
 @kernel
 def _without_zeros(row: Matrix, first: Matrix, second: Matrix) -> float:
-    total, has_terms = -0.0, False
+    """As ``_row_times``, but with the terms that ``_product_with`` writes out, and no others."""
+    total = -0.0
+    has_terms = False
     for j in range(len(row)):
         if row[j] != 0:
-            total += row[j] * (first[j] if j < len(first) else second[j - len(first)])
+            entry = first[j] if j < len(first) else second[j - len(first)]
+            total += row[j] * entry
             has_terms = True
     return total if has_terms else 0.0
 

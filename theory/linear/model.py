@@ -92,8 +92,9 @@ class Model(Struct, frozen=True, eq=False):
         if self.input_limit is None and self.input_min is None and self.input_max is None:
             return None
         limit = np.full(self.inputs, np.inf) if self.input_limit is None else self.input_limit
-        low = -limit if self.input_min is None else np.maximum(-limit, self.input_min)
-        return low, limit if self.input_max is None else np.minimum(limit, self.input_max)
+        lowest = -limit if self.input_min is None else np.maximum(-limit, self.input_min)
+        highest = limit if self.input_max is None else np.minimum(limit, self.input_max)
+        return lowest, highest
 
     @property
     def floor(self) -> float:
@@ -155,13 +156,15 @@ class RandomVector(NamedTuple):
     cov: Matrix | None = None
 
     def covariance(self, bounds: Matrix | float | None = None) -> Matrix:
-        """With the bounded part taken as uniform, within its own bounds or within these."""
+        """The covariance, if the bounded part is uniform within its own bounds or within these."""
         within = self.bounds if bounds is None else np.broadcast_to(bounds, self.bounds.shape)
         variances = within * within / 3
         if self.cov is not None:
             both: Matrix = self.cov + np.diag(variances)
             return both
-        return np.diag(variances if self.std is None else variances + self.std * self.std)
+        if self.std is not None:
+            variances = variances + self.std * self.std
+        return np.diag(variances)
 
 
 def start_of(model: Model) -> RandomVector:

@@ -23,6 +23,13 @@ def values_at(targets: Sequence[Target], steps: Integers, part: Literal["y", "x"
     if not targets:
         return np.zeros((len(steps), 1))
     rows = np.array([getattr(target, part) for target in targets])
-    begun = np.searchsorted([target.step for target in targets], steps, side="right")
-    values: Matrix = np.vstack([np.zeros_like(rows[0]), rows])[begun]
+    starts = np.array([target.step for target in targets])
+    return rows_in_force(starts, rows, steps)
+
+
+def rows_in_force(starts: Integers, rows: Matrix, steps: Integers) -> Matrix:
+    """For each of ``steps``, the last row that has started by then. Before the first, zeros."""
+    rows_begun = np.searchsorted(starts, steps, side="right")
+    values: Matrix = rows[rows_begun - 1]
+    values[rows_begun == 0] = 0.0
     return values

@@ -18,7 +18,8 @@ class Units:
 
     def __init__(self, scale: Sequence[float] | Matrix) -> None:
         self.unrounded = np.array(scale, dtype=float)
-        self.scale: Matrix = np.ldexp(1.0, np.rint(np.log2(scale)).astype(int))
+        exponents = np.rint(np.log2(scale)).astype(int)
+        self.scale: Matrix = np.ldexp(1.0, exponents)
         self.are_the_users = bool((self.scale == 1).all())
 
     @classmethod
@@ -36,8 +37,9 @@ class Units:
 
     def model(self, model: Model) -> Model:
         """The matrices for z. The bounds on x₀, w and v stay as the user gave them."""
-        A, B, C = self.square(model.A), self.rows(model.B), self.columns(model.C)
-        return structs.replace(model, A=A, B=B, C=C)
+        return structs.replace(
+            model, A=self.square(model.A), B=self.rows(model.B), C=self.columns(model.C)
+        )
 
     def square(self, matrix: Matrix) -> Matrix:
         """A matrix from x to x, such as A, as one from z to z."""
@@ -57,6 +59,7 @@ class Units:
 
 
 def as_scale(model: Model, given: object) -> Matrix:
+    """``control.scale``, checked."""
     scale: Matrix = as_matrix("control.scale", given, (1, model.states), "one for each state")[0]
     if not (scale >= 1e-100).all():
         raise InputError("control.scale must be positive: the size of each state")
