@@ -14,9 +14,10 @@ from ..lab.experiment.experiment import Experiment
 from ..lab.results.verdict import conditions_of
 from ..lab.scenario.deviations import beyond_certificates
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
-from ..lab.scenario.template import SCHEMES, template_for
+from ..lab.scenario.template import template_for
 from ..protocol.quantizer import index_bits
 from ..theory.certificate import Certificate
+from ..theory.schemes.registry import BUILT_IN, STARTING_SCHEME, traits_of
 from . import options
 from .report import Line, certificate_lines, percent, print_lines
 
@@ -103,8 +104,8 @@ def _rate_limit_lines(facts: Table) -> list[Line]:
 @click.option("--from", "origin", metavar="NAME", help="Copy this built-in scenario instead.")
 @click.option(
     "--scheme",
-    type=click.Choice(list(SCHEMES)),
-    default="ellipsoid",
+    type=click.Choice([name for name in BUILT_IN if traits_of(name).template]),
+    default=STARTING_SCHEME,
     show_default=True,
     help="linear is for a controller of your own, and robust for a plant that is not its model.",
 )

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ...base.errors import InputError
 from ...base.settings import suggest
+from ...theory.schemes.registry import traits_of
 from ..results.result import Result
 from . import panels
 from .palette import COLOURS
@@ -33,7 +34,7 @@ def draw_run(
     into: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
     """In a new figure, or ``into`` the user's own axes, one for each panel."""
-    has_estimate = result.summary.scheme != "linear"
+    has_estimate = traits_of(result.summary.scheme).controls_from_estimate
     usual = USUAL_PANELS if has_estimate else ("outputs", "inputs", "samples", "losses")
     names = _checked(usual if names is None else names)
     if into is not None:

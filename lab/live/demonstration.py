@@ -6,6 +6,7 @@ from typing import Final
 import numpy as np
 
 from ...protocol.messages import MAX_STEPS
+from ...theory.schemes.registry import STARTING_SCHEME
 from ..scenario.scenario import Scenario
 from .labels import Labels
 
@@ -25,13 +26,15 @@ def demonstration() -> Scenario:
 
     Left alone it rolls off, but so slowly that it comes back from minutes of jamming.
     """
-    A, B, C = np.array([[0, 1], [0.05, -0.3]]), np.array([[0], [1]]), np.array([[1, 0]])
+    A = np.array([[0, 1], [0.05, -0.3]])
+    B = np.array([[0], [1]])
+    C = np.array([[1, 0]])
     setpoints = [[_STEPS_AT_EACH * k, (-1.0) ** k] for k in range(_SETPOINTS)]
     settings = {
         "steps": MAX_STEPS,
         "plant.disturbance": 0.01,
         "plant.noise": 0.005,
-        "control.scheme": "ellipsoid",
+        "control.scheme": STARTING_SCHEME,
         "control.levels": 101,
         "control.tau_max": 5,
         "control.Q": [10, 1],

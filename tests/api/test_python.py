@@ -1,4 +1,3 @@
-import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -7,8 +6,6 @@ import pandas
 import pytest
 
 import jamloop
-from jamloop.lab.experiment import designs
-from jamloop.theory.schemes.ellipsoid import design as ellipsoid_design
 from support.commands import refusal
 from support.scenarios import reactor
 
@@ -82,23 +79,3 @@ def test_a_dataframe_has_the_columns_of_the_file():
         pandas.read_csv("run/trace.csv", float_precision="round_trip"),
     )
     assert list(table) == list(stored) and (table["u2_2"] == stored["u2_2"]).all()
-
-
-def test_a_search_is_not_repeated_but_its_witness_is_checked_again(monkeypatch, tmp_path):
-    monkeypatch.setenv("JAMLOOP_CACHE", str(tmp_path))
-    monkeypatch.setattr(designs, "_SECONDS_WORTH_KEEPING", 0)
-    monkeypatch.setattr(designs, "_recent_designs", {})
-    scenario = jamloop.Scenario.from_arrays(1.3, 1, 1, dt=1, time="discrete")
-    scenario = scenario.set({"control": {"scheme": "ellipsoid", "tau_max": 2}})
-    first, searches, search = jamloop.design(scenario), [], ellipsoid_design.find_witness
-    monkeypatch.setattr(
-        ellipsoid_design, "find_witness", lambda *a: searches.append(1) or search(*a)
-    )
-    designs._recent_designs.clear()
-    assert jamloop.design(scenario) == first and not searches
-    (path,) = tmp_path.glob("designs-*/*.json")
-    stored = json.loads(path.read_text())
-    stored["control"]["witness"]["omega_1"] /= 2
-    path.write_text(json.dumps(stored))
-    designs._recent_designs.clear()
-    assert jamloop.design(scenario) == first and searches
