@@ -9,13 +9,13 @@ from msgspec import structs
 from ...attacker.plan import Attack
 from ...base.errors import InputError
 from ...base.remedies import Remedy
-from ...base.settings import Table, is_number
+from ...base.settings import Table, is_number, keys_of
 from ...nodes.node import Timing
 from ...theory.envelope import settled_bound
 from ...theory.linear.arithmetic import norm, powers
 from ...theory.linear.model import Model
 from ...theory.scheme import Design
-from ...theory.schemes.registry import BUILT_IN, schemes_that_take, traits_of
+from ...theory.schemes.registry import BUILT_IN, keys_for, traits_of
 
 _MOST_GROWTH: Final = 1e12
 
@@ -41,9 +41,9 @@ def control_for_deadline(scheme: str, control: Table, model: Model, deadline: in
         growth = norm(np.linalg.matrix_power(model.A, deadline))
     if not growth < _MOST_GROWTH:
         raise InputError("the plant grows beyond 1e12 within control.deadline; shorten it")
-    if scheme not in schemes_that_take("deadline"):
+    if "deadline" not in keys_of(keys_for(scheme)):
         return control
-    if scheme not in schemes_that_take("tau_max"):
+    if "tau_max" not in keys_for(scheme).user_keys():
         return control | {"deadline": deadline}
     # No two samples are closer than the deadline, so the trigger must be allowed to wait that long.
     tau_max = control.get("tau_max", deadline)

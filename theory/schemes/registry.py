@@ -90,8 +90,8 @@ def companion_of(name: str, module: str) -> ModuleType:
 
 
 def schemes_that_take(key: str) -> list[str]:
-    """Return the names of the built-in schemes that have this key in ``[control]``."""
-    return [name for name in BUILT_IN if key in keys_of(keys_for(name))]
+    """Return the names of the built-in schemes whose users can choose this key."""
+    return [name for name in BUILT_IN if key in keys_for(name).user_keys()]
 
 
 def design_scheme(name: str, model: Model, given: Table) -> Design:
@@ -100,6 +100,8 @@ def design_scheme(name: str, model: Model, given: Table) -> Design:
         return _users_scheme(name).design(model, given)
     schema = keys_for(name)
     for key in sorted(given.keys() - keys_of(schema)):
+        if key in schema.instead_of:
+            raise InputError(f"the {name} scheme has no control.{key}; {schema.instead_of[key]}")
         owners = schemes_that_take(key)
         if owners:
             raise InputError(

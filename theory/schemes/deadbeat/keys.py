@@ -14,7 +14,17 @@ class Keys(ObserverKeys, frozen=True, kw_only=True):
     traits = Traits(follows_fallback=True, template=Template(control=SAMPLING_LINES + GAIN_LINES))
     portable = frozenset({"levels", "tau_max", "Q", "R"})  # no other scheme's K is a deadbeat gain
 
-    M: Any = None  # the observer's gain, with L = A M
-    eta: Annotated[int, Meta(ge=1)] | None = None  # η, the input periods in a step
-    trigger: Literal["tightest", "printed"] = "tightest"  # "printed": the paper's bound alone
+    M: Any = None
+    """The observer's gain, with L = A M: a matrix of states × outputs. By default, designed."""
+
+    eta: Annotated[int, Meta(ge=1)] | None = None
+    """η, the number of input periods in one step.
+
+    The default is the least that works, and the most is the number of states.
+    """
+
+    trigger: Literal["tightest", "printed"] = "tightest"
+    """``"printed"`` uses only the paper's bound. ``"tightest"`` uses the smaller of two bounds."""
+
     acks: bool = True
+    """Set it to false to send no acknowledgements. ``levels`` must then be even."""

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from ....base.settings import NonNegative, Table
 from ...scheme import Wait
-from ..keys import GAIN_LINES, INTEGRAL_LINE, SETPOINT_LINE, TrackingKeys
+from ..keys import GAIN_LINES, INTEGRAL_LINE, SETPOINT_LINE, FeedbackKeys
 from ..traits import Template, Traits
 
 HeldInput: TypeAlias = Literal["hold", "zero"]
@@ -19,17 +19,21 @@ _BASELINE_TRAITS = Traits(
 )
 
 
-class BaselineKeys(TrackingKeys, frozen=True, kw_only=True):
+class BaselineKeys(FeedbackKeys, frozen=True, kw_only=True):
     traits = _BASELINE_TRAITS
-    knows = frozenset({"input_limit", "each_entry"})
     # Another scheme's levels and τ_max suit its own quantizer and trigger.
     portable = frozenset({"K", "Q", "R"})
+    derived = frozenset({"certified"})
 
-    certified: bool = False  # there is no certificate to be had
+    certified: bool = False
+    """Always false, as a baseline has no certificate."""
 
 
 class ClockedKeys(BaselineKeys, frozen=True, kw_only=True):
-    period: Wait = 1  # the steps between two samples
+    derived = frozenset({"certified", "tau_max"})
+
+    period: Wait = 1
+    """The steps between two samples, from 1 to 1000."""
 
 
 class LqgKeys(ClockedKeys, frozen=True, kw_only=True):
@@ -38,18 +42,28 @@ class LqgKeys(ClockedKeys, frozen=True, kw_only=True):
         _BASELINE_TRAITS, template=Template(control=GAIN_LINES + SETPOINT_LINE + INTEGRAL_LINE)
     )
 
-    integral: bool | None = None  # estimate a constant load, and cancel it
-    load: Table | None = None  # how; see ``theory/linear/integral.py``
+    integral: bool | None = None
+    """Set it to true to estimate a constant load and cancel it. That removes a steady error."""
+
+    load: Table | None = None
+    """The model of that load, which design writes. A higher ``rate`` is quicker and noisier."""
 
 
 class HoldKeys(ClockedKeys, frozen=True, kw_only=True):
     family = "hold"
 
-    on_loss: HeldInput = "hold"  # the input at a step whose sample is lost
+    on_loss: HeldInput = "hold"
+    """The input while samples are lost: ``"hold"`` keeps the last one, and ``"zero"`` gives 0."""
 
 
 class EventKeys(BaselineKeys, frozen=True, kw_only=True):
     family = "event"
 
-    threshold: NonNegative = 0.05  # the drift that calls for a sample, as a share of ‖y‖,
-    tolerance: NonNegative = 0.0  # and on top of that
+    tau_max: Wait | None = None
+    """After this many steps it samples even if y has not moved: 100 by default, at most 1000."""
+
+    threshold: NonNegative = 0.05
+    """It samples when y is further from the last sample than ``threshold``·‖y‖ + ``tolerance``."""
+
+    tolerance: NonNegative = 0.0
+    """The part of that distance which does not depend on y, in the units of y."""

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from ....base.settings import Table
-from ..keys import GAIN_LINES, SETPOINT_LINE, TrackingKeys
+from ...scheme import Wait
+from ..keys import GAIN_LINES, SETPOINT_LINE, FeedbackKeys
 from ..traits import Template, Traits
 
 _BURST_LINE = "burst = 20                # the most losses in a row that it must bear\n"
@@ -15,7 +16,7 @@ _TEMPLATE = Template(
 )
 
 
-class Keys(TrackingKeys, frozen=True, kw_only=True):
+class Keys(FeedbackKeys, frozen=True, kw_only=True):
     family = "robust"
     traits = Traits(
         follows_fallback=True,
@@ -25,13 +26,27 @@ class Keys(TrackingKeys, frozen=True, kw_only=True):
         takes_deadline=True,
         template=_TEMPLATE,
     )
-    knows = frozenset({"uncertainty", "input_limit", "each_entry"})
     # Another scheme's τ_max is the most that its trigger may wait, and this one always waits it.
     portable = frozenset({"K", "Q", "R"})
+    derived = frozenset({"deadline"})
 
-    # The most losses in a row to design for. Left out, it is the highest duty, in any bursts.
+    tau_max: Wait | None = None
+    """The steps from a delivery to the next sample, from 1 to 1000. The default is 1."""
+
     burst: Annotated[int, Meta(ge=0, le=10_000)] | Literal["longest"] | None = None
-    deadline: int | None = None  # control.deadline, which its proof must cover
-    gaps: list[int] | None = None  # the steps since the last delivery from which each gain serves
-    gains: Any = None  # a matrix M for each of those
-    witness: Table | None = None  # what the certificate is checked from
+    """Design for at most this many lost samples in a row, up to 10 000; or for the ``"longest"``.
+
+    If it is left out, the design is for the highest share of losses in bursts of any length.
+    """
+
+    deadline: int | None = None
+    """A copy of ``control.deadline``, which the proof must cover."""
+
+    gaps: list[int] | None = None
+    """For each of ``gains``, the steps since the last delivery from which it is used. Designed."""
+
+    gains: Any = None
+    """The estimator's gains: a matrix of states × outputs for each of ``gaps``. Designed."""
+
+    witness: Table | None = None
+    """The matrices that prove the certificate. Design finds them, and each use checks them."""

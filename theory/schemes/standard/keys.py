@@ -16,10 +16,13 @@ class Keys(ObserverKeys, frozen=True, kw_only=True):
         template=Template(control=SAMPLING_LINES + GAIN_LINES),
     )
 
-    L: Any = None  # the observer's gain
+    L: Any = None
+    """The observer's gain, a matrix of states × outputs. By default it is designed."""
 
 
 class PeriodicKeys(Keys, frozen=True, kw_only=True):
     traits = Traits(follows_fallback=True, has_lqr_gain=True)
+    derived = frozenset({"tau_max"})
 
-    period: Wait = 1  # the steps between two samples; it replaces tau_max
+    period: Wait = 1
+    """The steps between two samples, up to 1000. There is a certificate only if it is 1."""
