@@ -38,19 +38,6 @@ def on_attack(attack: Attack, timing: Timing) -> Iterator[str]:
             "attack.delay and attack.jitter have no effect without network.realtime",
             Remedy("or a deadline, such as", {"control.deadline": 0}),
         )
-    extents = attack.extents()
-    recorded = min(extent.recorded for extent in extents)
-    if recorded < timing.steps:
-        rest = timing.steps - recorded
-        yield Message(
-            f"the log ends after {recorded} steps, so the other {rest} lose nothing",
-            Remedy("to repeat it, add", {"attack.loop": True}),
-        )
-    if any(extent.first >= timing.steps for extent in extents):
-        yield Message(
-            f"the attack lies wholly past the end of the run's {timing.steps} steps",
-            Remedy("lengthen the run, or shift a schedule with", {"attack.origin": "first"}),
-        )
 
 
 def _unused_keys(plant: PlantDescription, traits: Traits) -> Iterator[tuple[str, str]]:

@@ -7,9 +7,9 @@ from ...theory.linear.model import Model
 from ...theory.scheme import Design, RunningScheme
 from ...theory.schemes.deadline import with_deadline
 from ...theory.schemes.registry import BUILT_IN, DEFAULT_SCHEME, keys_for, traits_of
+from ..scenario.controller_files import with_controller_file
 from ..scenario.keys import LoopKeys, PlantKeys
 from ..scenario.past_inputs import PastInputs
-from ..scenario.plant_files import with_controller_file
 from .computed import Computed
 from .deadlines import control_for_deadline, design_under_deadline
 from .designs import design_and_build, require_frames_fit

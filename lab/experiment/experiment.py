@@ -190,7 +190,11 @@ def _prepare(scenario: Scenario, given_design: Design | None, code: OwnCode) -> 
     loop = control.loop
     max_duty = design.certificate.max_duty if design.certificate else None
     planner = Planner(
-        model.dt * scheme.periods, max_duty, attack_source, has_deadline=loop.deadline is not None
+        model.dt * scheme.periods,
+        max_duty,
+        attack_source,
+        has_deadline=loop.deadline is not None,
+        steps=top.steps,
     )
     with errors_at(attack_source):
         attack = planner.plan(top.attack)
