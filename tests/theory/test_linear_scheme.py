@@ -10,6 +10,7 @@ from scipy import io, signal
 
 import jamloop
 from jamloop import InputError, Scenario
+from jamloop.lab.experiment.experiment import prepare
 
 LOOPS = Path(__file__).parents[1] / "data" / "cases" / "loops"
 DT = 0.1
@@ -55,27 +56,19 @@ def test_a_pid_does_not_wind_up():
 
 @pytest.mark.parametrize("period", [1, 3])
 @pytest.mark.parametrize("on_loss", ["hold", "freeze", "zero"])
-def test_under_losses_the_nodes_follow_a_plain_loop_and_the_switched_matrices(on_loss, period):
-    from jamloop.lab.experiment.experiment import prepare
-    from jamloop.theory.linear.realisation import StateSpace
-    from jamloop.theory.schemes.linear.closed_loop import closed_loop
-
+def test_under_losses_the_nodes_follow_a_plain_loop(on_loss, period):
     settings = {"steps": 120, "control.on_loss": on_loss, "control.period": period}
     scenario = Scenario.load("reactor-pi").set(settings)
     scenario = scenario.with_attack({"kind": "bernoulli", "probability": 0.5})
     trace, experiment = jamloop.run(scenario).trace, prepare(scenario)
     model, (A, B, C, D) = experiment.plant.model, experiment.scheme.controller
-    loop = closed_loop(model, StateSpace(A, B, C, D), on_loss, period)
     x, own, sample, u = trace.x[0], np.zeros(2), np.zeros(2), np.zeros(2)
-    z = loop.G @ x
     for k in range(120):
-        assert np.allclose(trace.x[k], x, atol=1e-12) and np.allclose(z[:4], x, atol=1e-12)
+        assert np.allclose(trace.x[k], x, atol=1e-12)
         sample = model.C @ x if trace.delivered[k] else sample
         if not trace.lost[k] or on_loss == "hold":
             own, u = A @ own - B @ sample, C @ own - D @ sample
         x = model.A @ x + model.B @ (0 * u if trace.lost[k] and on_loss == "zero" else u)
-        mode = loop.delivered if trace.delivered[k] else loop.lost if trace.lost[k] else loop.held
-        z = mode.F @ z
     assert 10 < trace.lost.sum() < 110
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from ..linear.model import Model
+from ..margins.switched import Channel, SwitchedLoop
 from ..scheme import Design
 from .registry import BUILT_IN, companion_of
 
@@ -32,6 +33,10 @@ class Analysis:
     def __init__(self, model: Model, design: Design) -> None:
         self.model = model
         self.design = design
+
+    def switched_loop(self, plant: Model, channel: Channel) -> SwitchedLoop | None:
+        """Return the loop around the true ``plant``; None unless it is linear and unquantized."""
+        return None
 
     @property
     def feedback_gain(self) -> Matrix | None:

@@ -1,4 +1,11 @@
-"""The plant under a linear controller, as a switched linear system."""
+"""The plant under a linear controller, as a switched linear system.
+
+How it works. Each vector of a step is a linear function of (z, v, r): the loop's state, the
+sensor's noise and the setpoint. Here it is written as the matrix of that function. So the
+equations below are those of ``rules.py`` and ``predicting_rules.py``, with matrices for vectors.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,63 +13,139 @@ from ....base.arrays import Matrix
 from ...linear.model import Model
 from ...linear.realisation import StateSpace
 from ...margins.switched import Channel, Mode, SwitchedLoop
+from .predictor import Predictor
 
-_PLAIN_CHANNEL = Channel()
+
+class _State(NamedTuple):
+    """The parts of z, in their order. A part that the loop does not need has no rows."""
+
+    x: Matrix
+    own: Matrix  # the controller's state
+    last_sample: Matrix
+    last_output: Matrix  # the last input that the actuator was given, before any deadline
+    committed: Matrix  # the inputs that are on their way under a deadline, the oldest first
+    estimate: Matrix  # the predictor's ξ
+
+
+class _Reaction(NamedTuple):
+    """What the controller does in one step."""
+
+    sample: Matrix  # the y that it runs on
+    next_own: Matrix
+    output: Matrix
+    estimate: Matrix  # ξ, once this step's sample has corrected it
 
 
 def closed_loop(
-    model: Model,
+    plant: Model,
     controller: StateSpace,
     on_loss: str,
     period: int,
-    channel: Channel = _PLAIN_CHANNEL,
+    channel: Channel,
+    predictor: Predictor | None = None,
 ) -> SwitchedLoop:
-    """Return the loop, whose state z is x, the controller's state, and the last sample.
+    """Return the loop around the true ``plant``. The ``predictor`` keeps its own model.
 
-    Where a step can repeat the last output, z has that too. Under a deadline it also has the
-    inputs that are committed. Each matrix here maps (z, v, r) to the vector of its name.
+    It is exact while no input is at a limit.
     """
-    n, m, p = model.states, model.inputs, model.outputs
+    assert (predictor is not None) == (on_loss == "predict")
+    period = max(period, channel.deadline)  # one sample is in flight at a time
     can_fall_back = channel.horizon is not None
-    repeats_output = on_loss == "freeze" or (can_fall_back and channel.fallback == "hold")
-    sizes = [n, len(controller.A), p, m if repeats_output else 0, m * channel.deadline]
-    size = sum(sizes)
-    ends = np.cumsum([*sizes, p])
-    x, own, last_sample, last_output, committed, v, r = np.split(np.eye(size + 2 * p), ends)
-    no_output = np.zeros((m, size + 2 * p))
+    holds_on_fallback = can_fall_back and channel.fallback == "hold"
+    keeps_sample = on_loss != "predict" or period > 1
+    sizes = [
+        plant.states,
+        len(controller.A),
+        plant.outputs if keeps_sample else 0,
+        plant.inputs if on_loss == "freeze" or holds_on_fallback else 0,
+        plant.inputs * channel.deadline,
+        predictor.size if predictor else 0,
+    ]
+    step = _Step(plant, controller, predictor, sizes)
 
-    def mode(own_after: Matrix, sample: Matrix, planned: Matrix, output: Matrix) -> Mode:
-        u, still_committed = np.split(np.vstack([committed, output]), [m])
-        x_after = model.A @ x + model.B @ u
-        after = np.vstack([x_after, own_after, sample, output[: len(last_output)], still_committed])
-        signals = np.vstack([x, u, planned])
-        return Mode(*np.hsplit(after, [size, size + p]), *np.hsplit(signals, [size, size + p]))
-
-    def running_on(sample: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        error = r - sample
-        own_after = controller.A @ own + controller.B @ error
-        return own_after, sample, controller.C @ own + controller.D @ error
-
-    on_delivery = running_on(model.C @ x + v)
-    on_hold = running_on(last_sample)
-    if on_loss == "hold":
-        in_burst = on_hold
+    in_burst = step.on_loss(on_loss)
+    delivered = step.mode(step.on_delivery())
+    lost = step.mode(in_burst)
+    # If no sample is kept, no step is ever a held one.
+    held = step.mode(step.running_on(step.z.last_sample)) if keeps_sample else lost
+    if holds_on_fallback:
+        fallback = step.mode(in_burst, instead=step.z.last_output)
+    elif can_fall_back:
+        fallback = step.mode(in_burst, instead=step.no_input)
     else:
-        in_burst = own, last_sample, last_output if on_loss == "freeze" else no_output
-
-    fallback = mode(*in_burst, in_burst[-1])
-    lost = fallback
-    if can_fall_back:
-        fallback = mode(*in_burst, last_output if channel.fallback == "hold" else no_output)
+        fallback = lost
     return SwitchedLoop(
-        delivered=mode(*on_delivery, on_delivery[-1]),
-        held=mode(*on_hold, on_hold[-1]),
+        delivered=delivered,
+        held=held,
         lost=lost if channel.horizon else fallback,
         fallback=fallback,
-        G=x[:, :size].T,
-        C=model.C,
-        period=max(period, channel.deadline),
+        G=np.eye(sum(sizes), plant.states),
+        C=plant.C,
+        period=period,
         steps_per_loss=max(1, channel.deadline),
         horizon=channel.horizon or 0,
         holds_sample=on_loss == "hold" and not can_fall_back,
     )
+
+
+class _Step:
+    """The equations of one step. ``sizes`` are those of the parts of z."""
+
+    def __init__(
+        self, plant: Model, controller: StateSpace, predictor: Predictor | None, sizes: list[int]
+    ) -> None:
+        self._plant = plant
+        self._controller = controller
+        self._predictor = predictor
+        self._size = sum(sizes)
+        identity = np.eye(self._size + 2 * plant.outputs)
+        *parts, self._v, self._r = np.vsplit(identity, np.cumsum([*sizes, plant.outputs]))
+        self.z = _State(*parts)
+        self.no_input = np.zeros((plant.inputs, len(identity)))
+
+    def running_on(self, sample: Matrix) -> _Reaction:
+        A, B, C, D = self._controller
+        error = self._r - sample
+        next_own = A @ self.z.own + B @ error
+        output = C @ self.z.own + D @ error
+        return _Reaction(sample, next_own, output, self.z.estimate)
+
+    def on_delivery(self) -> _Reaction:
+        y = self._plant.C @ self.z.x + self._v
+        reaction = self.running_on(y)
+        if self._predictor is None:
+            return reaction
+        innovation = y - self._predictor.C @ self.z.estimate
+        return reaction._replace(estimate=self.z.estimate + self._predictor.M @ innovation)
+
+    def on_loss(self, mode: str) -> _Reaction:
+        z = self.z
+        if self._predictor is not None:
+            return self.running_on(self._predictor.C @ z.estimate)
+        if mode == "hold":
+            return self.running_on(z.last_sample)
+        output = z.last_output if mode == "freeze" else self.no_input
+        return _Reaction(z.last_sample, z.own, output, z.estimate)
+
+    def mode(self, reaction: _Reaction, instead: Matrix | None = None) -> Mode:
+        """Return the step in which the actuator gets the controller's output, or ``instead``."""
+        z = self.z
+        plant = self._plant
+        given = reaction.output if instead is None else instead
+        u, still_committed = np.vsplit(np.vstack([z.committed, given]), [plant.inputs])
+        next_estimate = reaction.estimate
+        if self._predictor is not None:
+            next_estimate = self._predictor.A @ reaction.estimate + self._predictor.B @ u
+        after = _State(
+            x=plant.A @ z.x + plant.B @ u,
+            own=reaction.next_own,
+            last_sample=reaction.sample[: len(z.last_sample)],
+            last_output=given[: len(z.last_output)],
+            committed=still_committed,
+            estimate=next_estimate,
+        )
+        signals = [z.x, u, reaction.output, reaction.estimate[: plant.states]]
+        columns = [self._size, self._size + plant.outputs]  # where those of v and of r begin
+        F, F_v, F_r = np.hsplit(np.vstack(after), columns)
+        H, H_v, H_r = np.hsplit(np.vstack(signals), columns)
+        return Mode(F, F_v, F_r, H, H_v, H_r)
