@@ -128,14 +128,6 @@ class Node(ABC):
         self.wake_at = NEVER  # when the driver must call ``wake``
         self.ending: Stop | None = None  # set to end the run
 
-    @property
-    def deadline(self) -> float:
-        return self.wake_at
-
-    @deadline.setter
-    def deadline(self, when: float) -> None:
-        self.wake_at = when
-
     def start(self, now: float) -> None:  # noqa: B027 (optional)
         """Called once, when all four nodes are ready."""
 
