@@ -21,6 +21,7 @@ from typing import BinaryIO, Final
 from msgspec import Struct
 
 from ..base.json_text import from_json, to_json
+from ..base.kernels import SWITCH
 from ..base.own_code import OwnCode
 from ..nodes.node import Network
 from ..protocol.messages import VERSION, Role, Stop
@@ -34,35 +35,47 @@ _RELAY_SECONDS: Final = 0.05
 _LAST_SECONDS: Final = 4.0
 _LEAST_PATIENCE: Final = 10.0
 _MOST_BYTES: Final = 2**18  # in one piece
+_STDIN: Final = 0
+_STDOUT: Final = 1
 # Launcher and agent each send this often, since a connection can die or freeze without a word.
 HEARTBEAT: Final = b"\n"
 
 
-class BundleWithCode(Struct, frozen=True):
+class Assignment(Struct, frozen=True):
+    """What the launcher sends first: all that the node needs."""
+
     bundle: Bundle
     code: OwnCode
+    may_compile: bool
 
 
-def packed(bundle_with_code: BundleWithCode) -> bytes:
+def packed(assignment: Assignment) -> bytes:
     """Its length on a line, and then its JSON."""
-    text = to_json(bundle_with_code)
+    text = to_json(assignment)
     return b"%d\n%s" % (len(text), text)
 
 
-def _read_bundle_with_code(orders: BinaryIO) -> BundleWithCode | None:
+def _read_assignment(orders: BinaryIO) -> Assignment | None:
     """None if the launcher has called the run off."""
-    length, text = orders.readline().strip(), b""
-    if not length.isdigit():
+    first_line = orders.readline().strip()
+    if not first_line.isdigit():
         return None
-    while len(text) < int(length) and (more := orders.read(int(length) - len(text))):
+    length = int(first_line)
+    text = b""
+    while len(text) < length:
+        more = orders.read(length - len(text))
+        if not more:
+            return None
         text += more
-    return from_json(text, BundleWithCode) if len(text) == int(length) else None
+    return from_json(text, Assignment)
 
 
 def greeting(version: str) -> bytes:
+    """The line with which this machine answers ``jamloop agent --greet``."""
     # The client's address and port, and then the server's.
     connection = os.environ.get("SSH_CONNECTION", "").split()
-    return as_line(Greeting(version, VERSION, connection[2] if connection[2:] else "127.0.0.1"))
+    our_address = connection[2] if len(connection) > 2 else "127.0.0.1"
+    return as_line(Greeting(version, VERSION, our_address))
 
 
 def patience_for(network: Network) -> float:
@@ -72,42 +85,49 @@ def patience_for(network: Network) -> float:
 
 def run_agent() -> None:
     # Unbuffered, since a thread may still be waiting on it when the process ends.
-    orders = os.fdopen(0, "rb", buffering=0)
-    bundle_with_code = _read_bundle_with_code(orders)
-    if bundle_with_code is None:
+    orders = os.fdopen(_STDIN, "rb", buffering=0)
+    assignment = _read_assignment(orders)
+    if assignment is None:
         return
-    patience = patience_for(bundle_with_code.bundle.config.timing.network)
+    if not assignment.may_compile:
+        os.environ[SWITCH] = "0"  # the node inherits it
+    patience = patience_for(assignment.bundle.config.timing.network)
     with (
         Interrupts("the agent") as interrupts,
         tempfile.TemporaryDirectory(prefix="jamloop-") as name,
     ):
         interrupts.disarm()
         folder = Path(name)
-        write_json(folder / NODE_FILE, bundle_with_code.bundle)
-        write_json(folder / CODE_FILE, bundle_with_code.code)
+        write_json(folder / NODE_FILE, assignment.bundle)
+        write_json(folder / CODE_FILE, assignment.code)
         prepare_spool(folder)
         node = start_node(folder, folder, far_apart=True)
         try:
-            _Relay(node, folder, bundle_with_code.bundle.role).run(orders, patience, interrupts)
+            _Relay(node, folder, assignment.bundle.role).run(orders, patience, interrupts)
         finally:
             node.kill()
             node.wait()
 
 
 class _Relay:
+    """Passes the launcher's orders down to a node, and the node's reports and files up."""
+
     def __init__(self, node: "subprocess.Popen[bytes]", folder: Path, role: Role) -> None:
-        self._node, self._folder, self._sent = node, folder, dict.fromkeys(RELAYED_FILES[role], 0)
+        self._node = node
+        self._folder = folder
+        self._sent = dict.fromkeys(RELAYED_FILES[role], 0)  # the bytes of each file so far
         self._cut_off = Stop("failed", f"the {role} node lost its launcher, or its connection")
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._launcher_gone = threading.Event()
 
     def run(self, orders: BinaryIO, patience: float, interrupts: Interrupts) -> None:
         """Until the node has ended, or has had its time to."""
-        os.set_blocking(1, False)
+        os.set_blocking(_STDOUT, False)
         threading.Thread(target=self._pass_orders, args=(orders, patience), daemon=True).start()
         threading.Thread(target=self._hear_node, daemon=True).start()
-        give_up, line = math.inf, None
-        while line != b"" and time.monotonic() < give_up:
+        give_up = math.inf
+        node_has_ended = False
+        while not node_has_ended and time.monotonic() < give_up:
             ending = self._cut_off if self._launcher_gone.is_set() else interrupts.look()
             if ending and give_up == math.inf:
                 give_up = time.monotonic() + _LAST_SECONDS
@@ -116,12 +136,17 @@ class _Relay:
             try:
                 line = self._lines.get(timeout=_RELAY_SECONDS)
             except queue.Empty:
-                line = None
+                line = HEARTBEAT
+            node_has_ended = not line
             self._send_files()  # first, so that they are whole when the node says that it has ended
             self._send(line or HEARTBEAT)
 
     def _pass_orders(self, orders: BinaryIO, patience: float) -> None:
-        while select.select([orders], [], [], patience)[0] and (line := orders.readline()):
+        while True:
+            readable, _, _ = select.select([orders], [], [], patience)
+            line = orders.readline() if readable else b""
+            if not line:  # the launcher is silent, or has closed the connection
+                break
             if line != HEARTBEAT:
                 self._order(line)
         self._launcher_gone.set()
@@ -135,22 +160,33 @@ class _Relay:
         assert self._node.stdout
         for line in self._node.stdout:
             self._lines.put(line)
-        self._lines.put(b"")
+        self._lines.put(b"")  # the node has ended
 
     def _send_files(self) -> None:
         for name in self._sent:
-            with suppress(OSError), (self._folder / name).open("rb") as file:
-                file.seek(self._sent[name])
-                # The outcome is written over blanks that were set aside for it.
-                while data := file.read(_MOST_BYTES).rstrip(b" " if name == "outcome" else b""):
-                    self._send(as_line(NodeReport(piece=Piece(name, self._sent[name], data))))
-                    self._sent[name] += len(data)
+            with suppress(OSError):  # it may not exist yet
+                self._send_rest_of(name)
+
+    def _send_rest_of(self, name: str) -> None:
+        with (self._folder / name).open("rb") as file:
+            file.seek(self._sent[name])
+            while True:
+                data = file.read(_MOST_BYTES)
+                if name == "outcome":  # it is written over blanks that were set aside for it
+                    data = data.rstrip(b" ")
+                if not data:
+                    return
+                self._send(as_line(NodeReport(piece=Piece(name, self._sent[name], data))))
+                self._sent[name] += len(data)
 
     def _send(self, data: bytes) -> None:
+        """To the launcher. It never blocks for longer than the launcher is heard from."""
         try:
             while data and not self._launcher_gone.is_set():
-                if select.select([], [1], [], _RELAY_SECONDS)[1]:
+                _, writable, _ = select.select([], [_STDOUT], [], _RELAY_SECONDS)
+                if writable:
                     with suppress(BlockingIOError):
-                        data = data[os.write(1, data) :]
+                        written = os.write(_STDOUT, data)
+                        data = data[written:]
         except OSError:
             self._launcher_gone.set()

@@ -13,6 +13,7 @@ from ..attacker.inject import InjectionKey
 from ..base.errors import InputError, errors_at
 from ..base.formats import FORMAT, require_known_format
 from ..base.json_text import from_json, to_json
+from ..base.own_code import OwnCode
 from ..base.reading import read_text
 from ..base.writing import write_private, writing
 from ..protocol.addresses import Address
@@ -57,11 +58,7 @@ def write_bundles(
             bundle = Bundle(
                 FORMAT, run_config.name, role, bind, dict(addresses), keys[role], config
             )
-            (folder / role).mkdir(mode=0o700)
-            write_json(folder / role / NODE_FILE, _with_digests(bundle, to_json(bundle)))
-            run_config.code.needed_by(references_of(config)).write(folder / role)
-            for path in (folder / role).rglob("*"):
-                path.chmod(0o700 if path.is_dir() else 0o600)
+            _write_bundle(folder / role, bundle, run_config.code)
         injection_key = InjectionKey(
             addresses[JAMMER], keys[OPERATOR], run_config.timing.step_seconds
         )
@@ -69,31 +66,44 @@ def write_bundles(
     return injection_key
 
 
+def _write_bundle(folder: Path, bundle: Bundle, code: OwnCode) -> None:
+    """With the user's modules that this role needs. Only the owner can read any of it."""
+    folder.mkdir(mode=0o700)
+    write_json(folder / NODE_FILE, _with_digests(bundle, to_json(bundle)))
+    code.needed_by(references_of(bundle.config)).write(folder)
+    for path in folder.rglob("*"):
+        path.chmod(0o700 if path.is_dir() else 0o600)
+
+
 def write_json(path: Path, content: Struct) -> None:
     write_private(path, to_json(content) + b"\n")
 
 
 def read_bundle(folder: Path) -> Bundle:
-    if not (folder / NODE_FILE).is_file():
+    path = folder / NODE_FILE
+    if not path.is_file():
+        example = folder / PLANT if (folder / PLANT).is_dir() else "DIR/plant"
         raise InputError(
             f"{folder} is not a bundle; give one of the four folders that `jamloop deploy` wrote, "
-            f"such as {folder / PLANT if (folder / PLANT).is_dir() else 'DIR/plant'}"
+            f"such as {example}"
         )
-    bundle = read_stored(folder / NODE_FILE, Bundle)
-    complete = {*NODES, OPERATOR} == bundle.keys.public.keys() and {*NODES} == {*bundle.addresses}
-    if not complete or role_of(bundle.config) != bundle.role:
-        raise InputError(f"{folder / NODE_FILE} is damaged: its roles do not add up; deploy again")
-    return _with_digests(bundle, read_text(folder / NODE_FILE))  # afresh, so that an edit shows
+    bundle = read_stored(path, Bundle)
+    has_all_keys = set(bundle.keys.public) == {*NODES, OPERATOR}
+    has_all_addresses = set(bundle.addresses) == set(NODES)
+    if not (has_all_keys and has_all_addresses and role_of(bundle.config) == bundle.role):
+        raise InputError(f"{path} is damaged: its roles do not add up; deploy again")
+    return _with_digests(bundle, read_text(path))  # afresh, so that an edit shows
 
 
 def _with_digests(bundle: Bundle, text: bytes | str) -> Bundle:
-    """Of the values as they are stored, whatever keys a later release may add."""
+    """The digests are of the values in ``text``, whatever keys a later release may add."""
     config = from_json(text, dict)["brief"]
-    run, coder = (
-        hashlib.sha256(to_json(config[part], sort_keys=True)).hexdigest() if part in config else ""
-        for part in ("timing", "coder")
-    )
-    return structs.replace(bundle, run_digest=run, coder_digest=coder)
+    coder_digest = _digest(config["coder"]) if "coder" in config else ""
+    return structs.replace(bundle, run_digest=_digest(config["timing"]), coder_digest=coder_digest)
+
+
+def _digest(values: object) -> str:
+    return hashlib.sha256(to_json(values, sort_keys=True)).hexdigest()
 
 
 class _Stored(Struct):
@@ -101,6 +111,7 @@ class _Stored(Struct):
 
 
 def read_stored(path: Path, kind: type[S]) -> S:
+    """Read a JSON file of a bundle. Its format is checked first, as a later one may not parse."""
     with errors_at(path):
         text = read_text(path)
         try:
@@ -111,15 +122,17 @@ def read_stored(path: Path, kind: type[S]) -> S:
 
 
 def check_addresses(addresses: Mapping[Role, Address]) -> None:
-    if lacking := [role for role in NODES if role not in addresses]:
-        raise InputError(f"the {lacking[0]} has no address; add --host {lacking[0]}=HOST:PORT")
+    """Raise an InputError unless each node has an address of its own that the others can reach."""
+    for role in NODES:
+        if role not in addresses:
+            raise InputError(f"the {role} has no address; add --host {role}=HOST:PORT")
     for role, address in addresses.items():
         if address.host in ("*", "0.0.0.0", "::"):
             raise InputError(
                 f"--host {role}={address} is no address that others can use; give the machine's "
                 f"own, and listen on every interface with --bind {role}={address}"
             )
-        if [*addresses.values()].count(address) > 1:
+        if list(addresses.values()).count(address) > 1:
             raise InputError(f"two roles are at {address}; give each its own port")
     local = [role for role, address in addresses.items() if is_loopback(address)]
     if 0 < len(local) < len(addresses):

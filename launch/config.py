@@ -81,28 +81,35 @@ class RunConfig(NamedTuple):
 def build_node(
     config: NodeConfig, spool: Spool, say: Callable[[str], None] = lambda _: None
 ) -> Node:
+    """``say`` tells the user if the node must compile its scheme first."""
     timing = config.timing
     if isinstance(config, JammerConfig):
-        return Jammer(
-            timing, config.attack, config.seed, config.acks, config.grid, spool.open_attack_log()
-        )
-    scheme = with_deadline(config.coder.build(), config.coder.design, config.timing.lag)
-    if isinstance(scheme, KernelScheme) and scheme.gains_from_compiling(
-        timing.steps,
-        timing.wall_seconds,
-        adds_up=False,  # a launcher has counted this run
-    ):
-        if not was_compiled(scheme.kernel_name):
-            say(f"the {role_of(config)} node is {COMPILING}")
-        with _without_scipy():
-            scheme.compile()
+        log = spool.open_attack_log()
+        return Jammer(timing, config.attack, config.seed, config.acks, config.grid, log)
+    scheme = with_deadline(config.coder.build(), config.coder.design, timing.lag)
+    _compile_if_it_pays(scheme, config, say)
     if isinstance(config, PlantConfig):
+        sink = spool.open_journal()
         targets = config.coder.design.targets
-        return PlantNode(
-            timing, scheme, config.setup, spool.open_journal(), config.tag_key, targets
-        )
-    receiver = TriggerNode if isinstance(config, TriggerConfig) else ControllerNode
-    return receiver(timing, scheme, config.tag_key)
+        return PlantNode(timing, scheme, config.setup, sink, config.tag_key, targets)
+    if isinstance(config, TriggerConfig):
+        return TriggerNode(timing, scheme, config.tag_key)
+    return ControllerNode(timing, scheme, config.tag_key)
+
+
+def _compile_if_it_pays(
+    scheme: RunningScheme[Any], config: NodeConfig, say: Callable[[str], None]
+) -> None:
+    if not isinstance(scheme, KernelScheme):
+        return
+    timing = config.timing
+    # This run does not add up towards compiling, since a launcher has counted it already.
+    if not scheme.gains_from_compiling(timing.steps, timing.wall_seconds, adds_up=False):
+        return
+    if not was_compiled(scheme.kernel_name):
+        say(f"the {role_of(config)} node is {COMPILING}")
+    with _without_scipy():
+        scheme.compile()
 
 
 @contextmanager
@@ -125,5 +132,10 @@ def role_of(config: NodeConfig) -> str:
 def references_of(config: NodeConfig) -> list[str | None]:
     """The settings that may name a user's code."""
     if isinstance(config, JammerConfig):
-        return [name for part in config.attack.parts for name in (part.kind, part.effect_name)]
-    return [config.coder.scheme, config.setup.model if isinstance(config, PlantConfig) else None]
+        references: list[str | None] = []
+        for part in config.attack.parts:
+            references += [part.kind, part.effect_name]
+        return references
+    if isinstance(config, PlantConfig):
+        return [config.coder.scheme, config.setup.model]
+    return [config.coder.scheme]

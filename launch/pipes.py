@@ -23,7 +23,8 @@ from ..protocol.addresses import Address
 from ..protocol.messages import CONTROLLER, JAMMER, PLANT, TRIGGER, Role, Stop
 from .interrupts import Interrupts
 
-_LAST_SECONDS = 3.0
+_LAST_SECONDS = 3.0  # for a node to end in order, once it is told to
+_STDIN, _STDOUT, _STDERR = range(3)
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -51,6 +52,7 @@ class NodeReport(Struct, omit_defaults=True):
     status: LiveStatus | None = None
     ending: Stop | None = None
     piece: Piece | None = None
+    warning: str | None = None
 
 
 def as_line(content: object) -> bytes:
@@ -60,7 +62,9 @@ def as_line(content: object) -> bytes:
 def start_node(bundle: Path, spool: Path, far_apart: bool) -> "subprocess.Popen[bytes]":
     """``far_apart``: the nodes are on several machines, so a firewall may stand between them."""
     command = [sys.executable, "-P", "-m", "jamloop", "node", str(bundle)]
-    command += ["--supervised", str(spool), *(["--far-apart"] if far_apart else [])]
+    command += ["--supervised", str(spool)]
+    if far_apart:
+        command.append("--far-apart")
     return start_with_pipes(command, import_path_for_child())
 
 
@@ -80,9 +84,10 @@ class LauncherPipe:
     def __init__(self, interrupts: Interrupts) -> None:
         self._interrupts = interrupts
         # A user's plant may print, and may read: neither must touch these pipes.
-        self._up, self._down = os.dup(1), os.fdopen(os.dup(0), "rb", buffering=0)
-        os.dup2(2, 1)
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        self._up = os.dup(_STDOUT)
+        self._down = os.fdopen(os.dup(_STDIN), "rb", buffering=0)
+        os.dup2(_STDERR, _STDOUT)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
         os.set_blocking(self._up, False)
 
     def tell(self, report: NodeReport) -> None:
@@ -100,10 +105,12 @@ class LauncherPipe:
         return addresses
 
     def _await_the_end(self) -> None:
+        """The launcher's next line is a Stop. Once that is here, the process ends come what may."""
         line = self._down.readline()
-        self._interrupts.stop = (
-            msgspec.json.decode(line, type=Stop) if line else Stop("failed", "the launcher died")
-        )
+        if line:
+            self._interrupts.stop = msgspec.json.decode(line, type=Stop)
+        else:
+            self._interrupts.stop = Stop("failed", "the launcher died")
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(_LAST_SECONDS)
         os._exit(1)

@@ -43,8 +43,10 @@ def prepare_spool(folder: Path) -> None:
 
 
 class Spool:
-    """The folder holds a ``header``, the plant's ``journal`` and ``outcome``, and the jammer's
-    ``log`` and ``settings``. Whoever creates it holds its ``lock`` until the record is made.
+    """The folder of a run's working files.
+
+    It holds a ``header``, the plant's ``journal`` and ``outcome``, and the jammer's ``log`` and
+    ``settings``. Whoever creates it holds its ``lock`` until the record is made.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -100,6 +102,7 @@ class Spool:
         return self._read("traceback").decode(errors="replace")
 
     def open_journal(self) -> Sink:
+        """Return a function that writes a batch, or the outcome, as a line of JSON."""
         file = self._files.enter_context((self.folder / "journal").open("wb", buffering=0))
 
         def write(entry: Batch | Outcome) -> None:
@@ -120,7 +123,10 @@ class Spool:
         return self._files.enter_context((self.folder / "log").open("w+b", buffering=0))
 
     def keep(self, report: Report) -> None:
-        """In a local run the jammer's own file is here too, so only a whole one replaces it."""
+        """Store a piece of the jammer's log or settings.
+
+        In a local run the jammer's own file is here too, so only a whole one replaces it.
+        """
         partial = self.folder / f"{report.name}.received"
         if report.name in self._unkept:
             return
@@ -138,11 +144,13 @@ class Spool:
     def attack(self) -> Attack | None:
         """None if the jammer has not said. Raises an InputError if it has, in the wrong form."""
         text = self._read("settings")
+        if not text:
+            return None
         try:
-            attack = msgspec.json.decode(text, type=Attack) if text else None
+            attack = msgspec.json.decode(text, type=Attack)
         except msgspec.DecodeError as error:
             raise InputError(str(error)) from None
-        for part in attack.parts if attack else ():
+        for part in attack.parts:
             if built_in(part) is None and not is_reference(part.kind):
                 raise InputError(f"{part.kind!r} is no kind of attack")
         return attack
@@ -152,10 +160,13 @@ class Spool:
 
     def journal(self) -> Iterator[Batch | Outcome]:
         decoder: msgspec.json.Decoder[Batch | Outcome] = msgspec.json.Decoder(Batch | Outcome)
-        for path in filter(Path.exists, (self.folder / "journal", self.folder / "outcome")):
+        for path in (self.folder / "journal", self.folder / "outcome"):
+            if not path.exists():
+                continue
             with path.open("rb") as file:
-                # A node that was killed may have left half a line.
-                yield from (decoder.decode(line) for line in file if line.endswith(b"\n"))
+                for line in file:
+                    if line.endswith(b"\n"):  # a node that was killed may have left half a line
+                        yield decoder.decode(line)
 
     def _read(self, name: str) -> bytes:
         path = self.folder / name

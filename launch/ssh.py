@@ -11,7 +11,6 @@ import socket
 import subprocess
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Final, Self
 
 import msgspec
@@ -24,8 +23,14 @@ from ..protocol.messages import NODES, VERSION, Role
 
 _NAME = r"[A-Za-z0-9_][\w.-]*"
 _DESTINATION = re.compile(
-    rf"((?:{_NAME}@)?)(?:({_NAME})|\[([0-9A-Fa-f:.]+)\])(?::(\d{{1,5}}))?", re.A
+    rf"""
+    (?P<user> (?:{_NAME}@)? )
+    (?: (?P<name>{_NAME}) | \[ (?P<ipv6>[0-9A-Fa-f:.]+) \] )
+    (?: : (?P<port>\d{{1,5}}) )?
+    """,
+    re.ASCII | re.VERBOSE,
 )
+_LOOPBACK: Final = "127.0.0.1"
 _ANSWER_SECONDS: Final = 30
 _SSH_FAILED: Final = 255
 
@@ -41,18 +46,21 @@ class Host(Struct, frozen=True):
     @classmethod
     def parse(cls, text: str) -> Self:
         match = _DESTINATION.fullmatch(text)
-        if not match or int(match[4] or 0) > 65535:
+        if not match or int(match["port"] or 0) > 65535:
             raise InputError(
                 f"{text!r} is not [USER@]HOST[:PORT]; for anything else, give the machine a name "
                 "in your ssh config"
             )
-        return cls(match[1] + (match[2] or match[3]), int(match[4] or 0))
+        machine = match["name"] or match["ipv6"]
+        return cls(match["user"] + machine, int(match["port"] or 0))
 
     def command(self, *arguments: str) -> list[str]:
-        """No option here touches the checking of host keys."""
+        """The command that runs jamloop there. No option touches the checking of host keys."""
         # Quoted, ~ would not be expanded. But a remote command starts in the home folder anyway.
         path = re.sub(r"^~/", "./", self.jamloop)
-        remote = shlex.join([f"./{path}" if path.startswith("-") else path, *arguments])
+        if path.startswith("-"):
+            path = f"./{path}"
+        remote = shlex.join([path, *arguments])
         options = ["-T", "-o", "ServerAliveInterval=5", "-o", "ConnectTimeout=15"]
         return ["ssh", *options, "--", self.destination, remote]
 
@@ -67,26 +75,25 @@ class Greeting(Struct, frozen=True):
 
 def find_addresses(hosts: Mapping[Role, Host], version: str) -> dict[Role, Address]:
     """Where each of the four roles is to listen, once every host has answered as it should."""
-    if not hosts:
-        return dict.fromkeys(NODES, Address("127.0.0.1", 0))
     with ThreadPoolExecutor() as pool:
-        seen = list(pool.map(partial(_greet, version=version), hosts, hosts.values()))
-    remote = {
-        role: Address(host.address or greeting.address, host.port).resolve()
-        for (role, host), greeting in zip(hosts.items(), seen, strict=True)
-    }
-    far = [
-        role
-        for role, address in remote.items()
-        if not ipaddress.ip_address(address.host).is_loopback
-    ]
+        greetings = {role: pool.submit(_greet, role, host, version) for role, host in hosts.items()}
+    remote = {}
+    for role, host in hosts.items():
+        greeting = greetings[role].result()
+        remote[role] = Address(host.address or greeting.address, host.port).resolve()
     if len(remote) == len(NODES):
         return remote
-    ours = _our_address_towards(far[0], remote[far[0]]) if far else "127.0.0.1"
+
+    ours = _LOOPBACK
+    for role, address in remote.items():
+        if not ipaddress.ip_address(address.host).is_loopback:
+            ours = _our_address_towards(role, address)
+            break
     return dict.fromkeys(NODES, Address(ours, 0)) | remote
 
 
 def _greet(role: Role, host: Host, version: str) -> Greeting:
+    """Ask a host for its version and its address. Raises an error if it cannot take the role."""
     place = f"{host.destination}, the {role}'s host,"
     try:
         answer = subprocess.run(

@@ -1,6 +1,7 @@
 """Four real processes on loopback."""
 
 import csv
+import shutil
 import sys
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 import jamloop
-from support import DATA, shared_files
+from support import DATA, ROOT, shared_files
 from support.commands import cli, sets, summary, trace_bytes, wait_for_steps
 from support.scenarios import bernoulli, reactor
 
@@ -74,6 +75,28 @@ def test_the_nonlinear_pendulum_is_balanced_under_jamming():
     assert record.trace.jammed.mean() == pytest.approx(0.3, abs=0.03)
     assert np.abs(record.trace.x[-300:]).max() < 0.01
     assert "left its linear model" in record.summary["broken_assumptions"][-1]
+
+
+WARNING_SCHEME = """
+import sys, warnings
+from predictive import Predictive
+
+class Warns(Predictive):
+    def __init__(self, model, design):
+        super().__init__(model, design)
+        if "node" in sys.argv:
+            warnings.warn("built with a flaw")
+"""
+
+
+@pytest.mark.long
+def test_a_warning_from_building_three_nodes_is_shown_once(processes):
+    shutil.copy(ROOT / "examples" / "own_scheme.py", "predictive.py")
+    Path("flawed.py").write_text(WARNING_SCHEME)
+    plant = jamloop.Scenario.from_arrays(A=1.05, B=1, C=1, dt=0.1, time="discrete")
+    plant.set({"steps": 20, "control.scheme": "flawed:Warns"}).save("s.toml")
+    status, output = processes.jamloop("run", "s.toml", "--no-plot", "--out", "run").finish()
+    assert status == 0 and output.count("built with a flaw") == 1, output
 
 
 def test_real_time_tells_attack_losses_from_the_networks():
