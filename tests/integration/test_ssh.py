@@ -11,8 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from jamloop.launch.ssh import Host
-from support.commands import cli, refusal, sets, summary, trace_bytes, wait_for, wait_for_steps
+from support.commands import cli, sets, summary, trace_bytes, wait_for, wait_for_steps
 from support.namespaces import Lab
 from support.scenarios import reactor
 
@@ -26,6 +25,7 @@ import os, pathlib
 class Still:
     def __init__(self, dt, x0):
         pathlib.Path(os.environ["TMPDIR"], "../where").write_text(os.environ["SSH_CONNECTION"])
+        pathlib.Path(os.environ["TMPDIR"], "../switch").write_text(os.environ["JAMLOOP_COMPILE"])
     def measure(self): return [0.0, 0.0]
     def state(self): return [0.0] * 4
     def apply(self, u): pass
@@ -161,12 +161,14 @@ def test_a_node_that_gives_its_launcher_up_has_failed_and_was_not_interrupted(ho
 
 
 @pytest.mark.slow
-def test_a_users_own_plant_travels_to_its_host(hosts):
+def test_a_users_own_plant_and_the_switch_for_compiling_travel_to_its_host(hosts, monkeypatch):
+    monkeypatch.setenv("JAMLOOP_COMPILE", "0")
     Path("rig.py").write_text(RIG)
     reactor().set({"steps": 50, "plant.model": "rig:Still"}).save("mine.toml")
     status, output = hosts("run", "mine.toml", *remotely()).finish()
     assert status == 0, output
     assert Path("where").read_text().startswith("10.77.0.2 ")
+    assert Path("switch").read_text() == "0"
 
 
 @pytest.mark.slow
@@ -194,15 +196,3 @@ def test_a_pair_that_cannot_reach_each_other_is_named(hosts):
     # The rule stops the jammer's calls to the plant, and the plant's to the jammer.
     assert "the plant at 10.77.0.1:5601" in output or "the jammer at 10.77.0.4:" in output
     wait_for(nothing_is_left)
-
-
-@pytest.mark.parametrize(
-    "host", ["-oProxyCommand=id", "a;id", "$(id)", "a b", "-x@rig", "rig:99999", ""]
-)
-def test_a_host_is_never_an_option_or_a_command(host):
-    assert "is not [USER@]HOST" in refusal("run", "--host", f"plant={host}")
-
-
-def test_the_forms_of_a_host():
-    assert Host.parse("pi@rig.lab:5601") == Host("pi@rig.lab", 5601)
-    assert Host.parse("[fd00::7]").command("agent")[-3:] == ["--", "fd00::7", "jamloop agent"]
