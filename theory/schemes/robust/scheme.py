@@ -18,7 +18,7 @@ from .keys import Keys
 BOX_SIZES: Final = 256
 
 
-class ObserverState(NamedTuple):
+class RobustState(NamedTuple):
     estimate: Matrix
     bound: float  # NaN: the certificate bounds the state instead
     step: int
@@ -29,63 +29,67 @@ class ObserverState(NamedTuple):
 class RobustRules(NamedTuple):
     C: Matrix
     law: ControlLaw
-    first_gaps: Integers
+    first_gaps: Integers  # from which each gain serves
     gain_by_gap: Matrix  # a stack
-    half_widths: Matrix
+    half_widths: Matrix  # of the box's middle size
     tau_max: int
 
-    def box(self, state: ObserverState) -> tuple[Matrix, Matrix]:
+    def box(self, state: RobustState) -> tuple[Matrix, Matrix]:
         return times(self.C, state.estimate), self.half_widths.copy()
 
-    def correct(self, state: ObserverState, q: Matrix) -> ObserverState:
-        M = self.gain_by_gap[max(0, count_up_to(self.first_gaps, state.gap) - 1)]
+    def correct(self, state: RobustState, q: Matrix) -> RobustState:
+        last_begun = count_up_to(self.first_gaps, state.gap) - 1
+        M = self.gain_by_gap[max(0, last_begun)]
         estimate = state.estimate + times(M, q - times(self.C, state.estimate))
-        return ObserverState(estimate, state.bound, state.step, 0)
+        return RobustState(estimate, state.bound, state.step, 0)
 
-    def wait(self, state: ObserverState) -> int:
+    def wait(self, state: RobustState) -> int:
         return self.tau_max
 
-    def inputs(self, state: ObserverState, measured: bool) -> Matrix:
+    def inputs(self, state: RobustState, measured: bool) -> Matrix:
         return self.law.input_for(state.estimate, state.step)
 
-    def hold(self, state: ObserverState) -> ObserverState:
+    def hold(self, state: RobustState) -> RobustState:
         return self.coast_with(state, self.inputs(state, True))
 
-    def coast(self, state: ObserverState) -> ObserverState:
+    def coast(self, state: RobustState) -> RobustState:
         return self.hold(state)
 
-    def coast_with(self, state: ObserverState, u: Matrix) -> ObserverState:
+    def coast_with(self, state: RobustState, u: Matrix) -> RobustState:
         estimate, bound, step, gap = state
-        return ObserverState(self.law.moved(estimate, u), bound, step + 1, gap + 1)
+        return RobustState(self.law.moved(estimate, u), bound, step + 1, gap + 1)
 
     def estimate_after(self, estimate: Matrix, u: Matrix) -> Matrix:
         return self.law.moved(estimate, u)
 
     def input_ahead(
-        self, state: ObserverState, estimate: Matrix, steps: int, measured: bool
+        self, state: RobustState, estimate: Matrix, steps: int, measured: bool
     ) -> Matrix:
         return self.law.input_for(estimate, state.step + steps)
 
-    def hold_with(self, state: ObserverState, u: Matrix) -> ObserverState:
+    def hold_with(self, state: RobustState, u: Matrix) -> RobustState:
         return self.coast_with(state, u)
 
-    def with_wider_box(self, state: ObserverState) -> ObserverState:
+    def with_wider_box(self, state: RobustState) -> RobustState:
         return state
 
-    def zoom_out(self, state: ObserverState) -> ObserverState:
+    def zoom_out(self, state: RobustState) -> RobustState:
         return self.hold(state)  # only a forged index can say that y overflowed
 
 
-class Robust(KernelScheme[ObserverState]):
+class Robust(KernelScheme[RobustState]):
     keys = Keys
-    has_bound, records_corrected, box_sizes = False, True, BOX_SIZES
+    has_bound = False
+    records_corrected = True
+    box_sizes = BOX_SIZES
 
     def __init__(self, model: Model, design: Design) -> None:
         super().__init__(model, design)
         self._design = design
 
     def make_rules(self) -> RobustRules:
-        model, control = self.model, self._design.control
+        model = self.model
+        control = self._design.control
         return RobustRules(
             C=plain_array(model.C),
             law=control_law(model, np.array(control["K"]), self._design.targets),
@@ -95,6 +99,6 @@ class Robust(KernelScheme[ObserverState]):
             tau_max=self.tau_max,
         )
 
-    def start(self) -> ObserverState:
+    def start(self) -> RobustState:
         """The first sample counts as one that is just due."""
-        return ObserverState(np.zeros(self.model.states), math.nan, 0, self.tau_max)
+        return RobustState(np.zeros(self.model.states), math.nan, 0, self.tau_max)

@@ -9,10 +9,10 @@ from ....base.arrays import Matrix
 from ...linear.balance import working_units
 from ...linear.feedback import riccati
 from ...linear.model import disturbance_of, noise_of
-from ...margins.inequalities import Witness
+from ...margins.inequalities import Weights, Witness
 from ...margins.solver import Program, lyapunov_basis, prove
 from ...work import WorkLimit
-from .certificate import Loop
+from .loop import Loop
 
 _KEPT_MARGIN: Final = 0.15  # the rest is spent on coming near the Kalman gains
 
@@ -23,115 +23,178 @@ class Found(NamedTuple):
     witness: Witness
 
 
-def find_gains(loop: Loop, effort: WorkLimit, for_noise: bool = False) -> Matrix | None:
-    """Unchecked. With P₀ = diag(P_x, P_e) and Y = P_e M, equation 2 is linear in Y."""
-    (p, n), (of_x, of_e), scale = loop.model.C.shape, _bases(loop), _step_scale(loop)
-    program = Program(len(loop.knots), np.array(block_diag(of_x, of_e), dtype=float))
-    cp, C = program.cp, loop.model.C @ np.linalg.inv(of_e)
-    size = np.linalg.norm(C, 2)
-    C, P_x, P_e = C / size, program.P[0][:n, :n], program.P[0][n:, n:]
-    program.constraints.append(program.P[0][:n, n:] == 0)
-    for claim in loop.steps():
-        program.require(claim, scale)
-    Y = [cp.Variable((n, p)) for _ in loop.gaps]
-    for number, before in loop.ends_of_classes():
-        s, zeros = cp.Variable(nonneg=True), np.zeros((n, n))
-        # The checker's bound on the quantizer's error gives ‖η‖₂ ≤ p δ ‖C e‖₂.
-        kept = cp.bmat([[P_x, zeros], [zeros, s * C.T @ C]])
-        allowed = loop.delivery_rate**2 * program.mean(before) - kept
-        R = cp.hstack([zeros, P_e - Y[number] @ C, -p * loop.quantizer_share * Y[number]])
+class _GainProgram:
+    """The program for the gains. With P₀ = diag(P_x, P_e) and Y = P_e M, (2) is linear in Y.
+
+    It works in the coordinates of ``_bases``, and with C scaled to a norm of 1.
+    """
+
+    def __init__(self, loop: Loop) -> None:
+        p, n = loop.model.C.shape
+        basis_of_x, self._basis_of_e = _bases(loop)
+        self._loop = loop
+        self._scale = _step_scale(loop)
+        self._program = Program(len(loop.knots), _block_diagonal(basis_of_x, self._basis_of_e))
+        C = loop.model.C @ np.linalg.inv(self._basis_of_e)
+        self._norm_C = np.linalg.norm(C, 2)
+        self._C = C / self._norm_C
+
+        P_0 = self._program.P[0]
+        self._P_x = P_0[:n, :n]
+        self._P_e = P_0[n:, n:]
+        self._program.constraints.append(P_0[:n, n:] == 0)
+        for claim in loop.between_deliveries():
+            self._program.require(claim, self._scale)
+        self._Y = [self._program.cp.Variable((n, p)) for _ in loop.gaps]
+        for number, before in loop.ends_of_classes():
+            self._require_delivery(self._Y[number], before)
+
+    def _require_delivery(self, Y: Any, before: Weights) -> None:
+        """Add equation 2 for one gap, as a Schur complement on P_e.
+
+        The checker's bound on the quantizer's error gives ‖η‖₂ ≤ p δ ‖C e‖₂. The multiplier s
+        brings that in, by the S-procedure.
+        """
+        program = self._program
+        cp = program.cp
+        C = self._C
+        p, n = C.shape
+        s = cp.Variable(nonneg=True)
+        zeros = np.zeros((n, n))
+        taken = cp.bmat([[self._P_x, zeros], [zeros, s * C.T @ C]])
+        on_z = self._loop.delivery_rate**2 * program.mean(before) - taken
+        # This takes (x, e, η/(p δ)) to P_e times the corrected error.
+        corrected = cp.hstack([zeros, self._P_e - Y @ C, -p * self._loop.quantizer_share * Y])
         beside = np.zeros((2 * n, p))
-        top = cp.bmat([[allowed, beside], [beside.T, s * np.eye(p)]])
-        whole = cp.bmat([[top, R.T], [R, P_e]])
-        program.constraints.append(whole >> program.margin / scale * np.eye(3 * n + p))
+        allowed = cp.bmat([[on_z, beside], [beside.T, s * np.eye(p)]])
+        whole = cp.bmat([[allowed, corrected.T], [corrected, self._P_e]])
+        program.constraints.append(whole >> program.margin / self._scale * np.eye(3 * n + p))
 
-    def gains() -> Matrix:
-        return np.array([np.linalg.solve(P_e.value @ of_e, each.value) / size for each in Y])
+    def with_most_margin(self, limit: WorkLimit) -> Matrix | None:
+        """Return the gains that satisfy the inequalities best; None if none are found."""
+        return None if self._program.solve(limit) is None else self._gains()
 
-    if program.solve(effort) is None:
-        return None
-    if not for_noise or (wanted := _kalman_gains(loop)) is None:
-        return gains()
-    found = gains()
-    program.constraints.append(program.margin >= _KEPT_MARGIN * program.margin.value)
-    misses = [cp.norm(y - P_e @ (of_e @ M * size), "fro") for y, M in zip(Y, wanted, strict=True)]
-    # Most samples come after a short gap.
-    cost: Any = sum(miss / (1 + number) ** 2 for number, miss in enumerate(misses))
-    return gains() if program.solve(effort, cp.Minimize(cost)) else found
+    def nearest_to(self, wanted: list[Matrix], limit: WorkLimit) -> Matrix | None:
+        """Return the gains nearest to these that keep a part of the margin found before."""
+        program = self._program
+        program.constraints.append(program.margin >= _KEPT_MARGIN * program.margin.value)
+        cost: Any = 0
+        for number, (Y, M) in enumerate(zip(self._Y, wanted, strict=True)):
+            distance = program.cp.norm(Y - self._P_e @ (self._basis_of_e @ M * self._norm_C), "fro")
+            cost += distance / (1 + number) ** 2  # most samples come after a short gap
+        return None if program.solve(limit, program.cp.Minimize(cost)) is None else self._gains()
 
-
-def find_witness(loop: Loop, gains: Matrix, effort: WorkLimit) -> Found | None:
-    of_x, of_e = _bases(loop)
-    basis = np.array(block_diag(of_x, *[of_e] * (2 if loop.deadline else 1)), dtype=float)
-    witness = prove(loop.claims(gains), basis, effort, _step_scale(loop))
-    return Found(loop, gains, witness) if witness else None
+    def _gains(self) -> Matrix:
+        """Return each M = P_e⁻¹ Y of the last solution, in the user's coordinates."""
+        P_e = self._P_e.value @ self._basis_of_e
+        return np.array([np.linalg.solve(P_e, Y.value) / self._norm_C for Y in self._Y])
 
 
-def keeps_to_its_growth(loop: Loop, effort: WorkLimit) -> bool:
-    """Whether one V grows by at most ω_a in each step of an endless burst."""
-    claim = loop.steps()[-1]._replace(before={0: 1}, after={0: 1})
-    basis = np.array(block_diag(*_bases(loop)), dtype=float)
-    return prove([claim], basis, effort, _step_scale(loop)) is not None
+def find_gains(loop: Loop, limit: WorkLimit, for_noise: bool = False) -> Matrix | None:
+    """Return a gain for each of the loop's gaps, not yet checked; None if none are found.
+
+    With ``for_noise``, they are as near to a Kalman filter's as the inequalities allow.
+    """
+    program = _GainProgram(loop)
+    gains = program.with_most_margin(limit)
+    if gains is None or not for_noise:
+        return gains
+    kalman_gains = _kalman_gains(loop)
+    nearest = None if kalman_gains is None else program.nearest_to(kalman_gains, limit)
+    return gains if nearest is None else nearest
+
+
+def find_witness(loop: Loop, gains: Matrix, limit: WorkLimit) -> Found | None:
+    """Return the loop and its gains with a witness that has passed the checker; or None."""
+    basis_of_x, basis_of_e = _bases(loop)
+    bases = [basis_of_x, basis_of_e]
+    if loop.deadline:
+        bases.append(basis_of_e)  # for the correction in flight
+    witness = prove(loop.claims(gains), _block_diagonal(*bases), limit, _step_scale(loop))
+    return None if witness is None else Found(loop, gains, witness)
+
+
+def keeps_to_its_growth(loop: Loop, limit: WorkLimit) -> bool:
+    """Return whether one √V grows by at most ω_a in each step of an endless burst."""
+    basis = _block_diagonal(*_bases(loop))
+    return prove([loop.step_claim(0)], basis, limit, _step_scale(loop)) is not None
 
 
 def excess_cost(loop: Loop, gains: Matrix) -> float:
-    """The mean of xᵀx + uᵀu at a sample, with no loss, over what the Kalman gain would give."""
+    """Return the cost of these gains with no loss, as a multiple of the Kalman gain's."""
+    kalman_gains = _kalman_gains(loop)
+    if kalman_gains is None:
+        return 1.0
+    return _cost(loop, gains[0]) / _cost(loop, kalman_gains[0])
+
+
+def _cost(loop: Loop, M: Matrix) -> float:
+    """Return the mean of xᵀx + uᵀu just after a sample, with no loss and this gain."""
     model = loop.model
-    F, n, kalman = loop.steps()[0].F, model.states, _kalman_gains(loop)
-    W, V = np.tile(disturbance_of(model).covariance(), (2, 2)), noise_of(model).covariance()
-    x_and_u = np.block([[np.eye(n), np.zeros((n, n))], [loop.K, -loop.K]])
+    n = model.states
+    F = loop.step().F
+    W = np.tile(disturbance_of(model).covariance(), (2, 2))  # w moves x and e alike
+    V = noise_of(model).covariance()
+    # From one sample to the next, z is multiplied by the first and gains the covariance below it.
+    transition = np.eye(2 * n)
+    added = np.zeros((2 * n, 2 * n))
+    for _ in range(loop.gaps[0]):
+        transition = F @ transition
+        added = F @ added @ F.T + W
+    correction = block_diag(np.eye(n), np.eye(n) - M @ model.C)
+    added = correction @ added @ correction.T + block_diag(np.zeros((n, n)), M @ V @ M.T)
+    covariance = solve_discrete_lyapunov(correction @ transition, added)
+    to_x_and_u = np.block([[np.eye(n), np.zeros((n, n))], [loop.K, -loop.K]])
+    return float(np.trace(to_x_and_u @ covariance @ to_x_and_u.T))
 
-    def cost(M: Matrix) -> float:
-        gap, added = np.eye(2 * n), np.zeros((2 * n, 2 * n))
-        for _ in range(loop.gaps[0]):
-            gap, added = F @ gap, F @ added @ F.T + W
-        corrected = block_diag(np.eye(n), np.eye(n) - M @ model.C)
-        added = corrected @ added @ corrected.T + block_diag(np.zeros((n, n)), M @ V @ M.T)
-        return float(
-            np.trace(x_and_u @ solve_discrete_lyapunov(corrected @ gap, added) @ x_and_u.T)
-        )
 
-    return cost(gains[0]) / cost(kalman[0]) if kalman else 1.0
+def _block_diagonal(*blocks: Matrix) -> Matrix:
+    return np.array(block_diag(*blocks), dtype=float)
 
 
 def _bases(loop: Loop) -> tuple[Matrix, Matrix]:
-    """For x and for e. A mismatch makes e only a small share of x, so e is magnified."""
-    model, units = loop.model, working_units(loop.model)
+    """Return coordinates for x and for e, in which the solver's P is well conditioned.
+
+    A small mismatch makes e only a small share of x, so e is magnified.
+    """
+    model = loop.model
+    units = working_units(model)
     closed_loop = units.square(model.A + model.B @ loop.K)
-    of_x, magnified = lyapunov_basis(closed_loop) / units.scale, 10.0
+    basis_of_x = lyapunov_basis(closed_loop) / units.scale
+    magnification = 10.0
     if model.uncertainty is not None:
-        moves = np.abs(np.hstack([model.A - np.eye(model.states), model.B])).sum()
-        magnified = float(np.clip(0.3 * moves / model.uncertainty.sum(), 1, 100))
-    return of_x, magnified * np.diag(1 / units.scale)
+        size_of_step = np.abs(np.hstack([model.A - np.eye(model.states), model.B])).sum()
+        magnification = float(np.clip(0.3 * size_of_step / model.uncertainty.sum(), 1, 100))
+    return basis_of_x, magnification * np.diag(1 / units.scale)
 
 
 def _step_scale(loop: Loop) -> float:
-    """About 1/dt, in the loop's own time."""
+    """Return about 1/dt, in the loop's own time."""
     poles = np.linalg.eigvals(loop.model.A + loop.model.B @ loop.K)
     return float(np.clip(1 / np.abs(poles - 1).max(), 1, 1e3))
 
 
 def _kalman_gains(loop: Loop) -> list[Matrix] | None:
-    """Those of a filter that has had every sample, and then this gap."""
+    """Return, for each gap, the gain of a Kalman filter that has had every sample before it."""
     model = loop.model
-    w, v = disturbance_of(model), noise_of(model)
-    W, V, A, C = (
-        w.covariance(model.padded(w.bounds)),
-        v.covariance(model.padded(v.bounds)),
-        model.A,
-        model.C,
-    )
+    A, C = model.A, model.C
+    w = disturbance_of(model)
+    v = noise_of(model)
+    W = w.covariance(model.padded(w.bounds))
+    V = v.covariance(model.padded(v.bounds))
+    # Only their ratio matters, and neither may be singular.
     unit = max(W.max(), V.max())
-    W, V = W / unit + 1e-9 * np.eye(len(W)), V / unit + 1e-9 * np.eye(len(V))
+    W = W / unit + 1e-9 * np.eye(len(W))
+    V = V / unit + 1e-9 * np.eye(len(V))
 
     def predicted(Z: Matrix, steps: int) -> Matrix:
         for _ in range(steps):
             Z = A @ Z @ A.T + W
         return Z
 
-    first = loop.gaps[0]
-    Z = riccati(np.linalg.matrix_power(A, first).T, C.T, predicted(0 * W, first), V)
-    if Z is None:
+    wait = loop.gaps[0]
+    steady = riccati(np.linalg.matrix_power(A, wait).T, C.T, predicted(np.zeros(W.shape), wait), V)
+    if steady is None:
         return None
-    covariances = [predicted(Z, gap - first) for gap in loop.gaps]
+    covariances = [predicted(steady, gap - wait) for gap in loop.gaps]
     return [Z @ C.T @ np.linalg.inv(C @ Z @ C.T + V) for Z in covariances]
