@@ -18,19 +18,23 @@ _spawn = multiprocessing.get_context("spawn")
 
 
 def _on_four_processes(target: Any, steps: int, introduce: bool, *arguments: Any) -> float:
-    pipes = {role: _spawn.Pipe() for role in ROLES}
+    """Run ``target`` for each role. To ``introduce`` them is to tell each the others' ports."""
+    ours = {}
+    theirs = {}
+    for role in ROLES:
+        ours[role], theirs[role] = _spawn.Pipe()
     processes = [
-        _spawn.Process(target=target, args=(role, pipes[role][1], steps, *arguments), daemon=True)
+        _spawn.Process(target=target, args=(role, theirs[role], steps, *arguments), daemon=True)
         for role in ROLES
     ]
     for process in processes:
         process.start()
     try:
         if introduce:
-            ports = {role: _answer(pipes[role][0]) for role in ROLES}
+            ports = {role: _answer(ours[role]) for role in ROLES}
             for role in ROLES:
-                pipes[role][0].send(ports)
-        return steps / float(_answer(pipes["plant"][0]))
+                ours[role].send(ports)
+        return steps / float(_answer(ours["plant"]))
     finally:
         for process in processes:
             process.join(5)
@@ -102,7 +106,8 @@ def _federate(role: str, pipe: Connection, steps: int, broker: str) -> None:
     h.helicsFederateInfoSetTimeProperty(info, h.HELICS_PROPERTY_TIME_PERIOD, 1.0)
     federate = h.helicsCreateValueFederate(role, info)
     out = h.helicsFederateRegisterGlobalPublication(federate, role, h.HELICS_DATA_TYPE_DOUBLE, "")
-    into = h.helicsFederateRegisterSubscription(federate, ROLES[ROLES.index(role) - 1], "")
+    previous = ROLES[ROLES.index(role) - 1]
+    into = h.helicsFederateRegisterSubscription(federate, previous, "")
     h.helicsFederateEnterExecutingMode(federate)
     for step in range(WARM_UP + steps):
         if step == WARM_UP:
@@ -120,13 +125,16 @@ def python_control(steps: int) -> float:
     import control
 
     tables = jamloop.Scenario.load("reactor").tables
-    plant, gains = tables["plant"], tables["control"]
+    plant = tables["plant"]
     model = control.ss(plant["A"], plant["B"], plant["C"], 0).sample(plant["dt"])
-    A, B, C, K, L = model.A, model.B, model.C, np.array(gains["K"]), np.array(gains["L"])
+    A, B, C = model.A, model.B, model.C
+    K = np.array(tables["control"]["K"])
+    L = np.array(tables["control"]["L"])
 
     def update(t: float, state: Any, _: Any, params: Any) -> Any:
         x, estimate = state[:4], state[4:]
-        u, q = K @ estimate, np.round(C @ x / 0.01) * 0.01
+        u = K @ estimate
+        q = np.round(C @ x / 0.01) * 0.01
         return np.concatenate([A @ x + B @ u, A @ estimate + B @ u + L @ (q - C @ estimate)])
 
     loop = control.nlsys(update, None, inputs=0, states=8, dt=plant["dt"])

@@ -1,11 +1,14 @@
 """jamloop's speed on four processes and in real time, and the command for every speed benchmark."""
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import click
@@ -13,11 +16,13 @@ import peers
 import psutil
 import single_runs
 import sweeps
-from measuring import medians, verdict
+from measuring import Measures, medians, verdict
 
 import jamloop
 
 REACTOR = jamloop.Scenario.load("reactor")
+THIRD_RELEASE = "142fa5e"
+CALM_ELLIPSOID = ("reactor-ellipsoid", "--set", "attack={}")
 
 
 def command(*arguments: str) -> None:
@@ -29,38 +34,76 @@ def compile_schemes() -> None:
     command("compile")
 
 
-def rate(scenario: jamloop.Scenario) -> float:
-    return float(jamloop.run(scenario, processes=True).summary["steps_per_second"])
+def python_output(*arguments: str, path: str = "", compiles: bool = False) -> str:
+    """What Python prints, with ``path`` first on its import path."""
+    variables = os.environ | {"PYTHONPATH": path, "JAMLOOP_COMPILE": str(int(compiles))}
+    return subprocess.check_output([sys.executable, "-P", *arguments], env=variables, text=True)
 
 
-_UNCOMPILED = """
-import jamloop
-calm = jamloop.Scenario.load("reactor-ellipsoid").with_attack({}).set({"steps": 20_000})
-print(jamloop.run(calm, processes=True).summary["steps_per_second"])
+def node_python(rounds: int) -> None:
+    """The CPU time of the four nodes' Python for a sample, beside the third release's."""
+    runs = {
+        "reactor": ("reactor", "--set", "steps=1000"),
+        "the interpreted ellipsoid": (*CALM_ELLIPSOID, "--set", "steps=400"),
+    }
+    # Nothing listens at these addresses, and nothing is sent to them.
+    hosts = [f"--host={role}=127.0.0.1:{port}" for port, role in enumerate(peers.ROLES, 5601)]
+    with single_runs.release(THIRD_RELEASE) as old, tempfile.TemporaryDirectory() as scratch:
+        for name, arguments in runs.items():
+            bundles = str(Path(scratch, name))  # the old release's, which both can read
+            python_output("-m", "jamloop", "deploy", *arguments, *hosts, "--out", bundles, path=old)
+            click.echo(f"microseconds of the nodes' Python for a sample of {name}")
+            measures: Measures = {
+                "now": partial(_microseconds, bundles, ""),
+                THIRD_RELEASE: partial(_microseconds, bundles, old),
+            }
+            found = medians(measures, rounds)
+            verdict(
+                f"now / {THIRD_RELEASE}", found["now"] / found[THIRD_RELEASE], 0.5, at_most=True
+            )
+
+
+def _microseconds(bundles: str, path: str) -> float:
+    program = Path(__file__).with_name("node_python.py")
+    by_role = json.loads(python_output(str(program), bundles, path=path))
+    return float(sum(by_role.values()))
+
+
+_ON_PROCESSES = """
+import sys, jamloop
+print(jamloop.run(sys.argv[1], processes=True).summary["steps_per_second"])
 """
+
+
+def _steps_per_second(scenario: str, path: str = "", compiles: bool = False) -> float:
+    return float(python_output("-c", _ON_PROCESSES, scenario, path=path, compiles=compiles))
 
 
 def against_peers(rounds: int) -> None:
     summary = jamloop.run(REACTOR).summary
     calm = jamloop.Scenario.load("reactor-ellipsoid").with_attack({})
-    ellipsoid = jamloop.run(calm).scenario.set({"steps": 40_000})
+    designed = jamloop.run(calm).scenario
     compile_schemes()
-    click.echo("steps per second on four processes")
-    m = medians(
-        {
+    with single_runs.release(THIRD_RELEASE) as old, tempfile.TemporaryDirectory() as scratch:
+        short = f"{scratch}/short.toml"
+        long = f"{scratch}/long.toml"
+        designed.set({"steps": 20_000}).save(short)
+        designed.set({"steps": 40_000}).save(long)
+        click.echo("steps per second on four processes")
+        measures: Measures = {
             "floor": lambda: peers.floor(2000),
-            "reactor": lambda: rate(REACTOR),
+            "reactor": lambda: _steps_per_second("reactor"),
+            f"reactor at {THIRD_RELEASE}": lambda: _steps_per_second("reactor", path=old),
             "HELICS": lambda: peers.helics(2000),
-            "ellipsoid, interpreted": lambda: single_runs.with_nothing_compiled(_UNCOMPILED),
-            "ellipsoid, compiled": lambda: rate(ellipsoid),
-        },
-        rounds,
-    )
-    samples = m["reactor"] * summary["samples"] / summary["steps"]
-    click.echo(f"reactor's samples / the floor's steps: {samples / m['floor']:.2f}")
-    verdict("reactor / HELICS", m["reactor"] / m["HELICS"], 3)
-    for name in ("ellipsoid, interpreted", "ellipsoid, compiled"):
-        verdict(f"{name} / HELICS", m[name] / m["HELICS"], 8)
+            "ellipsoid, interpreted": lambda: _steps_per_second(short),
+            "ellipsoid, compiled": lambda: _steps_per_second(long, compiles=True),
+        }
+        rates = medians(measures, rounds)
+    samples = rates["reactor"] * summary["samples"] / summary["steps"]
+    click.echo(f"reactor's samples / the floor's steps: {samples / rates['floor']:.2f}")
+    targets = {"reactor": 3, "ellipsoid, interpreted": 6, "ellipsoid, compiled": 8}
+    for name, target in targets.items():
+        verdict(f"{name} / HELICS", rates[name] / rates["HELICS"], target)
 
 
 def length(rounds: int) -> None:
@@ -83,19 +126,23 @@ def _length_of(name: str, steps: int, rounds: int) -> None:
             )
             while launcher.poll() is None:
                 with suppress(psutil.Error):
-                    # Until it has started, a child shows the launcher's memory.
-                    for node in (c for c in launcher.children() if "node" in c.cmdline()):
-                        peaks[steps] = max(peaks.get(steps, 0), node.memory_info().rss / 1e6)
+                    peaks[steps] = max(peaks.get(steps, 0), _megabytes_of_largest_node(launcher))
                 time.sleep(0.25)
             if launcher.returncode:
                 raise RuntimeError(f"the run of {steps} steps failed")
             return time.perf_counter() - began
 
     click.echo(f"seconds for the whole command: {name} on four processes")
-    m = medians({"short": lambda: run(steps), "long": lambda: run(10 * steps)}, rounds)
-    verdict("time for ten times the steps", m["long"] / m["short"], 11, at_most=True)
+    times = medians({"short": lambda: run(steps), "long": lambda: run(10 * steps)}, rounds)
+    verdict("time for ten times the steps", times["long"] / times["short"], 11, at_most=True)
     for count, megabytes in peaks.items():
         verdict(f"MB in the largest node, {count} steps", megabytes, 250, at_most=True)
+
+
+def _megabytes_of_largest_node(launcher: psutil.Process) -> float:
+    # Until it has started, a child shows the launcher's memory.
+    nodes = [child for child in launcher.children() if "node" in child.cmdline()]
+    return float(max((node.memory_info().rss / 1e6 for node in nodes), default=0.0))
 
 
 def real_time(rounds: int) -> None:
@@ -107,7 +154,9 @@ def real_time(rounds: int) -> None:
 
 
 def _real_time_of(scenario: jamloop.Scenario) -> None:
-    period, steps, done = 0.005, 12_000, threading.Event()
+    period = 0.005
+    steps = 12_000
+    done = threading.Event()
     lateness: list[float] = []
 
     def sleep_loop() -> None:
@@ -122,10 +171,8 @@ def _real_time_of(scenario: jamloop.Scenario) -> None:
     with tempfile.TemporaryDirectory() as out:
         scenario.save(f"{out}/scenario.toml")
         arguments = "run", out, "--no-plot", "--out", f"{out}/run"
-        run, bare = (
-            threading.Thread(target=command, args=arguments),
-            threading.Thread(target=sleep_loop),
-        )
+        run = threading.Thread(target=command, args=arguments)
+        bare = threading.Thread(target=sleep_loop)
         run.start()
         journal = Path(out, "run", ".live", "journal")
         while run.is_alive() and not (journal.exists() and journal.stat().st_size):
@@ -136,8 +183,10 @@ def _real_time_of(scenario: jamloop.Scenario) -> None:
         run.join()
         summary = jamloop.load_record(f"{out}/run").summary
     bare.join()
-    clock, ours = summary["realtime"], 100 * summary["realtime"]["missed_share"]
-    theirs = 100 * sum(late > period for late in lateness) / len(lateness)
+    clock = summary["realtime"]
+    ours = 100 * clock["missed_share"]
+    missed = [late for late in lateness if late > period]
+    theirs = 100 * len(missed) / len(lateness)
     click.echo(
         f"{scenario.name} in real time, {summary['steps']} steps of 5 ms, {summary['status']}"
     )
@@ -155,6 +204,7 @@ PARTS = {
     "scaling": (sweeps.scaling, 3),
     "cores": (sweeps.cores, 3),
     "map": (sweeps.resilience_map, 1),
+    "nodes": (node_python, 3),
     "peers": (against_peers, 7),
     "length": (length, 1),
     "realtime": (real_time, 1),

@@ -18,7 +18,8 @@ from playwright.sync_api import Browser, Page, sync_playwright
 import jamloop
 
 ROUNDS = 3
-STEP_SECONDS, HOUR_OF_STEPS = 0.04, 90_000  # of the scenario that --live shows by default
+STEP_SECONDS = 0.04  # of the scenario that --live shows by default
+HOUR_OF_STEPS = 90_000
 IS_RUNNING = "document.getElementById('status').textContent.startsWith('running')"
 # Notes when each step first stands on the page.
 NOTE_STEPS = """
@@ -81,7 +82,9 @@ def start_and_lag(browser: Browser) -> None:
         page.wait_for_timeout(30_000)
         seen = [(when, step) for when, step in page.evaluate("seen") if step > 50]
     # Just before an update, the page is furthest behind.
-    lags = [when - step_0 - STEP_SECONDS * step for (_, step), (when, _) in pairwise(seen)]
+    lags = []
+    for (_, shown_step), (updated, _) in pairwise(seen):
+        lags.append(updated - step_0 - STEP_SECONDS * shown_step)
     print(f"the page is up after {up:.1f} s, and shows steps after {running:.1f} s")
     print(
         f"it lags by up to {statistics.median(lags):.2f} s as a rule, and {max(lags):.2f} s at most"
@@ -106,7 +109,9 @@ def memory(browser: Browser) -> None:
 def main() -> None:
     with sync_playwright() as playwright:
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        chromium = shutil.which("chromium") or sys.exit("this benchmark needs Chromium")
+        chromium = shutil.which("chromium")
+        if chromium is None:
+            sys.exit("this benchmark needs Chromium")
         browser = playwright.chromium.launch(executable_path=chromium, args=[offline])
         start_and_lag(browser)
         runs = {"the default": ["--set", "steps=500"], "reactor": ["reactor"]}
