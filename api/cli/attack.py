@@ -1,6 +1,7 @@
 """``jamloop attack check``, ``make`` and ``inject``."""
 
 import json
+import math
 from pathlib import Path
 from typing import get_args
 
@@ -9,36 +10,35 @@ import msgspec
 import numpy as np
 
 from ..attacker import log as attack_log
-from ..attacker.budget import frequency_and_duration
+from ..attacker.budget import FrequencyAndDuration, frequency_and_duration
 from ..attacker.inject import InjectionKey, send_order
 from ..attacker.plan import Attack
 from ..attacker.schedules.times import first_step_from
 from ..base.errors import InputError
+from ..base.remedies import Message, Remedy
+from ..base.rounding import rounded_down, rounded_up
 from ..base.toml_text import to_toml
 from ..base.writing import RUNS, require_absent, write_new
+from ..lab.results.verdict.losses import Assessment
+from ..lab.results.verdict.of_schedule import check_schedule
 from ..lab.running.jammed_steps import attack_log_of
-from ..lab.running.schedule_check import check_schedule
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, built_in_names
 from ..launch.bundle import INJECTION_KEY_FILE, read_stored
 from ..launch.spool import FOLDER
 from ..protocol.messages import MAX_STEPS, Direction, Inject, Release
+from ..theory.certificate import Certificate
 from . import options
-from .report import (
-    certificate_lines,
-    frequency_lines,
-    loss_lines,
-    percent,
-    print_lines,
-    promise_lines,
-)
+from .claims import certificate_facts, certificate_line, margin_advice, peak_line, rate_lines
+from .help import Group
+from .printing import Line, counted, percent, print_lines
 
 _scenario_option = click.option(
     "--scenario", default=DEFAULT, show_default=True, help="Gives the steps, seed and period."
 )
 
 
-@click.group()
+@click.group(cls=Group)
 def attack() -> None:
     """Make, check and inject attack schedules.
 
@@ -74,33 +74,83 @@ def check(
     """
     if file and not file.exists() and str(file) in built_in_names():
         raise InputError(f"{file} is a scenario; to check its own attack, write --scenario {file}")
-    experiment = options.prepare_and_warn(
-        options.load_scenario(scenario or named or DEFAULT, settings, file)
-    )
-    certificate, steps = experiment.design.certificate, experiment.timing.steps
-    if duty is not None and not (certificate and 0 <= duty <= certificate.max_duty):
-        limit = percent(certificate.max_duty) if certificate else "none"
-        raise InputError(
-            f"--duty must be a fraction from 0 to the certified duty, which is {limit}"
-        )
-    if any(extent.end > steps for extent in experiment.attack.extents()):
-        options.note(f"warning: only {steps} steps are checked; for the rest, use --set steps=…")
-    log, losses, verdict = check_schedule(experiment, duty)
+    source = scenario or named or DEFAULT
+    experiment = options.prepare_and_warn(options.load_scenario(source, settings, file))
+    certificate = experiment.design.certificate
+    steps = experiment.timing.steps
+    if duty is not None:
+        _require_certified(duty, certificate)
+    _warn_of_unchecked_steps(experiment.attack, steps)
+    log = attack_log_of(experiment, by_running=False)
+    losses, verdict = check_schedule(experiment.header(), experiment.attack, log, duty)
     budget = frequency_and_duration(log > 0)
     if as_json:
-        facts = {"steps": steps, "certified": verdict.certified, "verdict": verdict.text}
-        facts |= msgspec.to_builtins(losses)
-        facts["frequency_duration"] = msgspec.to_builtins(budget)
-        click.echo(json.dumps(facts | {"certificate": msgspec.to_builtins(certificate)}, indent=2))
+        facts = {
+            "steps": steps,
+            "certified": verdict.certified,
+            "verdict": verdict.text,
+            **msgspec.to_builtins(losses),
+            "frequency_duration": msgspec.to_builtins(budget),
+            **certificate_facts(certificate),
+        }
+        click.echo(json.dumps(facts, indent=2))
         return
-    lines = [("verdict", verdict.text), ("steps", str(steps))]
-    lines += certificate_lines(certificate) + loss_lines("are jammed", losses, certificate)
+    lines = [
+        ("verdict", verdict.text),
+        ("steps", str(steps)),
+        ("losses", _jammed_steps(losses)),
+        certificate_line(certificate),
+    ]
     if certificate:
-        lines += promise_lines(losses)
-    if losses.budget_duty is not None and losses.count and verdict.certified:
-        share, ahead = percent(losses.budget_duty), f"κ = {losses.kappa:.4g}"
-        lines.append(("budget", f"the losses run at most {ahead} ahead of {share} of the steps"))
-    print_lines(lines + frequency_lines(budget))
+        lines += [*rate_lines(certificate), peak_line(losses)]
+    else:
+        of_the_loop = [setting for setting in settings if not setting.startswith("attack")]
+        lines.append(("margin", margin_advice(source, of_the_loop)))
+    if verdict.certified and losses.count and losses.kappa is not None:
+        share = "the certificate's share" if duty is None else f"a share of {duty}"
+        ahead = f"κ = {rounded_up(losses.kappa)}"
+        lines.append(("budget", f"the losses run at most {ahead} ahead of {share}"))
+    print_lines(lines + _frequency_lines(budget))
+
+
+def _require_certified(duty: float, certificate: Certificate | None) -> None:
+    if certificate is None:
+        raise InputError("--duty needs a certificate, and this scenario has none; leave it out")
+    if not 0 <= duty <= certificate.max_duty:
+        most = rounded_down(certificate.max_duty)
+        raise InputError(
+            f"--duty must be a fraction from 0 to the certified duty, which is {most}: the loop is "
+            f"{certificate.claim()}"
+        )
+
+
+def _warn_of_unchecked_steps(planned: Attack, steps: int) -> None:
+    end = math.ceil(max(extent.end for extent in planned.extents()))
+    if end > MAX_STEPS:
+        options.warn(f"only {steps} steps are checked, and no run is as long as this schedule")
+    elif end > steps:
+        cause = f"only {steps} steps are checked"
+        options.warn(Message(cause, Remedy("for the rest, use", {"steps": end})))
+
+
+def _jammed_steps(losses: Assessment) -> str:
+    if not losses.count:
+        return "none"
+    return (
+        f"{percent(losses.duty)} of the steps are jammed\n"
+        f"that is {counted(losses.count, 'step')}, and at most {losses.longest_burst} in a row"
+    )
+
+
+def _frequency_lines(budget: FrequencyAndDuration) -> list[Line]:
+    if budget.tau_d is None or budget.T is None:
+        return []
+    bursts = f"η = {rounded_up(budget.eta)}, τ_D = {rounded_down(budget.tau_d, 6)}"
+    steps = f"κ = {rounded_up(budget.kappa)}, T = {rounded_down(budget.T, 6)}"
+    return [
+        ("frequency", f"in any t steps at most η + t/τ_D bursts begin, with {bursts}"),
+        ("duration", f"and at most κ + t/T steps are attacked, with {steps}"),
+    ]
 
 
 @attack.command()
@@ -124,7 +174,7 @@ def make(
 ) -> None:
     """Write the schedule that a strategy gives, to a file or to standard output.
 
-    KIND is intervals, periodic, bernoulli, gilbert-elliott, trace, greedy, hoarder,
+    KIND is intervals, periodic, bernoulli, gilbert-elliott, trace, greedy, hoarder, bursts,
     frequency-duration or module:Class. An adaptive one is run against the scenario, to see what
     it does.
 
@@ -134,12 +184,12 @@ def make(
     """
     if out:
         require_absent(out, force)
-    given = [
-        f"{key}={value}" for key, value in (("steps", steps), ("seed", seed)) if value is not None
-    ]
     table = {"kind": kind} | dict(map(parse_setting, values))
-    loaded = options.load_scenario(scenario).with_attack(table)
-    experiment = options.prepare_and_warn(loaded.set(dict(map(parse_setting, [*given, *settings]))))
+    given = {"steps": steps, "seed": seed}
+    changes = {key: value for key, value in given.items() if value is not None}
+    changes |= dict(map(parse_setting, settings))
+    loaded = options.load_scenario(scenario).with_attack(table).set(changes)
+    experiment = options.prepare_and_warn(loaded)
     if experiment.attack.forges:
         raise InputError("a schedule says only when; give attack.effect to the run that uses it")
     log = attack_log_of(experiment, by_running=experiment.attack.adaptive)
@@ -199,12 +249,16 @@ def inject(
     if stop and (at or length):
         raise InputError("--stop takes effect now; leave out --at and --length")
     injection_key = read_stored(_find_key(run), InjectionKey)
-    start, steps = (_steps(text, injection_key.step_seconds) for text in (at, length))
+    if stop:
+        click.echo(f"stopped at step {send_order(injection_key, Release(), wait)}")
+        return
+    start = _steps(at, injection_key.step_seconds)
+    steps = _steps(length, injection_key.step_seconds)
     if steps == 0:
         raise InputError("--length must be at least one step")
-    step = send_order(injection_key, Release() if stop else Inject(start, steps, direction), wait)
+    step = send_order(injection_key, Inject(start, steps, direction), wait)
     span = f"for {steps} steps" if steps else "until --stop"
-    click.echo(f"stopped at step {step}" if stop else f"jamming from step {step} {span}")
+    click.echo(f"jamming from step {step} {span}")
 
 
 def _find_key(run: Path | None) -> Path:
@@ -237,4 +291,8 @@ def _steps(text: str | None, step_seconds: float) -> int | None:
         time = min(float(text.removesuffix("s")), MAX_STEPS)
     except ValueError:
         raise InputError(f"{text!r} is not a time; write steps as 40, or seconds as 0.2s") from None
-    return first_step_from(time, "seconds" if text.endswith("s") else "steps", step_seconds)
+    if text.endswith("s"):
+        return first_step_from(time, "seconds", step_seconds)
+    if time >= 0 and not float(time).is_integer():
+        raise InputError(f"{text} is not a whole number of steps; for seconds, write {text}s")
+    return first_step_from(time, "steps", step_seconds)

@@ -6,16 +6,20 @@ from pathlib import Path
 import click
 
 from ..base.writing import new_folder, require_empty, write_new
+from ..lab.experiment.experiment import Experiment
 from ..lab.records.record import Record, result_of, traceback_in
+from ..lab.results.result import Result
+from ..lab.results.summary import Summary
 from ..lab.running.local import run_experiment
 from ..lab.running.progress import ProgressBar
-from ..lab.studies.compare import DEFAULT_SCHEMES, further_seeds, same_attack
+from ..lab.studies.compare import further_seeds, same_attack
 from ..lab.studies.comparison_table import as_cells, as_latex, notes_on, table_row
 from ..lab.studies.csv_table import write_rows
 from ..lab.studies.expected_cost import expectation
+from ..theory.schemes.registry import COMPARED_SCHEMES
 from . import options
 from .exits import exit_for
-from .report import print_lines, print_table
+from .printing import print_lines, print_table
 
 
 @click.command()
@@ -25,7 +29,7 @@ from .report import print_lines, print_table
     "schemes",
     multiple=True,
     help="A built-in name or module:Class, and any keys of its own, as in 'lqg period=10'. "
-    f"Repeat it.  [default: {', '.join(DEFAULT_SCHEMES)}]",
+    f"Repeat it.  [default: {', '.join(COMPARED_SCHEMES)}]",
 )
 @click.option(
     "--seeds",
@@ -60,35 +64,36 @@ def compare(
     from ..lab.figures.style import save
 
     require_empty(out)
-    names = list(dict.fromkeys(schemes or DEFAULT_SCHEMES))
+    names = list(dict.fromkeys(schemes or COMPARED_SCHEMES))
     loaded = options.load_scenario(scenario, settings, attack)
     experiments, left_out = same_attack(loaded, names)
     for name, reason in left_out.items():
         options.warn(reason.at(f"the {name} scheme is left out"))
-    for warning in dict.fromkeys(w for each in experiments.values() for w in each.warnings()):
+    warnings = [warning for experiment in experiments.values() for warning in experiment.warnings()]
+    for warning in dict.fromkeys(warnings):
         options.warn(warning)
-    folder, results, titles = new_folder(out, "compare"), [], []
-    for name, experiment in experiments.items():
-        place = new_folder(folder / re.sub(r"[^\w.=+-]+", "-", name)[:100], name)
-        summary = run_experiment(experiment, place, not in_process)
-        exit_for(summary.status, summary.reason, traceback_in(place))
-        final, verdict = summary.final_norm, summary.verdict.partition(":")[0]
-        counts = f"{summary.status}, {summary.samples} samples, {summary.lost} lost"
-        print_lines(
-            [(f"{name} ", f"{verdict}; {counts}" + (f", final ‖x‖ {final:.3g}" if final else ""))]
-        )
-        results.append(result_of(Record(place)))
-        titles.append(f"{name}, {verdict.removesuffix(' to converge')}")
-    save(draw_side_by_side(results, titles), folder / "figure.png")
-    runs = {name: [result.summary] for name, result in zip(experiments, results, strict=True)}
-    first = next(iter(experiments.values())).plant.setup.seed
+
+    folder = new_folder(out, "compare")
+    results = {
+        name: _run_and_report(name, experiment, folder, in_process)
+        for name, experiment in experiments.items()
+    }
+    titles = [
+        f"{name}, {_headline(result.summary).removesuffix(' to converge')}"
+        for name, result in results.items()
+    ]
+    save(draw_side_by_side(list(results.values()), titles), folder / "figure.png")
+
+    runs = {name: [result.summary] for name, result in results.items()}
+    first_seed = next(iter(experiments.values())).plant.setup.seed
+    other_seeds = range(first_seed + 1, first_seed + seeds)
     with ProgressBar("run", seeds * len(runs)) as meter:
-        for name, summary in further_seeds(loaded, list(runs), range(first + 1, first + seeds)):
+        for name, summary in further_seeds(loaded, list(runs), other_seeds):
             runs[name].append(summary)
             meter.show(sum(map(len, runs.values())))
     rows = [
-        table_row(name, runs[name], each.state_size, expectation(each))
-        for name, each in experiments.items()
+        table_row(name, runs[name], experiment.state_size, expectation(experiment))
+        for name, experiment in experiments.items()
     ]
     print_table(as_cells(rows))
     print_lines(("note", note) for note in notes_on(rows))
@@ -97,3 +102,23 @@ def compare(
     save(draw_cost_against_rate(rows, width or 4.8), folder / "cost.png")
     print_lines([("table", f"{folder / 'comparison.csv'}, and as .tex")])
     print_lines([("figure", f"{folder / 'figure.png'} for the first seed, and cost.png")])
+
+
+def _run_and_report(name: str, experiment: Experiment, folder: Path, in_process: bool) -> Result:
+    """Run one scheme into a folder of its own inside ``folder``, and print a line about it."""
+    folder_name = re.sub(r"[^\w.=+-]+", "-", name)[:100]
+    place = new_folder(folder / folder_name, name)
+    summary = run_experiment(experiment, place, not in_process)
+    exit_for(summary.status, summary.reason, traceback_in(place))
+    text = f"{_headline(summary)}; {summary.status}, {summary.samples} samples, {summary.lost} lost"
+    if summary.final_norm:
+        text += f", final ‖x‖ {summary.final_norm:.3g}"
+    if summary.safety:
+        text += f"\n{summary.safety}"
+    print_lines([(name, text)])
+    return result_of(Record(place))
+
+
+def _headline(summary: Summary) -> str:
+    headline, _, _ = summary.verdict.partition(":")
+    return headline

@@ -59,16 +59,19 @@ def deploy(
       jamloop deploy reactor --out lab --host plant=rig:5601 --host jammer=relay:5602 \\
         --host controller=desk:5603 --host trigger=desk:5604
     """
-    addresses, listening = _by_role("--host", hosts), _by_role("--bind", binds)
+    addresses = _by_role("--host", hosts)
+    listening = _by_role("--bind", binds)
     check_addresses(addresses)
     require_empty(out)
     loaded = options.load_scenario(scenario, settings, attack, realtime, speed)
     experiment = options.prepare_and_warn(loaded)
     write_bundles(experiment.run_config(), new_folder(out, experiment.name), addresses, listening)
     for role in NODES:
-        host, port = addresses[role].host, addresses[role].port
+        host = addresses[role].host
+        port = addresses[role].port
         click.echo(f"{role}: copy {out / role} to {host}, open TCP port {port} there, and run")
-        click.echo(f"    jamloop node {role}" + (" --out record" if role == PLANT else ""))
+        arguments = f"{role} --out record" if role == PLANT else role
+        click.echo(f"    jamloop node {arguments}")
     network = experiment.timing.network
     click.echo(
         f"Start them in any order. Each waits {network.wait:g} s for the others, and ends if one "
@@ -94,6 +97,7 @@ def _address(option: str, text: str) -> Address:
 @options.out_option
 @click.option("--bind", metavar="HOST:PORT", help="Listen here instead of at the bundle's address.")
 @options.no_plot_option
+@options.verbose_option
 @click.option("--supervised", type=options.PATH, hidden=True)
 @click.option("--far-apart", is_flag=True, hidden=True)
 def node(
@@ -101,6 +105,7 @@ def node(
     out: Path | None,
     bind: str | None,
     no_plot: bool,
+    verbose: bool,
     supervised: Path | None,
     far_apart: bool,
 ) -> None:
@@ -118,14 +123,16 @@ def node(
         ending, traceback, record = run_deployed(
             bundle, out, address, options.note, meter.show_status
         )
-    if record:
-        print_summary(record[1], record[0])
-    exit_for(ending.status, ending.reason, traceback)
-    if not record:
+    if record is None:  # only the plant's node writes one
+        exit_for(ending.status, ending.reason, traceback)
         click.echo(f"{ending.status} after {ending.steps} steps")
-    elif not no_plot:
+        return
+    folder, summary = record
+    print_summary(summary, folder, verbose)
+    exit_for(ending.status, ending.reason, traceback)
+    if not no_plot:
         # In a process of its own, so that a node's memory never depends on the length of the run.
-        drawing = [sys.executable, "-P", "-m", "jamloop", "plot", str(record[0])]
+        drawing = [sys.executable, "-P", "-m", "jamloop", "plot", str(folder)]
         subprocess.run(drawing, stdout=subprocess.DEVNULL, check=False)
 
 

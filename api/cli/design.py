@@ -2,24 +2,24 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
-import msgspec
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.rounding import percent_up, rounded_down, rounded_up
 from ..base.settings import Table, suggest
 from ..base.writing import write_new
 from ..lab.experiment.experiment import Experiment
-from ..lab.results.verdict import conditions_of
-from ..lab.scenario.deviations import beyond_certificates
+from ..lab.results.verdict.assumptions import beyond_certificates, conditions_of
 from ..lab.scenario.scenario import BUILT_IN_FOLDER, built_in_names
 from ..lab.scenario.template import template_for
 from ..protocol.quantizer import index_bits
-from ..theory.certificate import Certificate
 from ..theory.schemes.registry import BUILT_IN, STARTING_SCHEME, traits_of
 from . import options
-from .report import Line, certificate_lines, percent, print_lines
+from .claims import certificate_facts, certificate_line, margin_advice, rate_lines
+from .printing import Line, print_lines
 
 
 @click.command()
@@ -37,23 +37,30 @@ def design(scenario: str, settings: tuple[str, ...], as_json: bool) -> None:
     facts = _facts(experiment)
     if as_json:
         click.echo(json.dumps(facts["control"] | facts, indent=2))
+        return
+    certificate = experiment.design.certificate
+    lines = [*_control_lines(facts["control"]), *_sampling_lines(facts)]
+    lines.append(certificate_line(certificate))
+    if certificate:
+        lines += [("only if", condition) for condition in facts["conditions"]]
+        lines += rate_lines(certificate)
     else:
-        print_lines(_lines(facts, experiment.design.certificate))
-        if experiment.design.certificate:
-            print_lines(("only if", condition) for condition in facts["conditions"])
-        reasons = beyond_certificates(experiment.plant.keys, experiment.design.certificate)
-        print_lines(("why none", reason) for reason in reasons)
+        reasons = beyond_certificates(experiment.plant.keys, certificate)
+        lines += [("why none", reason) for reason in reasons]
+        lines.append(("margin", margin_advice(scenario, settings)))
+    print_lines(lines + _rate_limit_lines(facts))
 
 
 def _facts(experiment: Experiment) -> Table:
-    model, scheme = experiment.plant.model, experiment.scheme
+    model = experiment.plant.model
+    scheme = experiment.scheme
     certificate = experiment.design.certificate
     sigma_range = None
     if certificate and certificate.alpha is not None:
         sigma_range = [1 / scheme.levels, 1 / certificate.alpha if certificate.alpha else None]
     return {
         "control": experiment.tables()["control"],
-        "certificate": msgspec.to_builtins(certificate),
+        **certificate_facts(certificate),
         "conditions": conditions_of(experiment.plant.keys, certificate),
         "bits_per_sample": index_bits(scheme.levels, model.outputs, scheme.box_sizes),
         "step_seconds": experiment.step_seconds,
@@ -63,40 +70,48 @@ def _facts(experiment: Experiment) -> Table:
     }
 
 
-def _lines(facts: Table, certificate: Certificate | None) -> list[Line]:
-    lines = []
-    for key, value in facts["control"].items():
-        if key == "witness":
-            lines.append((key, f"{len(value['P'])} matrices, checked for every gap; see --json"))
-        elif key == "gains":
-            lines.append((key, f"{len(value)}, by the gap since the last delivery; see --json"))
-        elif isinstance(value, list):
-            lines.append((key, np.array2string(np.array(value), precision=6, max_line_width=120)))
-        elif key != "certified":
-            lines.append((key, f"{value:.6g}" if isinstance(value, float) else str(value)))
-    lines.append(
-        ("sample", f"{facts['bits_per_sample']} bits; a step is {facts['step_seconds']:g} s")
-    )
+def _control_lines(control: Table) -> list[Line]:
+    return [(key, _in_words(key, value)) for key, value in control.items() if key != "certified"]
+
+
+def _in_words(key: str, value: Any) -> str:
+    if key == "witness":
+        return f"{len(value['P'])} matrices, checked for every gap; see --json"
+    if key == "gains":
+        return f"{len(value)}, by the gap since the last delivery; see --json"
+    if isinstance(value, list):
+        return np.array2string(np.array(value), precision=6, max_line_width=120)
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {_in_words(name, entry)}" for name, entry in value.items())
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _sampling_lines(facts: Table) -> list[Line]:
+    lines = [("sample", f"{facts['bits_per_sample']} bits; a step is {facts['step_seconds']:g} s")]
     if facts["sigma_range"]:
         low, high = facts["sigma_range"]
-        lines.append(("valid σ", f"[1/N, 1/α) = [{low:.6g}, {high or np.inf:.6g})"))
-    if certificate:
-        lines.append(("decay", f"the bound shrinks by {certificate.omega_1:.6f} a step, or faster"))
-    return lines + certificate_lines(certificate) + _rate_limit_lines(facts)
+        ends = f"{rounded_up(low, 6)}, {rounded_down(high or np.inf, 6)}"
+        lines.append(("valid σ", f"[1/N, 1/α) = [{ends})"))
+    return lines
 
 
 def _rate_limit_lines(facts: Table) -> list[Line]:
-    limit, wait = facts["data_rate_limit"], facts["data_rate_limit_wait"]
-    if "levels" not in facts["control"] or "gains" in facts["control"] or limit == 1:
+    """The share of losses above which the samples carry too few bits for any controller."""
+    control = facts["control"]
+    if "levels" not in control or "gains" in control or facts["data_rate_limit"] == 1:
         return []
+    limit = percent_up(facts["data_rate_limit"])
+    wait = facts["data_rate_limit_wait"]
     if wait == 1:
-        return [("rate limit", f"with this N, no loop bears more than {percent(limit)}")]
-    if wait == facts["control"].get("deadline"):
-        return [("rate limit", f"with this N and deadline, no loop bears over {percent(limit)}")]
-    binds = (
-        f"a loop that waits all {wait} steps after every delivery bears at most {percent(limit)}"
-    )
-    return [("rate limit", f"{binds}\nthis one can pass that, whenever its trigger samples sooner")]
+        text = f"with this N, no loop bears more than {limit}"
+    elif wait == control.get("deadline"):
+        text = f"with this N and deadline, no loop bears over {limit}"
+    else:
+        text = (
+            f"a loop that waits all {wait} steps after every delivery bears at most {limit}\n"
+            "this one can pass that, whenever its trigger samples sooner"
+        )
+    return [("rate limit", text)]
 
 
 @click.command()
@@ -117,8 +132,11 @@ def init(file: Path, origin: str | None, scheme: str, force: bool) -> None:
     Example:
       jamloop init mine.toml && jamloop run mine.toml
     """
-    if origin is not None and origin not in built_in_names():
+    if origin is None:
+        text = template_for(scheme)
+    elif origin in built_in_names():
+        text = (BUILT_IN_FOLDER / f"{origin}.toml").read_text(encoding="utf-8")
+    else:
         raise InputError(f"--from cannot be {origin!r}; {suggest(origin, built_in_names())}")
-    built_in = BUILT_IN_FOLDER / f"{origin}.toml"
-    write_new(file, built_in.read_text(encoding="utf-8") if origin else template_for(scheme), force)
+    write_new(file, text, force)
     click.echo(f"wrote {file}; edit it, then: jamloop run {file}")

@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -10,39 +11,44 @@ import click
 from ..base.errors import InputError, JamloopError, foreign_traceback, message_of
 from ..lab.running.progress import progress_in_logs
 from .exits import BAD_INPUT, FAILED, INTERRUPTED, exit_with, traceback_option
+from .help import Group
 from .wording import for_shell
 
-# Each command's module is imported only when it is needed, so that a node starts quickly.
-_MODULES = {
-    "run": "run",
-    "margin": "margin",
-    "design": "design",
-    "init": "design",
-    "plot": "records",
-    "replay": "records",
-    "recover": "records",
-    "attack": "attack",
-    "compare": "compare",
-    "paper": "studies",
-    "sweep": "studies",
-    "deploy": "deploy",
-    "node": "deploy",
-    "compile": "compile",
-    "agent": "deploy",
+# Each command under its heading in --help, with the module that has it. A module is imported only
+# when it is needed, so that a node starts quickly.
+_SECTIONS = {
+    "Study one loop": {"init": "design", "run": "run", "margin": "margin", "design": "design"},
+    "Attack it, and compare": {
+        "attack": "attack",
+        "compare": "compare",
+        "sweep": "studies",
+        "paper": "studies",
+    },
+    "Use a run's record": {"plot": "records", "replay": "records", "recover": "records"},
+    "Run on several machines": {
+        "deploy": "deploy",
+        "node": "deploy",
+        "compile": "compile",
+        "agent": "deploy",
+    },
 }
+_MODULES = {name: module for section in _SECTIONS.values() for name, module in section.items()}
 
 
-class _Commands(click.Group):
+class _Commands(Group):
+    def sections(self, context: click.Context) -> dict[str, Iterable[str]]:
+        return dict(_SECTIONS)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = getattr(
-            importlib.import_module(f".{_MODULES[cmd_name]}", __package__), cmd_name
-        )
-        for leaf in command.commands.values() if isinstance(command, click.Group) else [command]:
+        module = importlib.import_module(f".{_MODULES[cmd_name]}", __package__)
+        command: click.Command = getattr(module, cmd_name)
+        leaves = list(command.commands.values()) if isinstance(command, click.Group) else [command]
+        for leaf in leaves:
             if not any(param.name == "traceback" for param in leaf.params):
                 leaf.params.append(traceback_option())
         return command
@@ -61,11 +67,12 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="jamloop")
 def main() -> None:
-    """A testbed for self-triggered, quantized control under denial of service.
+    """Find how much jamming a networked control loop bears, and run it under attack.
 
     \b
     Example:
-      jamloop run reactor-ellipsoid
+      jamloop run tank
+      jamloop margin tank
     """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -31,6 +31,9 @@ attack_option = click.option(
 )
 force_option = click.option("--force", is_flag=True, help="Replace the file if it exists.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+verbose_option = click.option(
+    "--verbose", "-v", is_flag=True, help="Also print the run's bounds, counts, cost and timing."
+)
 no_plot_option = click.option("--no-plot", is_flag=True, help="Draw no figure.")
 in_process_option = click.option(
     "--in-process", is_flag=True, help="Run the four nodes in one process, with no sockets."
@@ -79,14 +82,17 @@ def prepare_and_warn(scenario: Scenario) -> Experiment:
 @contextmanager
 def printing_warnings() -> Iterator[None]:
     """Print Python's warnings as the command line's own."""
+
+    def show(warning: Warning | str, *_: object, **__: object) -> None:
+        # Its first argument still has the remedies as data, and its text does not.
+        warn(warning if isinstance(warning, str) or not warning.args else warning.args[0])
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda warning, *_, **__: warn(
-            getattr(warning, "args", [warning])[0]
-        )
+        warnings.showwarning = show
         yield
 
 
-def warn(text: str) -> None:
+def warn(text: object) -> None:
     note(f"warning: {for_shell(text)}")
 
 

@@ -42,16 +42,18 @@ def plot(
     from ..lab.figures.style import require_known_suffix, save
 
     records = [Record(folder) for folder in runs]
-    own = out is None and len(runs) == 1
-    path = runs[0] / layout.FIGURE if own else out or Path("overlay.png")
-    require_known_suffix(path)
-    require_absent(path, force or own)
-    if len(runs) == 1:
-        save(records[0].figure(panels.split(",") if panels else None, width=width), path)
-    elif panels:
+    is_overlay = len(records) > 1
+    if is_overlay and panels:
         raise InputError("an overlay has panels of its own; give --panels with one run")
+    redraws_own_figure = out is None and not is_overlay
+    path = runs[0] / layout.FIGURE if redraws_own_figure else out or Path("overlay.png")
+    require_known_suffix(path)
+    require_absent(path, force or redraws_own_figure)
+    if is_overlay:
+        figure = draw_overlay([result_of(record) for record in records], width)
     else:
-        save(draw_overlay([*map(result_of, records)], width), path)
+        figure = records[0].figure(panels.split(",") if panels else None, width=width)
+    save(figure, path)
     click.echo(path)
 
 
@@ -86,18 +88,19 @@ def replay(run: Path, out: Path | None, in_process: bool) -> None:
             "they part in the last digits, as they do on another processor: a record of format "
             f"{original.format} does not keep its discretized model, which LAPACK computes"
         )
-    elif clock := original.realtime:
+    elif original.realtime:
         accidents = original.network_losses + original.delay_losses
         click.echo(
             f"the run was in real time, with {accidents} samples lost to the network or to delay "
-            f"and {clock.late_inputs} late inputs; a replay repeats only the jamming"
+            f"and {original.realtime.late_inputs} late inputs; a replay repeats only the jamming"
         )
     raise click.exceptions.Exit(FAILED)
 
 
 @click.command()
 @click.argument("run", type=options.PATH)
-def recover(run: Path) -> None:
+@options.verbose_option
+def recover(run: Path, verbose: bool) -> None:
     """Make a record from what a killed launcher or plant node left behind.
 
     \b
@@ -110,4 +113,5 @@ def recover(run: Path) -> None:
     with spool:
         if not spool.claim():
             raise InputError(f"the run in {run} is still going; end it first")
-        print_summary(assemble(spool, Stop("failed", "the plant node was killed")), run)
+        summary = assemble(spool, Stop("failed", "the plant node was killed"))
+        print_summary(summary, run, verbose)

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 @options.realtime_option
 @options.speed_option
 @options.no_plot_option
+@options.verbose_option
 @click.option("--live", is_flag=True, help="Run in real time, to watch and jam in a browser.")
 @click.option("--no-browser", is_flag=True, help="With --live: only print the page's address.")
 @click.option(
@@ -72,6 +73,7 @@ def run(
     realtime: bool,
     speed: float | None,
     no_plot: bool,
+    verbose: bool,
     live: bool,
     no_browser: bool,
     hosts: tuple[str, ...],
@@ -81,8 +83,8 @@ def run(
     """Run a scenario on four processes, and leave its record.
 
     SCENARIO is a TOML file, a plant file, a run's folder, or one of reactor (the default),
-    reactor-deadbeat, reactor-ellipsoid, reactor-realistic, reactor-pi, reactor-robust, pendulum
-    and pendulum-nonlinear.
+    reactor-deadbeat, reactor-ellipsoid, reactor-realistic, reactor-pi, reactor-robust, tank,
+    pendulum and pendulum-nonlinear.
 
     \b
     Example:
@@ -92,7 +94,8 @@ def run(
     if in_process and (live or hosts):
         raise InputError("--live and --host need four processes; leave out --in-process")
     places = _hosts(hosts, commands, addresses)
-    source = scenario or (demonstration() if live else DEFAULT)
+    is_demonstration = live and not scenario
+    source = demonstration() if is_demonstration else scenario or DEFAULT
     loaded = options.load_scenario(source, settings, attack, realtime or live, speed)
     with ExitStack() as stack:
         page = stack.enter_context(_open_page(not no_browser)) if live else None
@@ -101,11 +104,12 @@ def run(
         folder = new_folder(out, experiment.name)
         options.note(f"running {experiment.name} into {folder}")
         if page:
-            page.follow(experiment, folder, Labels() if scenario else LABELS)
+            page.follow(experiment, folder, LABELS if is_demonstration else Labels())
         summary = run_experiment(experiment, folder, not in_process, placement)
         if page:
-            page.end(f"{summary.status}: {summary.reason}".rstrip(": "), summary.verdict)
-    print_summary(summary, folder)
+            ending = f"{summary.status}: {summary.reason}" if summary.reason else summary.status
+            page.end(ending, summary.verdict, summary.safety)
+    print_summary(summary, folder, verbose)
     # After a failure or Ctrl-C the user wants the prompt back; `jamloop plot` can draw it later.
     exit_for(summary.status, summary.reason, traceback_in(folder))
     if not no_plot:
@@ -121,17 +125,18 @@ def _hosts(
     named = options.by_role("--host", hosts, "[USER@]HOST")
     paths = options.by_role("--jamloop", commands, "PATH")
     reached = options.by_role("--address", addresses, "ADDRESS")
-    for role in (paths.keys() | reached.keys()) - named.keys():
-        raise InputError(
-            f"the {role} runs here; add --host {role}=HOST, or leave out its other options"
-        )
-    with errors_at("--host"):
-        return {
-            role: structs.replace(
-                Host.parse(text), jamloop=paths.get(role, "jamloop"), address=reached.get(role)
+    for role in [*paths, *reached]:
+        if role not in named:
+            raise InputError(
+                f"the {role} runs here; add --host {role}=HOST, or leave out its other options"
             )
-            for role, text in named.items()
-        }
+    places = {}
+    for role, text in named.items():
+        with errors_at("--host"):
+            host = Host.parse(text)
+        command = paths.get(role, "jamloop")
+        places[role] = structs.replace(host, jamloop=command, address=reached.get(role))
+    return places
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from ..lab.studies.grid import parse_axis
 from ..lab.studies.paper import Claim, Study
 from ..lab.studies.points import MEASURES
 from . import options
-from .report import print_lines
+from .printing import Line, percent, print_lines
 
 
 @click.command()
@@ -92,25 +92,34 @@ def sweep(
             converged_below=converged_below,
             progress=meter.show,
         )
-    statuses = Counter(row["status"] for row in result.rows)
-    converged = sum(bool(row["converged"]) for row in result.rows)
-    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
-    lines = [
-        ("points", f"{counts}; {converged} converged"),
-        ("table", str(folder / sweeps.RESULTS)),
-    ]
-    if failed := [row for row in result.rows if row["status"] == "failed"]:
-        options.warn(
-            Message(failed[0]["reason"]).at(f"{len(failed)} points failed; the first with")
-        )
-    if not converged and statuses["completed"]:
-        options.note("no run met --converged-below; a slow loop may need more steps")
+    _warn_of_failures(result)
+    lines = [*_count_lines(result), ("table", str(folder / sweeps.RESULTS))]
     if not no_plot:
         from ..lab.figures.style import save
 
         save(result.figure(measure, width=width), folder / "figure.png")
         lines.append(("figure", str(folder / "figure.png")))
     print_lines(lines)
+
+
+def _warn_of_failures(result: sweeps.Sweep) -> None:
+    failed = [row for row in result.rows if row["status"] == "failed"]
+    if failed:
+        reason = Message(failed[0]["reason"])
+        options.warn(reason.at(f"{len(failed)} points failed; the first with"))
+    completed = [row for row in result.rows if row["status"] == "completed"]
+    if completed and not any(row["converged"] for row in completed):
+        options.note("no run met --converged-below; a slow loop may need more steps")
+
+
+def _count_lines(result: sweeps.Sweep) -> list[Line]:
+    statuses = Counter(row["status"] for row in result.rows)
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+    converged = [row for row in result.rows if row["converged"]]
+    lines = [("points", f"{counts}; {len(converged)} converged")]
+    if result.safe_share is not None:
+        lines.append(("safety", f"{percent(result.safe_share)} of the runs stayed safe"))
+    return lines
 
 
 @click.command()
@@ -138,8 +147,8 @@ def paper(out: Path | None, no_plot: bool) -> None:
 
 def _print_claims(claims: list[Claim]) -> None:
     for claim in claims:
-        holds = ("holds" if claim.holds else "DOES NOT HOLD") + ", uncertified" * (
-            not claim.certified
-        )
+        holds = "holds" if claim.holds else "DOES NOT HOLD"
+        if not claim.certified:
+            holds += ", uncertified"
         print_lines([(claim.experiment, f"{claim.claim}\n{holds}: {claim.result}")])
     click.echo("uncertified: it rests on a setting that breaks the paper's own condition 1/N ≤ σ")

@@ -8,7 +8,7 @@ from ..base.toml_text import inline_toml
 _TOML_WORDS = ("true", "false", "nan", "inf")
 
 
-def for_shell(text: str) -> str:
+def for_shell(text: object) -> str:
     message = Message(text)
     return worded(message.cause, message.remedies, _as_options)
 
@@ -22,11 +22,12 @@ def _as_options(remedy: Remedy) -> str:
 
 def _as_typed(value: object) -> str:
     """A word goes bare, unless it would be read as something else."""
-    if (
-        isinstance(value, str)
-        and value[:1].isalpha()
-        and value not in _TOML_WORDS
-        and value == value.strip()
-    ):
+    if value is None:
+        return "auto"
+    if isinstance(value, str) and _is_bare_word(value):
         return value
-    return "auto" if value is None else inline_toml(value)
+    return inline_toml(value)
+
+
+def _is_bare_word(text: str) -> bool:
+    return text[:1].isalpha() and text == text.strip() and text not in _TOML_WORDS

@@ -3,7 +3,8 @@
 from typing import Final, NamedTuple
 
 MOST_LINES: Final = 6  # of outputs, and of inputs
-_OUTPUTS, _INPUTS = (tuple(f"{name}{i + 1}" for i in range(MOST_LINES)) for name in "yu")
+_OUTPUTS: Final = tuple(f"y{i + 1}" for i in range(MOST_LINES))
+_INPUTS: Final = tuple(f"u{i + 1}" for i in range(MOST_LINES))
 
 
 class Labels(NamedTuple):

@@ -32,7 +32,8 @@ class ManualJammer:
 
     def __init__(self, experiment: Experiment, spool: Path) -> None:
         self._step_seconds = experiment.timing.wall_seconds or 1.0
-        self._longest_wait, self._key_file = experiment.scheme.tau_max, spool / INJECTION_KEY_FILE
+        self._longest_wait = experiment.scheme.tau_max
+        self._key_file = spool / INJECTION_KEY_FILE
         self._sender = ThreadPoolExecutor(1)
         self._last_sending = self._sender.submit(lambda: None)
 
@@ -50,9 +51,10 @@ class ManualJammer:
         steps = min(math.ceil(command.seconds / self._step_seconds), MAX_STEPS // 2)
         if command.action == "burst":
             return Inject(None, steps, command.direction)
-        # The jammer counts from the last sample, which may be a whole wait ago.
-        length = steps + self._longest_wait if command.action == "hold" else 0
-        return Inject(None, length, command.direction if length else "index", viewer)
+        if command.action == "hold":
+            # The jammer counts from the last sample, which may be a whole wait ago.
+            return Inject(None, steps + self._longest_wait, command.direction, viewer)
+        return Inject(None, 0, "index", viewer)  # which replaces the hold
 
     def _send(self, order: Inject) -> None:
         with suppress(JamloopError):  # the run has not begun, or is over

@@ -20,7 +20,9 @@ socket.onmessage = (event) => {
   shown = shown.then(() => show(JSON.parse(event.data))).then(() => ask({ action: "next" }));
 };
 socket.onclose = () => {
-  shown = shown.then(() => hasEnded || showEnding("its launcher is gone"));
+  shown = shown.then(() => {
+    if (!hasEnded) showEnding({ reason: "its launcher is gone" });
+  });
 };
 
 // ---- Showing the run
@@ -29,16 +31,20 @@ async function show(news) {
   if (news.setup) await setUp(news.setup);
   if (news.points) addPoints(news.points);
   if (news.state) showState(news.state);
-  if (news.ending) showEnding(news.ending.reason, news.ending.verdict);
+  if (news.ending) showEnding(news.ending);
 }
 
 async function setUp(setup) {
   element("name").textContent = `${setup.name}, under the ${setup.scheme} scheme`;
   element("caption").textContent = setup.caption;
+  element("certificate").textContent = setup.certificate
+    ? `The certificate: ${setup.certificate}.`
+    : "There is no certificate. The command jamloop margin finds what this loop bears.";
+  element("safety-part").hidden = !setup.has_limits;
   mostPoints = setup.most_points;
   await Bokeh.embed.embed_item(setup.plots, "plots");
   points = Bokeh.documents[0].get_model_by_name("points");
-  element("hold").disabled = element("burst").disabled = false;
+  enableButtons(true);
   if (!setup.inputs_via_jammer) {
     element("via").setAttribute("display", "none");
     element("direct").removeAttribute("display");
@@ -49,14 +55,20 @@ async function setUp(setup) {
   }
 }
 
+function enableButtons(enabled) {
+  element("hold").disabled = !enabled;
+  element("burst").disabled = !enabled;
+}
+
 function addPoints(fresh) {
   const column = (name) => [name, fresh.map((point) => point[name] ?? NaN)];
   points.stream(Object.fromEntries(points.columns().map(column)), mostPoints);
 }
 
-function showState({ steps, jammed, duty, allowed, verdict }) {
+function showState({ steps, jammed, duty, allowed, verdict, crossing }) {
   element("status").textContent = steps ? `running, at step ${steps}` : "starting the nodes…";
   element("verdict").textContent = verdict;
+  showSafety(crossing || "no limit has been crossed so far");
   for (const channel of CHANNELS) {
     for (const link of document.querySelectorAll(`.link.${channel}`)) {
       link.classList.toggle("jammed", jammed.includes(channel));
@@ -66,16 +78,22 @@ function showState({ steps, jammed, duty, allowed, verdict }) {
   element("used").style.width = `${(100 * duty) / fullBar}%`;
   element("limit").hidden = allowed === null;
   element("limit").style.left = `${(100 * allowed) / fullBar}%`;
-  const budget = allowed === null ? "" : `; the certificate allows ${percent(allowed)}`;
-  element("losses").textContent = `${percent(duty)} of the steps lost a sample${budget}`;
+  element("losses").textContent = `${percent(duty)} of the steps lost a sample`;
 }
 
-function showEnding(reason, verdict) {
+function showSafety(text) {
+  element("safety").textContent = text;
+  element("safety").classList.toggle("unsafe", text.startsWith("not "));
+}
+
+function showEnding({ reason, verdict, safety }) {
   release();
-  hasEnded = element("hold").disabled = element("burst").disabled = true;
+  hasEnded = true;
+  enableButtons(false);
   element("status").textContent = `The run has ended (${reason}).`;
   element("status").className = "ended";
   element("verdict").textContent = verdict || "not certified: the run left no verdict";
+  if (safety) showSafety(safety);
 }
 
 // ---- Jamming

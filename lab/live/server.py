@@ -46,6 +46,8 @@ class _Setup(Struct, frozen=True):
     scheme: str
     caption: str
     inputs_via_jammer: bool
+    certificate: str  # what it proves, in words; empty if there is none
+    has_limits: bool
     most_points: int
     plots: Any
 
@@ -53,6 +55,7 @@ class _Setup(Struct, frozen=True):
 class _Ending(Struct, frozen=True):
     reason: str
     verdict: str = ""
+    safety: str = ""
 
 
 class _Update(Struct, omit_defaults=True):
@@ -93,19 +96,22 @@ class LivePage:
     def follow(self, experiment: Experiment, folder: Path, labels: Labels) -> None:
         """The run is about to begin in ``folder``."""
         feed = Feed(experiment, folder / FOLDER)
+        certificate = experiment.design.certificate
         setup = _Setup(
             name=experiment.name,
             scheme=experiment.scheme_name,
             caption=labels.caption,
             inputs_via_jammer=experiment.timing.inputs_via_jammer,
+            certificate=certificate.claim() if certificate else "",
+            has_limits=bool(experiment.safe),
             most_points=feed.most_points,
             plots=plots_for(experiment, labels),
         )
         self.run = _Run(setup, feed, ManualJammer(experiment, folder / FOLDER))
 
-    def end(self, reason: str, verdict: str = "") -> None:
+    def end(self, reason: str, verdict: str = "", safety: str = "") -> None:
         """Tell the viewers, and stop serving. Their pages stay as they are."""
-        self._ending = _Ending(reason, verdict)
+        self._ending = _Ending(reason, verdict, safety)
 
     async def _serve(self) -> None:
         routes: list[Any] = [(url, _File, {"page": self}) for url in _FILES]
@@ -149,8 +155,10 @@ class _File(web.RequestHandler):
 
 class _Viewer(websocket.WebSocketHandler):
     def initialize(self, page: LivePage) -> None:
-        self._page, self._name = page, secrets.token_hex(8)
-        self._is_drawing = self._is_holding = False
+        self._page = page
+        self._name = secrets.token_hex(8)
+        self._is_drawing = False
+        self._is_holding = False
         self._state_sent: State | None = None
         self._points_sent = 0
 
@@ -173,13 +181,19 @@ class _Viewer(websocket.WebSocketHandler):
             self._handle(from_json(message, Command))
 
     def update(self, ending: _Ending | None) -> None:
-        news, run = _Update(ending=ending), self._page.run
+        """Send whatever is new. A viewer that is still drawing is told only of the end."""
         if self._is_drawing and not ending:
             return
-        if run and (state := run.feed.state()) != self._state_sent:
-            news.setup = None if self._state_sent else run.setup
-            news.points, news.state = run.feed.points_since(self._points_sent), state
-            self._state_sent, self._points_sent = state, run.feed.points_made
+        news = _Update(ending=ending)
+        run = self._page.run
+        state = run.feed.state() if run else None
+        if run and state != self._state_sent:
+            if self._state_sent is None:
+                news.setup = run.setup
+            news.points = run.feed.points_since(self._points_sent)
+            news.state = state
+            self._state_sent = state
+            self._points_sent = run.feed.points_made
         if news.state or ending:
             self._is_drawing = True
             with suppress(websocket.WebSocketClosedError):

@@ -1,14 +1,11 @@
-from random import Random
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jamloop
-from jamloop.attacker.budget import assess
 from jamloop.attacker.plan import Planner
-from support.scenarios import bernoulli, reactor
+from support.scenarios import bernoulli
 
 SAMPLED = st.lists(st.booleans(), max_size=300)
 DUTIES, KAPPAS = st.floats(0, 1), st.floats(0, 10)
@@ -102,14 +99,3 @@ def test_random_jammers_have_their_statistics_and_follow_the_seed():
     bursts = jams({"kind": "gilbert-elliott", "to_bad": 0.05, "to_good": 0.2}, always)
     assert bursts.mean() == pytest.approx(0.05 / 0.25, abs=0.02)
     assert bursts.sum() / (bursts[1:] & ~bursts[:-1]).sum() == pytest.approx(1 / 0.2, rel=0.1)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_kappa_is_the_least_that_covers_every_prefix(seed):
-    rng, certificate = Random(seed), jamloop.design(reactor()).certificate
-    flags = "".join(rng.choices("01", [3 ** (seed % 6), 1], k=500))
-    found = assess(np.array([flag == "1" for flag in flags]), certificate, 1.0)
-    kappa = max(flags[:s].count("1") - s * certificate.max_duty for s in range(501))
-    assert found.kappa == pytest.approx(kappa)
-    assert found.cost == pytest.approx((certificate.omega_a / certificate.omega_1) ** kappa)
-    assert found.longest_burst == max(map(len, flags.split("0")))

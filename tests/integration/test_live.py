@@ -187,3 +187,19 @@ def test_a_link_stays_jammed_on_the_page_while_the_jammers_log_lags():
         feed = Feed(experiment, Path())
         feed.catch_up()
         assert (feed.state().steps, feed.state().jammed) == (20, jammed)
+
+
+@pytest.mark.slow  # .ci/run includes it
+def test_the_page_draws_the_limits_and_says_when_one_is_crossed(processes, browser):
+    limits = ("--set", "safe.y1=0.01", "--set", "safe.x2=[-inf,20]", "--set", "steps=1000000")
+    run, address = start(processes, "tank", *limits, "--speed", 20)
+    page = visit(browser, address)
+    expect(page.locator("#safety")).to_contain_text("not safe: y1 was past its limit at step")
+    heights = page.evaluate(
+        "[...Bokeh.documents[0].all_models]"
+        ".filter(model => model.name == 'limit').map(model => model.glyph.y.value)"
+    )
+    assert sorted(heights) == [-0.01, 0.01, 20]
+    run.send_signal(signal.SIGINT)
+    expect(page.locator("#safety")).to_contain_text("peaked at")
+    assert page.locator("#safety").text_content() == summary("run")["safety"]
