@@ -1,30 +1,73 @@
 """The figure of one run, and of several together."""
 
-from collections.abc import Iterable, Sequence
-from typing import Final, cast
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Final, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...base.arrays import Integers
 from ...base.errors import InputError
 from ...base.settings import suggest
 from ...theory.schemes.registry import traits_of
 from ..results.result import Result
 from . import panels
-from .palette import COLOURS
+from .limits import draw_limited_column, vector_and_entry
+from .palette import COLOURS, colour_at
 from .style import NARROW, PAGE_WIDTH, add_legend, new_figure, thin, verbatim
 
-# Each panel's drawing, and its height in inches.
+
+class Panel(NamedTuple):
+    draw: Callable[[Axes, Result], None]
+    height: float  # in inches
+
+
 PANELS: Final = {
-    "state": (panels.draw_states, 2.0),
-    "outputs": (panels.draw_outputs, 2.0),
-    "inputs": (panels.draw_inputs, 1.6),
-    "error": (panels.draw_error, 2.0),
-    "samples": (panels.draw_gaps, 1.15),
-    "losses": (panels.draw_budget, 1.15),
+    "state": Panel(panels.draw_states, 2.0),
+    "outputs": Panel(panels.draw_outputs, 2.0),
+    "inputs": Panel(panels.draw_inputs, 1.6),
+    "error": Panel(panels.draw_error, 2.0),
+    "samples": Panel(panels.draw_gaps, 1.15),
+    "losses": Panel(panels.draw_budget, 1.15),
 }
-USUAL_PANELS: Final = ("state", "error", "samples", "losses")
+_PANEL_OF_VECTOR: Final = {"x": "state", "xhat": "state", "y": "outputs", "u": "inputs"}
+_MOST_CROSSES: Final = 200  # for the lost samples of one run in an overlay
+
+
+def usual_panels(result: Result) -> list[str]:
+    """Return the panels that say something about this run, from the top."""
+    if traits_of(result.summary.scheme).controls_from_estimate:
+        chosen = {"state" if panels.knows_state(result) else "outputs"}
+    else:
+        chosen = {"outputs", "inputs"}
+    for limit in result.summary.limits:
+        vector, _ = vector_and_entry(limit)
+        chosen.add(_PANEL_OF_VECTOR[vector])
+    if _has_error(result):
+        chosen.add("error")
+    if _has_varied_samples(result):
+        chosen.add("samples")
+    if result.trace.lost.any():
+        chosen.add("losses")
+    return [name for name in PANELS if name in chosen]
+
+
+def _has_error(result: Result) -> bool:
+    return bool((result.trace.error > 0).any() or (result.trace.error_bound > 0).any())
+
+
+def _has_varied_samples(result: Result) -> bool:
+    """Whether the gaps differ, or a sample met a fate that no other panel shows."""
+    trace = result.trace
+    if trace.forged.any() or trace.late.any() or trace.fell_back.any():
+        return True
+    return len(np.unique(_gaps(result))) > 1
+
+
+def _gaps(result: Result) -> Integers:
+    return np.diff(np.flatnonzero(result.trace.sampled))
 
 
 def draw_run(
@@ -34,36 +77,47 @@ def draw_run(
     into: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
     """In a new figure, or ``into`` the user's own axes, one for each panel."""
-    has_estimate = traits_of(result.summary.scheme).controls_from_estimate
-    usual = USUAL_PANELS if has_estimate else ("outputs", "inputs", "samples", "losses")
-    names = _checked(usual if names is None else names)
     if into is not None:
-        own = [into] if isinstance(into, Axes) else list(np.ravel(np.array(into, dtype=object)))
-        if len(own) != len(names):
-            raise InputError(
-                f"axes has {len(own)} entries and panels {len(names)}; give one for each"
-            )
-        _draw_panels(own, result, names, legends_above=True)
-        return cast(Figure, own[0].get_figure())
-    width, summary = width or PAGE_WIDTH, result.summary
-    narrow = width < NARROW
-    heights = [max(0.55 * PANELS[name][1], 1.0) if narrow else PANELS[name][1] for name in names]
-    with new_figure(width, sum(heights) + (0.45 + 0.2 * len(names) if narrow else 0.5)) as figure:
-        column = figure.subplots(len(names), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
-        _draw_panels(list(column), result, names, legends_above=narrow)
-        if not narrow:  # in a journal's column, the caption says this
-            ending = "" if summary.status == "completed" else f", {summary.status}"
-            title = f"{verbatim(summary.scheme)} scheme: {_counts(result)}{ending}"
+        return _draw_into(into, result, names)
+    names = usual_panels(result) if names is None else _checked(names)
+    width = width or PAGE_WIDTH
+    is_narrow = width < NARROW
+    heights = [PANELS[name].height for name in names]
+    room_for_text = 0.5
+    if is_narrow:  # with a legend above each panel
+        heights = [max(0.55 * height, 1.0) for height in heights]
+        room_for_text = 0.45 + 0.2 * len(names)
+    with new_figure(width, sum(heights) + room_for_text) as figure:
+        grid = figure.subplots(len(names), sharex=True, squeeze=False, height_ratios=heights)
+        column = list(grid[:, 0])
+        _draw_panels(column, result, names, legends_above=is_narrow)
+        if not is_narrow:  # in a journal's column, the caption says this
+            title = f"{verbatim(result.summary.scheme)} scheme: {_outcome(result)}"
             column[0].set_title(title, loc="left")
         figure.align_ylabels()
     return figure
 
 
+def _draw_into(into: Axes | Iterable[Axes], result: Result, names: Sequence[str] | None) -> Figure:
+    column = [into] if isinstance(into, Axes) else list(np.ravel(np.array(into, dtype=object)))
+    if names is None:  # the user has made the axes beforehand, so these cannot depend on the run
+        has_estimate = traits_of(result.summary.scheme).controls_from_estimate
+        first_two = ["state", "error"] if has_estimate else ["outputs", "inputs"]
+        names = [*first_two, "samples", "losses"]
+    names = _checked(names)
+    if len(column) != len(names):
+        raise InputError(
+            f"axes has {len(column)} entries and panels {len(names)}; give one for each"
+        )
+    _draw_panels(column, result, names, legends_above=True)
+    return cast(Figure, column[0].get_figure())
+
+
 def _checked(names: Sequence[str]) -> list[str]:
     listed = [names] if isinstance(names, str) else list(names)
-    for name in listed or [""]:
+    if not listed:
+        raise InputError(f"panels is empty; choose from {', '.join(PANELS)}")
+    for name in listed:
         if name not in PANELS:
             raise InputError(f"there is no panel {name!r}; {suggest(name, PANELS)}")
     return listed
@@ -71,7 +125,7 @@ def _checked(names: Sequence[str]) -> list[str]:
 
 def _draw_panels(column: list[Axes], result: Result, names: list[str], legends_above: bool) -> None:
     for axes, name in zip(column, names, strict=True):
-        PANELS[name][0](axes, result)
+        PANELS[name].draw(axes, result)
         panels.shade_attack(axes, result, "attack" if axes is column[0] else None)
         add_legend(axes, legends_above)
         axes.set_xlim(0, max(1, result.summary.steps) * result.summary.step_seconds)
@@ -80,24 +134,26 @@ def _draw_panels(column: list[Axes], result: Result, names: list[str], legends_a
 
 def draw_overlay(results: Sequence[Result], width: float | None = None) -> Figure:
     width = width or PAGE_WIDTH
-    with new_figure(width, 2.8 + 0.47 * width) as figure:
-        state, error, samples = figure.subplots(3, sharex=True)
+    has_error = any(map(_has_error, results))
+    count = 3 if has_error else 2
+    with new_figure(width, (2.8 + 0.47 * width) * count / 3) as figure:
+        column = figure.subplots(count, sharex=True)
+        state = column[0]
+        samples = column[-1]
         for number, result in enumerate(results):
-            trace, colour = result.trace, COLOURS[number % len(COLOURS)]
+            colour = colour_at(number)
             panels.draw_state_norm(state, result, color=colour)
-            panels.draw_log(error, result, trace.error_bound, color=colour)
-            panels.draw_log(error, result, trace.error, color=colour, lw=0.6, alpha=0.6)
-            counts = np.cumsum(trace.sampled).astype(float)
-            samples.plot(*thin(trace.time, counts), color=colour, label=verbatim(result.name))
-            lost = np.flatnonzero(trace.lost)
-            lost = lost[:: len(lost) // 200 + 1]
-            samples.plot(trace.time[lost], counts[lost], "x", color=colour, ms=4, mew=0.8)
+            _draw_sample_count(samples, result, colour)
+            if has_error:
+                trace = result.trace
+                panels.draw_log(column[1], result, trace.error_bound, color=colour)
+                panels.draw_log(column[1], result, trace.error, color=colour, lw=0.6, alpha=0.6)
+                column[1].set_ylabel("error (thin) and\nits bound (thick)")
         if all(_same_attack(results[0], result) for result in results):
             longest = max(results, key=lambda result: result.summary.steps)
-            for axes in (state, error, samples):
+            for axes in column:
                 panels.shade_attack(axes, longest, "attack" if axes is samples else None)
         state.set_ylabel(r"$\|x\|_\infty$")
-        error.set_ylabel("error (thin) and\nits bound (thick)")
         samples.set(ylabel="samples sent\n(crosses: lost)", xlabel="time (s)")
         samples.margins(x=0)
         figure.legend(loc="outside upper center", ncols=max(1, int(width / 2.4)))
@@ -105,42 +161,86 @@ def draw_overlay(results: Sequence[Result], width: float | None = None) -> Figur
     return figure
 
 
+def _draw_sample_count(axes: Axes, result: Result, colour: str) -> None:
+    trace = result.trace
+    counts = np.cumsum(trace.sampled).astype(float)
+    axes.plot(*thin(trace.time, counts), color=colour, label=verbatim(result.name))
+    lost = np.flatnonzero(trace.lost)
+    marked = lost[:: len(lost) // _MOST_CROSSES + 1]
+    axes.plot(trace.time[marked], counts[marked], "x", color=colour, ms=4, mew=0.8)
+
+
 def draw_side_by_side(results: Sequence[Result], titles: Sequence[str]) -> Figure:
-    with new_figure(0.6 + 3.1 * len(results), 5.4) as figure:
+    """A column of panels for each run."""
+    rows = _rows_side_by_side(results)
+    heights = [panel.height for panel in rows.values()]
+    with new_figure(0.6 + 3.1 * len(results), 1.1 + sum(heights)) as figure:
         grid = figure.subplots(
-            3, len(results), sharex=True, squeeze=False, height_ratios=(3, 3, 1.8)
+            len(rows), len(results), sharex=True, squeeze=False, height_ratios=heights
         )
         for column, result, title in zip(grid.T, results, titles, strict=True):
-            panels.draw_state_norm(column[0], result, color=COLOURS[2])
-            column[0].set_ylabel(r"state $\|x\|_\infty$")
-            panels.draw_error(column[1], result)
-            panels.draw_gaps(column[2], result)
-            for axes in column:
-                panels.shade_attack(axes, result, "attack" if axes is column[2] else None)
+            for axes, panel in zip(column, rows.values(), strict=True):
+                panel.draw(axes, result)
+                panels.shade_attack(axes, result, "attack")
                 axes.margins(x=0)
-                axes.set_ylabel(axes.get_ylabel() if result is results[0] else "")
-            ending = "" if result.summary.status == "completed" else f", {result.summary.status}"
-            column[0].set_title(f"{title}\n{_counts(result)}{ending}", loc="left", size=8.5)
-            column[2].set_xlabel("time (s)")
-        longest = max(np.diff(np.flatnonzero(r.trace.sampled)).max(initial=1) for r in results)
-        # The errors keep their own scales: one diverging bound would flatten all the others.
-        sizes = [limit for axes in grid[0] for limit in axes.get_ylim()]
-        for state, gaps in zip(grid[0], grid[2], strict=True):
-            state.set_ylim(min(sizes), max(sizes))
-            gaps.set_ylim(0, 1.1 * longest + 0.3)
-        labelled = {
-            label: handle
-            for axes in grid.flat
-            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-        }
-        figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=len(labelled))
+                if result is not results[0]:
+                    axes.set_ylabel("")
+            column[0].set_title(f"{title}\n{_outcome(result)}", loc="left", size=8.5)
+            column[-1].set_xlabel("time (s)")
+        for name, row in zip(rows, grid, strict=True):
+            if name in ("state", "samples"):  # one diverging bound would flatten the other errors
+                _share_scale(row)
+        handles = {}
+        for axes in grid.flat:
+            found, labels = axes.get_legend_handles_labels()
+            handles |= dict(zip(labels, found, strict=True))
+        if handles:
+            columns = min(len(handles), 3 * len(results))
+            figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
         figure.align_ylabels()
     return figure
 
 
-def _counts(result: Result) -> str:
+def _rows_side_by_side(results: Sequence[Result]) -> dict[str, Panel]:
+    rows = {}
+    limits = [limit for result in results for limit in result.summary.limits]
+    if limits:  # one row is room enough: for a column that was unsafe, if any was
+        shown = next((limit for limit in limits if limit.unsafe_from is not None), limits[0])
+        rows["limit"] = Panel(partial(_draw_column_named, shown.column), 1.65)
+    rows["state"] = Panel(_draw_size_of_state, 1.65)
+    if any(map(_has_error, results)):
+        rows["error"] = Panel(panels.draw_error, 1.65)
+    all_gaps = np.concatenate([_gaps(result) for result in results])
+    if len(np.unique(all_gaps)) > 1 or any(map(_has_varied_samples, results)):
+        rows["samples"] = Panel(panels.draw_gaps, 1.0)
+    return rows
+
+
+def _draw_column_named(column: str, axes: Axes, result: Result) -> None:
+    for limit in result.summary.limits:
+        if limit.column == column:
+            draw_limited_column(axes, result, limit)
+
+
+def _draw_size_of_state(axes: Axes, result: Result) -> None:
+    panels.draw_state_norm(axes, result, color=COLOURS[2])
+    axes.set_ylabel(r"state $\|x\|_\infty$")
+
+
+def _share_scale(row: Sequence[Axes]) -> None:
+    ends = [end for axes in row for end in axes.get_ylim()]
+    for axes in row:
+        axes.set_ylim(min(ends), max(ends))
+
+
+def _outcome(result: Result) -> str:
     summary = result.summary
-    return f"{summary.samples} samples in {summary.steps} steps, {summary.lost} lost"
+    parts = [f"{summary.samples} samples in {summary.steps} steps", f"{summary.lost} lost"]
+    if summary.status != "completed":
+        parts.append(summary.status)
+    elif summary.unsafe_from is not None:
+        parts.append("unsafe")
+    return ", ".join(parts)
 
 
 def _same_attack(first: Result, second: Result) -> bool:

@@ -24,7 +24,9 @@ NARROW = 5.0  # below this width, the type is smaller and a legend goes above it
 SUFFIXES = (".png", ".pdf", ".svg")
 
 _MOST_POINTS = 4000
-_LEGEND_LETTERS = 46  # that fit above a narrow panel, if each entry's sample counts as five
+_LEGEND_LETTERS = 46  # that fit above a narrow panel
+_SAMPLE_LETTERS = 5  # the room that an entry's piece of line takes
+_MARKUP = re.compile(r"\\[a-zA-Z]+|[$_{}^]")
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -44,7 +46,7 @@ _SMALL_TYPE: dict[Any, Any] = {
 }
 
 
-class _Shown(Figure):
+class _NotebookFigure(Figure):
     """Shows itself in a notebook without pyplot, whose global state a library should not touch."""
 
     def _repr_png_(self) -> bytes:
@@ -57,8 +59,9 @@ class _Shown(Figure):
 def new_figure(width: float, height: float) -> Iterator[Figure]:
     if not 2 <= width <= 100:
         raise InputError(f"a width of {width} inches cannot be drawn; give one from 2 to 100")
-    with matplotlib.rc_context(_STYLE | (_SMALL_TYPE if width < NARROW else {})):
-        yield _Shown(figsize=(width, height), layout="constrained")
+    style = _STYLE | _SMALL_TYPE if width < NARROW else _STYLE
+    with matplotlib.rc_context(style):
+        yield _NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def require_known_suffix(path: Path) -> None:
@@ -75,20 +78,20 @@ def save(figure: Figure, path: Path) -> None:
 
 def verbatim(name: str) -> str:
     """Matplotlib reads $…$ as mathematics, and hides a label that begins with an underscore."""
-    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+    escaped = name.replace("$", r"\$")
+    return f" {escaped}" if name.startswith("_") else escaped
 
 
 def add_legend(axes: Axes, above: bool) -> None:
     """Outside the panel, so that it hides no data."""
-    labels = axes.get_legend_handles_labels()[1]
+    handles, labels = axes.get_legend_handles_labels()
     if not labels:
         return
     if not above:
         axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.6)
         return
-    handles = axes.get_legend_handles_labels()[0]
     in_one_line = [label.replace("\n", " ") for label in labels]
-    lengths = [len(re.sub(r"\\[a-zA-Z]+|[$_{}^]", "", label)) + 5 for label in in_one_line]
+    lengths = [len(_MARKUP.sub("", label)) + _SAMPLE_LETTERS for label in in_one_line]
     fits = sum(lengths) <= _LEGEND_LETTERS
     columns = len(labels) if fits else max(1, _LEGEND_LETTERS // max(lengths))
     tight: dict[str, Any] = {

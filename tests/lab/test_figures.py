@@ -49,3 +49,39 @@ def test_drawing_into_ones_own_axes():
     np.testing.assert_array_equal(right.lines[0].get_ydata()[:2], record.trace.u[0, ::2])
     with pytest.raises(jamloop.InputError, match="did you mean inputs"):
         record.figure(["input"])
+
+
+def tank(**settings):
+    return jamloop.Scenario.load("tank").set(settings)
+
+
+def heights_of_limits(axes):
+    return sorted(line.get_ydata()[0] for line in axes.lines if line.get_linestyle() == "-.")
+
+
+def test_a_figure_leaves_out_the_panels_that_say_nothing():
+    def labels(scenario):
+        return [axes.get_ylabel().split()[0] for axes in jamloop.run(scenario).figure().axes]
+
+    assert labels(tank(steps=50)) == ["output", "input"]
+    jammed = {"intervals": [[100, 140]]}
+    assert labels(tank(steps=150).with_attack(jammed)) == ["output", "input", "lost"]
+    assert labels(reactor().with_attack(jammed)) == ["state", "estimation", "steps", "lost"]
+
+
+def test_each_limit_is_drawn_in_the_panel_of_its_column_and_an_unsafe_peak_is_marked():
+    record = jamloop.run(tank(steps=200, safe={"y1": 0.01, "x2": [-np.inf, 20], "u1": [-5, 30]}))
+    figure = record.figure(width=3.5)
+    assert [heights_of_limits(axes) for axes in figure.axes] == [[20], [-0.01, 0.01], [-5, 30]]
+    assert figure.axes[2].get_ylim()[1] > 30
+    (peak,) = (line for line in figure.axes[1].lines if line.get_label() == "unsafe peak")
+    level = record.trace.y[:, 0]
+    assert peak.get_xydata().tolist() == [[level.argmin(), level.min()]]
+    assert_nothing_overlaps_or_is_clipped(figure)
+
+
+def test_a_sweep_draws_the_share_that_stayed_safe():
+    figure = jamloop.sweep(tank(steps=200), {"safe.y1": [0.01, 10]}, workers=1).figure(width=3.5)
+    assert "stays safe" in figure.axes[0].get_ylabel()
+    assert figure.axes[0].lines[0].get_ydata().tolist() == [0, 1]
+    assert_nothing_overlaps_or_is_clipped(figure)
