@@ -144,6 +144,12 @@ class EllipsoidRules(NamedTuple):
         return self.law.input_for(state.estimate, state.step)
 
     def hold(self, state: EllipsoidState) -> EllipsoidState:
+        needs_u = self.uses_kalman or self.uses_uncertain_set(state) or not self.law.is_linear
+        if not needs_u:  # the usual step, which every node takes many times for each sample
+            estimate = self.law.closed_loop.of_array(state.estimate)
+            shape = self.exact.held(state.shape)
+            Z = state.covariance
+            return _state_of(estimate, state.step + 1, estimate, shape, Z, state.learnt)
         u = self.law.input_for(state.estimate, state.step)
         shape = self.set_while_held(state, u)
         return self.advanced(state, u, self.law.closed_loop_step(state.estimate, u), shape)
