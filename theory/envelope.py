@@ -11,12 +11,14 @@ from ..base.arrays import Flags, Matrix
 from ..base.kernels import fastest, kernel
 from .certificate import BOUND_LIMIT, Certificate, contraction_of
 
-_SLACK = 1.001
+_SLACK = 1.001  # a run may exceed its envelope by this factor, for the rounding of both
 _LEEWAY = 1e-6  # of x0_bound: far above any floor that design accepts
 _STEPS_AT_ONCE = 2**14
 
 
 class Terms(NamedTuple):
+    """The constants of an envelope, for one longest burst."""
+
     omega_1: float
     omega_a: float
     added: float  # b, and the floor's level
@@ -38,15 +40,21 @@ def terms_of(certificate: Certificate, longest_burst: int) -> Terms:
 @kernel
 def walk(terms: Terms, place: Matrix, lost: Flags, limits: Matrix) -> None:
     """Fill in the envelope's ``limits``. ``place`` holds its bound and its X, and moves on."""
-    bound, remembered = float(place[0]), float(place[1])
+    bound = float(place[0])
+    X = float(place[1])
     for step in range(len(lost)):
-        limits[step], loss = bound, lost[step]
-        remembered = terms.memory * remembered + (0.0 if loss else bound)
-        rate = terms.omega_a if loss else terms.omega_1
-        bound = rate * bound + terms.added + terms.feedback * remembered
+        limits[step] = bound
+        if lost[step]:
+            X = terms.memory * X
+            rate = terms.omega_a
+        else:
+            X = terms.memory * X + bound
+            rate = terms.omega_1
+        bound = rate * bound + terms.added + terms.feedback * X
         if not bound <= BOUND_LIMIT:
             bound = math.inf
-    place[0], place[1] = bound, remembered
+    place[0] = bound
+    place[1] = X
 
 
 class Envelope:
@@ -68,7 +76,7 @@ class Envelope:
         return highest if highest < math.inf else None
 
     def over(self, lost: Flags) -> Matrix:
-        """At the next steps; ``lost`` says which of them lose a sample."""
+        """Return its values at the next steps. ``lost`` says which of them lose a sample."""
         limits = np.empty(len(lost))
         fastest(walk)(self.terms, self._place, np.array(lost, dtype=bool), limits)
         self._highest = float(limits.max(initial=self._highest))
@@ -78,19 +86,22 @@ class Envelope:
 def peak_bound(
     certificate: Certificate, x0_bound: float, lost: Flags, longest_burst: int
 ) -> float | None:
-    """The envelope's highest value; None where the certificate promises nothing."""
+    """Return the envelope's highest value; None where the certificate promises nothing."""
     envelope = Envelope(certificate, x0_bound, longest_burst)
     for first in range(0, len(lost), _STEPS_AT_ONCE):
-        if envelope.peak is not None:
-            envelope.over(lost[first : first + _STEPS_AT_ONCE])
+        if envelope.peak is None:
+            break
+        envelope.over(lost[first : first + _STEPS_AT_ONCE])
     return envelope.peak
 
 
 def settled_bound(certificate: Certificate, longest_burst: int, gain: float) -> float | None:
-    """Where the envelope ends up, if Σₜ G(t, s) never exceeds ``gain``; None if unbounded."""
+    """Return where the envelope ends up if Σₜ G(t, s) never exceeds ``gain``; None if unbounded."""
     terms = terms_of(certificate, longest_burst)
     rounding_gain = gain * terms.feedback / (1 - terms.memory)
-    bound = gain * terms.added / (1 - rounding_gain) if rounding_gain < 1 else math.inf
+    if not rounding_gain < 1:
+        return None
+    bound = gain * terms.added / (1 - rounding_gain)
     return bound if bound <= BOUND_LIMIT else None
 
 
@@ -101,22 +112,25 @@ def stays_within(
     longest_burst: int,
     bounds: Iterable[Matrix],
 ) -> bool:
-    """Whether a run's error bounds, in batches, kept to the envelope."""
+    """Return whether a run's error bounds, in batches, kept to the envelope."""
     leeway = 0.0
     if not (certificate.floors and rounding_dies_out(certificate)):
         # Such an envelope has no floor, or one so high that any run would pass.
         floors = [structs.replace(floor, feedback=0.0) for floor in certificate.floors]
-        certificate, leeway = structs.replace(certificate, floors=floors), _LEEWAY * x0_bound
-    envelope, first = Envelope(certificate, x0_bound, longest_burst), 0
+        certificate = structs.replace(certificate, floors=floors)
+        leeway = _LEEWAY * x0_bound
+    envelope = Envelope(certificate, x0_bound, longest_burst)
+    first = 0
     for batch in bounds:
-        limits, first = envelope.over(lost[first : first + len(batch)]), first + len(batch)
+        limits = envelope.over(lost[first : first + len(batch)])
+        first += len(batch)
         if not (batch <= _SLACK * limits + leeway).all():
             return False
     return True
 
 
 def rounding_dies_out(certificate: Certificate) -> bool:
-    """Whether the envelope comes to rest with no loss: the small-gain test on its two states.
+    """Return whether the envelope comes to rest with no loss: the small-gain test on its two states.
 
     Where it fails, the bound on rounding is too coarse to show what design has only estimated.
     """

@@ -67,7 +67,8 @@ def input_bounds(certificate: Certificate, peak: float) -> Matrix | None:
     """
     if not certificate.input_gains:
         return None
-    return np.array(certificate.input_gains) * peak + np.array(certificate.input_offsets)
+    bounds: Matrix = np.array(certificate.input_gains) * peak + certificate.input_offsets
+    return bounds
 
 
 def inputs_stay_inside(certificate: Certificate, model: Model, peak: float) -> bool:
