@@ -15,8 +15,8 @@ from msgspec import structs
 
 from ....base.arrays import Matrix
 from ....protocol.messages import MAX_STEPS
-from ...certificate import ANY_BURST, Certificate, Floor, max_duty
-from ...linear.decay import memory, peak_gain, peak_response, reachable_box
+from ...certificate import ANY_BURST, Certificate, Floor, max_duty, proved_share_in_bursts
+from ...linear.decay import memory, peak_gain, peak_response, reachable_box, spectral_radius
 from ...linear.targets import Target
 from ..feedback_bounds import largest_offsets, with_input_bounds
 from .gaps import FilterParameters, factor, inverse, spectral_norm
@@ -36,6 +36,7 @@ from .witness import (
 _INFLOW_BURSTS: Final = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _FLOOR_BURSTS: Final = (32, 1024)
 _LARGEST_LOG_GROWTH: Final = 100.0  # b is not stated for a burst that grows the bound by more
+_WORTHWHILE: Final = 1.02  # the factor on the proved share that earns a higher floor
 
 
 class _Extent(NamedTuple):
@@ -79,6 +80,7 @@ class _Source:
         self._longest_gap = longest_gap(parameters, witness.omega_a)
         self._responses = parameters.responses(w, fade, witness.omega_a, self._longest_gap)
         self._horizon = whole_horizon(parameters, witness.horizon)
+        self.fade = fade
         self._relative_fade = fade / witness.omega_a
         self._widths: list[Matrix] = []  # √Sᵢᵢ of the source alone, for each k
         self._at_horizon = np.zeros((len(w), len(w)))  # a factor of k̄D/μ after K steps
@@ -151,16 +153,26 @@ def certify(
     w = w + model.padded(model.disturbance)
     v = v + model.padded(model.noise)
     steady = _Source(parameters, witness, w, v, fade=1.0)
-    rho = memory(model.A + model.B @ parameters.K, parameters.tau_max)
-    of_estimate = _rounding_of_estimate(parameters, witness, profile, rho)
+    of_estimate = [
+        _rounding_of_estimate(parameters, witness, profile, rho)
+        for rho in _memories(parameters, witness)
+    ]
 
     size = 0.0
     for batch in chain(of_waits, batches):
         size = max(size, float((_relative_widths(parameters, witness, batch) / profile).max()))
-        of_estimate.follow(batch)
-        steady.follow(batch)
-    steady_inflow = steady.inflow(_Extent(profile, size))
-    feedback = of_estimate.inflow(_Extent(profile, size))
+        for source in (steady, *of_estimate):
+            source.follow(batch)
+    extent = _Extent(profile, size)
+    steady_inflow = steady.inflow(extent)
+
+    def floors_from(source: _Source) -> list[Floor]:
+        feedback = source.inflow(extent)
+        floors = []
+        for burst in _floor_bursts(parameters, witness):
+            level = 0.0 if model.noisy else steady_inflow.for_burst(burst)  # b has the floor in it
+            floors.append(Floor(burst, level, feedback.for_burst(burst), source.fade))
+        return floors
 
     inflow = []
     ultimate_bound = 0.0
@@ -170,10 +182,6 @@ def certify(
         ultimate_bound, ultimate_state_bound = ultimate_bounds(
             parameters, witness, w, v, tolerance, rounding_gain
         )
-    floors = []
-    for burst in _floor_bursts(parameters, witness):
-        level = 0.0 if model.noisy else steady_inflow.for_burst(burst)  # b has the floor in it
-        floors.append(Floor(burst, level, feedback.for_burst(burst), rho))
     start = _starting_size(witness, model.states, of_waits[0])
     certificate = Certificate(
         omega_1=witness.omega_1,
@@ -184,8 +192,12 @@ def certify(
         ultimate_state_bound=min(ultimate_state_bound, sys.float_info.max),
         state_gain=peak_gain(model, parameters.K),
         inflow=inflow,
-        floors=floors,
+        floors=floors_from(of_estimate[0]),
     )
+    for source in of_estimate[1:]:
+        other = structs.replace(certificate, floors=floors_from(source))
+        if _share_in_long_bursts(other) > _WORTHWHILE * _share_in_long_bursts(certificate):
+            certificate = other
     return with_input_bounds(certificate, model, parameters.K, targets, parameters.deadline)
 
 
@@ -236,6 +248,24 @@ def _rounding_of_setpoints(
     offsets = largest_offsets(model, parameters.K, targets)
     estimate = reachable_box(model.A + model.B @ parameters.K, model.B * offsets)
     return w + rounding.waiting @ estimate, v + rounding.output @ estimate
+
+
+def _memories(parameters: FilterParameters, witness: EllipsoidWitness) -> list[float]:
+    """Return the usual ρ for the floors, and then a lower one if that may prove a higher share.
+
+    Any rate above that of A + BK is valid. In long bursts the share rests on the slower of ρ and
+    ω₁. But a low ρ raises the floor, above all over a long wait.
+    """
+    closed_loop = parameters.model.A + parameters.model.B @ parameters.K
+    usual = memory(closed_loop, parameters.tau_max)
+    radius = spectral_radius(closed_loop)
+    keeps_enough_in_a_wait = 0.01 ** (1 / (parameters.tau_max + parameters.deadline))
+    lower = max(radius + 0.05 * (1 - radius), witness.omega_1, keeps_enough_in_a_wait)
+    return [usual, lower] if lower < usual else [usual]
+
+
+def _share_in_long_bursts(certificate: Certificate) -> float:
+    return proved_share_in_bursts(certificate, certificate.longest_burst) or 0.0
 
 
 def _rounding_of_estimate(
