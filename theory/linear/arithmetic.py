@@ -8,6 +8,7 @@ Most operations have two forms with the same bits: one in NumPy for the interpre
 it one in plain loops, which Numba compiles in its place.
 """
 
+import math
 import sys
 from typing import Final
 
@@ -141,7 +142,10 @@ def _largest_by_loops(vector: Matrix) -> float:
 @compiled_from(_largest_by_loops)
 def largest(vector: Matrix) -> float:
     """The ∞-norm of an array; NaN if any entry is."""
-    return float(np.maximum.reduce(np.abs(vector)))
+    sizes = list(map(abs, vector.tolist()))  # at a plant's size, NumPy costs more than it saves
+    if math.isnan(sum(sizes)):
+        return math.nan
+    return float(max(sizes))
 
 
 def powers(matrix: Matrix, highest: int) -> list[Matrix]:
