@@ -83,3 +83,33 @@ def test_a_handler_that_raises_does_not_crash_a_compiled_sweep(processes):
     warm = "import jamloop; jamloop.sweep('reactor', {}, seeds=150, workers=1)\n"
     program = warm + ALARMED.replace("ATTEMPTS", "40").replace("SECONDS", "0.05")
     assert processes.python("-c", program).finish() == (0, "rung 40\n")
+
+
+WITHOUT_A_PRIVATE_CLASS = """
+import sys
+if {is_broken}:
+    from numba.core import codegen
+    del codegen.JITCodeLibrary
+import jamloop
+import jamloop.base.kernels
+jamloop.base.kernels._SECONDS_TO_LOAD = jamloop.base.kernels._SECONDS_TO_COMPILE = 0
+scenario = jamloop.Scenario.load("reactor-pi").set({{"steps": 300}})
+print("norms", jamloop.run(scenario).summary["final_norm"], end=" ")
+print(jamloop.sweep(scenario, {{}}, workers=1).rows[0]["final_norm"], "numba" in sys.modules)
+"""
+
+
+@pytest.mark.long
+def test_a_numba_that_has_changed_costs_one_warning_and_no_result(
+    processes, empty_cache, monkeypatch
+):
+    def run(is_broken):
+        program = WITHOUT_A_PRIVATE_CLASS.format(is_broken=is_broken)
+        status, output = processes.python("-c", program).finish()
+        assert status == 0, output
+        return output.count("compiling failed"), *output.partition("norms")[2].split()
+
+    warnings, of_run, of_sweep, _ = run(is_broken=True)
+    assert warnings == 1 and of_run == of_sweep
+    monkeypatch.setenv("JAMLOOP_COMPILE", "0")
+    assert run(is_broken=False) == (0, of_run, of_run, "False")

@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 import pytest
 
-import jamloop.lab.compiled.run  # noqa: F401 - so that its kernels are marked
+import jamloop.lab.running.one_loop.run  # noqa: F401 - so that its kernels are marked
 from jamloop.base import kernels
 from jamloop.lab.experiment.experiment import prepare
 from jamloop.protocol.messages import NODES
@@ -65,7 +65,7 @@ def test_a_compiled_scheme_runs_as_the_interpreted_one(scheme, seed):
 
 def assert_same_either_way(scenario, seed):
     interpreted, compiled = prepare(scenario), prepare(scenario)
-    compiled.scheme.compile()
+    assert compiled.scheme.compile()
     first, second = Loop(interpreted, seed).run(), Loop(compiled, seed).run()
     assert len(first.x) > 20 and first.indices == second.indices
     assert first.rows.tobytes() == second.rows.tobytes()

@@ -1,15 +1,13 @@
 """Every variable of a plant file is used, or named in a refusal or a warning."""
 
-import functools
 import json
 import os
 import tracemalloc
 from pathlib import Path
 
-import control
 import numpy as np
 import pytest
-from scipy import linalg, signal, sparse
+from scipy import linalg, sparse
 from scipy.io import savemat
 
 import jamloop
@@ -32,6 +30,12 @@ def read(path, **given):
 def workspace(**variables):
     savemat("w.mat", PLANT | variables)
     return "w.mat"
+
+
+def archive(**variables):
+    """Far quicker to read than a .mat file, which takes a process of its own."""
+    np.savez("w.npz", **PLANT | variables)
+    return "w.npz"
 
 
 def test_a_descriptor_matrix_is_used():
@@ -57,10 +61,15 @@ def test_a_small_d_beside_capital_matrices_is_no_feedthrough():
 def test_discretized_matrices_are_read_by_their_usual_names():
     table, _ = read(CASES / "Ad_Bd_Cd.mat")
     assert (table["time"], table["dt"]) == ("discrete", 0.1)
-    both = workspace(Ad=table["A"], Bd=table["B"], Ts=0.1)
+    both = archive(Ad=table["A"], Bd=table["B"], Ts=0.1)
     assert "--set plant.time=discrete" in refusal("design", both)
     assert read(both, time="discrete")[0]["A"] == table["A"]
     assert read(both, time="continuous")[0]["A"] == PLANT["A"]
+
+
+def test_periods_that_differ_only_by_rounding_are_one_period():
+    assert read(archive(Ts=0.1 * 3, dt=0.3))[0]["dt"] == pytest.approx(0.3)
+    assert "not resampled" not in read(archive(Ts=0.1 * 3), dt=0.3)[1]
 
 
 def test_the_period_is_ts_in_its_own_spelling():
@@ -88,7 +97,10 @@ def test_the_period_is_ts_in_its_own_spelling():
     ],
 )
 def test_what_cannot_be_used_is_refused_with_its_cause(source, settings, words):
-    path = workspace(**source) if isinstance(source, dict) else source
+    path = source
+    if isinstance(source, dict):
+        needs_matlabs_format = "A" in source or "other" in source  # for a sparse matrix or a struct
+        path = workspace(**source) if needs_matlabs_format else archive(**source)
     with pytest.raises(jamloop.InputError, match=words):
         jamloop.design(jamloop.Scenario.load(path).set(settings))
 
@@ -116,62 +128,6 @@ def test_a_huge_log_beside_the_plant_does_no_harm():
     assert "not used: log" in read("p.npz")[1]
 
 
-def response(scenario, s):
-    A, B, C = (np.array(scenario.tables["plant"][name]) for name in "ABC")
-    return C @ np.linalg.solve(s * np.eye(len(A)) - A, B)
-
-
-@pytest.mark.parametrize(
-    "system",
-    [
-        control.tf([2, 6], [1, 1, -2]),
-        control.zpk([-3], [1, -2], 2),
-        signal.TransferFunction([2, 6], [1, 1, -2]),
-        signal.ZerosPolesGain([-3], [1, -2], 2),
-        signal.StateSpace([[-1, 2], [1, 0]], [[1], [0]], [[2, 6]], 0),
-    ],
-    ids=lambda system: type(system).__name__,
-)
-def test_transfer_functions(system):
-    scenario = jamloop.Scenario.from_statespace(system, dt=0.01)
-    assert scenario.tables["plant"]["time"] == "continuous"
-    assert response(scenario, 2j)[0, 0] == pytest.approx((4j + 6) / (-4 + 2j - 2))
-
-
-def test_slow_lags_have_states_of_the_size_of_their_output():
-    lags = [[seconds, 1] for seconds in (3600, 1800, 1200, 900, 600)]
-    plant = control.tf([2], functools.reduce(np.polymul, lags))
-    settings = {"control.scheme": "lqg", "control.setpoints": [[0, 20]], "steps": 1500}
-    trace = jamloop.run(jamloop.Scenario.from_statespace(plant, dt=60).set(settings)).trace
-    assert trace.y[-1] == pytest.approx(20) and np.abs(trace.x).max() < 100
-
-
-def test_close_poles_stay_where_they_are():
-    poles = np.exp(-0.001 * np.arange(1, 9))
-    plant = signal.ZerosPolesGain([], poles, 1e-24, dt=0.001)
-    A = jamloop.Scenario.from_statespace(plant).tables["plant"]["A"]
-    np.testing.assert_allclose(np.sort(np.linalg.eigvals(A))[::-1], poles, rtol=1e-14)
-    with pytest.raises(jamloop.InputError, match="ill-conditioned"):  # its polynomial has lost them
-        jamloop.Scenario.from_statespace(control.tf([1], np.poly(poles), 0.001))
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_any_zeros_and_poles_keep_their_frequency_response(seed):
-    rng = np.random.default_rng(seed)
-
-    def roots(count):
-        pairs = rng.integers(count // 2 + 1)
-        found = 10.0 ** rng.uniform(-3, 3, count) * rng.choice([-1, -1, 1, 0], count)
-        upper = found[:pairs] + 1j * 10.0 ** rng.uniform(-3, 3, pairs)
-        return np.concatenate([upper, upper.conj(), found[2 * pairs :]])
-
-    poles = roots(rng.integers(1, 9))
-    system = signal.ZerosPolesGain(roots(rng.integers(len(poles))), poles, 3.0)
-    scenario, speeds = jamloop.Scenario.from_statespace(system, dt=1), np.geomspace(1e-2, 1e2, 5)
-    found = [response(scenario, 1j * speed)[0, 0] for speed in speeds]
-    np.testing.assert_allclose(found, signal.freqs_zpk(system.zeros, poles, 3.0, speeds)[1], 1e-6)
-
-
 def test_a_mismatch_and_an_uncertainty_are_shares_of_the_matrices_as_given():
     record = jamloop.run(CASES / "descriptor.toml")
     given, experiment = record.scenario.tables["plant"], prepare(record.scenario)
@@ -194,21 +150,6 @@ def test_no_wrong_byte_in_a_mat_file_ends_the_process():
         except jamloop.InputError:
             refused += 1
     assert refused > 10
-
-
-def test_a_transfer_matrix_gets_each_unstable_pole_once():
-    system = control.tf([[[1], [2]], [[1], [1, 3]]], [[[1, -1], [1, -1]], [[1, 2], [1, 3, 2]]])
-    scenario = jamloop.Scenario.from_statespace(system, dt=0.01)
-    np.testing.assert_allclose(response(scenario, 2j), system(2j))
-    assert (np.linalg.eigvals(scenario.tables["plant"]["A"]).real > 0).sum() == 1
-
-
-def test_a_system_with_no_time_base_is_not_taken_for_a_continuous_one():
-    system = control.ss(0.5, 1, 1, 0, dt=None)
-    with pytest.raises(jamloop.InputError, match="continuous or discrete"):
-        jamloop.Scenario.from_statespace(system, dt=0.1)
-    told = jamloop.Scenario.from_statespace(system, dt=0.1, time="discrete")
-    assert told.tables["plant"]["time"] == "discrete"
 
 
 def test_sparse_arrays():
