@@ -108,6 +108,12 @@ def design_scheme(name: str, model: Model, given: Table) -> Design:
                 f"the {name} scheme cannot use control.{key}; remove it, or choose a scheme that "
                 f"can: {', '.join(owners)}"
             )
+    if model.states > schema.traits.most_states:
+        raise InputError(
+            f"the {name} scheme can be designed for {schema.traits.most_states} states at most, "
+            f"and the plant has {model.states} with its past inputs; use a longer plant.dt, or "
+            f"the {OWN_CONTROLLER_SCHEME} scheme"
+        )
     keys = parse(given, schema, "control")
     design: Design = companion_of(name, "design").design(model, keys)
     return design

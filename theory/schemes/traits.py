@@ -15,6 +15,9 @@ class Template:
 class Traits:
     """A built-in scheme states these beside its keys. The defaults serve a user's class."""
 
+    most_states: int = 100
+    """The largest model, with its past inputs, for which its design ends in good time."""
+
     uses_uncertainty: bool = False
     """Whether its design and its error bound allow for ``plant.uncertainty``."""
 

@@ -83,6 +83,7 @@ class LoadKeys(Struct, frozen=True):
 class Keys(TrackingKeys, frozen=True, kw_only=True):
     family = "linear"
     traits = Traits(
+        most_states=300,
         uses_input_limits=True,
         uses_each_entry=True,
         follows_fallback=True,
