@@ -16,7 +16,7 @@ class ControllerState(NamedTuple):
     step: int
     own: Vector  # s
     sample: Vector  # the y that the controller runs on
-    u: Vector  # its last output
+    u: Vector  # its last output, if the rules track that
     half_widths: Vector  # of the quantizer's box
 
 
@@ -29,6 +29,7 @@ class LinearRules(NamedTuple):
     period: int
     runs_on_loss: bool  # if not, its state stays as it is while samples are lost
     zero_on_loss: bool  # whether u is then 0, and not the last one
+    tracks_output: bool  # whether anything reads the state's u; if not, a step saves that work
     integral_gain: float  # of a PID, whose first state is the integral; otherwise 0
     lowest: float  # that PID's input limits
     highest: float
@@ -58,10 +59,12 @@ class LinearRules(NamedTuple):
         return state.u
 
     def hold(self, state: ControllerState) -> ControllerState:
-        estimate, bound, step, own, sample, _, widths = state
+        estimate, bound, step, own, sample, last_u, widths = state
         error = self.error(state)
-        u = self.CD.of_both(own, error)
         next_own = self.AB.of_both(own, error)
+        if not self.tracks_output:
+            return ControllerState(estimate, bound, step + 1, next_own, sample, last_u, widths)
+        u = self.CD.of_both(own, error)
         # Against wind-up, the integral stands still while it would push u further past a limit.
         push = self.integral_gain * error[0]
         if (push > 0 and u[0] >= self.highest) or (push < 0 and u[0] <= self.lowest):

@@ -73,6 +73,7 @@ class Linear(KernelScheme[_State]):
         targets = self._design.targets
         setpoints = plain_array([target.y for target in targets])
         lowest, highest = input_ends(self.model)
+        integral_gain = float(control.get("pid", {}).get("ki", 0))
         return LinearRules(
             AB=LinearMap(A, B),
             CD=LinearMap(C, D),
@@ -81,7 +82,8 @@ class Linear(KernelScheme[_State]):
             period=self.tau_max,
             runs_on_loss=self.on_loss in ("hold", "predict"),
             zero_on_loss=self.on_loss == "zero",
-            integral_gain=float(control.get("pid", {}).get("ki", 0)),
+            tracks_output=self.on_loss in ("freeze", "predict") or integral_gain != 0,
+            integral_gain=integral_gain,
             lowest=float(lowest[0]),
             highest=float(highest[0]),
             is_quantized="levels" in control,
