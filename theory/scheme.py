@@ -41,7 +41,7 @@ class Design(Struct, frozen=True):
     matrices
         Derived matrices that the nodes need too, each as a list of rows.
     is_cut_short
-        Whether the clock stopped its search, so that another try may find a better one.
+        Whether a limit on work stopped its search, so that a stronger design may exist.
 
     Examples
     --------

@@ -1,6 +1,6 @@
 """Keeps the designs of the built-in schemes, as a search takes seconds.
 
-A design that was cut short is never kept: another try may find a better one.
+A design that was cut short is never kept, so that it cannot pass for a whole one later.
 """
 
 import hashlib
@@ -22,8 +22,9 @@ from ...theory.scheme import Design
 from ...theory.schemes.registry import design_scheme
 
 CUT_SHORT: Final = (
-    "the design ran out of time, so it may be weaker than it could be, and may differ on another "
-    "machine; it is not kept, so design again when the machine is less busy"
+    "the design's search was cut short by its limit on work, so a stronger design may exist; a "
+    "model with fewer states needs less work. It is not cached: to design only once, use the "
+    "scenario of a run's record"
 )
 
 _SOURCES: Final = ("theory",)  # a change in these makes every kept design stale
