@@ -3,6 +3,9 @@
 How it works. Each vector of a step is a linear function of (z, v, r): the loop's state, the
 sensor's noise and the setpoint. Here it is written as the matrix of that function. So the
 equations below are those of ``rules.py`` and ``predicting_rules.py``, with matrices for vectors.
+
+For a predictor, z holds its miss (x, 0) − ξ in place of ξ. On the exact model nothing else in z
+then moves the miss, and a prover finds its way far more easily.
 """
 
 from typing import NamedTuple
@@ -24,7 +27,7 @@ class _State(NamedTuple):
     last_sample: Matrix
     last_output: Matrix  # the last input that the actuator was given, before any deadline
     committed: Matrix  # the inputs that are on their way under a deadline, the oldest first
-    estimate: Matrix  # the predictor's ξ
+    miss: Matrix  # x − x̂, and then −d̂
 
 
 class _Reaction(NamedTuple):
@@ -33,7 +36,7 @@ class _Reaction(NamedTuple):
     sample: Matrix  # the y that it runs on
     next_own: Matrix
     output: Matrix
-    estimate: Matrix  # ξ, once this step's sample has corrected it
+    miss: Matrix  # once this step's sample has corrected it
 
 
 def closed_loop(
@@ -79,7 +82,7 @@ def closed_loop(
         held=held,
         lost=lost if channel.horizon else fallback,
         fallback=fallback,
-        G=np.eye(sum(sizes), plant.states),
+        G=step.disturbance_map(),
         C=plant.C,
         period=period,
         steps_per_loss=max(1, channel.deadline),
@@ -108,24 +111,24 @@ class _Step:
         error = self._r - sample
         next_own = A @ self.z.own + B @ error
         output = C @ self.z.own + D @ error
-        return _Reaction(sample, next_own, output, self.z.estimate)
+        return _Reaction(sample, next_own, output, self.z.miss)
 
     def on_delivery(self) -> _Reaction:
         y = self._plant.C @ self.z.x + self._v
         reaction = self.running_on(y)
         if self._predictor is None:
             return reaction
-        innovation = y - self._predictor.C @ self.z.estimate
-        return reaction._replace(estimate=self.z.estimate + self._predictor.M @ innovation)
+        innovation = self._predictor.C @ self.z.miss + self._v
+        return reaction._replace(miss=self.z.miss - self._predictor.M @ innovation)
 
     def on_loss(self, mode: str) -> _Reaction:
         z = self.z
         if self._predictor is not None:
-            return self.running_on(self._predictor.C @ z.estimate)
+            return self.running_on(self._plant.C @ z.x - self._predictor.C @ z.miss)
         if mode == "hold":
             return self.running_on(z.last_sample)
         output = z.last_output if mode == "freeze" else self.no_input
-        return _Reaction(z.last_sample, z.own, output, z.estimate)
+        return _Reaction(z.last_sample, z.own, output, z.miss)
 
     def mode(self, reaction: _Reaction, instead: Matrix | None = None) -> Mode:
         """Return the step in which the actuator gets the controller's output, or ``instead``."""
@@ -133,19 +136,35 @@ class _Step:
         plant = self._plant
         given = reaction.output if instead is None else instead
         u, still_committed = np.vsplit(np.vstack([z.committed, given]), [plant.inputs])
-        next_estimate = reaction.estimate
-        if self._predictor is not None:
-            next_estimate = self._predictor.A @ reaction.estimate + self._predictor.B @ u
         after = _State(
             x=plant.A @ z.x + plant.B @ u,
             own=reaction.next_own,
             last_sample=reaction.sample[: len(z.last_sample)],
             last_output=given[: len(z.last_output)],
             committed=still_committed,
-            estimate=next_estimate,
+            miss=self._next_miss(reaction.miss, u),
         )
-        signals = [z.x, u, reaction.output, reaction.estimate[: plant.states]]
+        signals = [z.x, u, reaction.output]
+        if self._predictor is not None:
+            signals.append(z.x - reaction.miss[: plant.states])
         columns = [self._size, self._size + plant.outputs]  # where those of v and of r begin
         F, F_v, F_r = np.hsplit(np.vstack(after), columns)
         H, H_v, H_r = np.hsplit(np.vstack(signals), columns)
         return Mode(F, F_v, F_r, H, H_v, H_r)
+
+    def _next_miss(self, miss: Matrix, u: Matrix) -> Matrix:
+        """The predictor's own dynamics move it on, and so does whatever its model gets wrong."""
+        if self._predictor is None:
+            return miss
+        n = self._plant.states
+        off_A = self._plant.A - self._predictor.A[:n, :n]
+        off_B = self._plant.B - self._predictor.B[:n]
+        moved: Matrix = self._predictor.A @ miss
+        moved[:n] += off_A @ self.z.x + off_B @ u
+        return moved
+
+    def disturbance_map(self) -> Matrix:
+        """Return G. A disturbance moves x, and the predictor misses it."""
+        n = self._plant.states
+        moved = self.z.x if self._predictor is None else self.z.x + self.z.miss[:n]
+        return moved[:, : self._size].T

@@ -1,14 +1,16 @@
 """Chooses the predictor that lets the user's controller bear the longest bursts.
 
 How it works. Spectral radii give each candidate a burst beyond which it must fail. That is cheap,
-and ranks them. The best few then go to the prover, and the longest proof wins. Work is counted and
-not timed, so a busy machine chooses as an idle one does.
+and ranks them. The prover then takes the predictor's error by itself, which is a small system, for
+the best dozen. It takes the whole loop for the best few of those, and the longest proof wins. Work
+is counted and not timed, so a busy machine chooses as an idle one does.
 
 A long burst always favours a predictor that learns a load slowly. But one that has not yet learnt
 it disturbs a loop at rest. So each must settle at some share of the rate of the user's own loop.
 """
 
 import math
+from bisect import bisect_right
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -21,16 +23,19 @@ from ...linear.decay import spectral_radius
 from ...linear.model import Model
 from ...linear.realisation import StateSpace
 from ...margins import gap_proofs
-from ...margins.switched import Channel, SwitchedLoop
+from ...margins.switched import Channel, Mode, SwitchedLoop
 from ...work import WorkLimit
 from .candidates import Candidate, Candidates
 from .closed_loop import closed_loop
 from .predictor import Predictor
 
-_WORK: Final = 4.0
+_WORK: Final = 5.0
 _BURSTS: Final = sorted({0, *np.geomspace(1, 10_000, 50).round().astype(int).tolist()})
+_QUIET: Final = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256)
 _LONGEST_TO_PROVE: Final = 500
-_FINALISTS: Final = 4
+_SEMIFINALISTS: Final = 12
+_FINALISTS: Final = 3
+_WORK_FOR_A_SEMIFINALIST: Final = 0.12
 _MOST_STATES_TO_PROVE: Final = 24  # in z
 _MOST_STATES_TO_RANK: Final = 60  # in z; a larger loop is ranked on its exact model
 
@@ -73,7 +78,7 @@ class GainSearch:
             ranked = plain
         if not ranked:
             raise self._no_predictor(with_load)
-        return self._longest_proved(ranked[:_FINALISTS], limit)
+        return self._longest_proved(ranked, limit)
 
     def _no_predictor(self, with_load: bool | None) -> InputError:
         cause = "no gain was found with which the prediction's error dies out"
@@ -112,23 +117,34 @@ class GainSearch:
         for each in sorted(found, key=lambda each: (-min(each.rate, wanted), each.noise_gain)):
             ranked.append(_Ranked(self._longest_unbroken(each.predictor, limit), each))
             unbroken = sum(1 for burst, _ in ranked if burst == _BURSTS[-1])
-            if unbroken == _FINALISTS or limit.is_reached():
+            if unbroken == _SEMIFINALISTS or limit.is_reached():
                 break
-        return sorted(ranked, key=lambda each: -each.burst)
+        return self._finalists(_longest_first(ranked))
+
+    def _finalists(self, ranked: list[_Ranked]) -> list[_Ranked]:
+        """Return the best few, each with the burst that is proved for its own error."""
+        if self._size > _MOST_STATES_TO_PROVE:
+            return ranked[:_FINALISTS]
+        finalists: list[_Ranked] = []
+        for burst, candidate in ranked[:_SEMIFINALISTS]:
+            highest = min(burst, _LONGEST_TO_PROVE)
+            if len(finalists) == _FINALISTS and highest <= finalists[-1].burst:
+                break
+            error_loop = self._error_loop(candidate.predictor).balanced()
+            proved = gap_proofs.proved_burst(
+                error_loop, max(highest, 0), WorkLimit(_WORK_FOR_A_SEMIFINALIST)
+            )
+            finalists = _longest_first([*finalists, _Ranked(proved or 0, candidate)])[:_FINALISTS]
+        return finalists
 
     def _longest_unbroken(self, predictor: Predictor, limit: WorkLimit) -> int:
         """Return the longest of ``_BURSTS`` that a few simple patterns do not break; or −1."""
-        steps_per_loss = max(1, self._channel.deadline)
-        if self._model.uncertainty is None or self._size > _MOST_STATES_TO_RANK:
-            # On the exact model, the predictor's error goes its own way and only drives the rest.
-            one_loss = np.linalg.matrix_power(predictor.A, steps_per_loss)
-            return _longest_unbroken(predictor.error_map(self._period), one_loss, _BURSTS, limit)
+        uncertainty = self._model.uncertainty
+        if uncertainty is None or self._size > _MOST_STATES_TO_RANK:
+            return _longest_unbroken(self._error_loop(predictor), _BURSTS[-1], limit)
         longest = _BURSTS[-1]
-        for plant in _corners(self._model, self._model.uncertainty):
-            loop = self._loop(plant, predictor)
-            one_loss = np.linalg.matrix_power(loop.lost.F, steps_per_loss)
-            bursts = [burst for burst in _BURSTS if burst <= longest]
-            longest = _longest_unbroken(loop.gap(0), one_loss, bursts, limit)
+        for plant in _corners(self._model, uncertainty):
+            longest = _longest_unbroken(self._loop(plant, predictor), longest, limit)
         return longest
 
     def _longest_proved(self, finalists: list[_Ranked], limit: WorkLimit) -> Predictor:
@@ -136,17 +152,28 @@ class GainSearch:
         best = finalists[0].candidate.predictor
         if self._size > _MOST_STATES_TO_PROVE:
             return best
-        proved = 0
-        for burst, candidate in finalists:
-            highest = min(burst, _LONGEST_TO_PROVE)
-            if highest <= proved or limit.is_reached():
+        longest = 0
+        for number, (highest, candidate) in enumerate(finalists):
+            if highest <= longest:
                 break
             loop = self._loop(self._model, candidate.predictor).balanced()
-            found = gap_proofs.proved_burst(loop, highest, limit.part(0.5), known=proved)
-            if found is not None and found > proved:
+            share = limit.part(1 / (len(finalists) - number))
+            proved = gap_proofs.proved_burst(loop, highest, share, known=longest)
+            if proved is not None and proved > longest:
                 best = candidate.predictor
-                proved = found
+                longest = proved
         return best
+
+    def _error_loop(self, predictor: Predictor) -> SwitchedLoop:
+        """On the exact model, the predictor's error goes its own way and only drives the rest."""
+        nothing = np.zeros((predictor.size, 0))
+        identity = np.eye(predictor.size)
+        lost = Mode(predictor.A, nothing, nothing, identity, nothing, nothing)
+        delivered = lost._replace(F=predictor.error_map(1))
+        steps_per_loss = max(1, self._channel.deadline)
+        return SwitchedLoop(
+            delivered, lost, lost, lost, identity, predictor.C, self._period, steps_per_loss
+        )
 
     def _loop(self, plant: Model, predictor: Predictor) -> SwitchedLoop:
         return closed_loop(
@@ -165,26 +192,24 @@ def _corners(model: Model, uncertainty: Matrix) -> list[Model]:
     ]
 
 
-def _longest_unbroken(
-    no_loss: Matrix, one_loss: Matrix, bursts: list[int], limit: WorkLimit
-) -> int:
-    """Return the last of the rising ``bursts`` before one that diverges; −1 if the first does.
+def _longest_first(ranked: list[_Ranked]) -> list[_Ranked]:
+    """Equal bursts keep their order."""
+    return sorted(ranked, key=lambda each: -each.burst)
 
-    Each is tried again and again: by itself, in turn with no loss, and in turn with a shorter one.
+
+def _longest_unbroken(loop: SwitchedLoop, highest: int, limit: WorkLimit) -> int:
+    """Return the last of ``_BURSTS``, up to ``highest``, before one that diverges; or −1.
+
+    Each comes again and again, with each of ``_QUIET`` further deliveries between.
     """
     longest = -1
-    gaps: list[Matrix] = []
-    for burst in bursts:
-        limit.spend(1e-4 + 1.5e-6 * len(no_loss) ** 2)
-        with np.errstate(all="ignore"):
-            if gaps:
-                gaps.append(np.linalg.matrix_power(one_loss, burst - longest) @ gaps[-1])
-            else:
-                gaps.append(no_loss)
-            gap = gaps[-1]
-            shorter = gaps[max(0, len(gaps) - 5)]
-            rounds = np.array([gap, gap @ no_loss, gap @ shorter])
-        if not np.abs(rounds).max() < 1e16 or spectral_radius(rounds) >= 1:
-            break
-        longest = burst
+    with np.errstate(all="ignore"):
+        no_loss = loop.gap(0)
+        quiet = np.array([np.linalg.matrix_power(no_loss, count) for count in _QUIET])
+        for burst in _BURSTS[: bisect_right(_BURSTS, highest)]:
+            limit.spend(1e-4 + 3e-7 * len(_QUIET) * loop.size**2)
+            rounds = loop.gap(burst) @ quiet
+            if not np.abs(rounds).max() < 1e16 or spectral_radius(rounds) >= 1:
+                break
+            longest = burst
     return longest
