@@ -12,5 +12,6 @@ knows which inputs it applied, so its word is final. Three rules keep the copies
    counted. When it has none, it *falls back* on the last input or on zero. Each index lists those
    steps, so every copy can work out what was applied, and move the estimate by that.
 
+The plant node's states, and the moves between them, are in ``plant_states.py``.
 The fourth node, the jammer, is in ``attacker/``.
 """
