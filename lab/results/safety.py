@@ -48,12 +48,16 @@ class Safety(NamedTuple):
     safety: str = ""
 
 
+class _Extreme(NamedTuple):
+    value: float  # infinite until some value is known
+    step: int
+
+
 class _ColumnMeter:
     def __init__(self, limit: SafeLimit) -> None:
         self.limit = limit
-        self._excess = -math.inf  # of the peak, over the nearer limit
-        self._peak: float | None = None
-        self._peak_step: int | None = None
+        self._largest = _Extreme(-math.inf, 0)
+        self._least = _Extreme(math.inf, 0)
         self._unsafe_from: int | None = None
         self._unsafe_steps = 0
         self._unknown_steps = 0
@@ -69,23 +73,35 @@ class _ColumnMeter:
             self._unsafe_from = first_step + int(is_unsafe.argmax())
         self._unsafe_steps += count_of(is_unsafe)
 
-        excess = np.maximum(values - limit.highest, limit.lowest - values)
-        excess[~is_known] = -math.inf
-        row, period = divmod(int(excess.argmax()), values.shape[1])
-        if excess[row, period] > self._excess:
-            self._excess = excess[row, period]
-            self._peak = float(values[row, period])
-            self._peak_step = first_step + row
+        largest = np.max(values, axis=1, where=is_known, initial=-math.inf)
+        row = int(largest.argmax())
+        if largest[row] > self._largest.value:
+            self._largest = _Extreme(float(largest[row]), first_step + row)
+        least = np.min(values, axis=1, where=is_known, initial=math.inf)
+        row = int(least.argmin())
+        if least[row] < self._least.value:
+            self._least = _Extreme(float(least[row]), first_step + row)
         return is_unsafe
+
+    def _peak(self) -> _Extreme | None:
+        """Of the two extremes, the one with less room to its limit; None if no value is known."""
+        if math.isinf(self._largest.value):
+            return None
+        room_above = self.limit.highest - self._largest.value
+        room_below = self._least.value - self.limit.lowest
+        if room_above == room_below:  # as when the limits are so wide that rounding hides the rest
+            return max(self._largest, self._least, key=lambda extreme: abs(extreme.value))
+        return self._largest if room_above < room_below else self._least
 
     def result(self) -> LimitResult:
         limit = self.limit
+        peak = self._peak()
         return LimitResult(
             column=limit.column,
             lowest=limit.lowest if math.isfinite(limit.lowest) else None,
             highest=limit.highest if math.isfinite(limit.highest) else None,
-            peak=self._peak,
-            peak_step=self._peak_step,
+            peak=peak.value if peak else None,
+            peak_step=peak.step if peak else None,
             unsafe_from=self._unsafe_from,
             unsafe_steps=self._unsafe_steps,
             unknown_steps=self._unknown_steps,
@@ -127,6 +143,8 @@ class SafetyMeter:
         text = f"safe: {nearest.column} {_peak_in_words(nearest)}, within {_range(nearest)}"
         if len(results) > 1:
             text += ", and no other column came nearer to its limits"
+        if status == "interrupted":
+            text += f", in the {self._steps} steps that ran"
         return Safety(True, None, 0, results, text)
 
     def _doubt(self, results: tuple[LimitResult, ...], status: Status) -> str:
