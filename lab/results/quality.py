@@ -26,6 +26,7 @@ class _QuadraticForm:
         self._weights = weights
         self._is_diagonal = np.array_equal(weights, np.diag(weights.diagonal()))
         self._diagonal = weights.diagonal()[:, np.newaxis]
+        self.is_identity = np.array_equal(weights, np.eye(len(weights)))
 
     def of_columns(self, vectors: Matrix) -> Matrix:
         if self._is_diagonal:  # the usual case, with the same bits for much less work
@@ -51,6 +52,8 @@ class Objective:
         self.targets = header.targets
         reached = [target.step for target in self.targets if target.step < self.timing.steps]
         self.last_change = max(reached, default=0)  # the setpoint to settle at begins here
+        has_no_weights = self.state_cost.is_identity and self.input_cost.is_identity
+        self.cost_is_squares = has_no_weights and not self.targets and not past_inputs.count
 
     def from_target(
         self, periods: list[Matrix], steps: Integers, part: Literal["y", "x", "u"]
@@ -83,12 +86,18 @@ class QualityMeter:
         input_errors = objective.from_target(periods.u, steps, "u")
         output_errors = objective.from_target(periods.outputs, steps, "y")
         own_states = [x[: objective.own_states] for x in periods.x]
+        state_squares = _mean_square(own_states)
+        input_squares = _mean_square(periods.u)
+        if objective.cost_is_squares:
+            costs = state_squares + input_squares
+        else:
+            state_costs = _mean([objective.state_cost.of_columns(x) for x in state_errors])
+            input_costs = _mean([objective.input_cost.of_columns(u) for u in input_errors])
+            costs = state_costs + input_costs
 
-        state_costs = _mean([objective.state_cost.of_columns(x) for x in state_errors])
-        input_costs = _mean([objective.input_cost.of_columns(u) for u in input_errors])
-        self._cost = _added_in_order(self._cost, state_costs + input_costs)
-        self._state_squares = _added_in_order(self._state_squares, _mean_square(own_states))
-        self._input_squares = _added_in_order(self._input_squares, _mean_square(periods.u))
+        self._cost = _added_in_order(self._cost, costs)
+        self._state_squares = _added_in_order(self._state_squares, state_squares)
+        self._input_squares = _added_in_order(self._input_squares, input_squares)
         self._tracking_squares = _added_in_order(
             self._tracking_squares, _mean_square(output_errors)
         )

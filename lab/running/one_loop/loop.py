@@ -134,7 +134,7 @@ _COUNTER_FIELDS: Final[list[Any]] = [
     *((name, np.int64) for name in _COUNTER_NAMES),
     ("edges", np.int64, (2 * MAX_FALLBACKS + 1,)),  # see ``bits_to_report``
 ]
-_COUNTERS_TYPE: Final = np.dtype((np.record, _COUNTER_FIELDS))
+_COUNTERS_TYPE: Final = np.dtype(_COUNTER_FIELDS)
 
 
 def new_counters(as_machine_code: bool) -> Any:
@@ -146,6 +146,11 @@ def new_counters(as_machine_code: bool) -> Any:
     if as_machine_code:
         return counters
     return SimpleNamespace(**{name: counters[name].tolist() for name in counters.dtype.names})
+
+
+def by_name(counters: Any) -> Any:
+    """The same counters, for Python to read and write as ``counters["step"]``."""
+    return vars(counters) if isinstance(counters, SimpleNamespace) else counters
 
 
 def run_steps(

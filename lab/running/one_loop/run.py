@@ -2,16 +2,14 @@
 
 import copy
 import math
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO, Any, Final, NamedTuple, TypeAlias, cast
+from contextlib import closing, contextmanager
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from ....attacker.plan import Attack
-from ....base.arrays import Matrix
 from ....base.kernels import (
     COMPILING,
     LOADED,
@@ -38,10 +36,8 @@ from ..progress import waiting_for
 from . import loop
 from .batches import Batches
 from .jamming import BlindParts, adaptive_parts, unknown_strategies
+from .kept_bounds import KeptBounds
 from .plants import CheckedCart, simulated_plant
-
-_BOUNDS_IN_MEMORY: Final = 2**22  # bytes; a longer run keeps its error bounds on the disk
-_BYTES_READ_AT_ONCE: Final = 2**18
 
 Take: TypeAlias = Callable[[Logged], Stop | None]
 """Gets each batch of a run's steps, and may stop the run."""
@@ -174,18 +170,17 @@ class OneLoop:
     def summary(self, setup: PlantSetup) -> Summary | None:
         """That of the run with this setup. None if it would fail, for the nodes to say why."""
         counts = self._summarizer.new_counts()
-        is_certified = self._experiment.design.certificate is not None
-        with tempfile.SpooledTemporaryFile(_BOUNDS_IN_MEMORY) as bounds:
+        with closing(KeptBounds()) as bounds:
 
             def take(logged: Logged, _: Batches) -> None:
                 counts.add(logged)
-                if is_certified:
-                    bounds.write(logged.numbers.error_bound.tobytes())
+                if self._experiment.design.certificate:  # only its envelope needs them
+                    bounds.add(logged.numbers.error_bound)
 
             outcome = self._run(setup, take, attack=None)
             if outcome is None:
                 return None
-            return self._summarizer.summarize(counts, outcome, _read_back(bounds), counts.steps)
+            return self._summarizer.summarize(counts, outcome, bounds.batches(), counts.steps)
 
     def run(
         self,
@@ -224,6 +219,7 @@ class OneLoop:
         batches = self._batches_for(has_w=w is not None, has_v=v is not None)
         limits, limits_handle = self._limits_for(setup)
         counters = loop.new_counters(self.is_machine_code)
+        counter = loop.by_name(counters)
 
         loop_state = self._start
         step = 0
@@ -234,8 +230,8 @@ class OneLoop:
             while step < timing.steps and ending == loop.GOING and not stop:
                 wanted = range(step, min(step + batches.size, timing.steps))
                 batch = batches.begin(wanted, blind_parts, w, v)
-                counters.batch_end = wanted.stop
-                counters.report_bits = 0
+                counter["batch_end"] = wanted.stop
+                counter["report_bits"] = 0
                 try:
                     loop_state = self._run_steps(
                         self._rules,
@@ -251,11 +247,11 @@ class OneLoop:
                 except (ArithmeticError, ValueError):
                     return None
                 handle_signals()
-                step = int(counters.step)
-                ending = int(counters.ending)
+                step = int(counter["step"])
+                ending = int(counter["ending"])
                 taken = range(wanted.start, step)
                 if taken:
-                    report_bits = int(counters.report_bits)
+                    report_bits = int(counter["report_bits"])
                     logged = batches.logged(taken, timing.step_seconds, report_bits, tag_bits)
                     stop = take(logged, batches)
 
@@ -265,7 +261,7 @@ class OneLoop:
         bound_is_nan = limits.has_bound and math.isnan(bound)
         if ending == loop.FAILED or bound_is_nan or not all(map(math.isfinite, x)):
             return None
-        if step < counters.due:
+        if step < counter["due"]:
             bound = 0.0  # it counts only when a sample is due
         stop = divergence(limits, x, bound, step) or stop or Stop("completed")
         plant = simulation.value.plant
@@ -355,12 +351,6 @@ def _settings(experiment: Experiment) -> loop.Settings:
         reports_inputs=timing.inputs_can_be_lost,
         records_corrected=scheme.records_corrected,
     )
-
-
-def _read_back(bounds: IO[bytes]) -> Iterator[Matrix]:
-    bounds.seek(0)
-    while data := bounds.read(_BYTES_READ_AT_ONCE):
-        yield np.frombuffer(data)
 
 
 CompiledRuns = OneLoop  # until its last user has switched
