@@ -57,11 +57,12 @@ class Record:
 
     def __init__(self, folder: Path) -> None:
         if not (folder / layout.SUMMARY).is_file():
-            remedy = (
-                f"its run is still going or was killed; if killed, run `jamloop recover {folder}`"
-                if (folder / FOLDER).is_dir()
-                else f"give a folder that holds a {layout.SUMMARY}"
-            )
+            remedy = f"give a folder that holds a {layout.SUMMARY}"
+            if (folder / FOLDER).is_dir():
+                remedy = (
+                    "its run is still going or was killed; "
+                    f"if killed, run `jamloop recover {folder}`"
+                )
             raise InputError(f"{folder} is not a run's record; {remedy}")
         self.folder: Path | None = folder
         self.name = printable(folder.absolute().name)
@@ -70,11 +71,12 @@ class Record:
             summary = read_json(folder / layout.SUMMARY)
             if isinstance(summary, dict) and "format" in summary:
                 require_known_format(summary["format"])
-            _typed(summary)
+            _typed(summary)  # only to check it
         self.summary: Table = summary
 
     def __repr__(self) -> str:
-        status, steps = self.summary["status"], self.summary["steps"]
+        status = self.summary["status"]
+        steps = self.summary["steps"]
         return f"<Record {self.name}: {status} after {steps} steps>"
 
     @cached_property
@@ -122,8 +124,11 @@ class Record:
         return as_dataframe(by_column(result.trace, result.inputs))
 
     def _repr_html_(self) -> str:
-        shown = ("status", "scheme", "steps", "samples", "lost", "overflows", "final_norm", "cost")
-        rows = [(name, self.summary.get(name)) for name in (*shown, "bits_per_second", "verdict")]
+        shown = ["status", "scheme", "steps", "samples", "lost", "overflows", "final_norm", "cost"]
+        shown += ["bits_per_second", "verdict"]
+        if self.summary.get("safety"):
+            shown.insert(1, "safety")
+        rows = [(name, self.summary.get(name)) for name in shown]
         return html_table("Record", rows, name=self.name)
 
 
@@ -151,10 +156,10 @@ def load_record(folder: str | os.PathLike[str]) -> Record:
 
 def result_of(record: Record) -> Result:
     tables = tables_of(record.scenario)
-    setpoints = (
-        tables["control"].get("setpoints", []) if tables["control"]["scheme"] in BUILT_IN else []
-    )
-    targets = [Target(int(step), y, [], []) for step, *y in setpoints]
+    control = tables["control"]
+    targets = []
+    if control["scheme"] in BUILT_IN:  # a user's scheme may mean something else by this key
+        targets = [Target(int(step), y, [], []) for step, *y in control.get("setpoints", [])]
     inputs = len(tables["plant"]["B"][0])
     return Result(record.name, record.trace, _typed(record.summary), inputs, targets)
 
@@ -167,13 +172,16 @@ def traceback_in(folder: Path) -> str:
 
 def read_whole(folder: Path, name: str, trace: Trace) -> Record:
     """A record that no longer needs its folder."""
-    record, tables = Record(folder), read_toml(folder / layout.SCENARIO)
+    record = Record(folder)
+    tables = read_toml(folder / layout.SCENARIO)
     for part in tables["attack"].get("parts", [tables["attack"]]):
         if part["kind"] == "intervals" and "file" in part:
             rows = read_text(folder / part.pop("file")).split()[1:]
             part["intervals"] = [[int(time) for time in row.split(",")] for row in rows]
-    record.scenario, record.trace = Scenario(tables, name), trace
-    record.folder, record.name = None, name
+    record.scenario = Scenario(tables, name)
+    record.trace = trace
+    record.folder = None
+    record.name = name
     return record
 
 

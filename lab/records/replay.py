@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...attacker.plan import logged_attack
+from ...base.arrays import Matrix
 from ...base.errors import InputError, errors_at
+from ..results.trace import Trace
 from ..scenario.scenario import Scenario
 from . import layout
 from .record import Record
@@ -14,7 +16,10 @@ from .trace_file import column_names
 
 
 def replay_scenario(folder: Path) -> Scenario:
-    """In lockstep: a clock adds nothing to a run but accidents, which no replay can repeat."""
+    """The scenario that repeats this record's run.
+
+    It is in lockstep: real time adds nothing to a run but accidents, which no replay can repeat.
+    """
     record = Record(folder)
     if not record.summary["steps"]:
         raise InputError(f"{folder} holds no steps to replay")
@@ -32,21 +37,31 @@ def replay_scenario(folder: Path) -> Scenario:
 def first_difference(original: Path, repeat: Path) -> int | None:
     """The first step at which two records' traces differ in any byte."""
     try:
-        with (original / layout.TRACE).open("rb") as a, (repeat / layout.TRACE).open("rb") as b:
-            rows = enumerate(zip_longest(a, b), start=-1)
-            return next((max(step, 0) for step, (old, new) in rows if old != new), None)
+        with (
+            (original / layout.TRACE).open("rb") as old_file,
+            (repeat / layout.TRACE).open("rb") as new_file,
+        ):
+            for line_number, (old, new) in enumerate(zip_longest(old_file, new_file)):
+                if old != new:
+                    return max(line_number - 1, 0)  # the first line has the columns' names
     except OSError as error:
         raise InputError(f"cannot read {error.filename} ({error.strerror})") from None
+    return None
 
 
 def differs_by_processor(original: Path, repeat: Path, step: int) -> bool:
     """Whether an older record, which lacks ``[computed]``, parts only in its last digits."""
     if "computed" in Record(original).scenario.tables:
         return False
-    old, new = (Record(folder).trace for folder in (original, repeat))
-    if step >= min(len(old.time), len(new.time)):
+    old_trace = Record(original).trace
+    new_trace = Record(repeat).trace
+    if step >= min(len(old_trace.time), len(new_trace.time)):
         return False
-    a, b = (
-        np.hstack([t.x[step], t.xhat[step], t.u[step], t.error_bound[step]]) for t in (old, new)
-    )
-    return bool(np.allclose(a, b, rtol=0, atol=1e-9 * np.nanmax(np.abs(a)), equal_nan=True))
+    old = _numbers_at(old_trace, step)
+    new = _numbers_at(new_trace, step)
+    tolerance = 1e-9 * np.nanmax(np.abs(old))
+    return bool(np.allclose(old, new, rtol=0, atol=tolerance, equal_nan=True))
+
+
+def _numbers_at(trace: Trace, step: int) -> Matrix:
+    return np.hstack([trace.x[step], trace.xhat[step], trace.u[step], trace.error_bound[step]])

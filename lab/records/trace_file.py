@@ -25,25 +25,31 @@ def columns_for(features: set[Feature]) -> dict[str, Column]:
 
 
 def trace_header(shape: Shape, chosen: dict[str, Column]) -> bytes:
-    names = [
-        name + suffix
-        for name, column in chosen.items()
-        for suffix in (column.suffixes(shape) if column.suffixes else [""])
-    ]
-    return ",".join(["step", *names, "index"]).encode() + b"\n"
+    names = ["step"]
+    for name, column in chosen.items():
+        if column.suffixes:
+            names += [name + suffix for suffix in column.suffixes(shape)]
+        else:
+            names.append(name)
+    names.append("index")
+    return ",".join(names).encode() + b"\n"
 
 
 def trace_rows(logged: Logged, chosen: dict[str, Column]) -> bytes:
     columns = [_cells(logged.step)]
     for column in chosen.values():
-        columns += map(_cells, np.atleast_2d(column.values(logged).T))
+        entries = np.atleast_2d(column.values(logged).T)  # a vector has several
+        columns += [_cells(entry) for entry in entries]
     indices = [b"" if index is None else b"%d" % index for index in logged.index_by_step()]
     return _rows([*columns, indices])
 
 
 def timing_rows(logged: Logged) -> bytes:
-    late, unmeasured = came_late(logged.flags, logged.attack), logged.flagged(journal.UNMEASURED)
-    return _rows([_cells(values) for values in (logged.step, *logged.timing.T, late, unmeasured)])
+    lateness, round_trips = logged.timing.T
+    late = came_late(logged.flags, logged.attack)
+    unmeasured = logged.flagged(journal.UNMEASURED)
+    columns = (logged.step, lateness, round_trips, late, unmeasured)
+    return _rows([_cells(values) for values in columns])
 
 
 def column_names(path: Path) -> list[str]:
@@ -58,9 +64,9 @@ def read_trace(path: Path) -> Trace:
     try:
         with path.open(encoding="utf-8-sig") as file, warnings.catch_warnings(action="ignore"):
             *names, _ = file.readline().strip().split(",")
-            body = file.tell()
+            first_row = file.tell()
             table = np.loadtxt(file, delimiter=",", usecols=range(len(names)), ndmin=2)
-            file.seek(body)
+            file.seek(first_row)  # the indices are read apart, as a float cannot hold them
             cells = (line.rpartition(",")[2].strip() for line in file if line.strip())
             indices = [int(cell) if cell else None for cell in cells]
         table = table.reshape(-1, len(names))
@@ -71,8 +77,10 @@ def read_trace(path: Path) -> Trace:
 
 
 def _field(name: str, column: Column, names: list[str], table: Matrix) -> Any:
+    """The field of ``Trace`` with this name, from a table whose columns have these ``names``."""
     if column.suffixes:
-        return table[:, [bool(re.fullmatch(rf"{name}[\d_]+", other)) for other in names]]
+        is_entry = [bool(re.fullmatch(rf"{name}[\d_]+", other)) for other in names]
+        return table[:, is_entry]
     if column.only_if and name not in names:
         return np.zeros(len(table), dtype=bool)
     values = table[:, names.index(name)]
@@ -81,7 +89,8 @@ def _field(name: str, column: Column, names: list[str], table: Matrix) -> Any:
 
 def _cells(values: Any) -> list[bytes]:
     numbers = values.astype(int) if values.dtype == bool else values
-    return _digits(numbers.tolist())[1:-1].replace(b"null", b"nan").split(b",")
+    as_json = _digits(numbers.tolist())
+    return as_json[1:-1].replace(b"null", b"nan").split(b",")
 
 
 def _rows(columns: list[list[bytes]]) -> bytes:

@@ -32,6 +32,7 @@ class NodeResult(NamedTuple):
 def run_deployed(
     folder: Path, out: Path | None, bind: Address | None, say: Callable[[str], None], show: Progress
 ) -> NodeResult:
+    """``folder`` is the node's bundle, ``out`` the plant's record, and ``bind`` where to listen."""
     bundle = read_bundle(folder)
     bundle = structs.replace(bundle, bind=bind or bundle.bind)
     _require_reachable(bundle)
@@ -41,7 +42,9 @@ def run_deployed(
             record = new_folder(out, bundle.name)
             spool = Spool.create(record, bundle.config.header)
         else:
-            record, spool = None, Spool(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+            record = None
+            scratch = stack.enter_context(tempfile.TemporaryDirectory())
+            spool = Spool(Path(scratch))
         stack.enter_context(spool)
         ending, started = serve(bundle, spool, interrupts, lambda _: bundle.addresses, say, show)
         result = NodeResult(ending, spool.traceback())
@@ -52,20 +55,24 @@ def run_deployed(
             return result
         with suppress(OSError):  # on a full disk, assembling says what to do
             code.write(record)
-        return result._replace(record=(record, assemble(spool, ending)))
+        summary = assemble(spool, ending)
+        return result._replace(record=(record, summary))
 
 
 def _require_reachable(bundle: Bundle) -> None:
     """Many systems resolve their own name to 127.0.1.1, where no other machine could call."""
-    if is_loopback(bundle.bind) or not is_loopback(numeric := bundle.bind.resolve()):
+    if is_loopback(bundle.bind):
         return
-    for address in bundle.addresses.values():
-        try:
-            far = not is_loopback(address.resolve())
-        except RunError:
-            far = True
-        if far:
-            raise InputError(
-                f"on this machine {bundle.bind.host} means {numeric.host}, which no other can "
-                f"reach; give the address to listen on, such as --bind 0.0.0.0:{numeric.port}"
-            )
+    resolved = bundle.bind.resolve()
+    if is_loopback(resolved) and any(map(_is_on_another_machine, bundle.addresses.values())):
+        raise InputError(
+            f"on this machine {bundle.bind.host} means {resolved.host}, which no other can "
+            f"reach; give the address to listen on, such as --bind 0.0.0.0:{resolved.port}"
+        )
+
+
+def _is_on_another_machine(address: Address) -> bool:
+    try:
+        return not is_loopback(address.resolve())
+    except RunError:  # this machine would know its own name
+        return True

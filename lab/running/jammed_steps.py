@@ -15,13 +15,17 @@ from .local import run_unrecorded
 
 
 def attack_log_of(experiment: Experiment, by_running: bool) -> Log:
-    """Either by running the loop in memory, or as if every step were sampled."""
-    timing, attack = experiment.timing, experiment.attack
-    if not by_running:
-        log = np.zeros(timing.steps, dtype=np.uint8)
-        for part, jammed in zip(attack.parts, steps_of_parts(experiment), strict=True):
-            log[jammed] |= bits_of(part)
-        return log
+    """What the attack does at each step: in a run in memory, or as if every step were sampled."""
+    if by_running:
+        return _log_of_dry_run(experiment)
+    log = np.zeros(experiment.timing.steps, dtype=np.uint8)
+    for part, jammed in zip(experiment.attack.parts, steps_of_parts(experiment), strict=True):
+        log[jammed] |= bits_of(part)
+    return log
+
+
+def _log_of_dry_run(experiment: Experiment) -> Log:
+    timing = experiment.timing
     # On the linear model and in lockstep: making a schedule must never move real hardware.
     setup = structs.replace(experiment.plant.setup, model=None)
     network = structs.replace(timing.network, realtime=False)
@@ -38,7 +42,8 @@ def attack_log_of(experiment: Experiment, by_running: bool) -> Log:
 
 def steps_of_parts(experiment: Experiment) -> Iterator[Flags]:
     """The steps that each part of the attack picks, if every step is sampled."""
-    steps, attack = experiment.timing.steps, experiment.attack
+    steps = experiment.timing.steps
+    attack = experiment.attack
     with experiment.code.imported():
         strategies = attack.strategies(jammer_seed(experiment.plant.setup.seed))
     for strategy, part in zip(strategies, attack.parts, strict=True):

@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any, Self
 if TYPE_CHECKING:
     from ...nodes.node import LiveStatus
 
-_QUIET_SECONDS, _QUIET_SECONDS_IN_LOGS = 0.5, 1.5
-_SECONDS_BETWEEN_BARS, _SECONDS_BETWEEN_LINES = 0.2, 5.0
+_SECONDS_BEFORE_FIRST_BAR = 0.5
+_SECONDS_BETWEEN_BARS = 0.2
+_SECONDS_BEFORE_FIRST_LINE = 1.5
+_SECONDS_BETWEEN_LINES = 5.0
 _BAR_WIDTH = 20
 _SHOWN_IN_LOGS = ContextVar("shown_in_logs", default=False)
 
@@ -27,13 +29,15 @@ class ProgressBar:
     """
 
     def __init__(self, unit: str, total: int = 0) -> None:
-        self._unit, self._total = unit, total
+        self._unit = unit
+        self._total = total
         self._in_notebook = hasattr(sys.stderr, "pub_thread")  # IPython's stream to a cell
         is_watched = self._in_notebook or (sys.stderr and sys.stderr.isatty())
         self._silent = not (is_watched or _SHOWN_IN_LOGS.get())
         self._began = time.monotonic()
-        self._latest: tuple[int, int, str] | None = None
-        self._over, self._stream = threading.Event(), sys.stderr
+        self._latest: tuple[int, int, str] | None = None  # done, total and detail
+        self._over = threading.Event()
+        self._stream = sys.stderr
         self._display: Any = None  # in a notebook, the one output that is redrawn
         self._writer = threading.Thread(target=self._keep_writing, daemon=True)
 
@@ -69,16 +73,29 @@ class ProgressBar:
     def _keep_writing(self) -> None:
         if self._silent:
             return
-        redraws, width = self._in_notebook or self._stream.isatty(), 0
         while self._latest is None and not self._over.wait(0.1):
             pass
-        pause = _QUIET_SECONDS if redraws else _QUIET_SECONDS_IN_LOGS
+        if self._in_notebook or self._stream.isatty():
+            self._keep_redrawing_bar()
+        else:
+            self._keep_adding_lines()
+
+    def _keep_redrawing_bar(self) -> None:
+        pause = _SECONDS_BEFORE_FIRST_BAR
+        width = 0  # of the last text, which the next must cover
         while not self._over.wait(pause) and self._latest:
-            text = self._describe(*self._latest, with_bar=redraws)
-            self._write(f"\r{text:<{width}}" if redraws else f"{text}\n")
-            pause, width = _SECONDS_BETWEEN_BARS if redraws else _SECONDS_BETWEEN_LINES, len(text)
-        if redraws and width:
-            self._write(f"\r{'':<{width}}\r")
+            text = self._describe(*self._latest, with_bar=True)
+            self._write("\r" + text.ljust(width))
+            width = len(text)
+            pause = _SECONDS_BETWEEN_BARS
+        if width:
+            self._write("\r" + " " * width + "\r")
+
+    def _keep_adding_lines(self) -> None:
+        pause = _SECONDS_BEFORE_FIRST_LINE
+        while not self._over.wait(pause) and self._latest:
+            self._write(self._describe(*self._latest, with_bar=False) + "\n")
+            pause = _SECONDS_BETWEEN_LINES
 
     def _describe(self, done: int, total: int, detail: str, with_bar: bool) -> str:
         if not total:  # a search, whose end is not known
@@ -106,12 +123,15 @@ class ProgressBar:
 def _with_bar(text: str, share: float) -> str:
     room = shutil.get_terminal_size().columns - 1
     width = min(_BAR_WIDTH, room - len(text) - 3)
-    filled = round(share * width)
-    return f"[{'#' * filled}{'.' * (width - filled)}] {text}" if width > 2 else text[:room]
+    if width <= 2:
+        return text[:room]
+    bar = "#" * round(share * width)
+    return f"[{bar.ljust(width, '.')}] {text}"
 
 
 @contextmanager
 def waiting_for(work: str) -> Iterator[None]:
+    """Show this text, with the seconds so far, if what is done within takes long."""
     with ProgressBar(work) as meter:
         meter.show(0)
         yield

@@ -11,7 +11,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
+from ...base.rounding import rounded_down
 from ...base.writing import new_folder
+from ...theory.certificate import proved_share_in_bursts
 from ..experiment.experiment import prepare
 from ..records.record import Record, result_of
 from ..results.result import Result
@@ -20,8 +22,10 @@ from ..running.local import run_experiment, run_unrecorded
 from ..scenario.scenario import Scenario
 
 STEPS: Final = 400
-SIGMA, SMALL_SIGMA, LEVELS = 0.0343, 0.0193, 101
-SCHEMES: Final = {"standard": "reactor", "deadbeat": "reactor-deadbeat"}
+SIGMA: Final = 0.0343
+SMALL_SIGMA: Final = 0.0193
+LEVELS: Final = 101
+SCHEMES: Final = {"standard": "reactor", "deadbeat": "reactor-deadbeat"}  # each one's scenario
 FEW_LEVELS: Final = {"standard": 31, "deadbeat": 11}
 # Its attacks obey κ = 1 with these ν, and cost these many samples; it certifies these duties.
 NU: Final = {"standard": 44, "deadbeat": 36}
@@ -36,10 +40,12 @@ class Claim(NamedTuple):
     claim: str
     result: str
     holds: bool
-    certified: bool  # whether every setting behind it meets the paper's own 1/N ≤ σ < 1/α
+    certified: bool = True  # whether every setting behind it meets the paper's 1/N ≤ σ < 1/α
 
 
 class Setting(NamedTuple):
+    """One of the paper's runs."""
+
     scheme: str
     levels: int = LEVELS
     sigma: float = SIGMA
@@ -51,19 +57,16 @@ class Setting(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"N = {self.levels}, σ = {self.sigma}" + ("" if self.certified else " (uncertified)")
+        label = f"N = {self.levels}, σ = {self.sigma}"
+        return label if self.certified else f"{label} (uncertified)"
 
     def scenario(self, **control: Any) -> Scenario:
+        """``control`` has any further keys of that table."""
         attack = {"kind": "greedy", "kappa": 1, "nu": NU[self.scheme]} if self.attacked else {}
-        control = {
-            "levels": self.levels,
-            "sigma": self.sigma,
-            "certified": self.certified,
-        } | control
-        changes = {f"control.{key}": value for key, value in control.items()}
-        return (
-            Scenario.load(SCHEMES[self.scheme]).with_attack(attack).set(changes | {"steps": STEPS})
-        )
+        own = {"levels": self.levels, "sigma": self.sigma, "certified": self.certified}
+        changes = {f"control.{key}": value for key, value in (own | control).items()}
+        changes["steps"] = STEPS
+        return Scenario.load(SCHEMES[self.scheme]).with_attack(attack).set(changes)
 
 
 def by_levels(scheme: str) -> list[Setting]:
@@ -81,9 +84,9 @@ class Study:
     folder: Path
 
     def result(self, setting: Setting) -> Result:
-        name = (
-            f"{setting.scheme}-N{setting.levels}-sigma{setting.sigma}" + "-dos" * setting.attacked
-        )
+        name = f"{setting.scheme}-N{setting.levels}-sigma{setting.sigma}"
+        if setting.attacked:
+            name += "-dos"
         place = self.folder / "runs" / name
         if not place.exists():
             run_experiment(prepare(setting.scenario()), new_folder(place, name), processes=False)
@@ -92,98 +95,137 @@ class Study:
     @cached_property
     def duty_by_sigma(self) -> dict[str, dict[float, float]]:
         sigmas = [0.01 + 0.003 * i for i in range(13)]
-        return {s: {sigma: _duty(s, sigma=sigma) for sigma in sigmas} for s in SCHEMES}
+        return {name: {sigma: _duty(name, sigma=sigma) for sigma in sigmas} for name in SCHEMES}
 
     @cached_property
     def duty_by_wait(self) -> dict[str, dict[float, float]]:
         waits = (1, 2, 5, 10, 20, 30, 40)
-        return {s: {wait: _duty(s, tau_max=wait) for wait in waits} for s in SCHEMES}
+        return {name: {wait: _duty(name, tau_max=wait) for wait in waits} for name in SCHEMES}
 
     def claims(self) -> list[Claim]:
-        groups = (self._levels, self._sigma, self._attacks, self._duties)
-        return [claim for group in groups for claim in group()]
-
-    def _summaries(self, settings: list[Setting]) -> list[Summary]:
-        return [self.result(setting).summary for setting in settings]
-
-    def _levels(self) -> Iterator[Claim]:
+        claims: list[Claim] = []
         for scheme in SCHEMES:
-            settings = by_levels(scheme)
-            (few, many), sound = self._summaries(settings), settings[0].certified
-            both = f"at N = {FEW_LEVELS[scheme]} and {LEVELS}"
-            result = f"{few.samples} and {many.samples} samples {both}"
-            yield Claim(
-                "N",
-                f"{scheme}: more levels, fewer samples",
-                result,
-                many.samples < few.samples,
-                sound,
-            )
-            result = f"final ‖x‖ {_final(few):.3g} and {_final(many):.3g} {both}"
-            close = 0.5 < _final(few) / _final(many) < 2
-            yield Claim(
-                "N", f"{scheme}: N barely affects convergence (within 2×)", result, close, sound
-            )
-        standard, deadbeat = self._summaries([Setting(scheme) for scheme in SCHEMES])
+            claims += self._on_levels(scheme)
+        claims += self._on_both_schemes()
+        for experiment in (self._on_sigma, self._on_attack, self._on_duty):
+            for scheme in SCHEMES:
+                claims += experiment(scheme)
+        claims.append(self._on_both_duties())
+        return claims
+
+    def _on_levels(self, scheme: str) -> Iterator[Claim]:
+        settings = by_levels(scheme)
+        few, many = (self.result(setting).summary for setting in settings)
+        certified = all(setting.certified for setting in settings)
+        at_both = f"at N = {FEW_LEVELS[scheme]} and {LEVELS}"
+        yield Claim(
+            experiment="N",
+            claim=f"{scheme}: more levels, fewer samples",
+            result=f"{few.samples} and {many.samples} samples {at_both}",
+            holds=many.samples < few.samples,
+            certified=certified,
+        )
+        yield Claim(
+            experiment="N",
+            claim=f"{scheme}: N barely affects convergence (within 2×)",
+            result=f"final ‖x‖ {_final(few):.3g} and {_final(many):.3g} {at_both}",
+            holds=0.5 < _final(few) / _final(many) < 2,
+            certified=certified,
+        )
+
+    def _on_both_schemes(self) -> Iterator[Claim]:
+        standard = self.result(Setting("standard")).summary
+        deadbeat = self.result(Setting("deadbeat")).summary
         printed = _summary(Setting("deadbeat").scenario(trigger="printed"))
-        result = (
-            f"{deadbeat.samples} against {standard.samples} in {STEPS} steps "
-            f"({printed.samples} with the printed trigger); a deadbeat step is twice as long"
+        yield Claim(
+            experiment="N",
+            claim="deadbeat samples less",
+            result=f"{deadbeat.samples} against {standard.samples} in {STEPS} steps "
+            f"({printed.samples} with the printed trigger); a deadbeat step is twice as long",
+            holds=deadbeat.samples < standard.samples,
         )
-        yield Claim("N", "deadbeat samples less", result, deadbeat.samples < standard.samples, True)
         same_time = _summary(Setting("standard").scenario().set({"steps": 2 * STEPS}))
-        result = (
-            f"final ‖x‖ {_final(deadbeat):.3g} against {_final(standard):.3g} after as "
-            f"many steps, or {_final(same_time):.3g} after as many seconds"
+        yield Claim(
+            experiment="N",
+            claim="deadbeat converges faster, by the step",
+            result=f"final ‖x‖ {_final(deadbeat):.3g} against {_final(standard):.3g} after as "
+            f"many steps, or {_final(same_time):.3g} after as many seconds",
+            holds=_final(deadbeat) < _final(standard),
         )
-        faster = _final(deadbeat) < _final(standard)
-        yield Claim("N", "deadbeat converges faster, by the step", result, faster, True)
 
-    def _sigma(self) -> Iterator[Claim]:
-        both = f"at σ = {SMALL_SIGMA} and {SIGMA}"
-        for scheme in SCHEMES:
-            small, large = (self.result(setting) for setting in by_sigma(scheme))
-            low, high = (float(run.trace.error_bound[-1]) for run in (small, large))
-            overflows = small.summary.overflows + large.summary.overflows
-            result = f"final range {low:.3g} and {high:.3g} {both}; {overflows} overflows"
-            yield Claim(
-                "σ", f"{scheme}: smaller σ, faster decay of the range", result, low < high, False
-            )
-            more, fewer = small.summary.samples, large.summary.samples
-            result = f"{more} and {fewer} samples {both}"
-            yield Claim("σ", f"{scheme}: smaller σ, shorter gaps", result, more > fewer, False)
+    def _on_sigma(self, scheme: str) -> Iterator[Claim]:
+        small, large = (self.result(setting) for setting in by_sigma(scheme))
+        at_both = f"at σ = {SMALL_SIGMA} and {SIGMA}"
+        small_range = float(small.trace.error_bound[-1])
+        large_range = float(large.trace.error_bound[-1])
+        overflows = small.summary.overflows + large.summary.overflows
+        yield Claim(
+            experiment="σ",
+            claim=f"{scheme}: smaller σ, faster decay of the range",
+            result=f"final range {small_range:.3g} and {large_range:.3g} {at_both}; "
+            f"{overflows} overflows",
+            holds=small_range < large_range,
+            certified=False,
+        )
+        yield Claim(
+            experiment="σ",
+            claim=f"{scheme}: smaller σ, shorter gaps",
+            result=f"{small.summary.samples} and {large.summary.samples} samples {at_both}",
+            holds=small.summary.samples > large.summary.samples,
+            certified=False,
+        )
 
-    def _attacks(self) -> Iterator[Claim]:
-        for scheme in SCHEMES:
-            setting = Setting(scheme, attacked=True)
-            summary = self.result(setting).summary
-            duty = _duty(scheme)
-            lost = summary.lost
-            final = _final(summary)
-            claim = f"{scheme}: certified against a duty of {DUTY[scheme]}"
-            yield Claim("DoS", claim, f"{duty:.4f}", duty >= DUTY[scheme], True)
-            claim = f"{scheme}: ‖x‖ falls from 1 despite {LOST[scheme]} lost in {STEPS} steps"
-            result = f"{lost} lost, final ‖x‖ {final:.3g}"
-            yield Claim("DoS", claim, result, lost == LOST[scheme] and final < 1, True)
-            long = _summary(setting.scenario().set({"steps": _LONG_STEPS}))
-            claim = f"{scheme}: bearing ν = {NU[scheme]} shows that the certificate is conservative"
-            result = f"kept up for {long.steps} steps, ‖x‖ ends at {_final(long):.3g}"
-            yield Claim("DoS", claim, result, _final(long) < 1e-3, True)
+    def _on_attack(self, scheme: str) -> Iterator[Claim]:
+        duty = _duty(scheme)
+        yield Claim(
+            experiment="DoS",
+            claim=f"{scheme}: certified against a duty of {DUTY[scheme]}",
+            result=_as_text(duty),
+            holds=duty >= DUTY[scheme],
+        )
+        setting = Setting(scheme, attacked=True)
+        summary = self.result(setting).summary
+        yield Claim(
+            experiment="DoS",
+            claim=f"{scheme}: ‖x‖ falls from 1 despite {LOST[scheme]} lost in {STEPS} steps",
+            result=f"{summary.lost} lost, final ‖x‖ {_final(summary):.3g}",
+            holds=summary.lost == LOST[scheme] and _final(summary) < 1,
+        )
+        long = _summary(setting.scenario().set({"steps": _LONG_STEPS}))
+        yield Claim(
+            experiment="DoS",
+            claim=f"{scheme}: bearing ν = {NU[scheme]} shows that the certificate is conservative",
+            result=f"kept up for {long.steps} steps, ‖x‖ ends at {_final(long):.3g}",
+            holds=_final(long) < 1e-3,
+        )
 
-    def _duties(self) -> Iterator[Claim]:
-        for scheme in SCHEMES:
-            duties = list(self.duty_by_sigma[scheme].values())
-            result = f"{duties[0]:.4f} at σ = 0.01, down to {duties[-1]:.4f} at σ = 0.046"
-            falling = all(a > b for a, b in pairwise(duties))
-            yield Claim("duty", f"{scheme}: smaller σ, larger duty", result, falling, True)
-            duties = list(self.duty_by_wait[scheme].values())
-            result = f"{duties[0]:.4f} at τ_max = 1, {duties[-1]:.4f} at 40"
-            flat = min(duties) > 0.8 * max(duties)
-            yield Claim("duty", f"{scheme}: τ_max barely matters (within 20 %)", result, flat, True)
-        standard, deadbeat = (self.duty_by_sigma[scheme] for scheme in SCHEMES)
+    def _on_duty(self, scheme: str) -> Iterator[Claim]:
+        duties = list(self.duty_by_sigma[scheme].values())
+        yield Claim(
+            experiment="duty",
+            claim=f"{scheme}: smaller σ, larger duty",
+            result=f"{_as_text(duties[0])} at σ = 0.01, "
+            f"down to {_as_text(duties[-1])} at σ = 0.046",
+            holds=all(before > after for before, after in pairwise(duties)),
+        )
+        duties = list(self.duty_by_wait[scheme].values())
+        yield Claim(
+            experiment="duty",
+            claim=f"{scheme}: τ_max barely matters (within 20 %)",
+            result=f"{_as_text(duties[0])} at τ_max = 1, {_as_text(duties[-1])} at 40",
+            holds=min(duties) > 0.8 * max(duties),
+        )
+
+    def _on_both_duties(self) -> Claim:
+        standard = self.duty_by_sigma["standard"]
+        deadbeat = self.duty_by_sigma["deadbeat"]
         ratios = [deadbeat[sigma] / standard[sigma] for sigma in standard]
-        result = f"{min(ratios):.2f} to {max(ratios):.2f} times the standard scheme's"
-        yield Claim("duty", "deadbeat bears a larger duty at each σ", result, min(ratios) > 1, True)
+        return Claim(
+            experiment="duty",
+            claim="deadbeat bears a larger duty at each σ",
+            result=f"{min(ratios):.2f} to {max(ratios):.2f} times the standard scheme's",
+            holds=min(ratios) > 1,
+        )
 
 
 def _summary(scenario: Scenario) -> Summary:
@@ -191,9 +233,14 @@ def _summary(scenario: Scenario) -> Summary:
 
 
 def _duty(scheme: str, **control: Any) -> float:
+    """The share of lost steps that is proved in bursts of any length, with these keys."""
     certificate = prepare(Setting(scheme).scenario(**control)).design.certificate
     assert certificate is not None
-    return certificate.max_duty
+    return min(proved_share_in_bursts(certificate, None) or 0.0, certificate.max_duty)
+
+
+def _as_text(duty: float) -> str:
+    return rounded_down(duty, digits=3)
 
 
 def _final(summary: Summary) -> float:
