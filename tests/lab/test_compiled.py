@@ -1,16 +1,19 @@
 """The compiled loop gives the bits of the nodes, over schemes, plants and attacks."""
 
+from contextlib import closing
 from pathlib import Path
 from unittest.mock import patch
 
 import msgspec
 import numpy as np
 import pytest
+from scipy import linalg
 
 import jamloop
 from jamloop.attacker.plan import Planner
 from jamloop.attacker.strategy import BlindStrategy
 from jamloop.lab.experiment.experiment import prepare
+from jamloop.lab.running.one_loop.kept_bounds import KeptBounds
 from jamloop.lab.running.one_loop.run import OneLoop, why_not_one_loop
 from jamloop.lab.studies.points import MEASURES
 from jamloop.theory.schemes.registry import BUILT_IN
@@ -49,6 +52,33 @@ def designable_scenario(seed, scheme):
 
 
 def random_case(scheme, seed):
+    """Some also get a train of bursts, schedules for w and v, limits to be safe in, or predict."""
+    scenario = random_loop(scheme, seed)
+    rng = np.random.default_rng([seed, 17])
+    plant, attack = scenario.tables["plant"], scenario.tables["attack"]
+    if seed % 4 == 1:
+        train = TRAIN | {"kind": "bursts", "bursts": [3, 0, 5], "once": seed % 8 == 5}
+        train["direction"] = "input" if seed % 3 == 1 else "index"
+        scenario = scenario.with_attack(attack | {"parts": [*attack["parts"], train]})
+    if seed % 3 == 1:
+        for key, matrix in (("disturbance", "A"), ("noise", "C")):
+            rows = [[step, *1e-3 * rng.normal(size=len(plant[matrix]))] for step in (4, 45, 600)]
+            scenario = scenario.set({f"plant.{key}_schedule": rows})
+    if seed % 2:
+        scenario = scenario.set({"safe": {"y1": 0.5, "x1": [-np.inf, 0.2], "u1": [-1, 2]}})
+    if scheme == "linear" and seed % 5 in (0, 2):
+        scenario = scenario.set({"control.on_loss": "predict", "control.M": kalman_gain(scenario)})
+    return scenario
+
+
+def kalman_gain(scenario):
+    """It stands in for design's search, which takes seconds."""
+    model = prepare(scenario).plant.model
+    P = linalg.solve_discrete_are(model.A.T, model.C.T, np.eye(model.states), np.eye(model.outputs))
+    return P @ model.C.T @ np.linalg.inv(model.C @ P @ model.C.T + np.eye(model.outputs))
+
+
+def random_loop(scheme, seed):
     rng = np.random.default_rng([seed, 16])
 
     def pick(choices):
@@ -139,8 +169,32 @@ def test_the_loop_gives_the_run_of_the_nodes_uncompiled_too(scheme, seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_run_leaves_nothing_behind_for_the_next():
+    """The loop's arrays serve every run, and here the budget, the deadline and the noise differ."""
+    scenario = random_loop("lqg", 2).set({"plant.noise": 1e-3, "plant.mismatch": None})
+    parts = [STRATEGIES[-1], TRAIN | {"kind": "bursts", "bursts": [3, 0, 1]}, bernoulli(0.1)]
+    experiment = prepare(scenario.with_attack({"parts": parts}).set({"steps": 100}))
+    loop, setup = OneLoop(experiment, as_machine_code=False), experiment.plant.setup
+    first, again = [], []
+    loop.run(setup, first.append)
+    kept = first[0].numbers.x.copy()
+    loop.run(msgspec.structs.replace(setup, seed=99), lambda _: None)
+    assert (first[0].numbers.x == kept).all()
+    loop.run(setup, again.append)
+    assert (again[0].numbers.x == kept).all() and (again[0].attack == first[0].attack).all()
+
+
+def test_the_bounds_of_a_long_run_come_back_in_order():
+    bounds = np.arange(70_000.0)
+    with closing(KeptBounds()) as kept:
+        for batch in bounds.reshape(140, -1):
+            kept.add(batch)
+        assert (np.concatenate([*kept.batches()]) == bounds).all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_overflow_under_a_deadline_gets_inputs_up_to_the_next_sample():
-    scenario = random_case("ellipsoid", 11)
+    scenario = random_loop("ellipsoid", 11)
     summary = assert_same_run(scenario, as_machine_code=False)
     assert (
         scenario.tables["control"]["deadline"] and summary.zoom_outs and not summary.fallback_steps

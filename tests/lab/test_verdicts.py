@@ -2,6 +2,8 @@
 
 import csv
 import json
+from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +12,15 @@ import pytest
 import jamloop
 from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.results.intervals import estimate
+from jamloop.lab.results.verdict.losses import assess
 from jamloop.lab.results.verdict.of_schedule import check_schedule
+from jamloop.lab.results.verdict.other_plants import doubts_from_bound
+from jamloop.lab.results.verdict.premises import Premises
 from jamloop.lab.running.jammed_steps import attack_log_of
 from jamloop.lab.studies.expected_cost import expectation
 from support import DATA
 from support.commands import cli, sets
-from support.scenarios import bernoulli, reactor
+from support.scenarios import bernoulli, reactor, with_design
 
 CASES = DATA / "cases" / "verdicts"
 QUIETLY = ("--in-process", "--no-plot")
@@ -78,6 +83,114 @@ def test_a_verdict_on_an_uncertain_plant_is_for_the_model_alone():
     assert "the plant is exactly its model" in cli("design", *uncertain).stdout
     row, *_ = jamloop.sweep(reactor(), {"plant.uncertainty": [0.05]}, workers=1).rows
     assert (row["certified"], row["verdict"]) == (True, "certified for the model alone")
+
+
+@cache
+def corner_case():
+    """Its own plant keeps u inside the limit of 3.7, and one in a corner of its box does not."""
+    return with_design(
+        jamloop.Scenario.load(DATA / "cases" / "claims" / "saturating_corner.toml")
+    ).set({"steps": 170})
+
+
+def runs_at_the_corners(scenario):
+    for a, b in product((-0.06, 0.06), (-0.05, 0.05)):
+        yield jamloop.run(scenario.set({"plant.mismatch": {"A": a, "B": b}})).summary
+
+
+def headline(verdict):
+    return verdict.partition(":")[0]
+
+
+def test_a_limit_that_another_plant_may_reach_leaves_this_plant_alone_certified():
+    found = jamloop.run(corner_case()).summary
+    assert (
+        found["certified"] and headline(found["verdict"]) == "certified for this run's plant alone"
+    )
+    assert "an input reaches its limit" in found["verdict"]
+    assert "diverged" in [corner["status"] for corner in runs_at_the_corners(corner_case())]
+    assert not checked(corner_case()).verdict.certified
+
+
+def test_every_plant_is_certified_once_the_proved_input_is_inside_its_limits():
+    found = jamloop.run(corner_case()).summary
+    terms, peak = found["certificate"], found["losses"]["peak_bound"]
+    proved = terms["input_gains"][0] * peak + terms["input_offsets"][0]
+    wide = corner_case().set({"plant.input_limit": 1.01 * proved})
+    for verdict in (jamloop.run(wide).summary["verdict"], checked(wide).verdict.text):
+        assert headline(verdict) == "certified for every plant within plant.uncertainty"
+    assert all(corner["certified"] for corner in runs_at_the_corners(wide))
+    one_side = wide.set({"plant.input_limit": None, "plant.input_max": 0.99 * proved})
+    assert "alone" in jamloop.run(one_side).summary["verdict"]
+
+
+def test_a_fallback_that_happens_to_match_the_plan_says_nothing_of_other_plants():
+    """The first sample is 0 here, so the plan is 0. From another x0 within the bound it is not."""
+    keys = {"plant.input_limit": None, "plant.x0_bound": 1, "plant.fallback": "zero", "steps": 9}
+    scenario = corner_case().set(keys).with_attack({"intervals": [[1, 4]], "direction": "input"})
+    at_rest = jamloop.run(scenario.set({"plant.x0": [0]})).summary
+    assert at_rest["fallback_steps"] and "this run's plant alone" in at_rest["verdict"]
+    assert not jamloop.run(scenario).summary["certified"]
+    assert "every plant" in jamloop.run(scenario.set({"control.horizon": 3})).summary["verdict"]
+
+
+def test_an_adaptive_attack_takes_the_same_samples_from_every_plant():
+    scenario = corner_case().set({"plant.input_limit": None, "steps": 60})
+    scenario = scenario.with_attack({"kind": "hoarder", "duty": 0.2, "burst": 4})
+    found = jamloop.run(scenario).summary
+    assert "every plant" in found["verdict"] and found["lost"]
+    assert all(corner["losses"] == found["losses"] for corner in runs_at_the_corners(scenario))
+
+
+def test_a_quantizer_that_another_plant_may_overflow_is_doubted():
+    header = prepare(corner_case().set({"plant.input_limit": None})).header()
+    assert doubts_from_bound(Premises(header), 1e14) == []
+    header.scenario["plant"]["C"] = [[1e25]]  # its largest box is about 1e38
+    assert doubts_from_bound(Premises(header), 1e14) == ["the quantizer overflows"]
+
+
+def test_the_bound_in_a_verdict_is_rounded_up():
+    found = jamloop.run(reactor().with_attack({"intervals": [[100, 101]]})).summary
+    printed = float(found["verdict"].rpartition(" ")[2])
+    assert found["losses"]["peak_bound"] <= printed < 1.001 * found["losses"]["peak_bound"]
+
+
+@pytest.mark.parametrize("key", ["disturbance", "noise"])
+def test_a_schedule_beyond_its_bound_ends_the_certificate_and_the_guarantee(key):
+    scenario = jamloop.Scenario.load(CASES / "over_duty.toml").with_attack({})
+    scenario = scenario.set({"steps": 60, "plant.noise": 1e-3, "plant.randomness": "none"})
+    within = jamloop.run(scenario.set({f"plant.{key}_schedule": [[20, 1e-3]]})).summary
+    assert within["certified"] and within["bound_not_guaranteed_from"] is None
+    scenario = scenario.set({f"plant.{key}_schedule": [[20, 1e-3], [40, 1.001e-3]]})
+    beyond = jamloop.run(scenario).summary
+    assert not beyond["certified"] and f"plant.{key}_schedule" in beyond["verdict"]
+    assert beyond["bound_not_guaranteed_from"] == 40 and not checked(scenario).verdict.certified
+
+
+@pytest.mark.long
+def test_the_highest_share_is_not_certified_in_bursts_longer_than_it_holds_for():
+    scenario = with_design(jamloop.Scenario.load(DATA / "cases" / "claims" / "long_bursts.toml"))
+    scenario = scenario.set({"steps": 4000})
+    calm = jamloop.sweep(scenario.with_attack({}), {}, workers=1).rows[0]
+    assert calm["allowed_duty"] == calm["proved_duty"] > 0.97 and calm["proved_longest_burst"] < 100
+    trains = scenario.with_attack({"kind": "periodic", "period": 1000, "length": 960, "start": 40})
+    losses, verdict = checked(trains)
+    assert losses.allowed_duty < losses.duty == 0.96 < losses.proved_duty
+    assert not verdict.certified and "in bursts of 960" in verdict.text
+    assert not jamloop.run(trains).summary["certified"]
+
+
+def test_kappa_is_the_least_that_covers_every_prefix():
+    premises = Premises(prepare(reactor()).header())
+    certificate = premises.certificate
+    for seed in range(10):
+        lost = np.random.default_rng(seed).random(500) < 1 / (1 + 3 ** (seed % 6))
+        flags = "".join("1" if flag else "0" for flag in lost)
+        found = assess(premises, lost)
+        kappa = max(flags[:s].count("1") - s * certificate.max_duty for s in range(501))
+        assert found.kappa == pytest.approx(kappa)
+        assert found.cost == pytest.approx((certificate.omega_a / certificate.omega_1) ** kappa)
+        assert found.longest_burst == max(map(len, flags.split("0")))
 
 
 def test_the_data_rate_limit_says_whom_it_binds():

@@ -6,7 +6,7 @@ That needs no certificate: only a plant, noise and inputs that are as the scheme
 from ....base.arrays import Flags
 from ....nodes import journal
 from ....nodes.journal import Outcome
-from ...scenario.schedules import schedules_beyond_bounds
+from ...scenario.schedules import first_step_beyond_bounds
 from ..counts import Counts
 from ..trace import believed_forgeries
 from .premises import Premises
@@ -29,7 +29,7 @@ def end_of_guarantee(premises: Premises, counts: Counts, outcome: Outcome) -> in
     unforeseen_input = _first_step(counts.flagged(_unforeseen_inputs(premises)))
     if unforeseen_input is not None:
         ends.append(unforeseen_input + 1)  # it moves the next state
-    beyond_bounds = 0 if schedules_beyond_bounds(premises.plant) else None
+    beyond_bounds = first_step_beyond_bounds(premises.plant)
     if beyond_bounds is not None and beyond_bounds < counts.steps:
         ends.append(beyond_bounds)
     return min((step for step in ends if step is not None), default=None)

@@ -6,14 +6,12 @@ from typing import Final
 import numpy as np
 from msgspec import Struct, structs
 
-from ....attacker import budget
+from ....attacker.budget import excess_losses, worst_window
 from ....base.arrays import Flags, Integers
 from ....theory.certificate import STATE_LIMIT, Certificate
 from ....theory.envelope import peak_bound, settled_bound
 from .premises import Premises
 
-excess_losses = vars(budget).get("excess_losses") or vars(budget)["_excess_losses"]
-worst_window = vars(budget).get("worst_window") or vars(budget)["_worst_window"]
 _LARGEST_LOG: Final = 700.0  # a float overflows a little above e to this power
 _SHARES_OF_MAX_DUTY: Final = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)  # tried for the ultimate bound
 

@@ -74,9 +74,11 @@ class Premises:
         )
 
     def is_outside_x0_bound(self, x0: Vector | Matrix) -> bool:
-        """``x0`` has the plant's own states. One that is unknown is not outside."""
-        bound = self.plant.x0_bound if self.traits.uses_each_entry else self.x0_bound
-        return bool((np.abs(x0) > bound).any())
+        """``x0`` has the plant's own states. One that is unknown is not outside.
+
+        Of a bound for each entry, the proofs use only the largest.
+        """
+        return bool(np.abs(x0).max() > self.x0_bound)
 
     @cached_property
     def plant_is_as_told(self) -> bool:
