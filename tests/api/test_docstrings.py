@@ -18,9 +18,14 @@ def public_objects():
             yield f"Scenario.{name}", method
 
 
-@pytest.mark.parametrize(
-    ("name", "found"), [*public_objects()], ids=[name for name, _ in public_objects()]
-)
+def as_case(name, found):
+    designs_a_pendulum = name == "RunError"
+    return pytest.param(
+        name, found, id=name, marks=[pytest.mark.long] if designs_a_pendulum else []
+    )
+
+
+@pytest.mark.parametrize(("name", "found"), [as_case(*named) for named in public_objects()])
 def test_the_examples(name, found):
     text = inspect.getdoc(found)
     test = doctest.DocTestParser().get_doctest(text, {"jamloop": jamloop, "np": np}, name, None, 0)

@@ -55,6 +55,7 @@ def test_a_certified_bound_is_not_followed_by_a_denial():
     assert "never exceeds" in lines["verdict"] and "no bound" not in " ".join(lines.values())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", [["design"], ["attack", "check", "--scenario"]])
 def test_a_share_comes_with_its_longest_burst(command):
     share = proved_share(jamloop.design("reactor-ellipsoid").certificate)

@@ -131,6 +131,7 @@ WORDS = [
 SCRAPS = st.lists(st.sampled_from([*WORDS, ",", ",", ";", " ", "\t", "\n", "\n", "\n", '"', "#"]))
 
 
+@pytest.mark.long
 @settings(max_examples=600)
 @given(SCRAPS)
 def test_any_text_is_a_schedule_or_an_input_error(scraps):
