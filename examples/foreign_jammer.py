@@ -16,9 +16,11 @@ from zmq.auth.thread import ThreadAuthenticator
 JAMMED = range(100, 120)
 
 bundle = json.loads(Path(sys.argv[1], "node.json").read_text())
-keys, peers = bundle["keys"], ["plant", "controller", "trigger"]
+keys = bundle["keys"]
+peers = ["plant", "controller", "trigger"]
 role_of_key = {keys["public"][role]: role for role in peers}
-token, context = secrets.token_hex(8), zmq.Context()
+token = secrets.token_hex(8)
+context = zmq.Context()
 
 
 class OnlyPeers:
@@ -34,8 +36,13 @@ class Link:
         self.socket.curve_serverkey = keys["public"][role].encode()
         self.socket.routing_id = token.encode()
         self.socket.connect("tcp://{host}:{port}".format(**bundle["addresses"][role]))
-        self.echo, self.admitted, self.admits_us = "", False, False
-        self.frames, self.confirmed, self.received, self.known = [], 0, 0, 0
+        self.echo = ""  # the peer's token, which our hello sends back
+        self.admitted = False  # the peer has sent back ours
+        self.admits_us = False
+        self.frames = []  # all that we have sent
+        self.confirmed = 0  # how many of those the peer has
+        self.received = 0
+        self.known = 0  # how many frames the peer says that it has sent
 
     def send(self, *message):
         self.frames.append(msgpack.packb([len(self.frames) + 1, *message]))
@@ -53,12 +60,16 @@ class Link:
     def take(self, frame):
         """The message in the frame, if it is the next one."""
         if frame[0] == "hello":
-            self.echo, self.admitted = frame[4], self.admitted or frame[5] == token
+            self.echo = frame[4]
+            if frame[5] == token:
+                self.admitted = True
         elif frame[0] == "heartbeat":
             _, sent, self.confirmed, missing = frame
-            self.known, self.admits_us = max(self.known, sent), True
-            for unconfirmed in self.frames[self.confirmed :] if missing else []:
-                self.socket.send(unconfirmed)
+            self.known = max(self.known, sent)
+            self.admits_us = True
+            if missing:
+                for unconfirmed in self.frames[self.confirmed :]:
+                    self.socket.send(unconfirmed)
         elif frame[0] == self.received + 1:
             self.received += 1
             return frame[1:]
@@ -68,7 +79,8 @@ class Link:
 def react(message):
     """Returns whether the run is over."""
     if message[0] == "index" and message[1] in JAMMED:
-        for role in peers if bundle["brief"]["acks"] else ["controller", "trigger"]:
+        waiting = peers if bundle["brief"]["acks"] else ["controller", "trigger"]
+        for role in waiting:
             links[role].send("silence", message[1])
     elif message[0] == "index":
         links["trigger"].send(*message)
@@ -78,9 +90,9 @@ def react(message):
     elif message[0] == "stop":
         part = {"kind": "intervals", "settings": {"intervals": [[JAMMED.start, JAMMED.stop]]}}
         links["plant"].send("report", "settings", json.dumps({"parts": [part]}).encode(), True)
-        links["plant"].send(
-            "report", "log", bytes(s in JAMMED for s in range(message[3] or 0)), True
-        )
+        steps = message[3] or 0
+        log = bytes(step in JAMMED for step in range(steps))
+        links["plant"].send("report", "log", log, True)
     return message[0] == "stop"
 
 
@@ -88,16 +100,20 @@ authenticator = ThreadAuthenticator(context)
 authenticator.start()
 authenticator.configure_curve_callback("*", OnlyPeers())
 inbox = context.socket(zmq.ROUTER)
-inbox.curve_secretkey, inbox.curve_server = keys["secret"].encode(), True
+inbox.curve_secretkey = keys["secret"].encode()
+inbox.curve_server = True
 inbox.router_handover = True
 inbox.bind("tcp://{host}:{port}".format(**bundle["bind"]))
 links = {role: Link(role) for role in peers}
 
-ready, over, beat_at = False, False, 0.0
+ready = False
+over = False
+beat_at = 0.0
 give_up = time.monotonic() + bundle["brief"]["timing"]["network"]["wait"]
-while time.monotonic() < give_up and not (
-    over and links["plant"].confirmed == len(links["plant"].frames)
-):
+while time.monotonic() < give_up:
+    plant_has_everything = links["plant"].confirmed == len(links["plant"].frames)
+    if over and plant_has_everything:
+        break
     if time.monotonic() > beat_at:
         beat_at = time.monotonic() + 0.1
         for link in links.values():
@@ -107,7 +123,9 @@ while time.monotonic() < give_up and not (
         links["plant"].send("ready")
     if inbox.poll(100):
         _, frame = inbox.recv_multipart(copy=False)
-        if message := links[role_of_key[frame.get("User-Id")]].take(msgpack.unpackb(frame.bytes)):
+        sender = role_of_key[frame.get("User-Id")]
+        message = links[sender].take(msgpack.unpackb(frame.bytes))
+        if message:
             over = over or react(message)
             give_up = time.monotonic() + bundle["brief"]["timing"]["network"]["timeout"]
 for link in links.values():

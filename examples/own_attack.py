@@ -5,7 +5,8 @@ import jamloop
 
 class Ambush(jamloop.Strategy):
     def __init__(self, rng, length):
-        self.length, self.until = length, -1
+        self.length = length
+        self.until = -1
 
     def jams(self, step, sampled):
         if sampled and step > self.until + 2:  # it needs two steps to recover

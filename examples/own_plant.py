@@ -9,7 +9,8 @@ class Tank(jamloop.Plant):
     """x is the level less 1 m, and u the inflow less the 0.5 m/s that holds it there."""
 
     def __init__(self, dt, x0):
-        self.dt, self.x = dt, x0[0]
+        self.dt = dt
+        self.x = x0[0]
 
     def measure(self):
         return [self.x]

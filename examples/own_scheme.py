@@ -21,7 +21,9 @@ class Predictive(jamloop.Scheme):
 
     def __init__(self, model, design):
         super().__init__(model, design)
-        self.a, self.b, self.drift = model.A[0, 0], model.B[0, 0], design.control["drift"]
+        self.a = model.A[0, 0]
+        self.b = model.B[0, 0]
+        self.drift = design.control["drift"]
 
     def start(self):
         return State([0.0])
