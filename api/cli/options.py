@@ -83,9 +83,9 @@ def prepare_and_warn(scenario: Scenario) -> Experiment:
 def printing_warnings() -> Iterator[None]:
     """Print Python's warnings as the command line's own."""
 
-    def show(warning: Warning | str, *_: object, **__: object) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         # Its first argument still has the remedies as data, and its text does not.
-        warn(warning if isinstance(warning, str) or not warning.args else warning.args[0])
+        warn(message.args[0] if isinstance(message, Warning) and message.args else message)
 
     with warnings.catch_warnings():
         warnings.showwarning = show

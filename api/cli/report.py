@@ -72,7 +72,7 @@ def _incident_lines(summary: Summary) -> list[Line]:
         lines.append(("forged", f"{summary.forged} indices"))
     if summary.undone or summary.fallback_steps:
         fell_back = f"the actuator fell back on {counted(summary.fallback_steps, 'step')}"
-        undone = f"{summary.undone} samples were undone, as their inputs were lost"
+        undone = f"lost inputs undid {counted(summary.undone, 'sample')}"
         lines.append(("inputs", f"{fell_back}; {undone}"))
     if summary.realtime:
         lines.append(("deadlines", _missed_deadlines(summary.realtime)))
@@ -91,7 +91,7 @@ def _missed_deadlines(clock: Realtime) -> str:
         return "none missed"
     return (
         f"{clock.missed_deadlines} missed ({percent(clock.missed_share)}): "
-        f"{clock.late_inputs} late inputs, {clock.late_starts} late starts"
+        f"{counted(clock.late_inputs, 'late input')}, {counted(clock.late_starts, 'late start')}"
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...attacker.budget import allowance, excess_losses
+from ...attacker.budget import allowance
 from ...attacker.log import spans
 from ...base.arrays import Matrix
 from ...base.rounding import percent_down, rounded_up
@@ -20,6 +20,7 @@ from .style import SHADE, thin
 _MOST_NAMED_STATES = 7
 _MOST_MARKS = 1500
 _MOST_SHADES = 1500
+_NEARLY_ALL = 0.99  # the budget is drawn only if this much of its share is proved
 # How each fate of a sample is marked.
 _MARKS: Final[dict[str, dict[str, Any]]] = {
     "delivered": {"marker": ".", "ms": 3, "color": COLOURS[0]},
@@ -148,16 +149,18 @@ def draw_gaps(axes: Axes, result: Result) -> None:
 
 def draw_budget(axes: Axes, result: Result) -> None:
     trace = result.trace
+    losses = result.summary.losses
     certificate = result.summary.certificate
     counts = np.cumsum(trace.lost).astype(float)
     ends = trace.time + result.summary.step_seconds
     axes.plot(*thin(ends, counts), color=LOSS, drawstyle="steps-post", label=r"lost, $\Phi(0, s)$")
     share = proved_share(certificate) if certificate else None
-    if share:
-        kappa = excess_losses(np.flatnonzero(trace.lost), share.duty).max(initial=0.0)
+    duty = losses.budget_duty
+    if share and duty and losses.kappa is not None and share.duty >= _NEARLY_ALL * duty:
         steps = np.array([0, len(counts)])
-        line = allowance(kappa, share.duty, steps)
-        label = f"budget, $\\kappa$ = {rounded_up(kappa, 3)}\nduty {percent_down(share.duty)}"
+        line = allowance(losses.kappa, duty, steps)
+        kappa = rounded_up(losses.kappa, 3)
+        label = f"budget, $\\kappa$ = {kappa}\nduty {percent_down(share.duty)}"
         if share.longest_burst is not None:
             label += f"\nbursts ≤ {share.longest_burst}"
         axes.plot(steps * result.summary.step_seconds, line, "k--", lw=0.9, label=label)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Final, NamedTuple, cast
+from typing import Any, Final, NamedTuple, cast
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -190,13 +191,14 @@ def draw_side_by_side(results: Sequence[Result], titles: Sequence[str]) -> Figur
         for name, row in zip(rows, grid, strict=True):
             if name in ("state", "samples"):  # one diverging bound would flatten the other errors
                 _share_scale(row)
-        handles = {}
+        handles: dict[str, Artist] = {}
         for axes in grid.flat:
             found, labels = axes.get_legend_handles_labels()
             handles |= dict(zip(labels, found, strict=True))
         if handles:
             columns = min(len(handles), 3 * len(results))
-            figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+            below: Any = "outside lower center"  # which Matplotlib's types do not list
+            figure.legend(handles.values(), handles, loc=below, ncols=columns)
         figure.align_ylabels()
     return figure
 
