@@ -5,14 +5,19 @@ and then do so again in each of its callers. That is two thirds of its time to c
 
 Numba also counts the references to an array by calls that are safe among threads. No two threads
 share a kernel's arrays, so plain counting will do, and the optimizer can then remove most of it.
-That takes a second round of optimizing, which pays only for a loop of small kernels.
+That takes a second round of optimizing, which pays only for a loop of small kernels. There, each
+new array gets its first count in the same plain way, if Numba lays its arrays out as we expect.
 """
 
+import ctypes
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding, ir
 from numba.core import cgutils, codegen, compiler
+from numba.core.runtime._nrt_python import c_helpers
+
+_HEADER_BYTES = 6 * ctypes.sizeof(ctypes.c_size_t)
 
 
 class _OnlyLinked(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -47,6 +52,8 @@ class _PlainlyCounted(codegen.JITCodeLibrary):  # type: ignore[misc]
             _define_counter(counting, "NRT_incref", 1),
             _define_counter(counting, "NRT_decref", -1),
         ]
+        if _header_is_as_expected():
+            names.append(_define_allocator(counting))
         self._final_module.link_in(binding.parse_assembly(str(counting)))
         for name in names:  # so that the user's own Numba code keeps Numba's
             self._final_module.get_function(name).linkage = "internal"
@@ -73,6 +80,49 @@ def _define_counter(module: Any, name: str, change: int) -> str:
                 builder.call(free, [owner])
     builder.ret_void()
     return name
+
+
+def _header(data: Any, size: Any, word: Any = int) -> list[Any]:
+    """The words that Numba puts before a new array. ``word`` makes a constant one."""
+    count = word(1)
+    destructor = destructors_argument = external_allocator = word(0)
+    return [count, destructor, destructors_argument, data, size, external_allocator]
+
+
+def _header_is_as_expected() -> bool:
+    """Have Numba allocate once, and compare. Another release of it keeps its own allocator."""
+    size = 40
+    allocate = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)(c_helpers["MemInfo_alloc"])
+    release = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(c_helpers["MemInfo_release"])
+    address = allocate(size)
+    expected = _header(address + _HEADER_BYTES, size)
+    found = list((ctypes.c_size_t * len(expected)).from_address(address))
+    release(address)
+    return found == expected
+
+
+def _define_allocator(module: Any) -> str:
+    """Add a function that allocates an array, and return its name.
+
+    Numba's own sets the first count in a way that is safe among threads, and that is slow.
+    """
+    word = cgutils.intp_t
+    pointer = cgutils.voidptr_t
+    allocate = ir.Function(module, ir.FunctionType(pointer, [word]), "NRT_Allocate")
+    allocate.return_value.add_attribute("noalias")
+    signature = ir.FunctionType(pointer, [word, ir.IntType(32)])
+    function = ir.Function(module, signature, "NRT_MemInfo_alloc_aligned")
+    function.attributes.add("alwaysinline")
+    builder = ir.IRBuilder(function.append_basic_block())
+    size, _ = function.args  # kernels use no instruction that needs the alignment
+    owner = builder.call(allocate, [builder.add(size, word(_HEADER_BYTES))])
+    with builder.if_then(cgutils.is_not_null(builder, owner), likely=True):
+        data = builder.ptrtoint(cgutils.gep(builder, owner, _HEADER_BYTES), word)
+        words = builder.bitcast(owner, word.as_pointer())
+        for place, value in enumerate(_header(data, size, word)):
+            builder.store(value, cgutils.gep(builder, words, place))
+    builder.ret(owner)
+    return str(function.name)
 
 
 class PlainCountingCompiler(compiler.Compiler):  # type: ignore[misc]
