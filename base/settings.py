@@ -79,6 +79,7 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
         raise InputError(f"{key} is {_shorten(value)}: {_plainly(str(error))}") from None
 
 
+@cache
 def _choices(kind: Any) -> tuple[str, ...]:
     """The words that a Literal allows, be it optional or not."""
     for member in (kind, *get_args(kind)):
