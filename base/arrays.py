@@ -21,6 +21,8 @@ def as_array(name: str, value: Any) -> Matrix:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths; make them equal") from None
+    if array.dtype.kind == "U":
+        raise InputError(f"{name} must be real numbers, and holds text; write them without quotes")
     if array.dtype.kind not in "iuf" or array.ndim > 2 or array.size == 0:
         raise InputError(f"{name} must be real numbers, a list for each row: [[1, 0], [0, 1]]")
     array = np.array(array, dtype=float)
