@@ -9,9 +9,7 @@ from ...base.arrays import Matrix, as_array, as_matrix, as_square_matrix
 from ...base.errors import InputError
 from ...base.settings import is_number, parse
 from ...nodes.plants.noise import Stream, random_signs, seeded_bits
-from ...theory.certificate import Certificate
 from .keys import PlantKeys
-from .schedules import schedules_beyond_bounds
 
 
 class _EntryBounds(Struct):
@@ -131,17 +129,3 @@ def _entries(key: str, table: Any, A: Matrix, B: Matrix) -> Matrix:
 def is_gaussian(keys: PlantKeys) -> bool:
     parts = keys.noise_std, keys.disturbance_std, keys.noise_cov, keys.disturbance_cov
     return any(part is not None and np.any(part) for part in parts)
-
-
-def beyond_certificates(keys: PlantKeys, certificate: Certificate | None) -> list[str]:
-    """What this certificate does not cover of this plant."""
-    covers_box = certificate is not None and certificate.covers_uncertainty
-    findings = [
-        (
-            keys.mismatch and not (covers_box and covers_mismatch(keys)),
-            "the plant is not its model (plant.mismatch), and no certificate covers that but the "
-            "robust scheme's, within plant.uncertainty",
-        ),
-        (is_gaussian(keys), "Gaussian noise has no bound, and no certificate covers it"),
-    ]
-    return [text for is_so, text in findings if is_so] + schedules_beyond_bounds(keys)

@@ -268,6 +268,3 @@ def _why_no_plant(variables: Table) -> str:
             return f"{cause}; {OBJECT_REMEDY}" if value.is_object else cause
     held = listed(list(variables)) or "nothing"
     return f"holds {held}, and lacks {listed(missing)}; name the matrices A, B and C"
-
-
-from .controller_files import with_controller_file as with_controller_file  # noqa: E402

@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Final
 
-from ...theory.schemes.registry import BUILT_IN, traits_of
+from ...theory.schemes.registry import traits_of
 
 _FILE: Final = Path(__file__).with_suffix(".toml")
-
-SCHEMES: Final = [name for name in BUILT_IN if traits_of(name).template]
 
 
 def template_for(scheme: str) -> str:
