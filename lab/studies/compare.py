@@ -12,7 +12,7 @@ from ...attacker.strategy import Part
 from ...base.arrays import Flags
 from ...base.errors import InputError, RunError, message_of
 from ...base.remedies import Message
-from ...theory.schemes.registry import COMPARED_SCHEMES, find_scheme
+from ...theory.schemes.registry import find_scheme
 from ..experiment.experiment import Experiment, prepare, read_own_code
 from ..results.summary import Summary
 from ..running.jammed_steps import steps_of_parts
@@ -20,8 +20,6 @@ from ..running.local import run_unrecorded
 from ..running.one_loop.run import loop_for
 from ..scenario.changes import parse_setting
 from ..scenario.scenario import Scenario
-
-DEFAULT_SCHEMES = COMPARED_SCHEMES  # until its last user has switched
 
 
 def same_attack(

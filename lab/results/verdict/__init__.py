@@ -14,5 +14,3 @@ Three modules gather the evidence: ``of_run.py`` for a finished run, ``so_far.py
 still going, and ``of_schedule.py`` for an attack that is not run at all. ``guarantee.py`` says how
 long the scheme's own error bound can be trusted, which needs no certificate.
 """
-
-from .assumptions import conditions_of as conditions_of  # until its last user has switched
