@@ -49,7 +49,8 @@ def _seconds(table: LogTable, column: LogColumn, lost: list[bool]) -> list[float
         times = timed.sheet.column(column.index, lambda cell: table.sheet.number(cell, whole=False))
     else:
         clock = Clock(timed, [column], default="seconds")
-        unit, times = clock.unit, clock.times[0]
+        unit = clock.unit
+        times = clock.times[0]
     factor = seconds_in(unit, table.step_seconds)
     remaining = iter(times)
     return [factor * next(remaining) if is_there else math.nan for is_there in has_time]

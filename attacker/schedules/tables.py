@@ -31,7 +31,8 @@ def interpret(
         table = with_roles_by_shape(table)
     roles = table.roles
     flag_role = table.columns.flag_role
-    table.columns.require_plain_flag()
+    if not keys.lost_when:  # which would say what the flag means
+        table.columns.require_plain_flag()
     if flag_role not in ("lost", "delivered") and (flag_role or "start" in roles):
         questions.require_no_unread_outcomes(table)
 

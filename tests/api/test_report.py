@@ -37,6 +37,14 @@ def test_the_report_names_the_unsafe_column_its_peak_and_its_step():
     assert command == ["jamloop", "margin", "run"] and "no certificate" not in str(lines)
 
 
+def test_a_run_over_its_share_is_not_certified():
+    heavy = sets({"attack.kind": "bernoulli", "attack.probability": 0.1, "steps": 300})
+    lines = report("reactor", *heavy)
+    assert lines["verdict"].startswith("not certified to converge")
+    assert f"{100 * summary('run')['losses']['duty']:.4g} % of the steps lost" in lines["losses"]
+    assert lines["certificate"].startswith("stable while under 0.77 %")  # of 0.7777 %
+
+
 def test_verbose_has_the_rest_with_each_bound_rounded_up():
     lines = report("reactor", *sets({"steps": 200, "plant.noise": 1e-4}), "--verbose")
     assert {"samples", "final ‖x‖", "control", "error bound", "speed"} <= lines.keys()
