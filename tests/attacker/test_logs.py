@@ -192,7 +192,7 @@ def test_epoch_times_draw_a_warning_whose_remedy_works():
             ["columns={time=1,lost='bad'}", "date_format=%d/%m/%y %H", "origin=first"],
             [(720_000, 1_440_000)],
         ),
-        ("wifi_loss\nok\ngone\n", ["lost_when=gone"], [(1, 2)]),
+        ("seq,wifi_loss\n0,ok\n1,gone\n", ["lost_when=gone"], [(1, 2)]),
         ("start,end,up\n0,5,1\n5,9,0\n", ["columns.delivered=up"], [(5, 9)]),
     ],
 )
