@@ -28,6 +28,7 @@ from ...work import WorkLimit
 from .candidates import Candidate, Candidates
 from .closed_loop import closed_loop
 from .predictor import Predictor
+from .stability import MOST_COMMITTED
 
 _WORK: Final = 5.0
 _BURSTS: Final = sorted({0, *np.geomspace(1, 10_000, 50).round().astype(int).tolist()})
@@ -41,9 +42,11 @@ _MOST_STATES_TO_RANK: Final = 60  # in z; a larger loop is ranked on its exact m
 
 # The rates at which a load is learnt, as multiples of the rate of the user's loop.
 _WANTED_RATE: Final = 2.0
-_LEAST_RATE_IF_STABLE: Final = 0.5
-_LEAST_RATE_IF_NOT: Final = 0.125
-_FAST_ENOUGH: Final = 0.02  # in a step: no loop, however fast, demands more
+_LEAST_RATE: Final = 0.5
+_LEAST_RATE_IF_UNSTABLE: Final = 0.125  # such a plant cannot stay at rest through an outage anyway
+# In a step. A faster loop counts as this fast, or it would be left with hardly any burst.
+_FASTEST_LOOP: Final = 0.2
+_USUAL_RATE: Final = 0.02  # in a sample, for a loop whose own rate is of no use or not known
 # An unstable plant goes without a load if it then bears bursts of this many times the length.
 _WORTH_THE_LOAD: Final = 2
 
@@ -60,12 +63,14 @@ class GainSearch:
         self._period = max(period, deadline)
         self._channel = Channel(deadline)
         self._size = 2 * model.states + len(controller.A) + model.inputs * deadline
+        # Rounding can move a repeated pole at 1 by about this much.
+        self._is_unstable = spectral_radius(model.A) > 1 + 1e-5
         self._candidates = Candidates(model, self._period)
 
     def best(self, with_load: bool | None) -> Predictor:
         """Return the predictor to use. If ``with_load`` is None, that is chosen too."""
         limit = WorkLimit(_WORK)
-        if with_load is None and spectral_radius(self._model.A) <= 1 + 1e-6:
+        if with_load is None and not self._is_unstable:
             with_load = True
         loaded: list[_Ranked] = []
         plain: list[_Ranked] = []
@@ -90,9 +95,7 @@ class GainSearch:
 
     def _ranked_with_load(self, limit: WorkLimit) -> list[_Ranked]:
         loop_rate = self._rate_of_loop()
-        is_stable = spectral_radius(self._model.A) < 1 - 1e-6
-        share = _LEAST_RATE_IF_STABLE if is_stable else _LEAST_RATE_IF_NOT
-        least = min(share * loop_rate, _FAST_ENOUGH)
+        least = loop_rate * (_LEAST_RATE_IF_UNSTABLE if self._is_unstable else _LEAST_RATE)
         wanted = _WANTED_RATE * loop_rate
         found = self._candidates.with_load([least, loop_rate, wanted], limit.part(0.5))
         if not found:
@@ -103,13 +106,13 @@ class GainSearch:
 
     def _rate_of_loop(self) -> float:
         """Return the rate at which the user's loop settles with no loss, in a step."""
-        if self._size > 5 * _MOST_STATES_TO_RANK:
-            return _FAST_ENOUGH / self._period
+        if self._model.inputs * self._channel.deadline > MOST_COMMITTED:
+            return _USUAL_RATE / self._period
         loop = closed_loop(self._model, self._controller, "hold", self._period, self._channel)
         radius = spectral_radius(loop.gap(0))
         if not radius < 1 - 1e-9:
-            return _FAST_ENOUGH / self._period
-        return -math.log(max(radius, 0.1)) / self._period
+            return _USUAL_RATE / self._period
+        return min(-math.log(max(radius, 0.1)) / self._period, _FASTEST_LOOP)
 
     def _ranked(self, found: list[Candidate], wanted: float, limit: WorkLimit) -> list[_Ranked]:
         """Sort by the burst, then by the rate up to the ``wanted`` one, then by the noise."""

@@ -12,7 +12,7 @@ from ...linear.realisation import StateSpace
 from ...margins.switched import Channel
 from .closed_loop import closed_loop
 
-_MOST_COMMITTED: Final = 400  # numbers in flight; the poles of a larger loop take many seconds
+MOST_COMMITTED: Final = 400  # numbers in flight; the poles of a larger loop take many seconds
 
 
 def stability_notes(model: Model, controller: StateSpace, period: int, deadline: int) -> list[str]:
@@ -25,7 +25,7 @@ def stability_notes(model: Model, controller: StateSpace, period: int, deadline:
             f"{name_mode(max(hidden, key=abs), model.dt)}. It stays at 0 in a run, but any error "
             "in it would grow for ever, so nothing can be proved; remove that state"
         )
-    if model.inputs * deadline > _MOST_COMMITTED:
+    if model.inputs * deadline > MOST_COMMITTED:
         return notes
 
     def worst_pole(system: StateSpace, deadline: int) -> complex:
@@ -80,7 +80,7 @@ def prediction_notes(model: Model, controller: StateSpace, period: int, deadline
 
     In a burst it gets a fresh y at every step, and some controllers need the delay of holding one.
     """
-    if max(period, deadline) <= 1 or model.inputs * deadline > _MOST_COMMITTED:
+    if max(period, deadline) <= 1 or model.inputs * deadline > MOST_COMMITTED:
         return []
     every_step = closed_loop(model, controller, "hold", 1, Channel(deadline)).delivered.F
     if spectral_radius(every_step) < 1:
