@@ -61,7 +61,7 @@ class Experiment:
     @cached_property
     def analysis(self) -> Analysis:
         """What the scheme can tell about its own margin."""
-        return analysis_of(self.scheme_name, self.plant.model, self.design)
+        return analysis_of(self.scheme_name, self.plant.model, self.design, self.timing.lag)
 
     @property
     def step_seconds(self) -> float:

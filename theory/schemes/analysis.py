@@ -30,9 +30,10 @@ class Analysis:
     loss_modes: tuple[str, ...] = ()
     """The values of ``control.on_loss`` that the scheme takes."""
 
-    def __init__(self, model: Model, design: Design) -> None:
+    def __init__(self, model: Model, design: Design, deadline: int) -> None:
         self.model = model
         self.design = design
+        self.deadline = deadline  # in steps; 0 if there is none
 
     def switched_loop(self, plant: Model, channel: Channel) -> SwitchedLoop | None:
         """Return the loop around the true ``plant``; None unless it is linear and unquantized."""
@@ -64,10 +65,10 @@ class StateFeedbackAnalysis(Analysis):
         return np.array(self.design.control["K"], dtype=float)
 
 
-def analysis_of(name: str, model: Model, design: Design) -> Analysis:
+def analysis_of(name: str, model: Model, design: Design, deadline: int) -> Analysis:
     """Return the analysis of the scheme that ``control.scheme`` names."""
     if name not in BUILT_IN:
-        return Analysis(model, design)
+        return Analysis(model, design, deadline)
     module = companion_of(name, "analysis")
     kind: type[Analysis] = getattr(module, f"{BUILT_IN[name].class_name}Analysis")
-    return kind(model, design)
+    return kind(model, design, deadline)
