@@ -1,6 +1,7 @@
 """The user's own controller, against python-control and against the loop's switched matrices."""
 
 import json
+import re
 from pathlib import Path
 
 import control
@@ -12,7 +13,8 @@ import jamloop
 from jamloop import InputError, Scenario
 from jamloop.lab.experiment.experiment import prepare
 
-LOOPS = Path(__file__).parents[1] / "data" / "cases" / "loops"
+CASES = Path(__file__).parents[1] / "data" / "cases"
+LOOPS = CASES / "loops"
 DT = 0.1
 PLANT = control.ss([[-0.5, 0], [0.25, -0.25]], [[0.5], [0]], [[0, 1]], 0)
 LEAD = control.tf([6, 3, 0.4], [1, 2, 0])
@@ -112,3 +114,45 @@ def test_a_controller_file_is_read_and_the_record_stands_alone(tmp_path, suffix)
 def test_a_bad_controller_is_refused(settings, words):
     with pytest.raises(InputError, match=words):
         jamloop.design(heater(**settings))
+
+
+def notes_on(scenario):
+    return prepare(scenario).design.notes
+
+
+def test_a_controller_that_discretizing_spoils_is_reported_with_a_remedy_that_works():
+    scenario = Scenario.load(CASES / "controllers" / "fast_filter.toml")
+    (note,) = notes_on(scenario)
+    assert 'set method = "tustin" in control.controller' in note
+    assert notes_on(scenario.set({"control.controller.method": "tustin"})) == []
+
+
+def test_where_no_method_keeps_the_controller_a_shorter_period_is_named():
+    """It has a sharp resonance, which either method moves or delays."""
+    resonant = {"time": "continuous", "A": [[0, 1], [-100, -0.2]], "B": [0, 1], "C": [0, 2], "D": 0}
+    scenario = Scenario.from_arrays(-20, 20, 1, dt=0.1, time="continuous")
+    scenario = scenario.set({"control": {"scheme": "linear", "controller": resonant}})
+    shorter = re.search(r"shorten plant.dt to (\S+)", notes_on(scenario)[0])
+    assert notes_on(scenario.set({"plant.dt": float(shorter[1])})) == []
+
+
+def test_ordinary_controllers_get_no_warning():
+    for source in ["reactor-pi", "tank", *LOOPS.glob("*.toml")]:
+        assert notes_on(Scenario.load(source)) == [], source
+
+
+def test_an_unstable_state_that_nothing_excites_is_named_as_such():
+    scenario = Scenario.load(CASES / "claims" / "hidden_mode.toml")
+    (note,) = notes_on(scenario)
+    assert "an unstable state that nothing excites, at z = 1.01" in note
+    hidden, unstable = notes_on(scenario.set({"control.controller.D": 2}))
+    assert hidden == note and "pole at z = -1.5" in unstable
+
+
+def test_the_note_on_stability_counts_the_deadline():
+    scenario = Scenario.load(CASES / "claims" / "needs_delay.toml")
+    assert notes_on(scenario) == []
+    assert "does not stabilize" in notes_on(scenario.set({"control.deadline": 0}))[0]
+    (note,) = notes_on(Scenario.load("reactor-pi").set({"control.deadline": 14}))
+    assert "It would without the delay of control.deadline = 14" in note
+    assert notes_on(Scenario.load("reactor-pi").set({"control.deadline": 13})) == []
