@@ -9,7 +9,10 @@ from msgspec import structs
 import jamloop
 from jamloop import Scenario
 from jamloop.lab.experiment.experiment import prepare
+from jamloop.theory.linear.realisation import StateSpace
 from jamloop.theory.margins.switched import Channel
+from jamloop.theory.schemes.linear.scheme import controller_of
+from jamloop.theory.schemes.linear.stability import quiet_map
 
 MODES = ("hold", "freeze", "zero", "predict")
 # None is the sensor's channel. The others are the horizon and the fallback under jammed inputs.
@@ -97,6 +100,18 @@ def test_the_switched_loop_is_what_runs(on_loss):
             assert len(estimate) == (3 if on_loss == "predict" else 0)
             z = mode.F @ z + mode.F_v @ v + mode.F_r @ r + loop.G @ w
         assert (trace.lost | trace.input_jammed).sum() > 10
+
+
+def test_the_small_map_of_a_delayed_loop_has_the_poles_of_the_whole_one():
+    random = np.random.default_rng(0)
+    for period, deadline in TIMINGS:
+        experiment = prepare(random_scenario(random, "hold", period, deadline, None))
+        model = experiment.plant.model
+        whole = experiment.analysis.switched_loop(model, Channel(deadline)).gap(0)
+        small = quiet_map(model, StateSpace(*controller_of(experiment.design, 2)), period, deadline)
+        for power in range(1, 9):  # the traces of the powers fix the poles that are not 0
+            traces = [np.trace(np.linalg.matrix_power(each, power)) for each in (whole, small)]
+            assert traces[0] == pytest.approx(traces[1], abs=1e-12)
 
 
 def test_a_quantized_loop_is_not_linear():

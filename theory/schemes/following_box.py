@@ -14,9 +14,11 @@ ROOM: Final = 4.0
 
 
 def first_half_widths(model: Model, noise_level: Matrix) -> Matrix:
+    """Return the half-widths of a box around 0 that holds the first y, with room for noise."""
     return row_sums(np.abs(model.C)) * model.x0_bound + ROOM * noise_level
 
 
 @small_kernel
 def next_half_width(half_width: float, innovation: float, noise_level: float) -> float:
+    """Return the half-width after a sample. It shrinks by half at most."""
     return max(ROOM * (abs(innovation) + noise_level), half_width / 2)

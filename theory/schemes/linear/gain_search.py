@@ -28,7 +28,7 @@ from ...work import WorkLimit
 from .candidates import Candidate, Candidates
 from .closed_loop import closed_loop
 from .predictor import Predictor
-from .stability import MOST_COMMITTED
+from .stability import quiet_map
 
 _WORK: Final = 5.0
 _BURSTS: Final = sorted({0, *np.geomspace(1, 10_000, 50).round().astype(int).tolist()})
@@ -46,7 +46,7 @@ _LEAST_RATE: Final = 0.5
 _LEAST_RATE_IF_UNSTABLE: Final = 0.125  # such a plant cannot stay at rest through an outage anyway
 # In a step. A faster loop counts as this fast, or it would be left with hardly any burst.
 _FASTEST_LOOP: Final = 0.2
-_USUAL_RATE: Final = 0.02  # in a sample, for a loop whose own rate is of no use or not known
+_USUAL_RATE: Final = 0.02  # in a sample, for a loop that does not settle
 # An unstable plant goes without a load if it then bears bursts of this many times the length.
 _WORTH_THE_LOAD: Final = 2
 
@@ -106,10 +106,8 @@ class GainSearch:
 
     def _rate_of_loop(self) -> float:
         """Return the rate at which the user's loop settles with no loss, in a step."""
-        if self._model.inputs * self._channel.deadline > MOST_COMMITTED:
-            return _USUAL_RATE / self._period
-        loop = closed_loop(self._model, self._controller, "hold", self._period, self._channel)
-        radius = spectral_radius(loop.gap(0))
+        quiet = quiet_map(self._model, self._controller, self._period, self._channel.deadline)
+        radius = spectral_radius(quiet)
         if not radius < 1 - 1e-9:
             return _USUAL_RATE / self._period
         return min(-math.log(max(radius, 0.1)) / self._period, _FASTEST_LOOP)
@@ -215,4 +213,6 @@ def _longest_unbroken(loop: SwitchedLoop, highest: int, limit: WorkLimit) -> int
             if not np.abs(rounds).max() < 1e16 or spectral_radius(rounds) >= 1:
                 break
             longest = burst
+            if limit.is_reached():
+                break
     return longest

@@ -4,6 +4,7 @@ from typing import Final
 
 import numpy as np
 
+from ....base.arrays import Matrix
 from ....base.errors import InputError
 from ...linear.decay import is_marginal, spectral_radius
 from ...linear.model import Model
@@ -12,7 +13,7 @@ from ...linear.realisation import StateSpace
 from ...margins.switched import Channel
 from .closed_loop import closed_loop
 
-MOST_COMMITTED: Final = 400  # numbers in flight; the poles of a larger loop take many seconds
+_MOST_COMMITTED: Final = 400  # numbers in flight; the poles of a larger loop take many seconds
 
 
 def stability_notes(model: Model, controller: StateSpace, period: int, deadline: int) -> list[str]:
@@ -25,8 +26,6 @@ def stability_notes(model: Model, controller: StateSpace, period: int, deadline:
             f"{name_mode(max(hidden, key=abs), model.dt)}. It stays at 0 in a run, but any error "
             "in it would grow for ever, so nothing can be proved; remove that state"
         )
-    if model.inputs * deadline > MOST_COMMITTED:
-        return notes
 
     def worst_pole(system: StateSpace, deadline: int) -> complex:
         return _worst_pole(model, system, period, deadline, hidden)
@@ -53,6 +52,22 @@ def stability_notes(model: Model, controller: StateSpace, period: int, deadline:
     return notes
 
 
+def quiet_map(model: Model, controller: StateSpace, period: int, deadline: int) -> Matrix:
+    """Return a map with the poles of the loop from sample to sample, when nothing is lost.
+
+    To delay the controller's outputs is the same as to delay its samples. That takes no state for
+    each input in flight: the old sample stays in force up to the deadline, and then the new one.
+    """
+    held = closed_loop(model, controller, "hold", 1, Channel()).held.F
+    sample = slice(-model.outputs, None)  # the last part of z
+    with np.errstate(all="ignore"):
+        at_deadline = np.array(np.linalg.matrix_power(held, deadline))
+        at_deadline[sample] = 0
+        at_deadline[sample, : model.states] = model.C
+        whole: Matrix = np.linalg.matrix_power(held, max(period - deadline, 0)) @ at_deadline
+    return whole
+
+
 def _hidden_unstable_modes(controller: StateSpace) -> list[complex]:
     if not len(controller.A):
         return []
@@ -64,14 +79,15 @@ def _worst_pole(
     model: Model, controller: StateSpace, period: int, deadline: int, hidden: list[complex]
 ) -> complex:
     """Return the largest pole of the map from sample to sample, apart from the ``hidden`` modes."""
-    loop = closed_loop(model, controller, "hold", period, Channel(deadline))
-    with np.errstate(all="ignore"):
-        one_period = loop.gap(0)
+    one_period = quiet_map(model, controller, period, deadline)
     if not np.isfinite(one_period).all():
-        raise InputError("the loop grows beyond 1e308 within control.period; shorten it")
+        raise InputError(
+            "the loop grows beyond 1e308 between two samples; shorten control.period or "
+            "control.deadline"
+        )
     poles = np.linalg.eigvals(one_period)
     for mode in hidden:
-        poles = np.delete(poles, np.abs(poles - mode**loop.period).argmin())
+        poles = np.delete(poles, np.abs(poles - mode ** max(period, deadline)).argmin())
     return complex(poles[np.abs(poles).argmax()])
 
 
@@ -80,7 +96,7 @@ def prediction_notes(model: Model, controller: StateSpace, period: int, deadline
 
     In a burst it gets a fresh y at every step, and some controllers need the delay of holding one.
     """
-    if max(period, deadline) <= 1 or model.inputs * deadline > MOST_COMMITTED:
+    if max(period, deadline) <= 1 or model.inputs * deadline > _MOST_COMMITTED:
         return []
     every_step = closed_loop(model, controller, "hold", 1, Channel(deadline)).delivered.F
     if spectral_radius(every_step) < 1:
