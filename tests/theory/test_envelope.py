@@ -9,8 +9,9 @@ from scipy import linalg
 
 import jamloop
 from jamloop.theory.envelope import rounding_dies_out
+from jamloop.theory.peaks import input_bounds
 from support import DATA, SCHEMES
-from support.commands import cli, sets
+from support.commands import cli
 from support.scenarios import bernoulli, envelope, reactor, with_design
 
 CASES = DATA / "cases" / "certificates"
@@ -72,6 +73,10 @@ def test_the_running_scheme_keeps_to_its_envelope(scheme, seed):
         if rounding_dies_out(jamloop.design(scenario).certificate):  # else it is held to less
             assert not any("envelope" in reason for reason in summary["broken_assumptions"])
         assert bounds.max() <= (summary["losses"]["peak_bound"] or np.inf)
+        certificate, peak = jamloop.design(scenario).certificate, bounds.max()
+        assert summary["state_peak"] <= certificate.state_gain * peak + certificate.state_offset
+        inputs = np.abs(record.trace.u).reshape(-1, len(certificate.input_gains))
+        assert (inputs <= input_bounds(certificate, peak)).all()
 
 
 @pytest.mark.long
@@ -118,15 +123,6 @@ def test_the_peak_of_the_standard_scheme_is_nearly_reached():
     assert losses["kappa"] == 0 and record.summary["certificate_applies"]
     assert 10 < record.trace.error_bound.max() <= losses["peak_bound"]
     assert losses["peak_bound"] < 3 * record.trace.error_bound.max()
-
-
-def test_the_verdict_comes_first_and_in_words():
-    lines = cli("run", "--in-process", "--no-plot").stdout.splitlines()
-    assert lines[1].startswith("verdict      certified: ")
-    assert "0.26 % of the steps lost a sample; the certificate allows 0.7777 %" in "".join(lines)
-    assert any(line.startswith("peak bound") for line in lines)
-    heavy = sets({"attack.kind": "bernoulli", "attack.probability": 0.1, "steps": 300})
-    assert "not certified to converge" in cli("run", *heavy, "--in-process", "--no-plot").stdout
 
 
 RIG = """

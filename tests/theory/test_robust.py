@@ -1,6 +1,8 @@
 """The robust scheme's certificate, under attack from plants in its box and from edits."""
 
 import copy
+import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,9 @@ from jamloop import InputError, Scenario
 from jamloop.lab.experiment.experiment import prepare
 from jamloop.protocol import quantizer
 from jamloop.theory.envelope import Envelope
+from jamloop.theory.linear.model import Model
+from jamloop.theory.schemes.robust.design import design
+from jamloop.theory.schemes.robust.keys import Keys
 from support.scenarios import small_robust_loop
 
 sizes = st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30)
@@ -156,3 +161,28 @@ def test_under_noise_it_costs_less_than_twice_what_lqg_does(burst):
     with pytest.warns(UserWarning, match="cannot use plant.uncertainty"):
         lqg = jamloop.run(scenario.set({"control.scheme": "lqg"})).summary["cost"]
     assert jamloop.run(scenario).summary["cost"] < 2 * lqg
+
+
+def design_afresh(**keys):
+    model = Model(np.array([[1.2]]), np.eye(1), np.eye(1), dt=1, uncertainty=np.full((1, 2), 0.03))
+    return design(model, Keys(**keys))
+
+
+def test_a_design_does_not_depend_on_the_clock(monkeypatch):
+    idle = design_afresh(burst=2)
+    hours = itertools.count(step=3600.0)
+    monkeypatch.setattr("jamloop.theory.work.time", SimpleNamespace(monotonic=hours.__next__))
+    assert design_afresh(burst=2) == idle
+    assert not idle.is_cut_short
+
+
+@pytest.mark.long
+def test_a_design_that_runs_out_of_work_is_still_proved_and_is_marked(monkeypatch):
+    whole = design_afresh(burst="longest")
+    monkeypatch.setattr("jamloop.theory.schemes.robust.choice._WORK_FOR_A_STAGE", 0.5)
+    short = design_afresh(burst="longest")
+    assert short.is_cut_short and not whole.is_cut_short
+    assert short.certificate.longest_burst < whole.certificate.longest_burst
+    monkeypatch.setattr("jamloop.theory.schemes.robust.choice._WORK_FOR_A_STAGE", 1e-6)
+    with pytest.raises(InputError, match="within the limit on work"):
+        design_afresh(burst=2)
