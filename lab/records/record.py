@@ -103,7 +103,7 @@ class Record:
         ----------
         panels
             Any of "state", "outputs", "inputs", "error", "samples" and "losses", from the top.
-            By default, all but the outputs and the inputs.
+            By default, those that say something about this run; with ``axes``, the usual four.
         width
             In inches; 3.5 fits a journal's column.
         axes

@@ -10,7 +10,7 @@ from ...attacker.log import Log
 from ...base.arrays import Flags, Integers, Matrix, count_of
 from ...theory.linear.targets import values_at
 from ..scenario.safe import SafeLimit
-from .periods import periods_of
+from .periods import column_norms, periods_of
 from .quality import Objective, QualityMeter
 from .safety import SafetyMeter
 from .trace import Logged
@@ -31,7 +31,7 @@ class Counts:
         self._flags = bytearray()
         self._attack = bytearray()
 
-        self.first_state: Matrix = np.full(objective.own_states, math.nan)
+        self.first_norm = math.nan
         self.last_norm = math.nan
         self.head_norm = math.nan  # the peak of ‖x‖ in the first tenth of the planned steps
         self.tail_norm = math.nan  # the same in the last tenth
@@ -73,7 +73,7 @@ class Counts:
     def _add_sizes(self, steps: Integers, x: Matrix, norms: Matrix) -> None:
         """``x`` has a column for each of these steps, and ``norms`` has the size of each."""
         if self.steps == 0:
-            self.first_state = x[:, 0].copy()
+            self.first_norm = float(norms[0])
         self.last_norm = float(norms[-1])
 
         planned_steps = self._objective.timing.steps
@@ -88,7 +88,7 @@ class Counts:
         targets = self._objective.targets
         if targets:
             steady_states = values_at(targets, steps[tail], "x").T[: len(x)]
-            distances = np.abs(x[:, tail] - steady_states).max(axis=0)
+            distances = column_norms(x[:, tail] - steady_states)
             self.tail_distance = _known_peak(self.tail_distance, distances)
         else:
             self.tail_distance = self.tail_norm
@@ -101,9 +101,10 @@ class Counts:
         errors = logged.numbers.errors()
         self.error_peak = _known_peak(self.error_peak, errors)
         is_violated = errors > bounds
-        if not self.violations and is_violated.any():
+        violations = count_of(is_violated)
+        if violations and not self.violations:
             self.first_violation = int(logged.step[is_violated.argmax()])
-        self.violations += count_of(is_violated)
+        self.violations += violations
 
     @property
     def log(self) -> Log:

@@ -14,7 +14,7 @@ from ...theory.linear.arithmetic import product
 from ...theory.linear.targets import values_at
 from ..scenario.past_inputs import PastInputs
 from .header import plant_keys
-from .periods import Periods
+from .periods import Periods, column_norms
 
 SETTLED_WITHIN: Final = 0.02  # of the largest distance from the steady state
 
@@ -109,7 +109,7 @@ class QualityMeter:
 
         distances = periods.norms
         if objective.targets:
-            distances = [np.abs(x[: objective.own_states]).max(axis=0) for x in state_errors]
+            distances = [column_norms(x[: objective.own_states]) for x in state_errors]
         self._track_settling(reduce(np.maximum, distances))
         self._steps += len(steps)
 
@@ -121,8 +121,8 @@ class QualityMeter:
             return
         self._furthest = _larger(self._furthest, distances.max())
         is_settled = distances <= SETTLED_WITHIN * self._furthest  # False for a NaN
-        if not is_settled.all():
-            settled_at_the_end = int(is_settled[::-1].argmin())
+        settled_at_the_end = int(is_settled[::-1].argmin())  # 0 too if all are
+        if not is_settled[-1 - settled_at_the_end]:
             self._settled_from = end - settled_at_the_end
 
     def measures(self) -> dict[str, float]:

@@ -100,7 +100,8 @@ class Summarizer:
         state = outcome.final_state[: self._objective.own_states]
         if not state:
             return _if_finite(counts.last_norm)
-        return _if_finite(np.abs(np.array(state, dtype=float)).max())
+        sizes = [math.nan if entry is None else abs(entry) for entry in state]
+        return max(sizes) if all(map(math.isfinite, sizes)) else None
 
 
 def _samples(counts: Counts, known_steps: int) -> Table:
@@ -108,24 +109,29 @@ def _samples(counts: Counts, known_steps: int) -> Table:
     flags = counts.flags
     log = counts.log
     arrived = flags & journal.ARRIVED > 0
-    sampled = flags & journal.SAMPLED > 0
-    accepted = flags & journal.DELIVERED > 0
-    lost = sampled & ~arrived
+    lost = (flags & journal.SAMPLED > 0) & ~arrived
     jamming = attack_log.INDEX | attack_log.FORGED | attack_log.INPUT
     not_jammed = lost & (log & jamming == 0)
     not_attacked = not_jammed & (log & attack_log.DELAYED == 0)
+    zooming_out = journal.DELIVERED | journal.UNMEASURED
+
+    delivered_count = count_of(arrived)
+    lost_count = count_of(lost)
+    not_jammed_count = count_of(not_jammed)
+    network_losses = count_of(not_attacked[:known_steps])
+    unexplained_losses = count_of(not_attacked[known_steps:])
     return {
-        "samples": count_of(sampled),
-        "delivered": count_of(arrived),
-        "lost": count_of(lost),
-        "attack_losses": count_of(lost) - count_of(not_jammed),
-        "delay_losses": count_of(not_jammed) - count_of(not_attacked),
-        "network_losses": count_of(not_attacked[:known_steps]),
-        "unexplained_losses": count_of(not_attacked[known_steps:]),
+        "samples": delivered_count + lost_count,
+        "delivered": delivered_count,
+        "lost": lost_count,
+        "attack_losses": lost_count - not_jammed_count,
+        "delay_losses": not_jammed_count - network_losses - unexplained_losses,
+        "network_losses": network_losses,
+        "unexplained_losses": unexplained_losses,
         "jammed_acks": count_of(arrived & (log & attack_log.ACK > 0)),
         "forged": count_of(log & attack_log.FORGED > 0),
-        "undone": count_of(arrived) - count_of(accepted),
-        "zoom_outs": count_of(accepted & (flags & journal.UNMEASURED > 0)),
+        "undone": delivered_count - counts.count(journal.DELIVERED),
+        "zoom_outs": count_of(flags & zooming_out == zooming_out),
     }
 
 

@@ -1,6 +1,7 @@
 """Writes a table of results as CSV."""
 
 import csv
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...base.writing import writing
 def write_rows(rows: list[Table], path: Path) -> None:
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")
-        columns = dict.fromkeys(name for row in rows for name in row)
+        columns = dict.fromkeys(chain.from_iterable(rows))  # in the order in which they first come
         table.writerow(map(_as_text, columns))
         table.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
 

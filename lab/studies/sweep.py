@@ -71,7 +71,8 @@ class Sweep:
         Parameters
         ----------
         measure
-            The column.
+            The column. With a table ``[safe]``, "converged" gets a second panel above it, with the
+            share of the runs that stayed safe.
         width
             In inches; 3.5 fits a journal's column.
         axes

@@ -32,7 +32,7 @@ def test_a_sweep_designs_once_and_matches_single_runs():
         assert row["converged"] == (row["attack.probability"] < 0.1)
     assert all(row["status"] == "failed" and "1/α" in row["reason"] for row in sweep.rows[4:])
     marks = {line.get_xdata()[0] for line in sweep.figure().axes[0].lines if len(line.get_xdata())}
-    assert {sweep.rows[0]["max_duty"], sweep.rows[0]["data_rate_limit"]} <= marks
+    assert {sweep.rows[0]["proved_duty"], sweep.rows[0]["data_rate_limit"]} <= marks
 
 
 def test_a_point_that_kills_its_worker_costs_only_itself():

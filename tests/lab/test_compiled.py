@@ -25,6 +25,7 @@ SCHEMES = [
     name if name == "standard" else pytest.param(name, marks=pytest.mark.slow) for name in BUILT_IN
 ]
 LOOPS = ["heater_pi.toml", "reactor_pi.toml", "jordan_gain.toml"]
+LONG = pytest.mark.long
 TRAIN = {"deliveries": [9, 4, 20], "repeat": [2, 1, 3], "start": 7}
 STRATEGIES = [
     {"kind": "none"},
@@ -162,7 +163,7 @@ def test_a_random_run_is_that_of_the_nodes(scheme, seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(s, marks=LONG) for s in range(3, 8))])
 @pytest.mark.parametrize("scheme", BUILT_IN)
 def test_the_loop_gives_the_run_of_the_nodes_uncompiled_too(scheme, seed):
     assert assert_same_run(random_case(scheme, seed), as_machine_code=False).samples > 0

@@ -39,7 +39,7 @@ def worst_excess(lost, duty):
 
 
 def test_an_ultimate_bound_says_which_losses_it_covers():
-    said = cli("run", CASES / "goes_on.toml", *QUIETLY, "--out", "run").stdout
+    said = cli("run", CASES / "goes_on.toml", *QUIETLY, "--verbose", "--out", "run").stdout
     losses = jamloop.load_record("run").summary["losses"]
     budget = losses["ultimate_budget"]
     assert "go on like this" not in said and "nor over 200 in a row" in said
@@ -54,7 +54,7 @@ def test_an_ultimate_bound_says_which_losses_it_covers():
 
 
 def test_a_run_over_its_duty_gets_no_ultimate_bound():
-    said = cli("run", CASES / "over_duty.toml", *QUIETLY, "--out", "run").stdout
+    said = cli("run", CASES / "over_duty.toml", *QUIETLY, "--verbose", "--out", "run").stdout
     summary = jamloop.load_record("run").summary
     assert "ends below" not in said and summary["losses"]["ultimate_bound"] is None
     assert summary["certificate_applies"] and not summary["certified"]

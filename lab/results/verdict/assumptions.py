@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from msgspec import Struct, structs
 
-from ....attacker.log import Log
+from ....attacker.log import FORGED, Log
 from ....base.arrays import count_of
 from ....nodes.journal import DIVERTED, FELL_BACK, SATURATED
 from ....theory.certificate import Certificate
@@ -34,7 +34,8 @@ class Incidents(Struct):
         if count_of(flags & FELL_BACK):
             incidents.late = count_of(came_late(flags, attack) & (flags & FELL_BACK > 0))
             incidents.diverted = count_of(flags & DIVERTED)
-        incidents.forged = count_of(believed_forgeries(flags, attack))
+        if count_of(attack & FORGED):
+            incidents.forged = count_of(believed_forgeries(flags, attack))
         return incidents
 
     def plus(self, other: Self) -> Self:

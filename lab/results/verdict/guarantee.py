@@ -18,7 +18,7 @@ def end_of_guarantee(premises: Premises, counts: Counts, outcome: Outcome) -> in
         return 0
     if premises.plant.model and (outcome.model_violations or outcome.unchecked_steps != 0):
         return 0
-    if premises.is_outside_x0_bound(counts.first_state):
+    if counts.first_norm > premises.x0_bound:
         return 0
 
     ends = [

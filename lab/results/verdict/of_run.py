@@ -49,7 +49,7 @@ def _broken_assumptions(
     premises: Premises, counts: Counts, outcome: Outcome, longest_burst: int
 ) -> list[str]:
     broken = list(premises.beyond_certificate)
-    if premises.is_outside_x0_bound(counts.first_state):
+    if counts.first_norm > premises.x0_bound:
         broken.append("x0 was outside x0_bound")
     incidents = Incidents.among(counts.flags, counts.log, counts.overflows, counts.violations)
     broken += incidents.in_words()

@@ -54,7 +54,7 @@ def _worst_losses(attack: Attack, log: Log, timing: Timing, seed: int) -> Flags:
 def unconfirmed_of_plant(premises: Premises) -> list[str]:
     """The assumptions on the plant that the scenario alone does not confirm."""
     found = []
-    if premises.is_outside_x0_bound(premises.plant.x0):
+    if np.abs(premises.plant.x0).max() > premises.x0_bound:
         found.append("x0 is outside x0_bound")
     if premises.plant.model:
         found.append("only a finished run shows whether plant.model keeps to its linear model")

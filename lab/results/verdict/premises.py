@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ....base.arrays import Matrix, Vector
 from ....launch.spool import Header
 from ....theory.certificate import ProvedShare, proved_share, proved_share_in_bursts
 from ....theory.linear.model import Model
@@ -23,7 +22,7 @@ class Premises:
         self.timing = header.timing
         self.targets = header.targets
         self.plant = plant_keys(header)
-        self.x0_bound = self.plant.largest_x0
+        self.x0_bound = self.plant.largest_x0  # the proofs use no bound for each entry
         self.control = header.scenario["control"]
         self.traits = traits_of(self.control["scheme"])
         self.box_sizes = box_sizes_of(self.control["scheme"])
@@ -72,13 +71,6 @@ class Premises:
             input_min=input_end("input_min", plant.input_min, inputs),
             input_max=input_end("input_max", plant.input_max, inputs),
         )
-
-    def is_outside_x0_bound(self, x0: Vector | Matrix) -> bool:
-        """``x0`` has the plant's own states. One that is unknown is not outside.
-
-        Of a bound for each entry, the proofs use only the largest.
-        """
-        return bool(np.abs(x0).max() > self.x0_bound)
 
     @cached_property
     def plant_is_as_told(self) -> bool:

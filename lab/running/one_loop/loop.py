@@ -59,8 +59,9 @@ class Simulation(NamedTuple):
     """The plant, with room for its vectors."""
 
     plant: Any
-    x: Any  # these three are lists, or arrays for machine code
+    x: Any  # these four are lists, or arrays for machine code
     y: Any
+    q: Any  # y as the decoder would have it
     after: Any
     committed: Matrix  # under a deadline, the next steps' inputs, in a ring
 
@@ -75,7 +76,7 @@ class Simulation(NamedTuple):
 
     def simulate(self, u: Any, w: Matrix, states_within: Matrix) -> None:
         """Move x through all of a step's input periods, and note where the later ones begin."""
-        inputs = len(u) // len(w)
+        inputs = self.committed.shape[1]
         for period in range(len(w)):
             period_u = u if len(w) == 1 else u[period * inputs : (period + 1) * inputs]
             self.plant.drive(self.after, self.x, period_u, w[period])
@@ -186,12 +187,12 @@ def run_steps(
         if counters.step >= counters.free and (is_due or sensor.triggers(state, y)):
             counters.free = counters.step + settings.lag
             batch.attack[row] |= adaptive_bits(jammers, counters.step)
-            q = _quantized(y, rules.box(state), settings, batch, row)
+            _quantize(y, rules.box(state), settings, batch, row, simulation.q)
             flags = _exchange(int(batch.attack[row]), settings, counters)
             if flags & journal.DELIVERED:
                 measured = not batch.overflowed[row]
                 if measured:
-                    state = rules.correct(state, q)
+                    state = rules.correct(state, _copy_of(simulation.q))
                 if settings.records_corrected:
                     batch.write_estimate(row, state)
                 wait = rules.wait(state) if measured else 1
@@ -233,11 +234,10 @@ def run_steps(
 
 
 @small_kernel
-def _quantized(y: Any, box: Any, settings: Settings, batch: StepBatch, row: int) -> Any:
-    """What the decoder makes of y's index. The batch gets its digits, or that it overflowed."""
+def _quantize(y: Any, box: Any, settings: Settings, batch: StepBatch, row: int, q: Any) -> None:
+    """Write y's decoded index into q. The batch gets the index's digits, or that it overflowed."""
     centre, half_widths = box
     levels = settings.levels
-    q = filled(len(y), 0.0)
     exponent = exponent_for(y, centre, half_widths, settings.box_sizes)
     stretch = stretch_of(exponent, settings.box_sizes)
     batch.digits[row, len(y)] = exponent
@@ -252,7 +252,15 @@ def _quantized(y: Any, box: Any, settings: Settings, batch: StepBatch, row: int)
             break
         batch.digits[row, i] = cell
         q[i] = middle_of(cell, centre[i], half_width, levels)
-    return q
+
+
+@small_kernel
+def _copy_of(vector: Any) -> Any:
+    """For a scheme, which may keep it in its state."""
+    copy = filled(len(vector), 0.0)
+    for i in range(len(vector)):
+        copy[i] = vector[i]
+    return copy
 
 
 @small_kernel

@@ -299,6 +299,7 @@ class OneLoop:
             plant=simulated_plant(self._experiment.plant.model, setup),
             x=vector([float(entry) for entry in setup.x0]),
             y=vector([0.0] * self._shape.outputs),
+            q=vector([0.0] * self._shape.outputs),
             after=vector([0.0] * self._shape.states),
             committed=np.zeros((self._settings.lag, self._shape.inputs)),
         )
