@@ -27,7 +27,7 @@ _GAPS: Final = (1, 64, 16, 256, 4, 128, 32, 1024)  # in samples
 _NOISES: Final = (1.0, 30.0, 1000.0, 1e-3)
 _DRIFTS: Final = tuple(np.geomspace(1e-4, 100, 13))
 
-# If an error grows by g in a burst, the rounding of a correction returns g² ε times as large.
+# Over a gap in which the plant grows by more, a covariance has no digits left for its small part.
 _MOST_GROWTH: Final = 1e7
 
 
