@@ -145,7 +145,7 @@ def test_a_range_that_grows_only_by_rounding_bears_any_burst_but_not_every_loss(
 
 
 def train(scenario, burst, count, share, start, rounds):
-    """Run rounds of ``count`` bursts, and return the status and each round's peak."""
+    """Run rounds of ``count`` bursts, and return the status and each one's highest bound."""
     length = max((burst + 1) * count, math.ceil(burst * count / share))
     starts = [
         start + number * length + place * (burst + 1)
@@ -154,7 +154,9 @@ def train(scenario, burst, count, share, start, rounds):
     ]
     attack = {"intervals": [[first, first + burst] for first in starts]}
     record = jamloop.run(scenario.with_attack(attack).set({"steps": start + rounds * length}))
-    sizes = np.abs(record.trace.x[start:]).max(axis=1)
+    # x itself begins each round at a chance point within its bound, so its peaks scatter.
+    assert (record.trace.error <= record.trace.error_bound).all()
+    sizes = record.trace.error_bound[start:]
     peaks = [sizes[first : first + length].max() for first in range(0, len(sizes), length)]
     return record.summary["status"], peaks
 
