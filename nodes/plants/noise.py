@@ -95,23 +95,27 @@ class NoiseSource:
 
 def disturbances(model: Model, setup: PlantSetup, periods: int) -> NoiseSource | None:
     """A w for each input period, of which a step has ``periods``. None if it is always zero."""
-    parts: list[_RandomPart | _ScheduledPart] = []
-    is_stated = model.disturbance > 0 or model.disturbance_std is not None
-    if is_stated and setup.randomness != "none":
-        streams = Stream.DISTURBANCE, Stream.GAUSSIAN_DISTURBANCE
-        parts.append(_RandomPart(disturbance_of(model), setup, *streams))
-    if setup.disturbance_schedule:
-        parts.append(_ScheduledPart(setup.disturbance_schedule, model.states, periods))
-    return NoiseSource(parts) if parts else None
+    streams = Stream.DISTURBANCE, Stream.GAUSSIAN_DISTURBANCE
+    return _source(disturbance_of(model), setup, streams, setup.disturbance_schedule, periods)
 
 
 def noises(model: Model, setup: PlantSetup) -> NoiseSource | None:
     """A v for each step. None if it is always zero."""
+    streams = Stream.NOISE, Stream.GAUSSIAN_NOISE
+    return _source(noise_of(model), setup, streams, setup.noise_schedule, values_in_a_step=1)
+
+
+def _source(
+    vector: RandomVector,
+    setup: PlantSetup,
+    streams: tuple[Stream, Stream],
+    schedule: list[list[float]],
+    values_in_a_step: int,
+) -> NoiseSource | None:
     parts: list[_RandomPart | _ScheduledPart] = []
-    is_stated = model.noise > 0 or model.noise_std is not None
+    is_stated = np.count_nonzero(vector.bounds) > 0 or vector.std is not None
     if is_stated and setup.randomness != "none":
-        streams = Stream.NOISE, Stream.GAUSSIAN_NOISE
-        parts.append(_RandomPart(noise_of(model), setup, *streams))
-    if setup.noise_schedule:
-        parts.append(_ScheduledPart(setup.noise_schedule, model.outputs, values_in_a_step=1))
+        parts.append(_RandomPart(vector, setup, *streams))
+    if schedule:
+        parts.append(_ScheduledPart(schedule, len(vector.bounds), values_in_a_step))
     return NoiseSource(parts) if parts else None
