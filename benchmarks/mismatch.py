@@ -15,7 +15,8 @@ SCENARIOS = {
 }
 MISMATCHES = [0.0, 0.01, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4]
 JAMMING = [0.0, 0.01, 0.1, 0.5, 0.9]
-SEEDS, STEPS = 10, 8000
+SEEDS = 10
+STEPS = 8000
 
 
 def converging_runs(name: str, folder: Path) -> np.ndarray:

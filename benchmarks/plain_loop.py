@@ -27,16 +27,31 @@ def _multiply(result: Any, matrix: Any, vector: Any) -> None:
 def _run(matrices: Any, constants: Any, x0: Any, jamming: float, steps: int) -> tuple[float, int]:
     A, B, C, K, L, spreads, motions = matrices
     levels, sigma, gamma, Gamma, omega_a, norm_C, norm_L = constants
-    n, p = len(A), len(C)
-    x, estimate, u = x0.copy(), np.zeros(n), np.zeros(len(K))
-    y, predicted, q, drift = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
-    Ax, Bu, correction, both = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n + p)
-    bound, width, due, samples, holding = Gamma, 0.0, 0, 0, False
+    n = len(A)
+    p = len(C)
+    x = x0.copy()
+    estimate = np.zeros(n)
+    u = np.zeros(len(K))
+    y = np.zeros(p)
+    predicted = np.zeros(p)
+    q = np.zeros(p)
+    drift = np.zeros(p)
+    Ax = np.zeros(n)
+    Bu = np.zeros(n)
+    correction = np.zeros(n)
+    both = np.zeros(n + p)  # x̂, and then q
+    bound = Gamma
+    width = 0.0
+    due = 0  # the step of the next sample
+    samples = 0
+    holding = False  # whether a sample is in force
     for step in range(steps):
         is_jammed = np.random.random() < jamming
         _multiply(predicted, C, estimate)
         if step >= due:
-            samples, holding, due = samples + 1, not is_jammed, step + 1
+            samples += 1
+            holding = not is_jammed
+            due = step + 1
             if holding:
                 _multiply(y, C, x)
                 width = norm_C * bound
@@ -62,16 +77,20 @@ def _run(matrices: Any, constants: Any, x0: Any, jamming: float, steps: int) -> 
         _multiply(Ax, A, estimate)
         for i in range(n):
             estimate[i] = Ax[i] + Bu[i] + correction[i]
-        bound = gamma * bound + Gamma * norm_L * sigma * width if holding else omega_a * bound
+        if holding:
+            bound = gamma * bound + Gamma * norm_L * sigma * width
+        else:
+            bound = omega_a * bound
     return np.abs(x).max(), samples
 
 
 def plain_loop(jamming: float, steps: int, runs: int) -> float:
-    """Steps a second. It checks that it did the work: each run converges, on the same samples."""
+    """Steps in a CPU second. It checks its work: each run converges, on jamloop's samples."""
     scenario = jamloop.Scenario.load("reactor")
     experiment = prepare(scenario)
-    model, control, scheme = experiment.plant.model, experiment.design.control, experiment.scheme
-    rules = scheme.rules  # type: ignore[attr-defined]
+    model = experiment.plant.model
+    control = experiment.design.control
+    rules = experiment.scheme.rules  # type: ignore[attr-defined]
     motions = rules.horizons.estimate_maps.for_compiler().matrix.reshape(
         rules.tau_max, model.outputs, -1
     )
@@ -79,11 +98,12 @@ def plain_loop(jamming: float, steps: int, runs: int) -> float:
     gains = np.array(control["K"]), np.array(control["L"])
     matrices = *map(np.ascontiguousarray, (model.A, model.B, model.C)), *gains, *horizons
     names = "levels", "sigma", "decay", "Gamma", "growth", "norm_C", "norm_L"
-    constants, x0 = tuple(getattr(rules, name) for name in names), np.array([1.0, -1.0, 1.0, -1.0])
+    constants = tuple(getattr(rules, name) for name in names)
+    x0 = np.array(experiment.plant.setup.x0)
     calm = jamloop.run(scenario.with_attack({}).set({"steps": 400})).summary
     assert _run(matrices, constants, x0, 0.0, 400)[1] == calm["samples"]
-    began = time.perf_counter()
+    began = time.process_time()
     finals = [_run(matrices, constants, x0, jamming, steps)[0] for _ in range(runs)]
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     assert max(finals) < 0.1
     return steps * runs / seconds

@@ -16,7 +16,9 @@ from measuring import medians, seconds, verdict
 import jamloop
 
 ROOT = Path(__file__).absolute().parents[1]
-FIRST_RELEASE, SECOND_RELEASE = "98a6fa4", "2c9958c"
+FIRST_RELEASE = "98a6fa4"
+SECOND_RELEASE = "2c9958c"
+THIRD_RELEASE = "142fa5e"
 
 _SHORT_RUN = """
 import time, jamloop
@@ -29,8 +31,12 @@ print(sorted(rate() for _ in range(5))[2])
 """
 _COMPILING = """
 import time, jamloop
-from jamloop.lab.running.one_loop.run import OneLoop
-from jamloop.lab.experiment.experiment import prepare
+try:
+    from jamloop.lab.experiment.experiment import prepare
+    from jamloop.lab.running.one_loop.run import OneLoop
+except ImportError:  # the second release
+    from jamloop.lab.compiled.run import CompiledRuns as OneLoop
+    from jamloop.lab.experiment import prepare
 experiment = prepare(jamloop.Scenario.load("reactor-ellipsoid"))
 began = time.perf_counter()
 OneLoop(experiment)
@@ -63,6 +69,9 @@ def one_process(rounds: int) -> None:
     steps = 1_000_000
     scenario = jamloop.Scenario.load("reactor").set({"steps": steps})
 
+    def in_memory() -> jamloop.Trace:
+        return jamloop.run(scenario).trace
+
     def on_disk() -> None:
         with tempfile.TemporaryDirectory() as out:
             jamloop.run(scenario, out=out)
@@ -70,21 +79,23 @@ def one_process(rounds: int) -> None:
     click.echo(f"compiling, unless that has been done: {seconds(on_disk):.0f} s")
     click.echo("steps per second for the whole call of jamloop.run")
     with release(FIRST_RELEASE) as first:
-        m = medians(
+        found = medians(
             {
                 "python-control": lambda: peers.python_control(20_000),
-                "long, with its trace": lambda: (
-                    steps / seconds(lambda: jamloop.run(scenario).trace)
-                ),
+                "long, with its trace": lambda: steps / seconds(in_memory),
                 "long, into trace.csv": lambda: steps / seconds(on_disk),
                 "2000 steps": partial(with_nothing_compiled, _SHORT_RUN),
                 "2000 steps, first release": partial(with_nothing_compiled, _SHORT_RUN, first),
             },
             rounds,
         )
-    verdict("a long run / python-control", m["long, with its trace"] / m["python-control"], 10)
     verdict(
-        "a short run / the first release's", m["2000 steps"] / m["2000 steps, first release"], 1
+        "a long run / python-control", found["long, with its trace"] / found["python-control"], 10
+    )
+    verdict(
+        "a short run / the first release's",
+        found["2000 steps"] / found["2000 steps, first release"],
+        1,
     )
 
 
@@ -92,11 +103,11 @@ def compiling(rounds: int) -> None:
     click.echo("seconds to compile the ellipsoid scheme's loop")
     with release(SECOND_RELEASE) as second:
         paths = {"now": "", "second release": second}
-        m = medians(
+        found = medians(
             {
                 name: partial(with_nothing_compiled, _COMPILING, path)
                 for name, path in paths.items()
             },
             rounds,
         )
-    verdict("now / the second release", m["now"] / m["second release"], 0.5, at_most=True)
+    verdict("now / the second release", found["now"] / found["second release"], 0.5, at_most=True)

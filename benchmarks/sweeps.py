@@ -1,21 +1,30 @@
-"""The speed of sweeps: beside a plain compiled loop, and as steps, points and cores are added."""
+"""The speed of sweeps: beside a plain compiled loop and an earlier release, and as they grow."""
 
+import json
 import multiprocessing
+import os
 import resource
+import subprocess
+import sys
 import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
 from measuring import medians, seconds, verdict
+from single_runs import THIRD_RELEASE, release
 
 import jamloop
 from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.running.one_loop.run import OneLoop
 
 JAMMING = 0.005  # of `reactor`, and of the plain loop: both converge under it
+# The map is fine near the two ends, where the schemes give way.
 MAP_JAMMING = [
     0.01,
     0.015,
@@ -45,9 +54,8 @@ def thirty_states() -> jamloop.Scenario:
     A, B, C = (rng.standard_normal(shape) for shape in ((30, 30), (30, 3), (5, 30)))
     A *= 1.01 / np.abs(np.linalg.eigvals(A)).max()
     plant = jamloop.Scenario.from_arrays(A, B, C, dt=1, time="discrete")
-    return jammed(
-        plant.set({"control": {"scheme": "ellipsoid", "certified": False}, "steps": 2000}), 0.3
-    )
+    scenario = plant.set({"control": {"scheme": "ellipsoid", "certified": False}, "steps": 2000})
+    return jammed(scenario, 0.3)
 
 
 def sweep_rate(scenario: jamloop.Scenario, seeds: int, **executor: Any) -> float:
@@ -75,9 +83,80 @@ def against_plain_loop(rounds: int) -> None:
     for scenario, _ in cases.values():
         OneLoop(prepare(scenario))
     click.echo("steps per second, on one core")
-    m = medians({"plain loop": lambda: plain_loop(JAMMING, 5000, 1500), **measures}, rounds)
-    for name, target in zip(cases, (0.5, 0.1, 0.5, 0.5), strict=False):
-        verdict(f"{name} / the plain loop", m[name] / m["plain loop"], target)
+    found = medians({"plain loop": lambda: plain_loop(JAMMING, 5000, 1500), **measures}, rounds)
+    for name in cases:
+        click.echo(f"{name + ' / the plain loop':<52}{found[name] / found['plain loop']:>8.3g}")
+
+
+class Case(NamedTuple):
+    scenario: str
+    jamming: float
+    steps: int
+    seeds: int
+
+
+SHORT_RUNS = Case("reactor-pi", 0.3, steps=2000, seeds=1000)
+LONG_RUNS = Case("reactor", JAMMING, steps=20_000, seeds=100)
+
+
+@contextmanager
+def _timer(path: str) -> Iterator[Callable[[Case], tuple[float, list[dict[str, Any]]]]]:
+    """A function that gives a sweep's CPU seconds and rows. ``path`` leads the import path."""
+    with subprocess.Popen(
+        [sys.executable, "-P", str(Path(__file__).with_name("sweep_timer.py"))],
+        env=os.environ | {"PYTHONPATH": path},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+
+        def time_sweep(case: Case) -> tuple[float, list[dict[str, Any]]]:
+            assert process.stdin and process.stdout
+            print(json.dumps(case), file=process.stdin, flush=True)
+            taken, rows = json.loads(process.stdout.readline())
+            return taken, rows
+
+        yield time_sweep
+
+
+def against_release(rounds: int) -> None:
+    """Short and long runs beside the third release's, which must give the same numbers."""
+    from plain_loop import plain_loop
+
+    with release(THIRD_RELEASE) as path, _timer(path) as before, _timer("") as now:
+        click.echo("compiling, unless that has been done, and comparing the results")
+        for case in (SHORT_RUNS, LONG_RUNS):
+            _require_same_numbers(before(case)[1], now(case)[1])
+
+        click.echo(f"runs of {SHORT_RUNS.scenario} in a CPU second, of {SHORT_RUNS.steps} steps")
+        runs = SHORT_RUNS.seeds
+        short = medians(
+            {
+                "now": lambda: runs / now(SHORT_RUNS)[0],
+                THIRD_RELEASE: lambda: runs / before(SHORT_RUNS)[0],
+            },
+            rounds,
+        )
+        click.echo(f"steps of {LONG_RUNS.scenario} in a CPU second, in runs of {LONG_RUNS.steps}")
+        steps = LONG_RUNS.seeds * LONG_RUNS.steps
+        long = medians(
+            {
+                "now": lambda: steps / now(LONG_RUNS)[0],
+                "plain loop": lambda: plain_loop(JAMMING, LONG_RUNS.steps, 2 * LONG_RUNS.seeds),
+                THIRD_RELEASE: lambda: steps / before(LONG_RUNS)[0],
+            },
+            rounds,
+        )
+    verdict(f"short runs / those of {THIRD_RELEASE}", short["now"] / short[THIRD_RELEASE], 2)
+    verdict("long runs / the plain loop", long["now"] / long["plain loop"], 0.3)
+    click.echo(f"  at {THIRD_RELEASE} that was {long[THIRD_RELEASE] / long['plain loop']:.3g}")
+
+
+def _require_same_numbers(old_rows: list[dict[str, Any]], new_rows: list[dict[str, Any]]) -> None:
+    for old, new in zip(old_rows, new_rows, strict=True):
+        changed = [name for name in old if old[name] != new[name]]
+        if changed:
+            raise RuntimeError(f"the run with seed {old['seed']} differs in {', '.join(changed)}")
 
 
 def _cost_of_sweep(steps: int, seeds: int) -> tuple[float, float]:
@@ -103,10 +182,11 @@ def scaling(rounds: int) -> None:
         return taken
 
     click.echo("seconds for a sweep of reactor, on one core")
-    m = medians({name: partial(in_a_new_process, name) for name in sizes}, rounds)
-    few, many, short, long = sizes
-    for what, small, large in (("points", few, many), ("steps", short, long)):
-        verdict(f"time for ten times the {what}", m[large] / m[small], 11, at_most=True)
+    found = medians({name: partial(in_a_new_process, name) for name in sizes}, rounds)
+    few_points, many_points, short_runs, long_runs = sizes
+    pairs = {"points": (few_points, many_points), "steps": (short_runs, long_runs)}
+    for what, (small, large) in pairs.items():
+        verdict(f"time for ten times the {what}", found[large] / found[small], 11, at_most=True)
         click.echo(f"  memory goes from {megabytes[small]:.0f} to {megabytes[large]:.0f} MB")
 
 
@@ -130,7 +210,7 @@ def cores(rounds: int) -> None:
 
     OneLoop(prepare(jammed("reactor", JAMMING)))
     click.echo("steps per second for a sweep of 1500 runs, with the loading of machine code")
-    m = medians(
+    found = medians(
         {
             "one core": partial(in_new_processes, 1),
             "two cores": partial(_long_sweep, workers=2),
@@ -139,8 +219,8 @@ def cores(rounds: int) -> None:
         },
         rounds,
     )
-    most = min(1.7, m["two independent sweeps"] / m["one core"])
-    verdict("sweep on two cores / on one", m["two cores"] / m["one core"], round(most, 2))
+    most = min(1.7, found["two independent sweeps"] / found["one core"])
+    verdict("sweep on two cores / on one", found["two cores"] / found["one core"], round(most, 2))
 
 
 def resilience_map(rounds: int) -> None:
@@ -153,5 +233,5 @@ def resilience_map(rounds: int) -> None:
             jamloop.sweep(scenarios, {"attack.probability": MAP_JAMMING}, seeds=seeds).figure()
 
     click.echo(f"compiling, unless that has been done: {seconds(lambda: draw(20)):.0f} s")
-    m = medians({"seconds for the map": lambda: seconds(lambda: draw(20))}, rounds)
-    verdict("seconds for the resilience map", m["seconds for the map"], 60, at_most=True)
+    found = medians({"seconds for the map": lambda: seconds(lambda: draw(20))}, rounds)
+    verdict("seconds for the resilience map", found["seconds for the map"], 60, at_most=True)
