@@ -28,7 +28,8 @@ class Terms(NamedTuple):
 
 def terms_of(certificate: Certificate, longest_burst: int) -> Terms:
     """Return the terms for bursts up to this length. ``added`` is infinite if it is not covered."""
-    omega_1, omega_a = float(certificate.omega_1), float(certificate.omega_a)
+    omega_1 = float(certificate.omega_1)
+    omega_a = float(certificate.omega_a)
     floor = certificate.floor_for(longest_burst)
     inflow = certificate.inflow_for(longest_burst)
     if floor is None or inflow is None:

@@ -99,7 +99,8 @@ def _scalar_peak(terms: Terms, start: float, added: float, burst: int, quiet: in
 
     Lengths are in steps. With ``quiet`` None there is one burst. The result may be infinite.
     """
-    omega_1, omega_a = terms.omega_1, terms.omega_a
+    omega_1 = terms.omega_1
+    omega_a = terms.omega_a
     if omega_a < 1:
         return max(start, added / (1 - omega_a))
     log_growth = burst * math.log(omega_a)
