@@ -77,10 +77,8 @@ def _run(matrices: Any, constants: Any, x0: Any, jamming: float, steps: int) -> 
         _multiply(Ax, A, estimate)
         for i in range(n):
             estimate[i] = Ax[i] + Bu[i] + correction[i]
-        if holding:
-            bound = gamma * bound + Gamma * norm_L * sigma * width
-        else:
-            bound = omega_a * bound
+        inflow = Gamma * norm_L * sigma * width
+        bound = gamma * bound + inflow if holding else omega_a * bound
     return np.abs(x).max(), samples
 
 

@@ -38,4 +38,5 @@ def periods_of(logged: Logged, C: Matrix, own_states: int, periods: int) -> Peri
 
 def column_norms(vectors: Matrix) -> Matrix:
     """The ∞-norm of each column; NaN for one that holds a NaN."""
-    return reduce(np.maximum, np.abs(vectors))  # twice as fast as max(axis=0)
+    norms: Matrix = reduce(np.maximum, np.abs(vectors))  # faster than max(axis=0)
+    return norms

@@ -67,7 +67,7 @@ class _ColumnMeter:
         limit = self.limit
         # The nodes' journal cannot tell an infinite value from an unknown one, so nor does this.
         is_known = np.isfinite(values)
-        self._unknown_steps += len(values) - count_of(is_known.all(axis=1))
+        self._unknown_steps += count_of(np.logical_or.reduce(~is_known, axis=1))
         is_unsafe: Flags = np.logical_or.reduce(limit.is_crossed_by(values) & is_known, axis=1)
         if self._unsafe_from is None and is_unsafe.any():
             self._unsafe_from = first_step + int(is_unsafe.argmax())

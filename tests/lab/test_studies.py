@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 import jamloop
 from jamloop.lab.results.intervals import estimate
+from jamloop.lab.studies import preparation
 from jamloop.lab.studies.grid import parse_axis
 from support import SCHEMES
 from support.commands import cli, refusal
@@ -90,3 +92,16 @@ def test_a_name_never_becomes_a_spreadsheet_formula():
         "out",
     )
     assert Path("out/results.csv").read_text().splitlines()[1].startswith("'=1+1,")
+
+
+def test_a_sweep_whose_compiling_fails_warns_once_and_gives_the_same_rows(monkeypatch):
+    scenario = reactor().set({"steps": 50})
+    monkeypatch.setenv("JAMLOOP_COMPILE", "0")
+    expected = jamloop.sweep(scenario, {}, seeds=2, workers=1).rows
+    monkeypatch.setenv("JAMLOOP_COMPILE", "1")
+    monkeypatch.setattr(preparation, "machine_code_pays", lambda *_: True)
+    monkeypatch.setattr(preparation, "was_compiled", lambda _: False)
+    monkeypatch.setitem(sys.modules, "jamloop.base.compiler", None)
+    with pytest.warns(UserWarning, match="compiling failed") as caught:
+        assert jamloop.sweep(scenario, {}, seeds=2, workers=1).rows == expected
+    assert len(caught) == 1

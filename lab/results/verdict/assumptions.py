@@ -16,6 +16,15 @@ from ..trace import believed_forgeries, came_late
 
 SILENT_ON_OTHER_PLANTS = "it says nothing of the other plants within plant.uncertainty"
 
+_SENTENCES = {
+    "overflows": "the quantizer overflowed on {} samples",
+    "violations": "the error was outside its bound on {} steps",
+    "late": "the input came late on {} steps, and the actuator fell back",
+    "diverted": "the actuator ran out of planned inputs on {} steps",
+    "forged": "the decoder took {} forged indices for true ones",
+    "saturated": "an input was at its limit on {} steps",
+}
+
 
 class Incidents(Struct):
     """What a certificate assumes will never happen, and how often it did."""
@@ -34,7 +43,7 @@ class Incidents(Struct):
         if count_of(flags & FELL_BACK):
             incidents.late = count_of(came_late(flags, attack) & (flags & FELL_BACK > 0))
             incidents.diverted = count_of(flags & DIVERTED)
-        if count_of(attack & FORGED):
+        if count_of(attack & FORGED > 0):
             incidents.forged = count_of(believed_forgeries(flags, attack))
         return incidents
 
@@ -43,20 +52,9 @@ class Incidents(Struct):
         return type(self)(*map(sum, pairs))
 
     def in_words(self) -> list[str]:
-        found = []
-        if self.overflows:
-            found.append(f"the quantizer overflowed on {self.overflows} samples")
-        if self.violations:
-            found.append(f"the error was outside its bound on {self.violations} steps")
-        if self.late:
-            found.append(f"the input came late on {self.late} steps, and the actuator fell back")
-        if self.diverted:
-            found.append(f"the actuator ran out of planned inputs on {self.diverted} steps")
-        if self.forged:
-            found.append(f"the decoder took {self.forged} forged indices for true ones")
-        if self.saturated:
-            found.append(f"an input was at its limit on {self.saturated} steps")
-        return found
+        """A sentence for each kind that happened."""
+        counts = structs.asdict(self)
+        return [_SENTENCES[name].format(count) for name, count in counts.items() if count]
 
 
 def beyond_certificates(plant: PlantKeys, certificate: Certificate | None) -> list[str]:

@@ -71,7 +71,7 @@ class Batches:
         count = len(steps)
         extra_bits = report_bits
         if tag_bits:
-            extra_bits += tag_bits * count_of(arrays.flags[:count] & SAMPLED)
+            extra_bits += tag_bits * count_of(arrays.flags[:count] & SAMPLED > 0)
         return Logged(
             step=np.arange(steps.start, steps.stop),
             step_seconds=step_seconds,

@@ -281,12 +281,7 @@ class OneLoop:
 
     def _limits_for(self, setup: PlantSetup) -> tuple[Any, Any]:
         """The limits, and their handle. The size at which a run diverges depends on its setup."""
-        own = self._experiment.plant.setup
-        if (setup.x0, setup.disturbance_schedule, setup.noise_schedule) == (
-            own.x0,
-            own.disturbance_schedule,
-            own.noise_schedule,
-        ):
+        if _sizes_in(setup) == _sizes_in(self._experiment.plant.setup):
             return self._limits, self._limits_handle
         limits = limits_for(self._experiment.scheme, setup, self._experiment.design.targets)
         return limits, self._handle(limits)
@@ -332,6 +327,10 @@ class OneLoop:
         if (has_w, has_v) not in self._batches:
             self._batches[has_w, has_v] = Batches(self._shape, has_w, has_v, self._handle_to)
         return self._batches[has_w, has_v]
+
+
+def _sizes_in(setup: PlantSetup) -> tuple[object, ...]:
+    return setup.x0, setup.disturbance_schedule, setup.noise_schedule
 
 
 def _is_the_model(setup: PlantSetup) -> bool:
