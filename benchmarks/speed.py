@@ -17,11 +17,11 @@ import psutil
 import single_runs
 import sweeps
 from measuring import Measures, medians, verdict
+from single_runs import THIRD_RELEASE
 
 import jamloop
 
 REACTOR = jamloop.Scenario.load("reactor")
-THIRD_RELEASE = "142fa5e"
 CALM_ELLIPSOID = ("reactor-ellipsoid", "--set", "attack={}")
 
 
@@ -201,6 +201,7 @@ PARTS = {
     "run": (single_runs.one_process, 5),
     "compiling": (single_runs.compiling, 3),
     "loop": (sweeps.against_plain_loop, 7),
+    "sweeps": (sweeps.against_release, 9),
     "scaling": (sweeps.scaling, 3),
     "cores": (sweeps.cores, 3),
     "map": (sweeps.resilience_map, 1),
