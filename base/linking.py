@@ -46,6 +46,8 @@ class _PlainlyCounted(codegen.JITCodeLibrary):  # type: ignore[misc]
     """LLVM code that counts references by plain additions, and is then optimized again."""
 
     def _optimize_final_module(self) -> None:
+        if _functions_take_attributes():
+            _forbid_unrolling(self._final_module)
         super()._optimize_final_module()  # this also prunes the counting, while it is still calls
         counting = self.create_ir_module("counting")
         names = [
@@ -58,6 +60,24 @@ class _PlainlyCounted(codegen.JITCodeLibrary):  # type: ignore[misc]
         for name in names:  # so that the user's own Numba code keeps Numba's
             self._final_module.get_function(name).linkage = "internal"
         super()._optimize_final_module()
+
+
+def _forbid_unrolling(module: Any) -> None:
+    """Inner loops run over a few states, where unrolling them costs more than it saves."""
+    for function in module.functions:
+        if not function.is_declaration:
+            function.add_function_attribute("optsize")
+
+
+def _functions_take_attributes() -> bool:
+    """Older releases of llvmlite put them on the function's result, which LLVM then refuses."""
+    trial = binding.parse_assembly("define i64 @zero() { ret i64 0 }")
+    _forbid_unrolling(trial)
+    try:
+        trial.verify()
+    except RuntimeError:
+        return False
+    return True
 
 
 def _define_counter(module: Any, name: str, change: int) -> str:
