@@ -35,6 +35,7 @@ class LinearRules(NamedTuple):
     highest: float
     is_quantized: bool
     noise_levels: Vector
+    room_for_error: list[float]  # so that a compiled step need not allocate it
 
     def box(self, state: ControllerState) -> tuple[Vector, Vector]:
         return state.sample, state.half_widths
@@ -88,9 +89,9 @@ class LinearRules(NamedTuple):
         return ControllerState(estimate, bound, step, own, sample, u, widths)
 
     def error(self, state: ControllerState) -> Vector:
-        """Return e = r − y. Before the first setpoint, r is 0."""
+        """Return e = r − y. Before the first setpoint, r is 0. The next call overwrites it."""
         begun = count_up_to(self.starts, state.step)
-        error = filled(len(state.sample), 0.0)
+        error = self.room_for_error
         for i in range(len(error)):
             setpoint = self.setpoints[begun - 1, i] if begun else 0.0
             error[i] = setpoint - state.sample[i]

@@ -88,6 +88,7 @@ class Linear(KernelScheme[_State]):
             highest=float(highest[0]),
             is_quantized="levels" in control,
             noise_levels=self._noise_levels.tolist(),
+            room_for_error=[0.0] * self.model.outputs,
         )
 
     def _predicting_rules(self, predictor: Predictor) -> PredictingRules:
