@@ -100,6 +100,23 @@ class Candidates:
         return Candidate(predictor, rate, float(np.linalg.norm(M[states:] if loads else M)))
 
 
+def without_near_repeats(candidates: list[Candidate]) -> list[Candidate]:
+    """Leave out each that corrects almost as an earlier one does, and leaves the same error."""
+
+    def is_near(matrix: Matrix, other: Matrix) -> bool:
+        row_sizes = np.abs(matrix).max(axis=1, keepdims=True)
+        return bool((np.abs(matrix - other) <= 0.02 * row_sizes).all())
+
+    def is_repeat(new: Predictor, old: Predictor) -> bool:
+        return is_near(new.M, old.M) and is_near(new.error_map(0), old.error_map(0))
+
+    kept: list[Candidate] = []
+    for each in candidates:
+        if not any(is_repeat(each.predictor, earlier.predictor) for earlier in kept):
+            kept.append(each)
+    return kept
+
+
 def _settings(limit: WorkLimit) -> Iterator[tuple[int, float]]:
     """Yield each gap with each noise, for as long as the limit allows."""
     for gap in _GAPS:

@@ -15,7 +15,7 @@ from ...scheme import Design
 from ..keys import sampling_period
 from .controller import read_controller
 from .discretizing import discretizing_notes
-from .gain_search import GainSearch
+from .gain_search import GainSearch, is_unstable
 from .keys import Keys, LoadKeys
 from .predictor import Predictor, predictor_with
 from .stability import prediction_notes, stability_notes
@@ -49,10 +49,16 @@ def _predictor(model: Model, controller: StateSpace, keys: Keys) -> Predictor:
         return _given_predictor(model, keys)
     if isinstance(keys.load, dict):
         raise InputError("a table for control.load needs its control.M; give both", _DESIGN_IT)
-    with_load = keys.load
-    if with_load is None and keys.setpoints:
-        with_load = True  # away from 0, any error in the model acts as a load
+    with_load = _expects_load(model, keys) if keys.load is None else keys.load
     return GainSearch(model, controller, keys.period, keys.deadline or 0).best(with_load)
+
+
+def _expects_load(model: Model, keys: Keys) -> bool:
+    """An unstable plant pays for a load with shorter bursts, so it gets one only for a reason.
+
+    A disturbance may be constant. And away from 0, any error in the model acts as a load.
+    """
+    return not is_unstable(model) or bool(keys.setpoints) or model.disturbance > 0
 
 
 def _given_predictor(model: Model, keys: Keys) -> Predictor:

@@ -5,6 +5,9 @@ and ranks them. The prover then takes the predictor's error by itself, which is 
 the best dozen. It takes the whole loop for the best few of those, and the longest proof wins. Work
 is counted and not timed, so a busy machine chooses as an idle one does.
 
+Under an uncertainty the spectral radii are those of four extreme plants. A proof for all the plants
+would take many seconds for each candidate, so the last stage is left out.
+
 A long burst always favours a predictor that learns a load slowly. But one that has not yet learnt
 it disturbs a loop at rest. So each must settle at some share of the rate of the user's own loop.
 """
@@ -25,12 +28,12 @@ from ...linear.realisation import StateSpace
 from ...margins import gap_proofs
 from ...margins.switched import Channel, Mode, SwitchedLoop
 from ...work import WorkLimit
-from .candidates import Candidate, Candidates
+from .candidates import Candidate, Candidates, without_near_repeats
 from .closed_loop import closed_loop
 from .predictor import Predictor
 from .stability import quiet_map
 
-_WORK: Final = 5.0
+_WORK: Final = 3.5
 _BURSTS: Final = sorted({0, *np.geomspace(1, 10_000, 50).round().astype(int).tolist()})
 _QUIET: Final = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256)
 _LONGEST_TO_PROVE: Final = 500
@@ -47,8 +50,11 @@ _LEAST_RATE_IF_UNSTABLE: Final = 0.125  # such a plant cannot stay at rest throu
 # In a step. A faster loop counts as this fast, or it would be left with hardly any burst.
 _FASTEST_LOOP: Final = 0.2
 _USUAL_RATE: Final = 0.02  # in a sample, for a loop that does not settle
-# An unstable plant goes without a load if it then bears bursts of this many times the length.
-_WORTH_THE_LOAD: Final = 2
+
+
+def is_unstable(model: Model) -> bool:
+    """An integrator does not count. Rounding moves a repeated pole at 1 by about this much."""
+    return spectral_radius(model.A) > 1 + 1e-5
 
 
 class _Ranked(NamedTuple):
@@ -63,29 +69,21 @@ class GainSearch:
         self._period = max(period, deadline)
         self._channel = Channel(deadline)
         self._size = 2 * model.states + len(controller.A) + model.inputs * deadline
-        # Rounding can move a repeated pole at 1 by about this much.
-        self._is_unstable = spectral_radius(model.A) > 1 + 1e-5
         self._candidates = Candidates(model, self._period)
 
-    def best(self, with_load: bool | None) -> Predictor:
-        """Return the predictor to use. If ``with_load`` is None, that is chosen too."""
+    def best(self, with_load: bool) -> Predictor:
+        """Return the predictor to use, with or without an estimate of a constant load."""
         limit = WorkLimit(_WORK)
-        if with_load is None and not self._is_unstable:
-            with_load = True
-        loaded: list[_Ranked] = []
-        plain: list[_Ranked] = []
-        if with_load is not False:
-            loaded = self._ranked_with_load(limit.part(0.5))
-        if not with_load:
-            plain = self._ranked(self._candidates.without_load(limit.part(0.1)), 0, limit.part(0.2))
-        ranked = loaded
-        if plain and (not loaded or plain[0].burst > _WORTH_THE_LOAD * max(loaded[0].burst, 1)):
-            ranked = plain
-        if not ranked:
+        if with_load:
+            finalists = self._ranked_with_load(limit.part(0.5))
+        else:
+            found = self._candidates.without_load(limit.part(0.25))
+            finalists = self._ranked(found, 0.0, limit.part(0.35))
+        if not finalists:
             raise self._no_predictor(with_load)
-        return self._longest_proved(ranked, limit)
+        return self._longest_proved(finalists, limit)
 
-    def _no_predictor(self, with_load: bool | None) -> InputError:
+    def _no_predictor(self, with_load: bool) -> InputError:
         cause = "no gain was found with which the prediction's error dies out"
         if self._period > 1:
             cause += f", with a sample every {self._period} steps"
@@ -95,7 +93,7 @@ class GainSearch:
 
     def _ranked_with_load(self, limit: WorkLimit) -> list[_Ranked]:
         loop_rate = self._rate_of_loop()
-        least = loop_rate * (_LEAST_RATE_IF_UNSTABLE if self._is_unstable else _LEAST_RATE)
+        least = loop_rate * (_LEAST_RATE_IF_UNSTABLE if is_unstable(self._model) else _LEAST_RATE)
         wanted = _WANTED_RATE * loop_rate
         found = self._candidates.with_load([least, loop_rate, wanted], limit.part(0.5))
         if not found:
@@ -113,9 +111,10 @@ class GainSearch:
         return min(-math.log(max(radius, 0.1)) / self._period, _FASTEST_LOOP)
 
     def _ranked(self, found: list[Candidate], wanted: float, limit: WorkLimit) -> list[_Ranked]:
-        """Sort by the burst, then by the rate up to the ``wanted`` one, then by the noise."""
+        """Return the finalists. Of equal bursts the faster wins, up to the ``wanted`` rate."""
         ranked = []
-        for each in sorted(found, key=lambda each: (-min(each.rate, wanted), each.noise_gain)):
+        in_order = sorted(found, key=lambda each: (-min(each.rate, wanted), each.noise_gain))
+        for each in without_near_repeats(in_order):
             ranked.append(_Ranked(self._longest_unbroken(each.predictor, limit), each))
             unbroken = sum(1 for burst, _ in ranked if burst == _BURSTS[-1])
             if unbroken == _SEMIFINALISTS or limit.is_reached():
@@ -151,7 +150,7 @@ class GainSearch:
     def _longest_proved(self, finalists: list[_Ranked], limit: WorkLimit) -> Predictor:
         """Return the first of those with the longest proof that the limit allows."""
         best = finalists[0].candidate.predictor
-        if self._size > _MOST_STATES_TO_PROVE:
+        if self._size > _MOST_STATES_TO_PROVE or self._model.uncertainty is not None:
             return best
         longest = 0
         for number, (highest, candidate) in enumerate(finalists):

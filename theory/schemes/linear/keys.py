@@ -124,7 +124,7 @@ class Keys(TrackingKeys, frozen=True, kw_only=True):
     """For ``"predict"``: whether the prediction allows for a constant load, or a table of how.
 
     That keeps a loop at rest through an outage, even if the model is wrong. By default it does,
-    unless you give ``M``, or the plant is unstable and bears much longer bursts without it.
+    unless you give ``M``, or the plant is unstable and has neither setpoints nor a disturbance.
     """
 
     deadline: int | None = None
