@@ -2,7 +2,6 @@ import csv
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import jamloop
@@ -79,9 +78,7 @@ def test_the_figure_crosses_each_lost_sample_and_draws_the_budget():
     (crosses,) = (line for line in gaps.lines if line.get_label() == "lost")
     assert list(crosses.get_xdata()) == list(record.trace.time[record.trace.lost])
     assert error.get_yscale() == "log"
-    share = record.summary["losses"]["proved_duty"]
-    ahead = np.cumsum(record.trace.lost) - share * np.arange(1, len(record.trace.lost) + 1)
-    assert budget.lines[1].get_ydata()[0] == ahead.max()
+    assert budget.lines[1].get_ydata()[0] == record.summary["losses"]["kappa"]
 
 
 @pytest.mark.parametrize("name", ["summary.json", "trace.csv"])

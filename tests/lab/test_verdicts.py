@@ -76,6 +76,15 @@ def test_a_check_does_not_certify_what_only_a_run_can_show(scenario, settings, w
     assert not found["certified"] and words in found["verdict"] and found["peak_bound"] is None
 
 
+def test_a_check_promises_no_bound_however_large_if_an_input_may_saturate():
+    scenario = jamloop.Scenario.load(CASES / "over_duty.toml").with_attack(
+        {"intervals": [[0, 800]]}
+    )
+    scenario = scenario.set({"steps": 1000})
+    assert checked(scenario).losses.peak_bound > 1e15
+    assert checked(scenario.set({"plant.input_limit": 0.3})).losses.peak_bound is None
+
+
 def test_a_verdict_on_an_uncertain_plant_is_for_the_model_alone():
     uncertain = sets({"plant.uncertainty": 0.05, "steps": 100})
     for command in (["run", *QUIETLY], ["attack", "check"]):
@@ -305,6 +314,7 @@ def compared(*arguments):
     return said, [*csv.DictReader(Path("out/comparison.csv").read_text().splitlines())]
 
 
+@pytest.mark.long
 def test_an_adaptive_attack_has_one_budget_against_every_scheme():
     settings = sets({"attack.kind": "greedy", "steps": 1500})
     schemes = ("--scheme", "standard", "--scheme", "deadbeat", "--scheme", "lqg period=3")

@@ -81,13 +81,14 @@ def _unconfirmed_of_sizes(premises: Premises, peak_bound: float | None) -> list[
     """The assumptions on the size of x, u and y that do not follow from the certified bound."""
     certificate = premises.certificate
     assert certificate
-    if peak_bound is None or may_diverge(peak_bound, premises.x0_bound):
-        return []  # the verdict says that
+    if peak_bound is None:
+        return []  # nothing is promised
     found = [
         f"only a run shows whether {doubt}" for doubt in doubts_from_bound(premises, peak_bound)
     ]
     state_bound = certificate.state_gain * peak_bound + certificate.state_offset
-    if may_diverge(state_bound, premises.x0_bound):
+    error_is_bounded = not may_diverge(peak_bound, premises.x0_bound)
+    if error_is_bounded and may_diverge(state_bound, premises.x0_bound):
         found.append(
             "the error stays bounded, but x itself may pass the size at which a run is stopped"
         )
