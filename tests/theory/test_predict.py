@@ -8,7 +8,11 @@ from scipy.linalg import expm
 
 import jamloop
 from jamloop import InputError, Scenario
+from jamloop.lab.experiment.experiment import prepare
+from jamloop.theory.margins.gap_proofs import proved_burst
+from jamloop.theory.margins.switched import Channel
 from jamloop.theory.schemes.linear import design as linear_design
+from jamloop.theory.work import WorkLimit
 
 LOOPS = Path(__file__).parents[1] / "data" / "cases" / "loops"
 PREDICT = {"control.on_loss": "predict"}
@@ -87,6 +91,30 @@ def test_it_cannot_foresee_a_load_that_begins_in_the_outage():
     holding = jamloop.run(scenario.set({"control.on_loss": "hold"})).trace
     assert np.array_equal(predicting.y, holding.y)
     assert predicting.y[-1, 0] == pytest.approx(0.2, rel=0.01)  # the open loop's response
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("source", "target"), [("reactor-pi", 150), (LOOPS / "heater_pi.toml", 200)]
+)
+def test_the_designed_gain_is_proved_for_long_bursts_and_bears_them(source, target):
+    scenario = Scenario.load(source).set(PREDICT)
+    experiment = prepare(scenario)
+    loop = experiment.analysis.switched_loop(experiment.plant.model, Channel())
+    assert proved_burst(loop.balanced(), target, WorkLimit(2)) == target
+    bursts = {"steps": 5000, "attack": {"kind": "bursts", "bursts": [target]}}
+    assert jamloop.run(scenario.set(bursts)).summary["final_norm"] < 1e-2
+    holding = scenario.set(bursts | {"control.on_loss": "hold"})
+    assert jamloop.run(holding).summary["status"] == "diverged"
+
+
+@pytest.mark.long
+def test_a_slow_plant_under_a_fast_controller_has_learnt_its_load_once_it_rests():
+    plant = Scenario.from_arrays(-0.01, 0.01, 1, dt=0.1, time="continuous")
+    control = {"scheme": "linear", "pid": {"kp": 200, "ki": 100}, "setpoints": [[0, 1]]}
+    task = {"steps": 1200, "control": control, "plant.x0": [0], "plant.mismatch": 0.05}
+    trace = jamloop.run(plant.set(task | outage(170, 1200)).set(PREDICT)).trace
+    assert np.abs(trace.y[170:] - 1).max() < 0.01
 
 
 def test_a_record_keeps_the_gain_and_needs_no_search(tmp_path, monkeypatch):

@@ -95,7 +95,7 @@ class _FixedGain:
         claim = Decrease(
             {0: 1}, {0: 1}, np.pad(F, ((0, 0), (0, n))), error=error, added=np.pad(added, (0, n))
         )
-        return is_proof([claim], Witness(np.kron(np.eye(2), P)[None], []))
+        return is_proof([claim], Witness(np.array([np.kron(np.eye(2), P)], dtype=float), []))
 
     def _mean_map(self, p: float) -> Matrix:
         return p * self._on_loss + (1 - p) * self._on_delivery
