@@ -135,9 +135,13 @@ def test_with_no_deadline_a_lockstep_run_takes_no_notice_of_delay():
 
 def test_the_ellipsoid_scheme_stays_certified_and_counts_a_loss_as_ten_steps():
     scenario = delayed("ellipsoid", 10).set({"steps": 1500})
-    summary = jamloop.run(scenario.with_attack({"kind": "bursts", "bursts": [6]})).summary
-    assert summary["certified"] and summary["losses"]["duty"] > 0.7
-    assert summary["losses"]["longest_burst"] == 60 and summary["final_norm"] < 1e-6
+    for burst in (5, 6):
+        summary = jamloop.run(scenario.with_attack({"kind": "bursts", "bursts": [burst]})).summary
+        losses = summary["losses"]
+        assert losses["duty"] > 0.7 and summary["final_norm"] < 1e-6
+        assert losses["longest_burst"] == 10 * burst
+        # Rounding lowers the share that is proved as bursts grow, to 75 % at 60 steps.
+        assert summary["certified"] == (burst == 5)
 
 
 def test_the_advice_for_a_log_counts_only_packets_that_were_played_and_arrived(tmp_path):
@@ -223,11 +227,11 @@ def test_a_log_of_latencies_is_replayed_packet_by_packet(tmp_path, name):
 def test_a_negative_latency_is_refused(tmp_path):
     (tmp_path / "log.csv").write_text("seq,rtt (ms)\n0,4\n1,-2\n")
     attack = {"file": tmp_path / "log.csv", "columns": {"delay": 2}}
-    with pytest.raises(InputError, match=r"log.csv.*line 3: a latency of -0.002 s"):
+    with pytest.raises(InputError, match=r"log.csv.*line 3: '-2' is no time"):
         jamloop.design(delayed("lqg").with_attack(attack))
 
 
-def test_a_column_that_may_be_a_latency_is_refused_with_the_key_that_says_so(tmp_path):
-    (tmp_path / "log.csv").write_text("seq,delay_ms\n0,4.5\n1,\n2,7.5\n")
-    with pytest.raises(InputError, match=r'"attack.columns.delay": "delay_ms"'):
-        jamloop.design(delayed("lqg").with_attack(tmp_path / "log.csv"))
+def test_a_column_that_is_named_as_a_latency_is_read_as_one(tmp_path):
+    (tmp_path / "log.csv").write_text("seq,delay_ms\n0,4.5\n1,\n2,7.5\n3,4.5\n")
+    scenario = delayed("lqg", 1).with_attack(tmp_path / "log.csv").set({"steps": 4})
+    assert jamloop.run(scenario).trace.lost.tolist() == [False, True, True, False]  # 5 ms is due
