@@ -170,6 +170,11 @@ def test_the_loop_gives_the_run_of_the_nodes_uncompiled_too(scheme, seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_schedule_counts_steps_and_not_their_input_periods():
+    schedule = {"plant.disturbance_schedule": [[10, 0.1, 0, 0, 0]], "steps": 30}
+    assert_same_run(reactor("deadbeat").set(schedule), as_machine_code=False)
+
+
 def test_a_run_leaves_nothing_behind_for_the_next():
     """The loop's arrays serve every run, and here the budget, the deadline and the noise differ."""
     scenario = random_loop("lqg", 2).set({"plant.noise": 1e-3, "plant.mismatch": None})
