@@ -32,6 +32,7 @@ from . import options
 from .claims import certificate_facts, certificate_line, margin_advice, peak_line, rate_lines
 from .help import Group
 from .printing import Line, counted, percent, print_lines
+from .wording import warn
 
 _scenario_option = click.option(
     "--scenario", default=DEFAULT, show_default=True, help="Gives the steps, seed and period."
@@ -127,10 +128,10 @@ def _require_certified(duty: float, certificate: Certificate | None) -> None:
 def _warn_of_unchecked_steps(planned: Attack, steps: int) -> None:
     end = math.ceil(max(extent.end for extent in planned.extents()))
     if end > MAX_STEPS:
-        options.warn(f"only {steps} steps are checked, and no run is as long as this schedule")
+        warn(f"only {steps} steps are checked, and no run is as long as this schedule")
     elif end > steps:
         cause = f"only {steps} steps are checked"
-        options.warn(Message(cause, Remedy("for the rest, use", {"steps": end})))
+        warn(Message(cause, Remedy("for the rest, use", {"steps": end})))
 
 
 def _jammed_steps(losses: Assessment) -> str:

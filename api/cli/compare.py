@@ -20,6 +20,7 @@ from ..theory.schemes.registry import COMPARED_SCHEMES
 from . import options
 from .exits import exit_for
 from .printing import print_lines, print_table
+from .wording import warn
 
 
 @click.command()
@@ -68,10 +69,10 @@ def compare(
     loaded = options.load_scenario(scenario, settings, attack)
     experiments, left_out = same_attack(loaded, names)
     for name, reason in left_out.items():
-        options.warn(reason.at(f"the {name} scheme is left out"))
+        warn(reason.at(f"the {name} scheme is left out"))
     warnings = [warning for experiment in experiments.values() for warning in experiment.warnings()]
     for warning in dict.fromkeys(warnings):
-        options.warn(warning)
+        warn(warning)
 
     folder = new_folder(out, "compare")
     results = {

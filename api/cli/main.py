@@ -12,7 +12,7 @@ from ..base.errors import InputError, JamloopError, foreign_traceback, message_o
 from ..lab.running.progress import progress_in_logs
 from .exits import BAD_INPUT, FAILED, INTERRUPTED, exit_with, traceback_option
 from .help import Group
-from .wording import for_shell
+from .wording import for_shell, printing_warnings
 
 # Each command under its heading in --help, with the module that has it. A module is imported only
 # when it is needed, so that a node starts quickly.
@@ -55,7 +55,7 @@ class _Commands(Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with progress_in_logs():
+            with progress_in_logs(), printing_warnings():
                 return super().invoke(ctx)
         except JamloopError as error:
             code = BAD_INPUT if isinstance(error, InputError) else FAILED

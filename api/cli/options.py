@@ -1,8 +1,6 @@
 """The arguments and options that several commands share."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -14,7 +12,7 @@ from ..lab.running.progress import waiting_for
 from ..lab.scenario.changes import parse_setting
 from ..lab.scenario.scenario import DEFAULT, Scenario
 from ..protocol.messages import NODES, Role
-from .wording import for_shell
+from .wording import warn
 
 PATH = click.Path(path_type=Path)
 
@@ -77,23 +75,6 @@ def prepare_and_warn(scenario: Scenario) -> Experiment:
     for warning in experiment.warnings():
         warn(warning)
     return experiment
-
-
-@contextmanager
-def printing_warnings() -> Iterator[None]:
-    """Print Python's warnings as the command line's own."""
-
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        # Its first argument still has the remedies as data, and its text does not.
-        warn(message.args[0] if isinstance(message, Warning) and message.args else message)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
-
-
-def warn(text: object) -> None:
-    note(f"warning: {for_shell(text)}")
 
 
 def note(text: str) -> None:

@@ -18,6 +18,7 @@ from ..lab.studies.paper import Claim, Study
 from ..lab.studies.points import MEASURES
 from . import options
 from .printing import Line, percent, print_lines
+from .wording import warn
 
 
 @click.command()
@@ -81,7 +82,7 @@ def sweep(
     loaded = [options.load_scenario(name, settings, attack) for name in scenarios or [DEFAULT]]
     folder = out or new_folder(None, "sweep")
     options.note(f"sweeping into {folder}; to resume, repeat the command with --out {folder}")
-    with ProgressBar("point") as meter, options.printing_warnings():
+    with ProgressBar("point") as meter:
         result = sweeps.sweep(
             loaded,
             vary,
@@ -106,7 +107,7 @@ def _warn_of_failures(result: sweeps.Sweep) -> None:
     failed = [row for row in result.rows if row["status"] == "failed"]
     if failed:
         reason = Message(failed[0]["reason"])
-        options.warn(reason.at(f"{len(failed)} points failed; the first with"))
+        warn(reason.at(f"{len(failed)} points failed; the first with"))
     completed = [row for row in result.rows if row["status"] == "completed"]
     if completed and not any(row["converged"] for row in completed):
         options.note("no run met --converged-below; a slow loop may need more steps")

@@ -1,6 +1,11 @@
 """Words a message's remedies for the command line."""
 
 import shlex
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
 
 from ..base.remedies import Message, Remedy, worded
 from ..base.toml_text import inline_toml
@@ -31,3 +36,20 @@ def _as_typed(value: object) -> str:
 
 def _is_bare_word(text: str) -> bool:
     return text[:1].isalpha() and text == text.strip() and text not in _TOML_WORDS
+
+
+def warn(text: object) -> None:
+    click.echo(f"warning: {for_shell(text)}", err=True)
+
+
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    """Print Python's warnings as the command line's own."""
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        # Its first argument still has the remedies as data, and its text does not.
+        warn(message.args[0] if isinstance(message, Warning) and message.args else message)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
