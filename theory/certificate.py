@@ -27,7 +27,7 @@ MOST_ROUNDING_GAIN: Final = 0.1
 ROOM_FOR_ROUNDING: Final = 1 + 1e-6
 
 # A share that holds in every covered burst is stated alone, if it is this near to max_duty.
-_NEARLY_ALL: Final = 0.99
+_ROOM_FOR_INFLOW: Final = 10.0  # disturbance and noise raise the bound with which a burst begins
 
 
 class Floor(Struct, frozen=True):
@@ -128,16 +128,11 @@ class Certificate(Struct, frozen=True, omit_defaults=True):
         if bears_everything(self):
             return "stable under any losses"
         if share.duty == 1 and share.longest_burst is not None:
-            text = f"stable while at most {share.longest_burst} steps in a row lose a sample"
-        else:
-            text = f"stable while under {percent_down(share.duty)} of the steps lose a sample"
-            if share.longest_burst is not None:
-                text += f", in bursts of up to {share.longest_burst} steps"
-        widest = proved_share_in_longest_bursts(self)
-        if widest is None or widest.longest_burst == share.longest_burst:
+            return f"stable while at most {share.longest_burst} steps in a row lose a sample"
+        text = f"stable while under {percent_down(share.duty)} of the steps lose a sample"
+        if share.longest_burst is None:
             return text
-        length = "any length" if widest.longest_burst is None else f"up to {widest.longest_burst}"
-        return f"{text}; under {percent_down(widest.duty)} in bursts of {length}"
+        return f"{text}, in bursts of up to {share.longest_burst} steps"
 
     @property
     def loss_cost(self) -> float:
@@ -181,26 +176,24 @@ class ProvedProbability(NamedTuple):
 
 
 def proved_share(certificate: Certificate) -> ProvedShare | None:
-    """Return ``max_duty`` with the longest burst for which it holds, with rounding counted.
+    """Return the share that is proved with rounding counted, and the bursts for which it holds.
 
-    Where a share that is a little lower holds in all bursts, or ``max_duty`` holds in none, return
-    that lower share. None if no share is proved.
+    In shorter bursts a higher share may hold, up to ``max_duty``. None if no share is proved.
     """
-    widest = proved_share_in_longest_bursts(certificate)
-    if widest is not None and widest.duty >= _NEARLY_ALL * certificate.max_duty:
-        return widest
-
-    def keeps_max_duty(burst: int) -> bool:
-        return (proved_share_in_bursts(certificate, burst) or 0.0) >= certificate.max_duty
-
-    longest = _largest(keeps_max_duty, MAX_STEPS)
-    return ProvedShare(certificate.max_duty, longest) if longest else widest
+    longest = _longest_stated_burst(certificate)
+    duty = proved_share_in_bursts(certificate, longest)
+    return None if duty is None else ProvedShare(duty, longest)
 
 
-def proved_share_in_longest_bursts(certificate: Certificate) -> ProvedShare | None:
-    """Return the share that holds in all bursts that the certificate covers; None if none does."""
-    duty = proved_share_in_bursts(certificate, certificate.longest_burst)
-    return None if duty is None else ProvedShare(duty, certificate.longest_burst)
+def _longest_stated_burst(certificate: Certificate) -> int | None:
+    """Where rounding limits the burst, a claim also ends before a run is stopped for one burst."""
+    longest = certificate.longest_burst
+    if longest is None or certificate.omega_a <= 1:
+        return longest
+    if proved_share_in_bursts(certificate, longest) == 1:  # such bursts do not make it grow
+        return longest
+    room = STATE_LIMIT / (_ROOM_FOR_INFLOW * certificate.state_gain * certificate.gain)
+    return min(longest, max(1, int(math.log(room) / math.log(certificate.omega_a))))
 
 
 def proved_share_in_bursts(certificate: Certificate, longest_burst: int | None) -> float | None:
@@ -235,10 +228,10 @@ def proved_probability(certificate: Certificate, retry: int) -> ProvedProbabilit
 
     A loss lasts ``retry`` steps, and a delivery is in force for at least as many.
     """
-    longest = certificate.longest_burst
+    longest = _longest_stated_burst(certificate)
     if bears_everything(certificate):
         return ProvedProbability(1.0, None)
-    if longest is not None and proved_burst(certificate, retry) == longest // retry:
+    if longest is not None and (proved_burst(certificate, retry) or 0) >= longest // retry:
         return ProvedProbability(1.0, longest)  # the cut alone keeps the loop stable
     contraction = contraction_of(certificate, longest)
     probability = None if contraction is None else contraction.probability(retry)

@@ -131,7 +131,7 @@ def stays_within(
 
 
 def rounding_dies_out(certificate: Certificate) -> bool:
-    """Return whether the envelope comes to rest with no loss: the small-gain test on its two states.
+    """Return whether the envelope comes to rest with no loss, by the small-gain test.
 
     Where it fails, the bound on rounding is too coarse to show what design has only estimated.
     """

@@ -181,10 +181,10 @@ def test_the_highest_share_is_not_certified_in_bursts_longer_than_it_holds_for()
     scenario = with_design(jamloop.Scenario.load(DATA / "cases" / "claims" / "long_bursts.toml"))
     scenario = scenario.set({"steps": 4000})
     calm = jamloop.sweep(scenario.with_attack({}), {}, workers=1).rows[0]
-    assert calm["allowed_duty"] == calm["proved_duty"] > 0.97 and calm["proved_longest_burst"] < 100
+    assert calm["allowed_duty"] > 0.97 > calm["proved_duty"] and calm["proved_longest_burst"] < 800
     trains = scenario.with_attack({"kind": "periodic", "period": 1000, "length": 960, "start": 40})
     losses, verdict = checked(trains)
-    assert losses.allowed_duty < losses.duty == 0.96 < losses.proved_duty
+    assert losses.allowed_duty < losses.duty == 0.96 < calm["allowed_duty"]
     assert not verdict.certified and "in bursts of 960" in verdict.text
     assert not jamloop.run(trains).summary["certified"]
 

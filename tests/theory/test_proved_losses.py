@@ -19,7 +19,6 @@ from jamloop.theory.certificate import (
     proved_probability,
     proved_share,
     proved_share_in_bursts,
-    proved_share_in_longest_bursts,
 )
 from support import DATA
 from support.scenarios import reactor, with_design
@@ -165,19 +164,21 @@ def train(scenario, burst, count, share, start, rounds):
 def test_runs_stay_bounded_at_both_ends_of_the_claim_and_diverge_between_them():
     scenario = with_design(jamloop.Scenario.load(CLAIMS / "long_bursts.toml"))
     certificate = jamloop.design(scenario).certificate
-    short, long = proved_share(certificate), proved_share_in_longest_bursts(certificate)
-    assert short == (certificate.max_duty, 39)
-    assert certificate.claim().startswith(
-        "stable while under 97.54 % of the steps lose a sample, in bursts of up to 39 steps; "
-        "under 57."
-    )
-    status, peaks = train(scenario, 39, 40, short.duty, start=1500, rounds=2)
+    stated = proved_share(certificate)
+    assert proved_share_in_bursts(certificate, 39) >= certificate.max_duty > 0.97 > stated.duty
+    assert certificate.claim().endswith(f"in bursts of up to {stated.longest_burst} steps")
+    for start in (0, 1500):
+        status, peaks = train(scenario, stated.longest_burst, 1, stated.duty, start, rounds=4)
+        assert status == "completed" and max(peaks) < 10 * peaks[0]
+    status, peaks = train(scenario, 39, 40, certificate.max_duty, start=1500, rounds=2)
     assert status == "completed" and max(peaks) < 1e-12
     for burst, count in ((200, 8), (1300, 1)):  # each grows x by more than 1/ε
-        status, peaks = train(scenario, burst, count, long.duty, start=1500, rounds=3)
+        status, peaks = train(
+            scenario, burst, count, proved_share_in_bursts(certificate, 1300), start=1500, rounds=3
+        )
         assert status == "completed" and 1e-6 < max(peaks) < 10 * peaks[0]
     # These bursts are harmless one by one, at max_duty. In trains they break the loop at far less.
-    status, peaks = train(scenario, 200, 1, short.duty, start=1500, rounds=10)
+    status, peaks = train(scenario, 200, 1, certificate.max_duty, start=1500, rounds=10)
     assert status == "completed" and max(peaks) < 1e-9
     status, _ = train(scenario, 200, 8, 0.85, start=1500, rounds=6)
     assert status == "diverged"
@@ -196,6 +197,7 @@ def test_the_reactor_stays_bounded_in_trains_just_inside_the_frontier(scheme):
 
 def test_the_reactor_keeps_its_share_only_in_short_bursts():
     certificate = jamloop.design(reactor("ellipsoid")).certificate
-    assert proved_share(certificate) == (certificate.max_duty, 9)
+    in_9, in_100 = (proved_share_in_bursts(certificate, burst) for burst in (9, 100))
+    assert in_9 >= certificate.max_duty > in_100
     # With this K, any mismatch breaks the loop at 74.9 %, and rounding is a mismatch.
-    assert 0.73 < proved_share_in_longest_bursts(certificate).duty < 0.749
+    assert 0.73 < proved_share(certificate).duty < 0.749

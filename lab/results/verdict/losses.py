@@ -59,13 +59,13 @@ class Assessment(Struct, frozen=True):
     peak_bound: float | None = None
     """The most that ``error_bound`` can reach under these losses. Null if nothing is promised."""
     proved_duty: float | None = None
-    """The highest share of lost steps that is proved stable, with rounding counted. It is the
-    certificate's ``max_duty``, or a little less. Null if no share is proved."""
+    """The share of lost steps that is proved stable with rounding counted, in bursts of up to
+    ``proved_longest_burst``. Null if no share is proved."""
     proved_longest_burst: int | None = None
     """The most lost steps in a row for which ``proved_duty`` holds. Null for any number."""
     allowed_duty: float | None = None
-    """The share that the certificate allows in bursts as long as ``longest_burst``. It is below
-    ``proved_duty`` if that burst is longer than ``proved_longest_burst``."""
+    """The share that the certificate allows in bursts as long as ``longest_burst``. In short
+    bursts it may be above ``proved_duty``."""
 
     def without_promises(self) -> "Assessment":
         return structs.replace(self, ultimate_bound=None, ultimate_budget=None, peak_bound=None)
