@@ -56,6 +56,12 @@ class WorkLimit:
         part._whole = self
         return part
 
+    def stage(self, work: float, doing: str) -> "WorkLimit":
+        """Return a limit of this much work, whatever other stages spend, and half the time left."""
+        stage = self.part(0.5, doing)
+        stage.work_left = work
+        return stage
+
     def _with_wholes(self) -> list["WorkLimit"]:
         if self._whole is None:
             return [self]

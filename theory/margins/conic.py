@@ -15,7 +15,8 @@ from .symmetric import congruence, packed, packed_length, unpacked
 
 _WORK_FOR_A_PROGRAM: Final = 0.002
 _WORK_FOR_A_BLOCK: Final = 3e-4
-_WORK_FOR_AN_ENTRY: Final = 2.5e-6  # of the solver's dense matrix for a block
+_WORK_FOR_AN_ENTRY: Final = 1.3e-6  # of the solver's dense matrix for a block
+_WORK_TO_ELIMINATE: Final = 4e-9
 
 
 class Inequality(NamedTuple):
@@ -33,10 +34,17 @@ class Solution(NamedTuple):
     margin: float
 
 
-def work_to_solve(block_sizes: Iterable[int]) -> float:
-    """Return the work of a semidefinite program, from the sizes of its inequalities."""
-    blocks = (_WORK_FOR_A_BLOCK + _WORK_FOR_AN_ENTRY * packed_length(n) ** 2 for n in block_sizes)
-    return _WORK_FOR_A_PROGRAM + sum(blocks)
+def work_to_solve(block_sizes: Iterable[int], is_dense: bool = True) -> float:
+    """Return the work of a semidefinite program, from the sizes of its inequalities.
+
+    It is dense if each entry of an inequality depends on every entry of a P.
+    """
+    work = _WORK_FOR_A_PROGRAM
+    for length in map(packed_length, block_sizes):
+        work += _WORK_FOR_A_BLOCK + _WORK_FOR_AN_ENTRY * length**2
+        if is_dense:
+            work += _WORK_TO_ELIMINATE * length**3
+    return work
 
 
 def clarabel_options(limit: WorkLimit) -> dict[str, Any]:
@@ -75,7 +83,10 @@ def least_cost(inequalities: list[Inequality], weights: Matrix, limit: WorkLimit
 def _solve(
     cost: Matrix, inequalities: list[Inequality], fixed: Matrix, value: float, limit: WorkLimit
 ) -> Solution | None:
-    """Minimise cost · x under the inequalities and fixed · x = value. x is each P, then the margin."""
+    """Minimise cost · x under the inequalities and fixed · x = value.
+
+    x holds each P, and then the margin.
+    """
     import clarabel
     from scipy import sparse
 

@@ -4,15 +4,16 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Flags, Matrix
+from ...base.arrays import Flags, Integers, Matrix
 from ..linear.arithmetic import EPSILON
 from ..linear.decay import spectral_radius
 from .switched import SwitchedLoop
 
 _HUGE: Final = 1e12  # a power of this size is not multiplied further
 _MOST_STEPS: Final = 20_000  # in one burst
-_MOST_NUMBERS: Final = 10**7  # in one stack
-_SETTLED: Final = 1e-7  # the share of its motion that is left when a burst counts as endless
+_MOST_NUMBERS: Final = 6 * 10**6  # in one stack
+_SETTLED: Final = 1e-11  # the share of its motion that is left when a burst counts as endless
+_NEARLY_THE_SAME: Final = 1e-5
 
 
 class Rounded(NamedTuple):
@@ -29,7 +30,7 @@ class Rounded(NamedTuple):
     def length(self) -> int:
         return len(self.errors)
 
-    def at(self, rows: slice | Matrix | list[int]) -> "Rounded":
+    def at(self, rows: slice | Integers | list[int]) -> "Rounded":
         return Rounded(self.matrices[rows], self.errors[rows])
 
     def last(self) -> "Rounded":
@@ -58,15 +59,15 @@ def rounding_of_product(size: int) -> float:
     return (4 * size + 100) * EPSILON
 
 
-def powers_of(F: Matrix, highest: int, largest: float = _HUGE) -> Rounded:
+def powers_of(F: Matrix, highest: int, largest: float = _HUGE, error: float = 0.0) -> Rounded:
     """Return I, F, F², … up to the ``highest`` power, or to the first that passes ``largest``.
 
-    The error of each product is moved on by all the later ones.
+    F itself may be off by ``error``. The error of each product is moved on by all the later ones.
     """
     powers = [np.eye(len(F))]
     sizes = np.ones(highest + 1)
     errors = np.zeros(highest + 1)
-    share = rounding_of_product(len(F)) * np.linalg.norm(F)
+    share = rounding_of_product(len(F)) * np.linalg.norm(F) + error
     with np.errstate(all="ignore"):
         for k in range(1, highest + 1):
             if not sizes[k - 1] < largest:
@@ -78,10 +79,14 @@ def powers_of(F: Matrix, highest: int, largest: float = _HUGE) -> Rounded:
     return Rounded(np.array(powers), errors[: len(powers)])
 
 
+def powers_of_rounded(F: Rounded, highest: int) -> Rounded:
+    """As ``powers_of``, for a stack of one stable matrix. Its errors may still grow huge."""
+    return powers_of(F.matrices[0], highest, error=float(F.errors[0]))
+
+
 def entries_read(loop: SwitchedLoop) -> Flags:
     """Return which entries of z a delivery reads. No other carries news from gap to gap."""
-    read: Flags = loop.delivered.F.any(axis=0) | loop.delivered.H.any(axis=0)
-    return read
+    return np.array(np.vstack([loop.delivered.F, loop.delivered.H]).any(axis=0))
 
 
 def most_steps_in_burst(loop: SwitchedLoop) -> int:
@@ -126,6 +131,14 @@ def gaps_of_any_length(loop: SwitchedLoop) -> Rounded | None:
     gaps = _on_entries_read(loop, into_burst.at(slice(None, None, loop.steps_per_loss)))
     gaps.errors[-1] += 2 * sum_of_all_powers * last_move
     return gaps
+
+
+def without_repeats(gaps: Rounded) -> Rounded:
+    """Return gaps of any length, with one for all those at the end that are nearly the same."""
+    distances = np.linalg.norm(gaps.matrices - gaps.matrices[-1], axis=(1, 2)) + gaps.errors
+    from_here_on = np.maximum.accumulate(distances[::-1])[::-1]
+    first = max(1, int(np.argmax(from_here_on <= max(_NEARLY_THE_SAME, from_here_on[-1]))))
+    return gaps.at(slice(first)).followed_by(Rounded(gaps.matrices[-1:], from_here_on[[first]]))
 
 
 def _into_burst(loop: SwitchedLoop, steps: int) -> Rounded:

@@ -90,7 +90,8 @@ class Program:
     def _work(self) -> float:
         is_definite = self.cp.constraints.PSD
         sizes = [each.shape[0] for each in self.constraints if isinstance(each, is_definite)]
-        return _WORK_TO_STATE_A_CONSTRAINT * len(self.constraints) + work_to_solve(sizes)
+        to_solve = 2 * work_to_solve(sizes, is_dense=False)  # its cones take twice the iterations
+        return _WORK_TO_STATE_A_CONSTRAINT * len(self.constraints) + to_solve
 
 
 def prove(

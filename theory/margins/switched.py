@@ -62,8 +62,9 @@ class SwitchedLoop(NamedTuple):
         """The number of entries of x."""
         return int(self.G.shape[1])
 
-    def steps_in_gap(self, burst: int) -> int:
-        return self.period + burst * self.steps_per_loss
+    def has_estimate(self, inputs: int) -> bool:
+        """Return whether its signals end with an estimate of x."""
+        return len(self.delivered.H) > self.states + 2 * inputs
 
     def modes_of_burst(self, burst: int) -> list[Mode]:
         """Return the mode of each step of a burst of this many samples."""
