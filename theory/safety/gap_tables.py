@@ -1,0 +1,164 @@
+"""What each gap does to the loop's offset from rest, for a search that goes a gap at a time.
+
+Under a setpoint r the loop rests at z = Z r. The offset ζ = z − Z r jumps by −Z Δr when r changes.
+A mode in which the loop would not rest there, as one that zeroes u, pushes ζ in proportion to r.
+That counts as one more bounded push for each entry of r, after those of (w, v).
+"""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Integers, Matrix
+from ..margins.coordinates import contracting_factor
+from ..margins.gaps import entries_read, powers_of
+from ..margins.switched import Mode
+from .problem import Problem, Signals
+
+_MOST_NUMBERS: Final = 4 * 10**6  # in the columns of all the gaps
+
+
+class Span(NamedTuple):
+    """Some steps in a row. Its results are ζ after them, or else signals at the last of them."""
+
+    map: Matrix  # from ζ before them
+    pushes: Matrix  # by step, result and push: for a push of size 1
+    jumps: Matrix  # by step, result and entry of r: for a rise of 1 at that step
+
+    def followed_by(self, later: "Span") -> "Span":
+        pushes = np.concatenate([later.map @ self.pushes, later.pushes])
+        jumps = np.concatenate([later.map @ self.jumps, later.jumps])
+        return Span(later.map @ self.map, pushes, jumps)
+
+
+class GapTables(NamedTuple):
+    """For every burst up to some length, in coordinates that suit the loop."""
+
+    gaps: list[Span]
+    contents: list[tuple[int, int]]  # of each gap: some deliveries, and the burst after them
+    deliveries: int  # the fewest before a burst
+    # A run may begin with a burst. These are by its length, and their ``map`` is ζ after it.
+    first_bursts: list[Span]
+    # By the steps since a gap began: the signals there, and their part in proportion to r.
+    readings: list[Span]
+    offsets: Matrix
+    rest_size: float  # bounds the size of z and r at rest, under any of the setpoints
+    rounding: float  # bounds the error of any gap, as a share of the largest ‖z‖ before it
+
+    @property
+    def maps(self) -> Matrix:
+        return np.array([gap.map for gap in self.gaps])
+
+    @property
+    def steps(self) -> Integers:
+        return np.array([len(gap.pushes) for gap in self.gaps])
+
+    def coarser(self, stride: int) -> "GapTables":
+        """Return fewer and longer gaps. They miss some patterns, but are quick to search."""
+        quiet = reduce(Span.followed_by, [self.gaps[0]] * stride)
+        bursts = list(range(len(self.gaps) - 1, 0, -stride))[::-1]
+        return self._replace(
+            gaps=[quiet, *(self.gaps[burst] for burst in bursts)],
+            contents=[(stride, 0), *(self.contents[burst] for burst in bursts)],
+        )
+
+
+def longest_tabled(problem: Problem, deliveries: int) -> int:
+    """Return the longest burst whose tables fit into memory."""
+    loop = problem.loop
+    for_a_step = loop.size * (loop.states + 3 * len(loop.C))
+    quiet = deliveries * loop.period
+    room = _MOST_NUMBERS / for_a_step  # for d·quiet + d²·steps_per_loss/2
+    return int((np.sqrt(quiet**2 + 2 * loop.steps_per_loss * room) - quiet) / loop.steps_per_loss)
+
+
+def tables_of(problem: Problem, signals: Signals, longest: int, deliveries: int) -> GapTables:
+    """Return the tables of a loop that is stable with no loss."""
+    loop = problem.loop
+    identity = np.eye(loop.size)
+    Z = np.array(np.linalg.lstsq(identity - loop.delivered.F, loop.delivered.F_r, rcond=None)[0])
+
+    # Rows λ shrink with no loss in these coordinates. They leave out what no delivery reads.
+    read = entries_read(loop)
+    factor = contracting_factor(loop.gap(0)[np.ix_(read, read)].T)
+    to_new = np.linalg.inv(factor).T @ identity[read]
+    to_old = identity[:, read] @ factor.T
+
+    def in_new(span: Span) -> Span:
+        return Span(*(to_new @ part for part in span))
+
+    # Every gap is a beginning of the longest, so one pass through that gives them all.
+    modes = loop.modes_of_gap(0) * (deliveries - 1) + loop.modes_of_gap(longest)
+    gaps, readings = [], []
+    for steps, (reading, span) in enumerate(_spans(problem, signals, Z, modes, to_old), start=1):
+        readings.append(reading)
+        lost = steps - deliveries * loop.period
+        if steps == loop.period or (lost > 0 and lost % loop.steps_per_loss == 0):
+            gaps.append(in_new(span))
+
+    # Before the first delivery, the actuator has no plan.
+    first_modes = [loop.fallback] * (longest * loop.steps_per_loss)
+    start = loop.G @ problem.x0 - Z @ problem.setpoints_at(np.zeros(1, dtype=int))[0]
+    first_bursts = [in_new(_no_steps(problem, start[:, None]))]
+    for steps, (_, span) in enumerate(_spans(problem, signals, Z, first_modes, start[:, None]), 1):
+        if steps % loop.steps_per_loss == 0:
+            first_bursts.append(in_new(span))
+
+    # An error is made on the way through a gap, and then grows through the rest of it.
+    steps = len(first_modes)
+    growth = math.prod(
+        float(powers_of(F, count).sizes().max())
+        for F, count in [
+            (loop.gap(0), deliveries - 1),
+            (loop.held.F, loop.period - 1),
+            (loop.lost.F, min(steps, loop.horizon)),
+            (loop.fallback.F, steps),
+        ]
+        if count
+    )
+    growth *= max(1.0, float(np.linalg.norm(loop.delivered.F, 2)))
+    return GapTables(
+        gaps=gaps,
+        contents=[(1, 0), *((deliveries, burst) for burst in range(1, longest + 1))],
+        deliveries=deliveries,
+        first_bursts=first_bursts,
+        readings=readings,
+        offsets=np.array(
+            [signals.of_state(mode) @ Z + signals.of_setpoint(mode) for mode in modes]
+        ),
+        rest_size=float(
+            (1 + np.linalg.norm(Z)) * problem.largest_setpoint / np.linalg.norm(factor, 2)
+        ),
+        rounding=float(2 * problem.step_rounding * len(modes) * growth**2 * np.linalg.cond(factor)),
+    )
+
+
+def _no_steps(problem: Problem, start: Matrix) -> Span:
+    loop = problem.loop
+    pushes = np.zeros((0, loop.size, loop.states + 2 * len(loop.C)))
+    return Span(start, pushes, np.zeros((0, loop.size, len(loop.C))))
+
+
+def _spans(
+    problem: Problem, signals: Signals, Z: Matrix, modes: list[Mode], start: Matrix
+) -> Iterator[tuple[Span, Span]]:
+    """Yield the span up to each of these steps: with its signals, and with ζ after it."""
+    loop = problem.loop
+    so_far = _no_steps(problem, start)
+    for mode in modes:
+        rows = signals.of_state(mode)
+        own_pushes = np.pad(signals.of_pushes(mode, loop.states), ((0, 0), (0, len(loop.C))))
+        jumps = np.concatenate([so_far.jumps, -Z[None]])
+        seen_pushes = np.concatenate([rows @ so_far.pushes, own_pushes[None]])
+        reading = Span(rows @ so_far.map, seen_pushes, rows @ jumps)
+
+        unrest = mode.F @ Z + mode.F_r - Z
+        if np.linalg.norm(unrest) <= problem.step_rounding * (1 + np.linalg.norm(Z)):
+            unrest = np.zeros(Z.shape)  # it is only the rounding of Z, and counted as such
+        new_pushes = np.hstack([problem.pushes_in(mode), unrest])
+        pushes = np.concatenate([mode.F @ so_far.pushes, new_pushes[None]])
+        so_far = Span(mode.F @ so_far.map, pushes, mode.F @ jumps)
+        yield reading, so_far
