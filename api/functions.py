@@ -4,6 +4,7 @@ import os
 import tempfile
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
 from .base.errors import RunError
 from .base.writing import new_folder, require_empty
@@ -15,6 +16,11 @@ from .lab.running.local import run_experiment
 from .lab.running.progress import ProgressBar, waiting_for
 from .lab.scenario.scenario import Scenario
 from .theory.scheme import Design
+
+if TYPE_CHECKING:
+    from .lab.margin.by_loss_mode import MarginsByLossMode
+
+_Source: TypeAlias = Scenario | str | os.PathLike[str]
 
 
 def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
@@ -96,13 +102,37 @@ def run(
         return Record(folder) if wanted else read_whole(folder, experiment.name, joined(pieces))
 
 
+@overload
+def margin(  # type: ignore[overload-overlap]
+    scenario: _Source,
+    *,
+    window: int | None = None,
+    seconds: float | None = None,
+    deliveries: int = 1,
+    on_loss: Literal["all"],
+) -> "MarginsByLossMode": ...
+
+
+@overload
+def margin(
+    scenario: _Source,
+    *,
+    window: int | None = None,
+    seconds: float | None = None,
+    deliveries: int = 1,
+    on_loss: str | None = None,
+) -> Margin: ...
+
+
 def margin(
     scenario: Scenario | str | os.PathLike[str],
     *,
     window: int | None = None,
     seconds: float | None = None,
-) -> Margin:
-    """Find how much jamming a loop bears. The scenario's own attack is ignored.
+    deliveries: int = 1,
+    on_loss: str | None = None,
+) -> "Margin | MarginsByLossMode":
+    """Find how much jamming a loop bears. Of the scenario's attack, only its direction counts.
 
     Parameters
     ----------
@@ -111,25 +141,35 @@ def margin(
     window
         Also ask how many of any so many samples may be lost.
     seconds
-        Give what is known after this long. By default that is 55, not counting any compiling.
+        Stop after about this long. By default the work is counted and not timed, so that every
+        machine gives the same figures.
+    deliveries
+        At least this many samples arrive between two bursts.
+    on_loss
+        A value for ``control.on_loss``; or "all", to compare them.
 
     Returns
     -------
     Margin
-        What is proved safe, what was seen to break the loop, and the attacks that do.
+        What is proved, what was seen to break the loop, and the attacks that do. For "all", a dict
+        of those by mode. It prints as one table, and has ``as_dict`` and ``save`` too.
 
     Examples
     --------
-    >>> plant = jamloop.Scenario.from_arrays(-1.25, 1, 1, dt=1, time="discrete")
-    >>> margin = jamloop.margin(plant.set({"control.scheme": "lqg"}), seconds=0.5)
-    >>> round(margin.probability["proved"], 3)
-    0.64
+    >>> plant = jamloop.Scenario.from_arrays(0.9, 1, 1, dt=1, time="discrete")
+    >>> loaded = plant.set({"plant.x0": [0], "plant.disturbance": 0.1, "safe.y1": 0.8})
+    >>> margin = jamloop.margin(loaded.with_controller(0.05))
+    >>> margin.bears_everything, margin.safe["outage"]["breaks"]
+    (True, 12)
     """
-    from .lab.margin.analysis import find_margin
+    from .lab.margin.analysis import Watcher
+    from .lab.margin.by_loss_mode import find_margins
+    from .lab.margin.question import Question
 
+    question = Question(window, deliveries, seconds)
     loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     with ProgressBar("starting") as meter:
-        found, notes = find_margin(loaded, window, seconds, meter.show_work)
+        found, notes = find_margins(loaded, question, on_loss, Watcher(meter.show_work))
     for warning in notes:
         warnings.warn(warning, stacklevel=2)
     return found

@@ -14,7 +14,7 @@ from scipy import linalg
 import jamloop
 from jamloop import Scenario
 from jamloop.lab.experiment.experiment import prepare
-from jamloop.lab.running.one_loop.run import CompiledRuns
+from jamloop.lab.running.one_loop.run import OneLoop
 
 PLANTS = Path(__file__).absolute().parents[2] / "shared" / "plants"
 
@@ -46,7 +46,7 @@ def times() -> None:
 
 def schemes() -> None:
     for name in ("reactor", "reactor-deadbeat", "reactor-ellipsoid", "reactor-robust"):
-        CompiledRuns(prepare(Scenario.load(name)))
+        OneLoop(prepare(Scenario.load(name)))
         timed(name, Scenario.load(name))
 
 
@@ -85,7 +85,7 @@ def spread() -> None:
 
 
 def published() -> None:
-    CompiledRuns(prepare(Scenario.load("reactor-robust")))
+    OneLoop(prepare(Scenario.load("reactor-robust")))
     for path in sorted(PLANTS.glob("*.json"), key=lambda path: path.stat().st_size):
         plant = Scenario.load(path).set({"control.scheme": "robust"})
         states = len(jamloop.design(plant.set({"control.scheme": "lqg"})).control["K"][0])

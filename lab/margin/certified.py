@@ -1,125 +1,158 @@
-"""The margin of a loop that is not linear: its certificate from below, and runs from above."""
+"""The rows on stability for a loop that is not linear: by its certificate, and by runs."""
 
-import math
 from bisect import bisect_left
+from typing import Final
 
 import numpy as np
 
 from ...base.errors import InputError
+from ...theory import certificate as certificates
 from ...theory.certificate import Certificate
 from ...theory.linear.decay import spectral_radius
 from ...theory.linear.model import Model
-from ...theory.margins import mean_square
-from ...theory.schemes.registry import BUILT_IN
+from ...theory.margins.patterns import about_geometric
 from ...theory.work import WorkLimit
-from ..experiment.experiment import Experiment, prepare
-from ..scenario.scenario import Scenario
+from ..experiment.experiment import prepare
 from .corners import Corner, worst_corner
-from .findings import Findings, Side
-from .linear import duty_limit
+from .findings import ANY, Findings, Side
+from .limits import probability_limit, share_limit
+from .question import Question
 from .simulated import SimulatedSearch
+from .subject import Subject
+
+CERTIFICATE: Final = "the scheme's certificate"
 
 
-def limit_under_mismatch(experiment: Experiment, plant: Model) -> float | None:
-    """With bursts of any length, no scheme with this K bears a higher duty on a wrong model."""
-    if experiment.scheme_name not in BUILT_IN or "K" not in experiment.design.control:
-        return None
-    if experiment.scheme_name in ("hold", "event"):
-        return None  # their input is held, so A + BK is not their closed loop
-    closed_loop = plant.A + plant.B @ np.array(experiment.design.control["K"])
-    return duty_limit(spectral_radius(plant.A), spectral_radius(closed_loop))
+def certificate_for(subject: Subject) -> Certificate | None:
+    """Return the design's certificate, if it covers every plant that the scenario allows."""
+    certificate = subject.experiment.design.certificate
+    if certificate and (subject.model.uncertainty is None or certificate.covers_uncertainty):
+        return certificate
+    return None
 
 
-def analyse_by_runs(
-    designed: Scenario,
-    experiment: Experiment,
-    search: SimulatedSearch,
-    window: int | None,
-    effort: WorkLimit,
-) -> Findings:
-    model, certificate = experiment.plant.model, experiment.design.certificate
-    found = Findings(
-        search="a run that grew from round to round of the pattern until it was stopped"
-    )
-    corners, retry = [Corner(None, model)], max(1, experiment.timing.lag)
-    if model.uncertainty is not None:
+def add_rows_by_runs(
+    subject: Subject, question: Question, found: Findings, limit: WorkLimit
+) -> list[Corner]:
+    """Fill in the findings. Return the plants that were attacked."""
+    experiment = subject.experiment
+    found.search = "a run that grew from round to round of the pattern until it was stopped"
+    found.mismatch_limit = _limit_under_mismatch(subject, subject.model)
+    found.trusts_model = found.mismatch_limit is not None
+    certificate = certificate_for(subject)
+    if experiment.design.certificate and not certificate:
+        found.notes.append("The certificate is for the exact model, so it proves nothing here.")
+    if not subject.jammed.loses_samples:
+        if (
+            certificate
+            and certificates.proved_burst(certificate, subject.steps_per_loss) is not None
+        ):
+            found.bear_everything(CERTIFICATE)
+        return [Corner(None, subject.model)]
 
-        def harm(plant: Model) -> float:
-            limit = limit_under_mismatch(experiment, plant)
-            return spectral_radius(plant.A) - (limit or 0.0)
+    if certificate:
+        _add_certificate(subject, certificate, question.deliveries, found)
+    own_proof = experiment.analysis.proved_probability()
+    if own_proof and subject.channel.horizon is None and subject.model.uncertainty is None:
+        found.probability = Side(*own_proof)
+    corners = _corners(subject, limit)
+    periods = experiment.timing.periods * subject.steps_per_loss
+    fastest = max((corner.model for corner in corners), key=lambda plant: spectral_radius(plant.A))
+    found.breaking_probability = probability_limit(fastest, periods)
+    found.announce()
+    if certificate and experiment.analysis.certifies_longer_deadlines:
+        found.deadline = Side(_longest_deadline(subject), CERTIFICATE)
+        found.shortest_deadline = 0
+        found.announce()
 
-        harms = harm, lambda plant: -spectral_radius(plant.A)
-        worst = (
-            worst_corner(experiment.plant, each, effort.part(0.1, "searching corners"))
-            for each in harms
+    if not found.bears_everything:
+        search = SimulatedSearch(subject, question, found, limit)
+        for corner in corners:
+            search.attack(corner, limit.stage(24 / (len(corners) + 0.5), "searching for attacks"))
+    return corners
+
+
+def _add_certificate(
+    subject: Subject, certificate: Certificate, deliveries: int, found: Findings
+) -> None:
+    """It holds only while the actuator has a plan, so no burst may outlast the horizon."""
+    steps_per_loss = subject.steps_per_loss
+    planned = subject.longest_planned_burst
+    if planned is None and certificates.bears_everything(certificate):
+        found.bear_everything(CERTIFICATE)
+        return
+
+    def in_samples(steps: int | None) -> int | None:
+        """The longest burst that a claim about bursts of this many steps covers."""
+        lengths = [planned, None if steps is None else steps // steps_per_loss]
+        return min((length for length in lengths if length is not None), default=None)
+
+    burst = certificates.proved_burst(certificate, steps_per_loss, deliveries)
+    if burst is not None:
+        found.burst = Side(min(burst, ANY if planned is None else planned), CERTIFICATE)
+    share = certificates.proved_share(certificate)
+    probability = certificates.proved_probability(certificate, steps_per_loss)
+    if planned == 0:
+        found.notes.append(
+            "The certificate holds only while the actuator has planned inputs; set "
+            "control.horizon to the longest burst that it must bear."
         )
-        corners = [*worst, *corners]  # the model is one of the plants too
-    if certificate and (model.uncertainty is None or certificate.covers_uncertainty):
-        _add_certificate(found, certificate, retry)
-        if experiment.scheme_name == "ellipsoid":
-            longest = _longest_deadline(designed, experiment)
-            found.deadline = Side(longest, "the scheme's certificate")
-    elif certificate:
-        found.notes.append("the certificate is for the exact model, so it proves nothing here")
-    growth = max(spectral_radius(corner.model.A) for corner in corners) ** (
-        experiment.timing.periods * retry
-    )
-    if growth > 1:
-        found.breaking_probability = Side(growth**-2, "1/ρ(A)², which no scheme can pass")
-    if _is_plain_kalman_filter(experiment):
-        bound = mean_square.kalman_bound(model.A, model.C)
-        found.probability = Side(bound, "the modified Riccati equation")
-    for number, corner in enumerate(corners):
-        searching = effort.part(1 if number + 1 == len(corners) else 0.7, "searching for attacks")
-        found.breaks += search.breaks(corner, 0, window, searching)
-    return found
+        return
+    if probability:
+        longest = in_samples(probability.longest_burst)
+        found.probability = Side(probability.probability, CERTIFICATE, longest)
+    if share is None:
+        return
+    longest = in_samples(share.longest_burst)
+    found.duty = Side(share.duty, CERTIFICATE, longest)
+    for length in about_geometric(1, longest or 10_000, 40):
+        higher = certificates.proved_share_in_bursts(certificate, length * steps_per_loss) or 0.0
+        if length == longest:
+            found.duty = Side(max(higher, share.duty), CERTIFICATE, longest)
+        elif higher > share.duty:
+            found.shares_in_bursts.append((length, higher))
 
 
-def _longest_deadline(designed: Scenario, experiment: Experiment) -> int:
-    """The ellipsoid's witness covers every wait up to τ_max, but rounding grows with a deadline."""
+def _limit_under_mismatch(subject: Subject, plant: Model) -> float | None:
+    """With bursts of any length, no scheme with this K bears a higher share on a wrong model."""
+    K = subject.experiment.analysis.feedback_gain
+    if K is None:
+        return None
+    return share_limit(spectral_radius(plant.A), spectral_radius(plant.A + plant.B @ np.array(K)))
+
+
+def _corners(subject: Subject, limit: WorkLimit) -> list[Corner]:
+    """Under uncertainty, a plant that grows fast and one that grows slowly, and then the model."""
+    model = Corner(None, subject.model)
+    if subject.model.uncertainty is None:
+        return [model]
+
+    def fast_and_hard(plant: Model) -> float:
+        return spectral_radius(plant.A) - (_limit_under_mismatch(subject, plant) or 0.0)
+
+    def slow(plant: Model) -> float:
+        return -spectral_radius(plant.A)
+
+    plant = subject.experiment.plant
+    harms = fast_and_hard, slow
+    return [
+        *(worst_corner(plant, harm, limit.stage(1, "searching corners")) for harm in harms),
+        model,
+    ]
+
+
+def _longest_deadline(subject: Subject) -> int:
+    """The design covers every wait up to τ_max, but its rounding grows with a deadline."""
 
     def is_certified(deadline: int) -> bool:
         try:
-            later = prepare(designed.set({"control.deadline": deadline}))
+            later = prepare(subject.scenario.set({"control.deadline": deadline}))
         except InputError:
             return False
         return later.design.certificate is not None
 
-    own, tau_max = experiment.timing.lag, experiment.scheme.tau_max
+    own = subject.experiment.timing.lag
+    tau_max = subject.experiment.scheme.tau_max
     if own == tau_max or is_certified(tau_max):
         return tau_max
     return own + bisect_left(range(own + 1, tau_max), True, key=lambda d: not is_certified(d))
-
-
-def _is_plain_kalman_filter(experiment: Experiment) -> bool:
-    control, model = experiment.design.control, experiment.plant.model
-    is_plain = experiment.scheme.tau_max == 1 and not (
-        "levels" in control or control.get("integral")
-    )
-    return (
-        experiment.scheme_name == "lqg"
-        and is_plain
-        and model.uncertainty is None
-        and model.states <= 30
-    )
-
-
-def _add_certificate(found: Findings, certificate: Certificate, retry: int) -> None:
-    """A loss lasts ``retry`` steps, and a delivery is in force for at least as many."""
-    duty, longest, method = (
-        certificate.max_duty,
-        certificate.longest_burst,
-        "the scheme's certificate",
-    )
-    by_duty = math.ceil(duty / (1 - duty)) - 1 if duty < 1 else None
-    if longest is not None:
-        found.burst = Side(min(longest // retry, longest if by_duty is None else by_duty), method)
-        found.notes.append(
-            f"the certificate covers bursts of up to {longest}, so it proves no share"
-        )
-    elif by_duty is None:
-        found.bear_everything(method)
-    else:
-        found.burst, found.duty = Side(by_duty, method), Side(duty, method)
-        decay, growth = certificate.omega_1 ** (2 * retry), certificate.omega_a ** (2 * retry)
-        found.probability = Side((1 - decay) / (growth - decay), method)

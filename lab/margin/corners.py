@@ -1,46 +1,79 @@
 """The corners of ``plant.uncertainty``, and the search for the worst of them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from msgspec import structs
 
 from ...base.arrays import Matrix
+from ...base.settings import Table
+from ...nodes.plants.interface import PlantSetup
 from ...theory.linear.model import Model
 from ...theory.work import WorkLimit
 from ..scenario.deviations import stated_errors
-from ..scenario.plant import PlantDescription, per_step
+from ..scenario.matrices import per_step
+from ..scenario.plant import PlantDescription
+
+_RANDOM_STARTS: Final = 2
 
 
 class Corner(NamedTuple):
     mismatch: Matrix | None  # the error of [A B] as the user gave them; None for the model itself
     model: Model  # with this plant's matrices for a step
 
+    def in_setup(self, setup: PlantSetup) -> PlantSetup:
+        """Return the setup that simulates this plant."""
+        if self.mismatch is None:
+            return setup
+        return structs.replace(setup, true_plant=np.hstack([self.model.A, self.model.B]))
+
+
+def mismatch_settings(mismatch: Matrix | None) -> Table:
+    """Return the settings with which a scenario simulates a corner."""
+    if mismatch is None:
+        return {}
+    states = len(mismatch)
+    return {"plant.mismatch": {"A": mismatch[:, :states], "B": mismatch[:, states:]}}
+
 
 def worst_corner(
-    plant: PlantDescription, harm: Callable[[Model], float], effort: WorkLimit
+    plant: PlantDescription, harm: Callable[[Model], float], limit: WorkLimit
 ) -> Corner:
-    """From a few corners, one entry's sign is changed at a time for as long as that does harm."""
+    """Return the corner that does the most harm, of those that a local search finds.
+
+    From a few corners, one entry's sign is changed at a time for as long as that does more harm.
+    """
     bounds = stated_errors(plant.keys.uncertainty, plant.keys.A, plant.keys.B)
-    random, found = np.random.default_rng(0), []
-    for signs in (np.ones(bounds.shape), *random.choice([-1.0, 1.0], (2, *bounds.shape))):
-        best, has_improved = harm(corner_of(plant, signs * bounds).model), True
+
+    def harm_of(signs: Matrix) -> float:
+        limit.spend(1.5e-3 + 3e-8 * plant.model.states**3)
+        return harm(corner_of(plant, signs * bounds).model)
+
+    def climb_from(signs: Matrix) -> tuple[float, Matrix]:
+        most = harm_of(signs)
+        has_improved = True
         while has_improved:
             has_improved = False
-            for entry in map(tuple, np.argwhere(bounds)):
-                if effort.is_reached():
+            for row, column in np.argwhere(bounds):
+                if limit.is_reached():
                     break
-                signs[entry] *= -1
-                if (value := harm(corner_of(plant, signs * bounds).model)) > best:
-                    best, has_improved = value, True
-                else:
-                    signs[entry] *= -1
-        found.append((best, signs * bounds + 0.0))
-    return corner_of(plant, max(found, key=lambda pair: pair[0])[1])
+                flipped = signs.copy()
+                flipped[row, column] *= -1
+                value = harm_of(flipped)
+                if value > most:
+                    signs, most = flipped, value
+                    has_improved = True
+        return most, signs
+
+    random_signs = np.random.RandomState(0).choice([-1.0, 1.0], (_RANDOM_STARTS, *bounds.shape))
+    climbs = [climb_from(signs) for signs in (np.ones(bounds.shape), *random_signs)]
+    _, signs = max(climbs, key=lambda climb: climb[0])
+    return corner_of(plant, signs * bounds + 0.0)  # adding 0 turns −0 into 0
 
 
 def corner_of(plant: PlantDescription, mismatch: Matrix) -> Corner:
-    keys, n = plant.keys, plant.model.states
-    step = per_step(keys, keys.A + mismatch[:, : len(keys.A)], keys.B + mismatch[:, len(keys.A) :])
-    return Corner(mismatch, structs.replace(plant.model, A=step[:, :n], B=step[:, n:]))
+    keys = plant.keys
+    of_A, of_B = np.hsplit(mismatch, [len(keys.A)])
+    A, B = np.hsplit(per_step(keys, keys.A + of_A, keys.B + of_B), [plant.model.states])
+    return Corner(mismatch, structs.replace(plant.model, A=A, B=B))

@@ -1,48 +1,112 @@
-"""What one way of analysing a loop has shown."""
+"""What has been shown of a loop so far."""
 
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Final, Literal, NamedTuple, TypeAlias
 
+from ...base.settings import Table
 from ...protocol.messages import MAX_STEPS
 from ...theory.margins.patterns import Break
 
-LONGEST_BURST = 10_000  # that is searched, or proved short of "any"
+ANY: Final = MAX_STEPS  # no run can have a longer burst
+
+SafeQuestion: TypeAlias = Literal["outage", "burst"]
 
 
-@dataclass
-class Side:
+class Side(NamedTuple):
     """One side of one question, and how it was shown."""
 
     value: float | None = None
     method: str = "nothing"
+    longest_burst: int | None = None  # in samples, for which a proved share or probability holds
+
+
+@dataclass
+class SafeRow:
+    proved: Side = field(default_factory=Side)
+    breaks: Side = field(default_factory=Side)
+    crossed: str | None = None  # what the break does, such as "y1 passes 0.8"
+    settings: Table = field(default_factory=dict)  # that turn the subject into that break
+
+
+@dataclass
+class SafeFindings:
+    rows: dict[SafeQuestion, SafeRow]
+    peaks: Table | None = None  # for the figure
 
 
 @dataclass
 class Findings:
-    burst: Side = field(default_factory=Side)  # these five are proved
+    on_change: Callable[["Findings"], None] = lambda _: None
+
+    # These five are proved.
+    burst: Side = field(default_factory=Side)
     duty: Side = field(default_factory=Side)
     probability: Side = field(default_factory=Side)
     window: Side = field(default_factory=Side)
     deadline: Side = field(default_factory=Side)
+    shortest_deadline: int | None = None  # from which on ``deadline`` is proved
+    shares_in_bursts: list[tuple[int, float]] = field(default_factory=list)  # proved too
+    bears_everything: bool = False
+
     breaking_deadline: Side = field(default_factory=Side)
     breaking_probability: Side = field(default_factory=Side)
     breaks: list[Break] = field(default_factory=list)
     search: str = ""  # how those were found
-    bears_everything: bool = False
+
+    mismatch_limit: float | None = None
+    trusts_model: bool = False  # whether the controller predicts through a burst
+    safe: SafeFindings | None = None
     notes: list[str] = field(default_factory=list)
 
-    def bear_everything(self, method: str) -> None:
-        """No run can have a longer burst than this."""
-        self.bears_everything, self.burst = True, Side(MAX_STEPS, method)
-        self.duty = self.probability = Side(1.0, method)
+    def announce(self) -> None:
+        self.on_change(self)
 
-    def implied_window(self, size: int) -> Side:
-        """The most losses in any ``size`` samples that the other proofs cover."""
+    def bear_everything(self, method: str) -> None:
+        self.bears_everything = True
+        self.burst = Side(ANY, method)
+        self.duty = Side(1.0, method)
+        self.probability = Side(1.0, method)
+
+    def shortest_break(self, deliveries: int) -> Break | None:
+        """Return the break with the shortest bursts, of those with so many deliveries between."""
+
+        def counts(found: Break) -> bool:
+            fewest = found.pattern.fewest_deliveries()
+            return deliveries == 1 or not found.burst or (fewest or 0) >= deliveries
+
+        return _least(filter(counts, self.breaks), lambda found: found.burst)
+
+    def least_share(self) -> Break | None:
+        return _least(self.breaks, lambda found: found.duty)
+
+    def least_share_in_a_run(self) -> Break | None:
+        return _least((found for found in self.breaks if found.steps), lambda found: found.duty)
+
+    def fewest_in_window(self, size: int) -> Break | None:
+        shown = (found for found in self.breaks if found.steps or not found.burst)
+        return _least(shown, lambda found: found.pattern.most_lost_in(size))
+
+    def implied_window(self, size: int, deliveries: int) -> Side:
+        """Return the most losses in any ``size`` samples that the other proofs cover."""
         if self.bears_everything:
             return Side(size, self.burst.method)
-        burst, duty = self.burst.value, self.duty.value or 0.0
-        by_burst = -1 if burst is None else min(int(burst), size - 1)
-        by_duty = max((losses for losses in range(size) if losses / size < duty), default=-1)
+        by_burst = -1
+        if self.burst.value is not None:
+            by_burst = min(int(self.burst.value), size - 1) if deliveries == 1 else 0
+        share = self.duty.value or 0.0
+        most = size - 1 if self.duty.longest_burst is None else self.duty.longest_burst
+        by_duty = max(
+            (lost for lost in range(min(size, most + 1)) if lost < share * size), default=-1
+        )
         if max(by_burst, by_duty) < 0:
             return Side()
-        source = "burst" if by_burst >= by_duty else "duty"
-        return Side(max(by_burst, by_duty), f"the proof for the {source}")
+        if by_burst >= by_duty:
+            return Side(by_burst, "the proof for the burst")
+        return Side(by_duty, "the proof for the duty")
+
+
+def _least(breaks: Iterable[Break], measure: Callable[[Break], float]) -> Break | None:
+    """Of two equal breaks, the one that the shorter run shows."""
+    return min(breaks, key=lambda found: (measure(found), found.steps or math.inf), default=None)

@@ -5,177 +5,230 @@ pattern. It is given up once those stop growing. It is a break only if the run i
 diverged, after several rounds in which they did grow: one large transient is not enough.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Final
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Final, NamedTuple
 
 import numpy as np
-from msgspec import structs
 
-from ...attacker.plan import Planner
-from ...base.settings import Table
-from ...nodes.journal import SAMPLED, lost_steps
-from ...protocol.messages import Stop
+from ...base.arrays import Flags, Matrix
+from ...nodes.journal import SAMPLED
+from ...nodes.plants.interface import PlantSetup
+from ...theory.certificate import STATE_LIMIT
 from ...theory.linear.decay import spectral_radius
-from ...theory.margins.patterns import Break, Pattern, about_geometric, spread_evenly
+from ...theory.margins.patterns import Break, Entry, Pattern, about_geometric, spread_evenly
+from ...theory.margins.words import LONGEST_BURST
 from ...theory.work import WorkLimit, largest_that
-from ..experiment.experiment import Experiment
 from ..results.trace import Logged
-from ..running.one_loop.run import CompiledRuns
 from .corners import Corner
-from .findings import LONGEST_BURST
+from .findings import Findings
+from .question import Question
+from .rounds import Rounds, sizes_in
+from .subject import Subject
+from .trials import Trials, attack_table
 
 _MOST_STEPS: Final = 400_000
 _LEAST_STEPS: Final = 2000  # before a trial is given up, as a slow mode may hide behind a fast one
-_LEAST_ROUNDS: Final = 4
-# What the plant itself may add in one burst. A mismatch starts it off from far less than x.
-_LARGEST_TRANSIENT: Final = 1e9
-_LARGEST_UNDER_MISMATCH: Final = 1e11
-_MOST_DELIVERIES: Final = 2**14
+_MOST_DELIVERIES: Final = 2**15
+# By how much the plant itself may raise log ‖x‖ in one burst. A mismatch starts from less than x.
+_LARGEST_RISE: Final = math.log(1e9)
+_LARGEST_RISE_UNDER_MISMATCH: Final = math.log(1e11)
+_DEEPEST_REST: Final = 1e-20  # of its first size, to which a quiet start lets the loop settle
+_LONGEST_START: Final = 50_000
+_RISE_THAT_ROUNDING_DECIDES: Final = math.log(1e13)
 
 
-def attack_table(pattern: Pattern) -> Table:
-    if pattern.in_steps:
-        (length,) = pattern.bursts
-        return {"kind": "periodic", "period": length + pattern.deliveries, "length": length}
-    return {"kind": "bursts", "bursts": list(pattern.bursts), "deliveries": pattern.deliveries}
+class _Trial(NamedTuple):
+    was_stopped: bool  # as diverged, be it by a break or by one transient
+    growth: float = 0.0  # of the peak's logarithm, in a round
 
 
-class _Rounds:
-    """The peak of each round of a pattern."""
-
-    def __init__(self, pattern: Pattern) -> None:
-        self._size, self._in_steps, self._samples = len(pattern.by_sample()), pattern.in_steps, 0
-        self.peaks = np.zeros(0)  # the last is of a round that may not be over
-        self.steps, self.lost = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-
-    def add(self, logged: Logged) -> None:
-        samples = self._samples + np.cumsum(logged.flags & SAMPLED > 0)
-        self._samples = int(samples[-1])
-        rounds = (logged.step if self._in_steps else samples - 1) // self._size
-        more = (0, int(rounds[-1]) + 1 - len(self.peaks))
-        self.peaks, self.steps, self.lost = (
-            np.pad(a, more) for a in (self.peaks, self.steps, self.lost)
-        )
-        sizes = np.fmax(np.abs(logged.numbers.x).max(axis=1), logged.numbers.error_bound)
-        np.maximum.at(self.peaks, rounds, sizes)
-        np.add.at(self.steps, rounds, 1)
-        np.add.at(self.lost, rounds, lost_steps(logged.flags))
-
-    def are_growing(self) -> bool:
-        """Whether each of the last three quarters of the whole rounds has a higher peak."""
-        quarters = [part.max() for part in np.array_split(self.peaks[:-1], _LEAST_ROUNDS)]
-        return bool(1.1 * quarters[1] < quarters[2] and 1.1 * quarters[2] < quarters[3])
-
-    def have_stopped_growing(self) -> bool:
-        whole = self.peaks[:-1]
-        return bool(
-            whole[-(len(whole) // 4) :].max()
-            <= 1.02 * whole[len(whole) // 4 : -(len(whole) // 4)].max()
-        )
-
-    @property
-    def are_enough(self) -> bool:
-        return len(self.peaks) > _LEAST_ROUNDS
+class _Rest(NamedTuple):
+    samples: int  # after which a loop with no loss has settled,
+    depth: float  # and by how much its size's logarithm has fallen
 
 
 class SimulatedSearch:
-    def __init__(self, experiment: Experiment, as_machine_code: bool) -> None:
-        timing = structs.replace(experiment.timing, steps=_MOST_STEPS)
-        self._runs = CompiledRuns(replace(experiment, timing=timing), as_machine_code)
-        self._experiment, self._corner = experiment, Corner(None, experiment.plant.model)
-        self._breaks: list[Break] = []
+    """It adds the breaks that it finds to the findings."""
 
-    def breaks(
-        self, corner: Corner, safe_burst: int, window: int | None, effort: WorkLimit
-    ) -> list[Break]:
-        self._corner, self._breaks = corner, []
-        timing = self._experiment.timing
-        growth = spectral_radius(corner.model.A) ** (timing.periods * max(1, timing.lag))
-        largest = _LARGEST_TRANSIENT if corner.mismatch is None else _LARGEST_UNDER_MISMATCH
-        longest = int(np.log(largest) / np.log(growth)) if growth > 1.002 else LONGEST_BURST
-        longest = min(max(longest, 1), LONGEST_BURST)
-        if self._try(Pattern((0,)), effort):
-            return self._breaks
-        shortest = self._shortest_burst(safe_burst, longest, effort.part(0.4, "searching bursts"))
+    def __init__(
+        self, subject: Subject, question: Question, found: Findings, limit: WorkLimit
+    ) -> None:
+        self._subject = subject
+        self._question = question
+        self._found = found
+        self._trials = Trials(subject, many=True, limit=limit)
+        self._corner = Corner(None, subject.model)
+        self._plant_growth = 0.0  # of its logarithm, in a lost sample
+        if self._trials.lacks_machine_code:
+            found.notes.append("With no machine code, the search for attacks was shorter.")
+
+    def attack(self, corner: Corner, limit: WorkLimit) -> None:
+        self._corner = corner
+        periods = self._subject.experiment.timing.periods * self._subject.steps_per_loss
+        self._plant_growth = periods * math.log(max(spectral_radius(corner.model.A), 1.0))
+        rise = _LARGEST_RISE if corner.mismatch is None else _LARGEST_RISE_UNDER_MISMATCH
+        longest = self._burst_that_rises_by(rise)
+        if self._try(Pattern.of([(0, 1)]), limit.part(0.1)).was_stopped:
+            return
+        deliveries, window = self._question.deliveries, self._question.window
+        if deliveries > 1:
+            self._shortest_burst(longest, deliveries, limit.part(0.25))
+        shortest = self._shortest_burst(longest, 1, limit.part(0.25))
+        self._found.announce()
         if shortest is not None:
-            self._lower_duty(
-                shortest, longest, effort.part(0.8 if window else 1, "searching duties")
-            )
             if window and shortest < window:
-                self._in_window(shortest, window, effort)
-        return self._breaks
+                self._in_window(shortest, window, limit.part(0.2))
+            self._lower_share(shortest, longest, limit.part(0.3))
+            self._found.announce()
+        self._lower_share_by_trains(shortest, longest, rise, limit)
+        self._found.announce()
 
-    def _shortest_burst(self, safe: int, longest: int, effort: WorkLimit) -> int | None:
-        """By doubling and then bisection; then with a shorter burst in between."""
-        for burst in about_geometric(safe + 1, longest, int(np.log2(longest + 1)) + 2):
-            if self._try(Pattern((burst,)), effort):
+    def _burst_that_rises_by(self, rise: float) -> int:
+        longest = LONGEST_BURST
+        if self._plant_growth * longest > rise:
+            longest = max(1, int(rise / self._plant_growth))
+        # Beyond this one, a constant of our own would decide.
+        exact = self._subject.experiment.analysis.longest_exact_burst
+        return longest if exact is None else max(1, min(longest, exact))
+
+    def _shortest_burst(self, longest: int, deliveries: int, limit: WorkLimit) -> int | None:
+        """Return it, by doubling and then bisection, and then with a shorter burst in between."""
+
+        def is_borne(*bursts: int) -> bool:
+            pattern = Pattern.of((burst, deliveries) for burst in bursts)
+            return not self._try(pattern, limit).was_stopped
+
+        borne = 0
+        for burst in about_geometric(1, longest, int(math.log2(longest + 1)) + 2):
+            if not is_borne(burst):
                 break
-            safe = burst
+            borne = burst
         else:
             return None
-        largest_that(lambda d: not self._try(Pattern((d,)), effort), safe, burst - 1, effort)
-        burst = min((each.burst for each in self._breaks), default=burst)
-        while burst > 1 and any(self._try(mixed, effort) for mixed in _mixed(burst - 1)):
+        burst = largest_that(is_borne, borne, burst - 1, limit) + 1
+        while burst > 1:
+            others = sorted({(burst - 1) * quarters // 4 for quarters in range(4)}, reverse=True)
+            if all(is_borne(burst - 1, other) for other in others):
+                break
             burst -= 1
         return burst
 
-    def _lower_duty(self, shortest: int, longest: int, effort: WorkLimit) -> None:
-        """For each length of burst, the most deliveries after it that still break the loop."""
+    def _lower_share(self, shortest: int, longest: int, limit: WorkLimit) -> None:
+        """For each length of burst, find the most deliveries after it that still break the loop."""
         lengths = about_geometric(shortest, longest, 12)
         # The ends come first: a range law suffers most from short bursts, and a plant from long.
-        bursts = dict.fromkeys([lengths[0], lengths[-1], *lengths[::2], *lengths])
-        # A trigger that is in trouble samples faster, so a pause counted in samples gets short.
-        has_trigger = self._experiment.scheme.tau_max > 1 and not self._experiment.timing.lag
-        for burst in bursts:
-            for in_steps in (False, True) if has_trigger and burst > longest // 2 else (False,):
-                self._lengthen_pause(Pattern((burst,), in_steps=in_steps), effort)
+        for burst in dict.fromkeys([lengths[0], lengths[-1], *lengths[::2], *lengths]):
+            self._lengthen_pause(partial(_evenly, burst), limit)
+            # A trigger that is in trouble samples faster, so a pause counted in samples gets short.
+            if self._has_trigger() and burst > longest // 2:
+                self._lengthen_pause(partial(_by_the_clock, burst), limit)
 
-    def _lengthen_pause(self, pattern: Pattern, effort: WorkLimit) -> None:
-        def breaks(deliveries: int) -> bool:
-            return self._try(pattern._replace(deliveries=deliveries), effort)
+    def _lower_share_by_trains(
+        self, shortest: int | None, longest: int, rise: float, limit: WorkLimit
+    ) -> None:
+        """Try trains and single bursts that rise as far as a run can hold, and then a long quiet.
+
+        After a quiet start the loop is so small that they can rise much further. Rounding then
+        acts like a mismatch.
+        """
+        rest = self._rest(limit.part(0.1))
+        attempts = [(0, rise)]
+        if rest.depth > rise / 2:
+            highest = rest.depth + math.log(STATE_LIMIT)
+            attempts = [(rest.samples, 0.85 * highest), (rest.samples, 0.7 * highest), *attempts]
+
+        growths = {}
+        for burst in about_geometric(shortest, longest, 5) if shortest else []:
+            growths[burst] = self._try(Pattern.of([(burst, 1)]), limit.part(0.05)).growth
+        by_harm = sorted(growths, key=lambda burst: -growths[burst] / (burst + 1))
+        for number, (start, total) in enumerate(attempts):
+            part = limit.part(1 / (len(attempts) - number))
+            trains = [
+                Entry(d, 1, int(total / growths[d])) for d in by_harm[:1] if growths[d] > 1e-3
+            ]
+            if start:
+                trains.insert(0, Entry(self._burst_that_rises_by(total)))
+            for train in filter(lambda train: train.repeat, trains):
+                self._lengthen_pause(partial(_train_then_quiet, train, start), part.part(0.6))
+
+    def _rest(self, limit: WorkLimit) -> _Rest:
+        sizes: list[Matrix] = []
+        is_sampled: list[Flags] = []
+
+        def has_settled(logged: Logged) -> bool:
+            sizes.append(sizes_in(logged))
+            is_sampled.append(logged.flags & SAMPLED > 0)
+            if logged.step[-1] >= _LONGEST_START or sizes[-1].max() < _DEEPEST_REST * sizes[0][0]:
+                return True
+            return len(sizes) > 3 and sizes[-1].max() > 0.9 * sizes[-3].max()
+
+        self._trials.run(self._setup(), {"kind": "none"}, has_settled, limit)
+        if not sizes:
+            return _Rest(0, 0.0)
+        from_here_on = np.maximum.accumulate(np.concatenate(sizes)[::-1])[::-1]
+        least = max(float(sizes[-1].max()), _DEEPEST_REST * float(from_here_on[0]))
+        step = int(np.argmax(from_here_on <= 2 * least))
+        samples = int(np.concatenate(is_sampled)[:step].sum())
+        return _Rest(samples, math.log(from_here_on[0] / least) if least else 0.0)
+
+    def _lengthen_pause(self, with_pause: Callable[[int], Pattern], limit: WorkLimit) -> None:
+        def breaks(pause: int) -> bool:
+            return self._try(with_pause(pause), limit).was_stopped
 
         known = 0
         while known < _MOST_DELIVERIES and breaks(2 * known + 1):
             known = 2 * known + 1
         stride = known // 32 + 1
-        largest_that(lambda k: breaks(known + k * stride), 0, known // stride, effort)
+        largest_that(lambda k: breaks(known + k * stride), 0, known // stride, limit)
 
-    def _in_window(self, shortest: int, window: int, effort: WorkLimit) -> None:
+    def _in_window(self, shortest: int, window: int, limit: WorkLimit) -> None:
         def is_borne(losses: int) -> bool:
-            patterns = Pattern((losses,), window - losses), spread_evenly(losses, window)
-            return not any(self._try(pattern, effort) for pattern in patterns)
+            patterns = Pattern.of([(losses, window - losses)]), spread_evenly(losses, window)
+            return not any(self._try(pattern, limit).was_stopped for pattern in patterns)
 
-        largest_that(is_borne, shortest - 1, window - 1, effort)
+        largest_that(is_borne, shortest - 1, window - 1, limit)
 
-    def _try(self, pattern: Pattern, effort: WorkLimit) -> bool:
-        """Whether the run was stopped as diverged. It is a break only if it grew to that."""
-        if effort.is_reached():
-            return False
-        rounds, (mismatch, plant) = _Rounds(pattern), self._corner
-        true_plant = None if mismatch is None else np.hstack([plant.A, plant.B])
-        setup = structs.replace(self._experiment.plant.setup, true_plant=true_plant)
-        attack = Planner(self._experiment.step_seconds, None, None).plan(attack_table(pattern))
+    def _try(self, pattern: Pattern, limit: WorkLimit) -> _Trial:
+        """Run this pattern, and keep it as a break if the run grew until it was stopped."""
+        if limit.is_reached():
+            return _Trial(False)
+        rounds = Rounds(pattern)
 
-        def take(logged: Logged) -> Stop | None:
+        def is_hopeless(logged: Logged) -> bool:
             rounds.add(logged)
-            is_long = rounds.are_enough and logged.step[-1] >= _LEAST_STEPS
-            gives_up = effort.is_reached() or (is_long and rounds.have_stopped_growing())
-            return Stop("interrupted") if gives_up else None
+            is_long = rounds.are_enough and rounds.steps.sum() >= _LEAST_STEPS
+            return rounds.last_step >= _MOST_STEPS or (is_long and rounds.have_stopped_growing())
 
-        with np.errstate(all="ignore"):
-            outcome = self._runs.run(setup, take, attack)
+        outcome = self._trials.run(self._setup(), attack_table(pattern), is_hopeless, limit)
         if not (outcome and outcome.status == "diverged"):
-            return False
-        if not (rounds.are_enough and rounds.are_growing()):
-            return True
-        # The rounds differ where a trigger adapts, so the duty is that of the later ones.
-        later = slice(len(rounds.steps) // 2, -1)
-        duty = float(rounds.lost[later].sum() / rounds.steps[later].sum())
-        self._breaks.append(Break(pattern, duty, int(1.5 * rounds.steps.sum()), mismatch))
-        return True
+            return _Trial(False)
+        if rounds.are_enough and rounds.are_growing():
+            rise = self._plant_growth * pattern.lost if pattern.start else 0.0
+            by_rounding = self._corner.mismatch is None and rise > _RISE_THAT_ROUNDING_DECIDES
+            steps = int(1.5 * rounds.last_step) + 2
+            found = Break(pattern, rounds.later_share(), steps, self._corner.mismatch, by_rounding)
+            self._found.breaks.append(found)
+        return _Trial(True, rounds.growth())
+
+    def _setup(self) -> PlantSetup:
+        return self._corner.in_setup(self._subject.experiment.plant.setup)
+
+    def _has_trigger(self) -> bool:
+        experiment = self._subject.experiment
+        return experiment.scheme.tau_max > 1 and not experiment.timing.lag
 
 
-def _mixed(longest: int) -> Iterator[Pattern]:
-    others = {longest * quarters // 4 for quarters in range(4)}
-    return (Pattern((longest, other)) for other in sorted(others, reverse=True))
+def _evenly(burst: int, pause: int) -> Pattern:
+    return Pattern.of([(burst, pause)])
+
+
+def _by_the_clock(burst: int, pause: int) -> Pattern:
+    return _evenly(burst, pause)._replace(in_steps=True)
+
+
+def _train_then_quiet(train: Entry, start: int, pause: int) -> Pattern:
+    if train.repeat == 1:
+        return _evenly(train.burst, pause)._replace(start=start)
+    return Pattern((train, Entry(0, pause)), start)

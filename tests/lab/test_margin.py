@@ -12,7 +12,7 @@ import jamloop
 from jamloop import InputError, Scenario
 from jamloop.lab.experiment.experiment import prepare
 from jamloop.lab.margin.corners import corner_of
-from jamloop.lab.margin.linear import loop_maker
+from jamloop.lab.margin.subject import Subject
 from jamloop.lab.studies.expected_cost import expectation
 from jamloop.theory.linear.decay import spectral_radius
 from support import DATA
@@ -46,8 +46,9 @@ def test_the_known_loops(name, proved, breaks, probability):
     for question, attack in found.attacks.items():
         summary = jamloop.run(attack).summary
         measure = summary["losses"]["longest_burst" if question == "burst" else "duty"]
+        shown = "breaks" if question == "burst" else "attack_share"
         assert summary["status"] == "diverged"
-        assert measure == pytest.approx(found[question]["breaks"], abs=0.05)
+        assert measure == pytest.approx(found[question][shown], abs=0.05)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -114,14 +115,16 @@ def random_loop(seed):
 )
 def test_nothing_breaks_what_is_proved(seed):
     scenario, rng = random_loop(seed), np.random.default_rng(seed)
-    found, experiment = jamloop.margin(scenario, seconds=30), prepare(scenario)
+    found, experiment = jamloop.margin(scenario), prepare(scenario)
     burst, duty = (min(answer["proved"] or 0, 300) for answer in (found.burst, found.duty))
     keys = experiment.plant.keys
     bounds = keys.uncertainty * np.abs(np.hstack([keys.A, keys.B]))
     signs = itertools.product([-1, 1], repeat=6) if keys.uncertainty else [[0] * 6]
     plants = [corner_of(experiment.plant, bounds * np.reshape(s, (2, 3))).model for s in signs]
     assert found.burst["proved"] is not None or found.burst["breaks"] == 0
-    for loop in map(loop_maker(experiment), plants) if found.burst["proved"] is not None else ():
+    for loop in (
+        map(Subject.of(scenario).loop_around, plants) if found.burst["proved"] is not None else ()
+    ):
         gaps = [loop.gap(d) for d in range(burst + 1)]
         for word in (rng.integers(0, burst + 1, rng.integers(1, 8)) for _ in range(100)):
             assert spectral_radius(reduce(np.matmul, [gaps[d] for d in word])) < 1
@@ -202,7 +205,7 @@ def test_a_cancelled_integrator_is_named_and_is_no_break():
 
 @pytest.mark.parametrize(
     ("key", "words"),
-    [("period", "within control.period"), ("deadline", "1002 states.*shorten control.deadline")],
+    [("period", "shorten control.period"), ("deadline", "1002 states.*shorten control.deadline")],
 )
 def test_a_wait_that_is_too_long_is_refused_at_once(key, words):
     with pytest.raises(jamloop.InputError, match=words):
@@ -216,7 +219,7 @@ def test_a_bare_plant_is_told_how_to_become_a_scenario():
 
 def test_what_is_left_out_is_said():
     found = jamloop.margin(scalar(1.2, 0.7, **{"plant.input_limit": 1}), seconds=1e-9)
-    assert found.burst["proved"] is None
+    assert found.burst["proved"] == 0 and found.reached_seconds
     assert all(words in str(found) for words in ("Saturation", "exact model", "out of time"))
 
 

@@ -9,7 +9,7 @@ import pytest
 from jamloop import Model
 from jamloop.theory.linear.loss_chain import LossChain
 from jamloop.theory.linear.realisation import StateSpace
-from jamloop.theory.margins import graphs, mean_square
+from jamloop.theory.margins import graphs, mean_square, moments
 from jamloop.theory.margins.gaps import gaps_of_any_length, gaps_up_to
 from jamloop.theory.margins.inequalities import Decrease, Uncertainty, Witness, is_proof
 from jamloop.theory.margins.patterns import Pattern, spread_evenly
@@ -75,39 +75,28 @@ def test_a_clock_proves_the_true_burst_of_a_scalar_loop(period):
     loop = scalar_loop(1.1, 0.26, period=period)
     true = max(d for d in range(99) if abs(loop.gap(d)[0, 0]) < 1)
     for burst in (true, true + 1):
-        claims = graphs.bursts_by_clock(graphs.steps_of(loop, None), burst)
+        claims = graphs.bursts(graphs.steps_of(loop, None), burst)
         assert (prove(claims, np.eye(2), WorkLimit()) is not None) == (burst == true)
 
 
 def test_the_critical_probability_of_a_scalar_loop():
     loop = scalar_loop(1.2, 0.7)
-    proved, breaks = mean_square.critical_probability(loop.lost.F, loop.delivered.F)
+    proved, breaks = mean_square.critical_probability(mean_square.chain_of(loop))
     assert breaks == pytest.approx((1 - 0.25) / (1.44 - 0.25)) and 0 < breaks - proved < 1e-5
-
-
-def test_sinopolis_critical_loss():
-    assert mean_square.kalman_bound(-1.25 * ONE, ONE) == pytest.approx(0.64, abs=1e-5)
-
-
-def test_one_output_and_two_unstable_modes_give_the_product_of_their_squares():
-    bound = mean_square.kalman_bound(np.array([[1.25, 0], [1, 1.1]]), np.array([[1.0, 1]]))
-    assert bound == pytest.approx(1 / (1.25 * 1.1) ** 2, abs=2e-3)
 
 
 @pytest.mark.parametrize(("p", "fourth"), [(0.2, False), (0.55, True)])
 def test_the_expected_cost_of_a_scalar_loop(p, fourth):
     loop, chain = scalar_loop(1.2, 0.7), LossChain.independent(p)
     x = (2 + (1 - p) * 0.49 * 3) / (1 - p * 1.44 - (1 - p) * 0.25)
-    cost = mean_square.expected_cost(loop, chain, 2 * ONE, 3 * ONE, np.diag([1.0, 5]))
+    cost = moments.expected_cost(loop, chain, 2 * ONE, 3 * ONE, np.diag([1.0, 5]))
     assert cost == pytest.approx(x + 5 * (1 - p) * 0.49 * (x + 3))
-    assert mean_square.fourth_moment_diverges(loop, chain) == fourth
-    assert (
-        mean_square.expected_cost(loop, LossChain.independent(0.7), ONE, ONE, np.eye(2)) == np.inf
-    )
+    assert moments.fourth_moment_diverges(loop, chain) == fourth
+    assert moments.expected_cost(loop, LossChain.independent(0.7), ONE, ONE, np.eye(2)) == np.inf
 
 
 def test_losses_in_a_window():
-    assert [Pattern((3, 1), 2).most_lost_in(size) for size in (1, 3, 5, 6, 8, 11)] == [
+    assert [Pattern.of([(3, 2), (1, 2)]).most_lost_in(size) for size in (1, 3, 5, 6, 8, 11)] == [
         1,
         3,
         3,

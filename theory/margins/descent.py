@@ -1,9 +1,8 @@
-"""Searches for quadratic functions under which every gap of a family shrinks z the most.
+"""Searches for quadratic functions under which every member of a family shrinks z the most.
 
-How it works. The gaps fall into classes, and z is measured by the function of the last gap's class.
-Under given functions, each gap grows z by some factor. The *excess* is the largest logarithm of
-such a factor, over that gap's weight. A round solves a small program, on the worst gaps so far, for
-functions with a lower excess. This is Dinkelbach's method, with cutting planes.
+How it works. Under given functions, each member grows z by some factor. The *excess* is the largest
+logarithm of such a factor, over that member's weight. A round solves a small program, on the worst
+members so far, for functions with a lower excess. This is Dinkelbach's method, with cutting planes.
 """
 
 from typing import Final, NamedTuple
@@ -13,175 +12,212 @@ import numpy as np
 from ...base.arrays import Integers, Matrix
 from ..work import WorkLimit
 from .conic import Inequality, widest_margin
-from .gaps import Rounded
+from .coordinates import Coordinates
+from .families import Family
 from .inequalities import Decrease, Witness, is_proof
-from .solver import lyapunov_basis
 
-_MOST_ROUNDS: Final = 60
-_TRIED_IN_A_ROUND: Final = 120  # gaps, about; the others count only in the last check
-_LEAST_CHANGE: Final = 0.02  # no P falls below this multiple of itself in one round
-_ROUNDS_KEPT: Final = 3  # after which an inequality with much slack is dropped
-
-
-class Family(NamedTuple):
-    gaps: Rounded  # the first has no loss, and must be stable
-    weights: Matrix  # for each gap, positive
-    classes: Integers  # for each gap, from 0 and never falling
+_MOST_ROUNDS: Final = 50
+_LEAST_CHANGE: Final = 0.01  # no P falls below this multiple of itself in one round
+_ROUNDS_KEPT: Final = 4  # after which an inequality that has room to spare is dropped
+_ROOM_TO_SPARE: Final = 0.2  # in the logarithm of its factor
+_MEMBERS_AT_ONCE: Final = 2000
+_ROUNDING: Final = 1e-12
 
 
 class _Edge(NamedTuple):
-    before: int  # the class of the gap before
-    gap: int
+    before: int  # the class of the member before
+    member: int
 
 
 def work_of_norms(count: int, size: int) -> float:
     """Return the work of the 2-norms of this many matrices."""
-    return count * (2e-6 + 1.2e-7 * size**2 + 1.5e-9 * size**3)
+    return count * (1e-6 + 8e-8 * size**2 + 1e-9 * size**3)
 
 
 class Descent:
-    """``factors`` has the R of each class, whose function is ‖R z‖². By default it is Lyapunov's."""
+    """``factors`` has an R for each class, or one for all. The class's function is ‖R z‖²."""
 
-    def __init__(self, family: Family, limit: WorkLimit, factors: Matrix | None = None) -> None:
+    def __init__(self, family: Family, weights: Matrix, factors: Matrix, limit: WorkLimit) -> None:
         self._family = family
+        self._weights = weights
         self._limit = limit
-        self._count = int(family.classes[-1]) + 1
-        if factors is None:
-            factors = lyapunov_basis(family.gaps.matrices[0])[None]
-        self.factors = np.array(np.broadcast_to(factors, (self._count, *factors.shape[1:])))
-        self._tried = _spread_over(family.classes)
+        self._tried = family.tried
         self._idle_rounds: dict[_Edge, int] = {}  # for each inequality of the program
+        self._has_seen_all = False  # whether the excess is that of every member
+        self.factors = np.array(np.broadcast_to(factors, (family.class_count, *factors.shape[1:])))
         self.excess = self._note_worst(self.factors)
 
-    def lower(self, goal: float, precision: float, gives_up_above: float = np.inf) -> None:
-        """Improve the functions until the excess is below ``goal``, or can fall by no more than
-        ``precision``, or cannot get below ``gives_up_above``."""
+    def lower(self, goal: float, precision: float, hopeless: float = np.inf) -> None:
+        """Lower the excess until it is below ``goal``, or falls by less than ``precision``.
+
+        It also gives up once the excess is not going to get below ``hopeless``.
+        """
+        stalls = 0
+        boldness = 2.0  # a round aims this many times the last gain below the excess
+        stride = 0.0
         for _ in range(_MOST_ROUNDS):
-            if self.excess < goal and not self._finds_worse_gaps(precision):
+            if (self.excess < goal or stalls > 2) and not self._finds_worse_members(precision):
                 return
-            solution = widest_margin(self._inequalities(), self._count, _LEAST_CHANGE, self._limit)
+            inequalities = self._inequalities(self.excess - stride)
+            solution = widest_margin(
+                inequalities, self._family.class_count, _LEAST_CHANGE, self._limit
+            )
             if solution is None:
                 return
-            promised = solution.margin
-            if promised < precision or self.excess - 8 * promised > gives_up_above:
-                if self.excess > gives_up_above or not self._finds_worse_gaps(precision):
-                    return
+            if stride and solution.margin <= 0:
+                stride = 0.0
+                boldness = boldness / 2 if boldness > 0.5 else 0.0
                 continue
-            try:
-                change = np.linalg.cholesky(solution.P).swapaxes(1, 2)
-            except np.linalg.LinAlgError:
+
+            before = self.excess
+            has_new_inequality = self._move_towards(solution.P)
+            gain = before - self.excess
+            promise = max(stride + solution.margin, gain)
+            if self.excess - 15 * promise > hopeless:
                 return
-            self._move_towards(change @ self.factors, solution.P)
+            if promise < precision:
+                stalls = 3
+            elif gain < precision and not has_new_inequality:
+                stalls += 1
+            else:
+                stalls = 0
+            stride = max(0.0, min(boldness * gain, 0.6 * (self.excess - goal)))
 
     def proved_excess(self, room: float) -> float | None:
-        """Return an excess that the checker has passed for every gap; None if it passes none."""
-        self._finds_worse_gaps(0.0)
-        for more in (room, 10 * room, 100 * room):
+        """Return an excess that the checker has passed for every member; None if it passes none."""
+        self._finds_worse_members(0.0)
+        for more in (room, 30 * room, 1000 * room):
             if self.is_proof(self.excess + more):
                 return self.excess + more
         return None
 
     def is_proof(self, excess: float) -> bool:
-        """Return whether the checker confirms that no gap has this excess."""
-        gaps, weights, classes = self._family
-        self._limit.spend(3 * work_of_norms(self._count * gaps.length, len(self.factors[0])))
+        """Return whether the checker confirms that no member has this excess."""
+        family = self._family
+        self._limit.spend(
+            3 * work_of_norms(family.class_count * family.maps.length, len(self.factors[0]))
+        )
+        coordinates = [Coordinates.of(factor) for factor in self.factors]
+        witness = Witness(np.eye(len(self.factors[0]))[None], [])
         with np.errstate(all="ignore"):
-            shrink = np.exp(-excess * weights) * (1 + 1e-12)  # the factor covers exp's rounding
-            F = gaps.matrices * shrink[:, None, None]
-            errors = gaps.errors * shrink
-        claims = [
-            Decrease({before: 1}, {after: 1}, F[classes == after], error=errors[classes == after])
-            for before in range(self._count)
-            for after in range(self._count)
-        ]
-        P = self.factors.swapaxes(1, 2) @ self.factors
-        return is_proof(claims, Witness((P + P.swapaxes(1, 2)) / 2, []))
+            shrink = np.exp(-excess * self._weights) * (1 + 1e-12)  # the last covers exp's rounding
+        for number, after in enumerate(coordinates):
+            for rows in _in_parts(np.flatnonzero(family.classes == number)):
+                results = after.results_of(family.maps.at(rows))
+                claims = []
+                for before in coordinates:
+                    F, errors = before.arguments_of(results)
+                    F = F * shrink[rows, None, None]
+                    claims.append(Decrease({0: 1}, {0: 1}, F, error=errors * shrink[rows]))
+                if not is_proof(claims, witness):
+                    return False
+        return True
 
-    def _move_towards(self, factors: Matrix, change: Matrix) -> None:
-        """Take these factors if they are better, or else try a part of the way."""
-        excess = self._note_worst(factors)
-        for share in (0.5, 0.2):
+    def _move_towards(self, P: Matrix) -> bool:
+        """Take these functions if they are better, or else a part of the way to them.
+
+        They are in the coordinates of the present ones. Return whether they broke a new inequality.
+        """
+        known = set(self._idle_rounds)
+        for share in (1.0, 0.5, 0.2):
+            between = share * P + (1 - share) * np.eye(P.shape[1])
+            try:
+                factors = np.linalg.cholesky(between).swapaxes(1, 2) @ self.factors
+            except np.linalg.LinAlgError:
+                continue
+            if share == 1:
+                excess = self._note_worst(factors)
+            else:
+                excess = float(self._excesses(factors, self._tried).max())
             if excess < self.excess:
+                self.factors = factors
+                self.excess = excess
+                self._has_seen_all = False
                 break
-            between = share * change + (1 - share) * np.eye(change.shape[1])
-            factors = np.linalg.cholesky(between).swapaxes(1, 2) @ self.factors
-            excess = float(self._excesses(factors, self._tried).max())
-        if excess < self.excess:
-            self.factors = factors
-            self.excess = excess
+        return not known.issuperset(self._idle_rounds)
 
-    def _finds_worse_gaps(self, precision: float) -> bool:
-        """Look at every gap. Return whether one that was not tried raises the excess."""
-        every_gap = np.arange(self._family.gaps.length)
-        if len(every_gap) == len(self._tried):
+    def _finds_worse_members(self, precision: float) -> bool:
+        """Look at every member. Return whether one that was not tried raises the excess."""
+        every_member = np.arange(self._family.maps.length)
+        if self._has_seen_all or len(every_member) == len(self._tried):
             return False
-        worst = self._excesses(self.factors, every_gap).argmax(axis=1)
-        self._tried = np.union1d(self._tried, worst)
+        excesses = np.hstack(
+            [self._excesses(self.factors, rows) for rows in _in_parts(every_member)]
+        )
+        worst = [_highest_peaks(each, 12) for each in excesses]
+        self._tried = np.union1d(self._tried, np.concatenate(worst))
         before = self.excess
         self.excess = self._note_worst(self.factors)
+        self._has_seen_all = True
         return self.excess > before + precision
 
     def _excesses(self, factors: Matrix, rows: Integers) -> Matrix:
-        """For each class before, and each of these gaps."""
-        gaps, weights, classes = self._family
-        self._limit.spend(work_of_norms(self._count * len(rows), len(factors[0])))
+        """For each class before, and each of these members."""
+        maps = self._family.maps
+        classes = self._family.classes[rows]
+        self._limit.spend(work_of_norms(len(factors) * len(rows), len(factors[0])))
         inverses = np.linalg.inv(factors)
-        moved = factors[classes[rows]] @ gaps.matrices[rows] @ inverses[:, None]
+        moved = factors[classes] @ maps.matrices[rows] @ inverses[:, None]
         squares = np.linalg.eigvalsh(moved.swapaxes(-1, -2) @ moved)[..., -1]
-        stretch = np.outer(_norms(inverses), _norms(factors)[classes[rows]])
-        growth = np.sqrt(np.abs(squares)) + stretch * gaps.errors[rows]
-        excesses: Matrix = np.log(np.maximum(growth, 1e-300)) / weights[rows]
+        doubt = _stretches(factors)[:, classes] * (maps.errors[rows] + _ROUNDING)
+        growth = np.sqrt(np.abs(squares)) + doubt
+        excesses: Matrix = np.log(np.maximum(growth, 1e-300)) / self._weights[rows]
         return excesses
 
     def _note_worst(self, factors: Matrix) -> float:
-        """Put the worst gap between each two classes into the program, and return the excess."""
+        """Put the worst members between each two classes into the program. Return the excess."""
         excesses = self._excesses(factors, self._tried)
-        classes = self._family.classes[self._tried]
-        place = {gap: column for column, gap in enumerate(self._tried.tolist())}
-        known = [excesses[edge.before, place[edge.gap]] for edge in self._idle_rounds]
-        highest_known = max(known, default=-np.inf)
-        for edge, excess in zip(list(self._idle_rounds), known, strict=True):
-            is_idle = excess < highest_known - 0.2 * np.ptp(known) and edge.gap > 0
+        column_of = {member: column for column, member in enumerate(self._tried.tolist())}
+        known = {edge: excesses[edge.before, column_of[edge.member]] for edge in self._idle_rounds}
+        level = max(known.values(), default=-np.inf)
+        for edge, excess in known.items():
+            is_idle = (level - excess) * self._weights[edge.member] > _ROOM_TO_SPARE
             self._idle_rounds[edge] = self._idle_rounds[edge] + 1 if is_idle else 0
             if self._idle_rounds[edge] > _ROUNDS_KEPT:
                 del self._idle_rounds[edge]
-        for before in range(self._count):
-            for after in range(self._count):
-                columns = np.flatnonzero(classes == after)
-                for column in columns[_highest_peaks(excesses[before, columns])]:
-                    if excesses[before, column] > highest_known:
-                        self._idle_rounds[_Edge(before, int(self._tried[column]))] = 0
+
+        classes = self._family.classes[self._tried]
+        for before, after in np.ndindex(len(factors), len(factors)):
+            columns = np.flatnonzero(classes == after)
+            for column in columns[_highest_peaks(excesses[before, columns], 2)]:
+                if excesses[before, column] > level:
+                    self._idle_rounds[_Edge(before, int(self._tried[column]))] = 0
         return float(excesses.max())
 
-    def _inequalities(self) -> list[Inequality]:
-        """In the coordinates of the best functions so far, and at their excess."""
-        gaps, weights, classes = self._family
+    def _inequalities(self, aim: float) -> list[Inequality]:
+        """In the coordinates of the best functions so far, for the excess ``aim``.
+
+        A margin is then, to first order, the amount by which the excess can fall below it.
+        """
         inverses = np.linalg.inv(self.factors)
+        stretches = _stretches(self.factors)
         inequalities = []
-        for before, gap in sorted(self._idle_rounds):
-            after = int(classes[gap])
-            F = self.factors[after] @ gaps.matrices[gap] @ inverses[before]
-            shrink = np.exp(-self.excess * weights[gap])
-            inequalities.append(Inequality(before, after, shrink * F, 2 * float(weights[gap])))
+        for before, member in sorted(self._idle_rounds):
+            after = int(self._family.classes[member])
+            weight = float(self._weights[member])
+            F = self.factors[after] @ self._family.maps.matrices[member] @ inverses[before]
+            size = max(float(np.linalg.norm(F, 2)), 1e-300)
+            doubt = stretches[before, after] * (self._family.maps.errors[member] + _ROUNDING)
+            F = F * (1 + doubt / size) * np.exp(-aim * weight)
+            slope = 2 * weight * float(np.linalg.norm(F, 2)) ** 2
+            inequalities.append(Inequality(before, after, F, slope))
         return inequalities
 
 
-def _spread_over(classes: Integers) -> Integers:
-    """Some of the gaps: the short ones, others ever further apart, and the ends of each class."""
-    last = len(classes) - 1
-    geometric = np.geomspace(1, max(last, 1), _TRIED_IN_A_ROUND).round()
-    borders = np.flatnonzero(np.diff(classes))
-    chosen = np.concatenate([[0, last], geometric, borders, borders + 1])
-    return np.unique(chosen.clip(0, last).astype(int))
+def _in_parts(rows: Integers) -> list[Integers]:
+    return np.array_split(rows, len(rows) // _MEMBERS_AT_ONCE + 1)
 
 
-def _highest_peaks(values: Matrix) -> Integers:
-    """The places of up to three local maxima."""
+def _highest_peaks(values: Matrix, count: int) -> Integers:
+    """The places of the highest local maxima."""
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
     peaks = np.flatnonzero((values >= padded[:-2]) & (values > padded[2:]))
-    return peaks[np.argsort(-values[peaks])[:3]]
+    return peaks[np.argsort(-values[peaks], kind="stable")[:count]]
 
 
-def _norms(stack: Matrix) -> Matrix:
-    norms: Matrix = np.linalg.norm(stack, 2, axis=(1, 2))
-    return norms
+def _stretches(factors: Matrix) -> Matrix:
+    """About how much room the checker wants for an error of 1, from each class to each."""
+    before = np.linalg.norm(np.linalg.inv(factors), axis=(1, 2))
+    after = np.linalg.norm(factors, axis=(1, 2))
+    stretches: Matrix = 1.5 * len(factors[0]) * np.outer(before, after)
+    return stretches

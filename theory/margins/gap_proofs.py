@@ -1,44 +1,37 @@
 """The most jamming that a linear loop on its exact model is proved to bear, gap by gap."""
 
 import math
-import warnings
+from collections.abc import Iterator
 from typing import Final
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
-from ...base.arrays import Integers, Matrix
+from ...base.arrays import Matrix
 from ..certificate import max_duty
 from ..linear.decay import spectral_radius
 from ..work import WorkLimit, largest_that
 from .conic import work_to_solve
-from .descent import Descent, Family
-from .gaps import Rounded, gaps_of_any_length, gaps_up_to, most_steps_in_burst, powers_of
-from .inequalities import Decrease, Witness, is_proof
+from .coordinates import Coordinates, contracting_factor
+from .descent import Descent, work_of_norms
+from .families import Shape, family_of
+from .gaps import Rounded, gaps_of_any_length, gaps_up_to, most_steps_in_burst, without_repeats
+from .stability import decay_bound
 from .switched import SwitchedLoop
+from .symmetric import congruence, packed, unpacked
 
-_CLASSES: Final = (1, 2, 4, 8, 12)
-_LEAST_ROUNDS: Final = 8  # that the limit must allow, for a number of classes to be tried
+_MORE_CLASSES: Final = (2, 4, 8)
+_MOST_PAUSES: Final = 200
+_MOST_NUMBERS: Final = 4 * 10**6  # in a family
+_MOST_STATES_FOR_A_MEAN: Final = 30
+_LEAST_ROUNDS: Final = 10  # that the limit must allow, for a shape to be tried
 # ω₁ is the quiet loop's own rate to one of these powers. The best is nearly always near 1.
-_EXPONENTS: Final = (0.99, 0.998, 0.95, 0.85, 0.7, 0.5, 0.3)
-_NEAR_ENOUGH: Final = 0.988  # of the share that breaks the loop
-
-
-def lyapunov_matrix(gap: Rounded) -> Matrix | None:
-    """Return a P that the checker confirms to fall over this one gap; None if there is none."""
-    F = gap.matrices[0]
-    if not (np.isfinite(F).all() and spectral_radius(F) < 1):
-        return None
-    with warnings.catch_warnings(action="ignore"):
-        P = np.array(solve_discrete_lyapunov(F.T, np.eye(len(F))), dtype=float)
-    P = (P + P.T) / 2
-    claim = Decrease({0: 1}, {0: 1}, F, error=gap.errors)
-    return P if is_proof([claim], Witness(P[None], [])) else None
+_EXPONENTS: Final = (0.99, 0.93, 0.8, 0.6, 0.4, 0.2)
+_NEAR_ENOUGH: Final = 0.985  # of the share that breaks the loop
 
 
 def is_proved_stable(loop: SwitchedLoop) -> bool:
     """Return whether the loop is proved stable with no loss."""
-    return lyapunov_matrix(gaps_up_to(loop, 0)) is not None
+    return decay_bound(gaps_up_to(loop, 0)) is not None
 
 
 def proved_burst(
@@ -51,20 +44,16 @@ def proved_burst(
     """
     if not is_proved_stable(loop):
         return None
-    gaps = _after_deliveries(gaps_up_to(loop, highest), deliveries)
+    gaps = _coordinates_for(loop).both_of(gaps_up_to(loop, highest))
     highest = gaps.length - 1
-    start: Matrix | None = None
-    for count in _class_counts(gaps, limit):
-
-        def holds(burst: int, count: int = count) -> bool:
-            nonlocal start
-            descent = _stability_over(loop, gaps.at(slice(burst + 1)), count, start, limit)
-            if descent and count == 1:
-                start = descent.factors
-            return descent is not None
-
+    prover = _StabilityProver(loop, deliveries, limit)
+    for shape in _shapes(gaps, limit):
         if known >= highest:
             break
+
+        def holds(burst: int, shape: Shape = shape) -> bool:
+            return prover.holds_over(gaps.at(slice(burst + 1)), shape)
+
         # The two sides often meet, so the highest comes first.
         known = highest if holds(highest) else largest_that(holds, known, highest - 1, limit)
     return known
@@ -78,153 +67,203 @@ def bears_every_burst(loop: SwitchedLoop, limit: WorkLimit, deliveries: int = 1)
     gaps = gaps_of_any_length(loop)
     if gaps is None or not is_proved_stable(loop):
         return False
-    gaps = _after_deliveries(gaps, deliveries)
-    counts = _class_counts(gaps, limit)[:3]
-    return any(_stability_over(loop, gaps, count, None, limit) for count in counts)
+    gaps = without_repeats(_coordinates_for(loop).both_of(gaps))
+    prover = _StabilityProver(loop, deliveries, limit)
+    return any(prover.holds_over(gaps, shape) for shape in _shapes(gaps, limit))
+
+
+class _StabilityProver:
+    """Each attempt starts from the functions of the last."""
+
+    def __init__(self, loop: SwitchedLoop, deliveries: int, limit: WorkLimit) -> None:
+        self._loop = loop
+        self._deliveries = deliveries
+        self._limit = limit
+        self._factors: Matrix | None = None
+
+    def holds_over(self, gaps: Rounded, shape: Shape) -> bool:
+        """Return whether the checker confirms functions that fall over all these gaps."""
+        if self._limit.is_reached():
+            return False
+        family = family_of(gaps, shape, self._deliveries)
+        steps = family.deliveries * self._loop.period + family.bursts * self._loop.steps_per_loss
+        starts = [
+            _spread_over(family.class_count, self._factors, gaps),
+            *_falling_in_the_mean(gaps),
+        ]
+        descents = [Descent(family, steps.astype(float), start, self._limit) for start in starts]
+        descent = min(descents, key=lambda each: each.excess)
+        decay = -math.log(_quiet_rate(self._loop))
+        precision = 1e-5 * min(decay, 1 / float(steps.max()))
+        descent.lower(-precision, precision, hopeless=0.0)
+        if np.linalg.cond(descent.factors).max() < 1e5:
+            self._factors = descent.factors
+        return descent.excess < 0 and descent.is_proof(0.0)
 
 
 class ShareProver:
     """Proves shares of lost steps, for a loop that is stable with no loss.
 
     A share follows from two rates: V falls by ω₁ for each step with no loss, and grows by at most
-    ω_a for each step with one. That is asked only of whole gaps.
+    ω_a for each step with one. That is asked only of whole members of a family.
     """
 
-    def __init__(self, loop: SwitchedLoop) -> None:
+    def __init__(self, loop: SwitchedLoop, worst_burst: int) -> None:
+        """``worst_burst`` is about the length of burst that does the most harm."""
         self._loop = loop
-        self._quiet_rate = max(spectral_radius(loop.gap(0)), 1e-3) ** (1 / loop.period)
-        self._factors: dict[int, Matrix] = {}  # the best so far, by the number of classes
+        self._worst_burst = worst_burst
+        self._factors: Matrix | None = None  # of the best proof so far
+        self._coordinates = _coordinates_for(loop)
+        self._best = 0.0
+        self._exponent = _EXPONENTS[0]
 
-    def share(self, broken: float | None, limit: WorkLimit) -> float | None:
-        """Return a share that is harmless in bursts of any length. ``broken`` is one that is not."""
-        return self._best(None, broken or 1.0, _CLASSES, limit)
+    def share(self, broken: float, limit: WorkLimit) -> float | None:
+        """Return a share that is harmless in bursts of any length. ``broken`` is one that is not.
+
+        It goes on to finer shapes, and then to other ω₁, until it comes near ``broken``.
+        """
+        gaps = self._discounted_gaps(self._exponent, None, broken, limit)
+        if gaps is None:
+            return None
+        for shape in _shapes(gaps, limit):
+            before = self._best
+            self._improve(gaps, self._exponent, shape, broken, limit.part(0.6))
+            if self._best > _NEAR_ENOUGH * broken:
+                return self._best
+            if shape.classes == _MORE_CLASSES[0]:
+                self._climb_exponents(shape, broken, limit.part(0.5))
+                gaps = self._discounted_gaps(self._exponent, None, broken, limit) or gaps
+            elif shape.classes > _MORE_CLASSES[0] and self._best < 1.003 * before:
+                break
+        if self._best < 0.8 * broken:  # the finer shapes may have been too dear
+            self._climb_exponents(Shape(), broken, limit)
+        return self._best or None
 
     def share_in_bursts(self, longest: int, broken: float, limit: WorkLimit) -> float | None:
         """As ``share``, for bursts of at most ``longest``, and with less effort."""
-        return self._best(longest, broken, _CLASSES[1:2], limit)
+        self._best = 0.0
+        for exponent in (self._exponent, 0.5 * self._exponent):
+            gaps = self._discounted_gaps(exponent, longest, broken, limit)
+            if gaps is not None and self._best < 0.9 * broken and not limit.is_reached():
+                self._improve(gaps, exponent, Shape(1, 2), broken, limit, longest)
+        return self._best or None
 
-    def _best(
-        self, longest: int | None, broken: float, counts: tuple[int, ...], limit: WorkLimit
-    ) -> float | None:
-        """Climb over the exponents with the first number of classes, and then add classes."""
-        affordable = _class_counts(gaps_up_to(self._loop, 0), limit)
-        counts = tuple(count for count in counts if count in affordable) or (1,)
-        shares: dict[float, float] = {}
+    def _climb_exponents(self, shape: Shape, broken: float, limit: WorkLimit) -> None:
+        for exponent in (each for each in _EXPONENTS if each < self._exponent):
+            gaps = self._discounted_gaps(exponent, None, broken, limit)
+            before = self._best
+            if gaps is None or limit.is_reached():
+                return
+            self._improve(gaps, exponent, shape, broken, limit)
+            if self._best > before:
+                self._exponent = exponent
+            elif before:
+                return
 
-        def best() -> float:
-            return max(shares.values(), default=0.0)
+    def _rates(self, exponent: float, longest: int | None, broken: float) -> tuple[float, float]:
+        """Return −log ω₁, and the least log ω_a that there is hope to prove beside it."""
+        decay = -exponent * math.log(_quiet_rate(self._loop))
+        growth = decay * (1 - broken) / broken
+        if longest is None:  # long bursts must fade away under ω_a, within the steps that fit
+            own = math.log(max(spectral_radius(self._loop.fallback.F), 1.0))
+            growth = max(growth, 1.002 * own + 25 / most_steps_in_burst(self._loop))
+        return decay, min(growth, 300.0)
 
-        def is_worth_trying(exponent: float) -> bool:
-            """ω₁ to this power cannot give more than this, by the bound for a train."""
-            is_open = best() < _NEAR_ENOUGH * broken
-            return is_open and exponent > best() * (1 - broken) and not limit.is_reached()
-
-        def attempt(exponent: float, count: int) -> None:
-            if not shares or is_worth_trying(exponent):
-                found = self._share_at(exponent, count, longest, broken, limit)
-                shares[exponent] = max(found, shares.get(exponent, 0.0))
-
-        first = counts[min(1, len(counts) - 1)]
-        for exponent in _EXPONENTS:
-            attempt(exponent, first)
-            if exponent < _EXPONENTS[0] and shares.get(exponent, 0.0) < best():
-                break
-        for count in (count for count in counts if count > first):
-            before = best()
-            attempt(max(shares, key=lambda exponent: shares[exponent]), count)
-            if best() < 1.002 * before:
-                break
-        return best() or None
-
-    def _share_at(
-        self, exponent: float, count: int, longest: int | None, broken: float, limit: WorkLimit
-    ) -> float:
-        """Return the share that is proved with about this ω₁ and this many classes, or 0."""
-        loop = self._loop
-        decay = -exponent * math.log(self._quiet_rate)
-        growth = decay * (1 - broken) / broken  # no lower rate can be proved
-        if longest is None:
-            own_growth = math.log(max(spectral_radius(loop.fallback.F), 1.0))
-            growth = max(growth, own_growth + 20 / most_steps_in_burst(loop), 1.002 * own_growth)
-        discounted = loop.discounted(math.exp(-decay), math.exp(min(growth, 300)))
-        gaps = (
-            gaps_of_any_length(discounted) if longest is None else gaps_up_to(discounted, longest)
-        )
-        if gaps is None or (longest is not None and gaps.length <= longest):
-            return 0.0
-        limit.spend(gaps.length * loop.steps_per_loss * (1e-5 + 2e-10 * loop.size**3))
-
-        # An excess raises ω_a, and ω₁ a very little, so that a gap with no loss has a weight too.
-        quiet_weight = 0.002 * decay / (decay + growth)
-        bursts = np.arange(gaps.length)
-        weights = bursts * loop.steps_per_loss + quiet_weight * loop.period
-        family = Family(gaps, weights, _classes_by_size(gaps, count))
-        count = int(family.classes[-1]) + 1
-        descent = Descent(family, limit, self._start_for(count))
-        precision = 5e-4 * (decay + growth)
-        descent.lower(precision, precision)
-        excess = descent.proved_excess(precision / 10)
-        if excess is None or decay <= quiet_weight * excess:
-            return 0.0
-        self._factors[count] = descent.factors
-        excess = max(excess, 0.0)  # the last gap stands for the longer ones only at this rate
-        return max_duty(
-            math.exp(quiet_weight * excess - decay), math.exp(min(growth + excess, 700))
-        )
-
-    def _start_for(self, count: int) -> Matrix | None:
-        """The functions of an earlier proof, spread over this many classes."""
-        if not self._factors:
+    def _discounted_gaps(
+        self, exponent: float, longest: int | None, broken: float, limit: WorkLimit
+    ) -> Rounded | None:
+        decay, growth = self._rates(exponent, longest, broken)
+        loop = self._loop.discounted(math.exp(-decay), math.exp(growth))
+        gaps = gaps_of_any_length(loop) if longest is None else gaps_up_to(loop, longest)
+        if gaps is None or gaps.length <= (longest or 0):
             return None
-        factors = self._factors[min(self._factors, key=lambda known: abs(known - count))]
-        places = np.minimum(np.arange(count), len(factors) - 1)
-        return np.array(factors[places])
+        limit.spend(gaps.length * loop.steps_per_loss * (1.5e-5 + 4e-10 * loop.size**3))
+        gaps = self._coordinates.both_of(gaps)
+        return without_repeats(gaps) if longest is None else gaps
+
+    def _improve(
+        self,
+        gaps: Rounded,
+        exponent: float,
+        shape: Shape,
+        broken: float,
+        limit: WorkLimit,
+        longest: int | None = None,
+    ) -> None:
+        """Keep the share that this shape proves over these discounted gaps, if it is the best."""
+        loop = self._loop
+        decay, growth = self._rates(exponent, longest, broken)
+        family = family_of(gaps, shape, spread=2 * self._worst_burst)
+        # An excess raises ω_a. It raises ω₁ a very little, so that the first member has a weight.
+        quiet_weight = 0.01 * decay / (decay + growth)
+        weights = (
+            family.bursts * loop.steps_per_loss + family.deliveries * loop.period * quiet_weight
+        )
+        descent = Descent(
+            family, weights, _spread_over(family.class_count, self._factors, gaps), limit
+        )
+        precision = 1e-3 * (decay + growth)
+        needed = decay / self._best - decay - growth if self._best else math.inf
+        descent.lower(precision, precision, hopeless=needed)
+        excess = descent.proved_excess(precision / 30) if descent.excess < needed else None
+        if excess is None:
+            return
+        excess = max(excess, 0.0)  # the last gap stands for the longer ones only from this rate on
+        omega_1 = math.exp(min(quiet_weight * excess - decay, 0.0))
+        share = max_duty(omega_1, math.exp(growth + excess)) if growth + excess < 700 else 0.0
+        if share > self._best:
+            self._best = share
+            self._factors = descent.factors
 
 
-def _stability_over(
-    loop: SwitchedLoop, gaps: Rounded, count: int, start: Matrix | None, limit: WorkLimit
-) -> Descent | None:
-    """Return functions that the checker confirms to fall over each of these gaps, or None."""
-    bursts = np.arange(gaps.length)
-    steps = (loop.period + bursts * loop.steps_per_loss).astype(float)
-    decay = -math.log(max(spectral_radius(gaps.matrices[0]), 1e-3)) / loop.period
-    descent = Descent(Family(gaps, steps, _even_classes(gaps.length, count)), limit, start)
-    goal = -1e-5 * min(decay, 1 / steps[-1])
-    descent.lower(goal, abs(goal), gives_up_above=0.0)
-    return descent if descent.excess < 0 and descent.is_proof(0.0) else None
+def _coordinates_for(loop: SwitchedLoop) -> Coordinates:
+    """Those in which z shrinks with no loss, so that rounding does not grow over a pause."""
+    return Coordinates.of(contracting_factor(gaps_up_to(loop, 0).matrices[0]))
 
 
-def _after_deliveries(gaps: Rounded, deliveries: int) -> Rounded:
-    """Each gap that has a burst, with the further deliveries that must come before it."""
-    if deliveries == 1:
-        return gaps
-    quiet = powers_of(gaps.matrices[0], deliveries - 1, np.inf)
-    carried = gaps.errors[0] * np.convolve(2 * quiet.sizes(), quiet.sizes())[deliveries - 2]
-    before = Rounded(quiet.matrices[-1:], quiet.errors[-1:] + carried)
-    return gaps.at([0]).followed_by(gaps.at(slice(1, None)).times(before))
+def _quiet_rate(loop: SwitchedLoop) -> float:
+    """By which z decays in a step with no loss."""
+    return float(max(spectral_radius(loop.gap(0)), 1e-3) ** (1 / loop.period))
 
 
-def _class_counts(gaps: Rounded, limit: WorkLimit) -> list[int]:
-    """The numbers of classes whose programs are small enough for this limit; at least 1."""
+def _shapes(gaps: Rounded, limit: WorkLimit) -> Iterator[Shape]:
+    """Yield ever finer shapes, for as long as what is left of the limit can pay for them."""
+    yield Shape()
     size = len(gaps.matrices[0])
-
-    def is_affordable(count: int) -> bool:
-        return _LEAST_ROUNDS * work_to_solve([size] * (2 * count * count + 2)) < limit.work_left
-
-    return [count for count in _CLASSES if count == 1 or is_affordable(count)]
-
-
-def _even_classes(length: int, count: int) -> Integers:
-    """The gap with no loss has a class of its own, if there are several."""
-    if count == 1 or length == 1:
-        return np.zeros(length, dtype=int)
-    others = np.arange(length - 1) * min(count - 1, length - 1) // (length - 1)
-    return np.append(0, 1 + others)
+    settling = 2 / max(-math.log(max(spectral_radius(gaps.matrices[0]), 0.1)), 1e-9)
+    for classes in _MORE_CLASSES:
+        for_a_pause = 8 * work_of_norms(classes * gaps.length, size)
+        affordable = min(0.15 * limit.work_left / for_a_pause, _MOST_NUMBERS / gaps.matrices.size)
+        pauses = int(np.clip(min(settling + 2, affordable), 1, _MOST_PAUSES))
+        for_a_round = work_to_solve([size] * (2 * classes**2 + classes))
+        if _LEAST_ROUNDS * for_a_round + for_a_pause > limit.work_left:
+            return
+        yield Shape(pauses, classes)
 
 
-def _classes_by_size(gaps: Rounded, count: int) -> Integers:
-    """As ``_even_classes``, but all the gaps that have faded away go into the last class."""
-    radii = np.abs(np.trace(gaps.matrices, axis1=1, axis2=2))
-    matters = np.flatnonzero(radii > 0.3 * min(1.0, radii.max()))
-    length = min(gaps.length, max(count, int(matters.max(initial=0)) + 1))
-    return np.pad(_even_classes(length, count), (0, gaps.length - length), mode="edge")
+def _spread_over(count: int, factors: Matrix | None, gaps: Rounded) -> Matrix:
+    """The functions of an earlier proof, for this many classes; or else Lyapunov's."""
+    if factors is None:
+        return contracting_factor(gaps.matrices[0])[None]
+    places = np.ceil(np.linspace(0, len(factors) - 1, count)).astype(int)
+    return np.array(factors[places])
+
+
+def _falling_in_the_mean(gaps: Rounded) -> list[Matrix]:
+    """A second start, if there is one: the function that falls in the mean over a few gaps.
+
+    In a cascade, such as a controller behind a predictor, it is far nearer to a proof.
+    """
+    size = len(gaps.matrices[0])
+    if size > _MOST_STATES_FOR_A_MEAN:
+        return []
+    bursts = np.unique(np.linspace(0, gaps.length - 1, 8).round().astype(int))
+    chances = 1 / (1.0 + bursts)
+    chances[0] *= len(bursts)  # so that half of the time has no loss
+    maps = np.array([congruence(gaps.matrices[burst].T) for burst in bursts])
+    mean = np.tensordot(chances / chances.sum(), maps, 1)
+    try:
+        P = unpacked(np.array(np.linalg.solve(np.eye(len(mean)) - mean, packed(np.eye(size)))))
+        return [np.linalg.cholesky(P / np.abs(P).max()).T[None]]
+    except np.linalg.LinAlgError:
+        return []

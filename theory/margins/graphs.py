@@ -1,14 +1,20 @@
-"""The claims that together cover every pattern of losses in some family."""
+"""Claims about single steps, which together cover every pattern of losses of some kind.
+
+Under uncertainty a gap is no single matrix, so a proof goes step by step. P then depends on the
+steps since the last delivery. It is linear in time between a few *knots*, and each has a number.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Matrix
 from .inequalities import Decrease, Uncertainty, Weights
 from .switched import Mode, SwitchedLoop
+
+_MOST_COUNTED_GAPS: Final = 4  # of the deliveries between bursts, where a gap has several steps
 
 
 class Step(NamedTuple):
@@ -20,103 +26,164 @@ class Step(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """The three kinds of step, each for every plant in the box."""
+    """The kinds of step of a ``SwitchedLoop``, each for every plant in the box."""
 
     delivered: Step
     held: Step
     lost: Step
+    fallback: Step
     period: int
+    horizon: int
+
+    def of_loss(self, age: int) -> Step:
+        """Return the step that comes after this many steps of a burst."""
+        return self.lost if age < self.horizon else self.fallback
+
+    def of_any_loss(self, age: int = 0) -> list[Step]:
+        """Return the steps that can come after this many steps of a burst, or after more."""
+        return [self.lost, self.fallback] if age < self.horizon else [self.fallback]
 
 
 def steps_of(loop: SwitchedLoop, Gamma: Matrix | None) -> Steps:
     """``Gamma`` bounds the error of each entry of [A B]; None for the exact model."""
 
     def step(mode: Mode) -> Step:
-        box = (
-            None
-            if Gamma is None
-            else Uncertainty(loop.G, mode.H[: Gamma.shape[1]], Gamma).normalised()
-        )
-        return Step(mode.F, box if box and box.Gamma.size else None)
+        if Gamma is None:
+            return Step(mode.F)
+        x_and_u = mode.H[: Gamma.shape[1]]
+        box = Uncertainty(loop.G, x_and_u, Gamma).normalised()
+        return Step(mode.F, box if box.Gamma.size else None)
 
-    return Steps(step(loop.delivered), step(loop.held), step(loop.lost), loop.period)
+    modes = loop.delivered, loop.held, loop.lost, loop.fallback
+    delivered, held, lost, fallback = map(step, modes)
+    return Steps(delivered, held, lost, fallback, loop.period, loop.horizon)
 
 
 def knots_up_to(length: int, count: int) -> list[int]:
-    """0, ``length``, and steps between: close at first, as P changes fastest after a delivery."""
+    """Return 0, ``length``, and steps between: close at first, where P changes fastest."""
     return sorted({round(length * (k / count) ** 1.5) for k in range(count + 1)})
 
 
 def clock(step: Step, knots: Sequence[int], first: int, rate: float = 1.0) -> list[Decrease]:
-    """This step again and again, with a P for each knot, numbered from ``first``.
+    """Return the claims for this step again and again. The knots' P are numbered from ``first``.
 
-    Between two knots P is linear in time, and so is equation 1. It holds if it does at both ends.
+    Between two knots the inequality is linear in time, so it holds if it does at both ends.
     """
     claims = []
     for number, (start, end) in enumerate(pairwise(knots), start=first):
         length = end - start
         for k in sorted({0, length - 1}):
-            before, after = ({number: 1 - j / length, number + 1: j / length} for j in (k, k + 1))
+            before = {number: 1 - k / length, number + 1: k / length}
+            after = {number: 1 - (k + 1) / length, number + 1: (k + 1) / length}
             claims.append(step.claim(before, after, rate))
     return claims
 
 
-def _until_due(steps: Steps, rate: float = 1.0) -> tuple[list[Decrease], int]:
-    """From P₀, just after a delivery, to the next sample; and the number of the P there."""
+class _Chain(NamedTuple):
+    claims: list[Decrease]
+    last: int  # the number of the P at its end
+
+
+def _until_due(steps: Steps, first: int = 0, rate: float = 1.0) -> _Chain:
+    """From just after a delivery to the next sample."""
     knots = knots_up_to(steps.period - 1, 6)
-    return clock(steps.held, knots, 0, rate), len(knots) - 1
+    return _Chain(clock(steps.held, knots, first, rate), first + len(knots) - 1)
 
 
-def bursts_by_clock(steps: Steps, burst: int) -> list[Decrease]:
-    claims, due = _until_due(steps)
-    knots = knots_up_to(burst, 10)
-    deliveries = [steps.delivered.claim({due + k: 1}, {0: 1}) for k in range(len(knots))]
-    return claims + clock(steps.lost, knots, due) + deliveries
+def _through_burst(steps: Steps, first: int, length: int, count: int, rate: float = 1.0) -> _Chain:
+    """Over ``length`` lost steps, of which a delivery can end any. P₀ follows that delivery."""
+    knots = sorted({*knots_up_to(length, count), min(steps.horizon, length)})
+    claims = []
+    for number, segment in enumerate(pairwise(knots), start=first):
+        claims += clock(steps.of_loss(segment[0]), segment, number, rate)
+    return _Chain(claims, first + len(knots) - 1)
 
 
-def rates(steps: Steps, omega_1: float, omega_a: float) -> list[Decrease]:
-    """V falls by ω₁ at a step with no loss, and grows by at most ω_a at one with a loss."""
-    claims, due = _until_due(steps, omega_1)
-    for before in (due, due + 1):
-        claims.append(steps.delivered.claim({before: 1}, {0: 1}, omega_1))
-        claims.append(steps.lost.claim({before: 1}, {due + 1: 1}, omega_a))
-    return claims
+def _until_next_burst(steps: Steps, deliveries: int) -> _Chain:
+    """From the first delivery after a burst, to the sample at which another burst may begin."""
+    if steps.period == 1:
+        knots = knots_up_to(deliveries - 1, 5)
+        claims = clock(steps.delivered, knots, 0)
+        last_gap = due = len(knots) - 1
+    else:
+        last_gap = 0
+        claims, due = _until_due(steps)
+        for _ in range(min(deliveries, _MOST_COUNTED_GAPS) - 1):
+            last_gap = due + 1
+            claims.append(steps.delivered.claim({due: 1}, {last_gap: 1}))
+            held, due = _until_due(steps, last_gap)
+            claims += held
+    return _Chain([*claims, steps.delivered.claim({due: 1}, {last_gap: 1})], due)
+
+
+def with_no_loss(steps: Steps, omega_1: float) -> list[Decrease]:
+    """V falls by ω₁ at every step, if no sample is lost."""
+    held, due = _until_due(steps, 0, omega_1)
+    return [*held, steps.delivered.claim({due: 1}, {0: 1}, omega_1)]
+
+
+def bursts(steps: Steps, length: int, deliveries: int = 1) -> list[Decrease]:
+    """V falls at every step, in bursts of up to ``length`` steps with ``deliveries`` between."""
+    quiet, due = _until_next_burst(steps, deliveries)
+    lost, last = _through_burst(steps, due, length, 10)
+    first_end = due if deliveries > 1 and length else due + 1  # the quiet has that of no burst
+    ends = [steps.delivered.claim({number: 1}, {0: 1}) for number in range(first_end, last + 1)]
+    return quiet + lost + ends
+
+
+def rates(steps: Steps, omega_1: float, omega_a: float, span: int = 1) -> list[Decrease]:
+    """V falls by ω₁ at a step with no loss, and grows by at most ω_a at one with a loss.
+
+    P changes over the first ``span`` steps of a burst, and then stays.
+    """
+    held, due = _until_due(steps, 0, omega_1)
+    lost, last = _through_burst(steps, due, span, 4, omega_a)
+    endless = [step.claim({last: 1}, {last: 1}, omega_a) for step in steps.of_any_loss(span)]
+    ends = [steps.delivered.claim({each: 1}, {0: 1}, omega_1) for each in range(due, last + 1)]
+    return held + lost + endless + ends
 
 
 def in_the_mean(steps: Steps, probability: float) -> list[Decrease]:
     """V falls in the mean, under independent losses of this probability or a lower one."""
-    claims, due = _until_due(steps)
-    if_delivered, if_lost, same = due + 1, due + 2, Step(np.eye(len(steps.lost.F)))
+    held, due = _until_due(steps)
+    if_delivered = due + 1
+    if_lost = due + 2
+    no_step = Step(np.eye(len(steps.lost.F)))
     return [
-        *claims,
+        *held,
         steps.delivered.claim({if_delivered: 1}, {0: 1}),
-        steps.lost.claim({if_lost: 1}, {due: 1}),
-        same.claim({due: 1}, {if_delivered: 1}),
-        same.claim({due: 1}, {if_delivered: 1 - probability, if_lost: probability}),
+        *(step.claim({if_lost: 1}, {due: 1}) for step in steps.of_any_loss()),
+        no_step.claim({due: 1}, {if_delivered: 1}),
+        no_step.claim({due: 1}, {if_delivered: 1 - probability, if_lost: probability}),
     ]
 
 
 def windows(steps: Steps, losses: int, window: int, most: int) -> list[Decrease] | None:
-    """With a P for each history of the last ``window`` − 1 samples; None if there are too many."""
-    between, due = _until_due(steps)
-    histories = [(0,) * (window - 1)]
-    numbers, claims = {histories[0]: 0}, []
+    """V falls at every step, if no ``window`` samples lose more than ``losses`` of them.
+
+    There is a P for each history of the last ``window`` − 1 samples. The result is None if that
+    makes more than ``most``.
+    """
+    knots = _until_due(steps).last + 1  # for each history
+    histories = [(False,) * (window - 1)]
+    numbers = {histories[0]: 0}
+    claims = []
     for number, history in enumerate(histories):  # the list grows as it is read
-        own = number * (due + 1)
-        if not any(history[-1:]):
-            claims += [_renumbered(claim, own) for claim in between]
-        for is_lost in (0, 1) if sum(history) < losses else (0,):
-            if (new := (*history, is_lost)[1:]) not in numbers:
-                numbers[new] = len(histories)
-                histories.append(new)
-            after = numbers[new] * (due + 1) + due * is_lost
-            step = steps.lost if is_lost else steps.delivered
-            claims.append(step.claim({own + due: 1}, {after: 1}))
-        if len(histories) * (due + 1) > most:
+        due = number * knots + knots - 1
+        if not history[-1]:
+            claims += _until_due(steps, number * knots).claims
+        can_lose = sum(history) < losses
+        for is_lost in [False, True] if can_lose else [False]:
+            following = (*history[1:], is_lost)
+            if following not in numbers:
+                numbers[following] = len(histories)
+                histories.append(following)
+            after = numbers[following] * knots
+            if is_lost:
+                age = history[::-1].index(False)
+                claims.append(steps.of_loss(age).claim({due: 1}, {after + knots - 1: 1}))
+            else:
+                claims.append(steps.delivered.claim({due: 1}, {after: 1}))
+        if len(histories) * knots > most:
             return None
     return claims
-
-
-def _renumbered(claim: Decrease, first: int) -> Decrease:
-    before, after = ({first + k: w for k, w in side.items()} for side in claim[:2])
-    return claim._replace(before=before, after=after)

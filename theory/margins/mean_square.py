@@ -1,19 +1,22 @@
-"""A linear loop under random losses: when its mean square diverges, and what it costs before."""
+"""The probability of independent losses at which a linear loop's mean square diverges."""
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_left
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Matrix
 from ..linear.decay import spectral_radius
-from ..linear.loss_chain import LossChain
+from .coordinates import Coordinates, contracting_factor
+from .gaps import Rounded, powers_of
 from .inequalities import Decrease, Witness, is_proof
 from .switched import Mode, SwitchedLoop
+from .symmetric import congruence, packed, packed_length, unpacked
 
 MOST_UNKNOWNS: Final = 2100  # of a linear system in the entries of symmetric matrices
-_MOST_FOURTH_MOMENTS: Final = 50_000
+_MOST_PLANNED: Final = 2000  # lost samples, that the actuator's plan covers
+_SCANNED: Final = 100  # probabilities, where a loss has several matrices
 
 
 class Critical(NamedTuple):
@@ -21,151 +24,167 @@ class Critical(NamedTuple):
     breaks: float | None  # and not just above this
 
 
-def _on_symmetric(F: Matrix) -> Matrix:
-    """X ↦ F X Fᵀ, on the entries of X on and above its diagonal: half of F ⊗ F."""
-    i, j = np.triu_indices(len(F))
-    both: Matrix = F[i][:, i] * F[j][:, j] + F[i][:, j] * F[j][:, i] * (i != j)
-    return both
+class Chain(NamedTuple):
+    """The map of a delivered sample, and that of each lost one in a burst. The last repeats."""
+
+    delivered: Matrix
+    losses: list[Matrix]
+    error: float = 0.0  # bounds the 2-norm of the rounding in each
+
+    def rescaled(self) -> "Chain":
+        """Return it in coordinates in which a delivery shrinks z."""
+        coordinates = Coordinates.of(contracting_factor(self.delivered))
+        matrices = np.array([self.delivered, *self.losses])
+        moved = coordinates.both_of(Rounded(matrices, np.full(len(matrices), self.error)))
+        return Chain(moved.matrices[0], list(moved.matrices[1:]), float(moved.errors.max()))
 
 
-def _packed(X: Matrix) -> Matrix:
-    return X[np.triu_indices(len(X))]
+def chain_of(loop: SwitchedLoop) -> Chain | None:
+    """Return the loop's maps from sample to sample; None if they are too many or too large."""
+    length = loop.steps_per_loss
+    planned, rest = divmod(loop.horizon, length)
+    if packed_length(loop.size) > MOST_UNKNOWNS or planned > _MOST_PLANNED:
+        return None
+
+    def power(mode: Mode, exponent: int) -> Rounded:
+        return powers_of(mode.F, exponent, np.inf).last()
+
+    maps = [
+        power(loop.held, loop.period - 1).times(power(loop.delivered, 1)),
+        power(loop.lost, length),
+        power(loop.fallback, length - rest).times(power(loop.lost, rest)),
+        power(loop.fallback, length),
+    ]
+    if loop.period == length == 1:  # these are the loop's own matrices, with no product
+        maps = [each._replace(errors=np.zeros(1)) for each in maps]
+    delivered, with_plan, running_out, with_no_plan = (each.matrices[0] for each in maps)
+    losses = [with_plan] * planned
+    if rest:
+        losses.append(running_out)
+    return Chain(delivered, [*losses, with_no_plan], max(float(each.errors[0]) for each in maps))
 
 
-def _unpacked(entries: Matrix, n: int) -> Matrix:
-    X, (i, j) = np.zeros((n, n)), np.triu_indices(n)
-    X[i, j] = X[j, i] = entries
-    return X
+def work_for(chain: Chain) -> float:
+    """Return the work of ``critical_probability``."""
+    unknowns = packed_length(len(chain.delivered))
+    if len(chain.losses) == 1:
+        return 0.01 + 4e-10 * unknowns**3
+    return 1.3 * _SCANNED * (1e-3 + 1e-10 * (5 + 2 * math.log2(len(chain.losses))) * unknowns**3)
 
 
-def _steady(lost: Matrix, delivered: Matrix, p: float) -> Matrix:
-    """X = p F₀ X F₀ᵀ + (1 − p) F₁ X F₁ᵀ + I. It is positive only in a stable loop."""
-    moves = p * _on_symmetric(lost) + (1 - p) * _on_symmetric(delivered)
-    identity = _packed(np.eye(len(lost)))
-    return _unpacked(np.array(np.linalg.solve(np.eye(len(moves)) - moves, identity)), len(lost))
-
-
-def first_crossing(lost: Matrix, delivered: Matrix) -> float:
-    """The least p at which p F₀⊗F₀ + (1 − p) F₁⊗F₁ has the eigenvalue 1, or else 1."""
-    if spectral_radius(delivered) >= 1:
-        return 0.0
-    of_loss, of_delivery = _on_symmetric(lost), _on_symmetric(delivered)
-    pencil = np.linalg.solve(np.eye(len(of_loss)) - of_delivery, of_loss - of_delivery)
-    inverses = np.linalg.eigvals(pencil)
-    return float(1 / inverses.real[np.abs(inverses.imag) < 1e-6 * np.abs(inverses)].max(initial=1))
-
-
-def critical_probability(lost: Matrix, delivered: Matrix) -> Critical:
-    """The crossing is exact but for rounding. Each side of it is then confirmed by itself."""
-    crossing = first_crossing(lost, delivered)
-    if not crossing:
+def critical_probability(chain: Chain) -> Critical:
+    """Return the critical probability, from both sides. Each is confirmed by itself."""
+    if spectral_radius(chain.delivered) >= 1:
         return Critical(None, 0.0)
+    # A badly scaled loop needs new coordinates. Another is proved better without their rounding.
+    rescaled = chain.rescaled()
+    if len(chain.losses) == 1:
+        crossing = first_crossing(rescaled.losses[0], rescaled.delivered)
+    else:
+        crossing = _first_crossing_by_scan(rescaled)
     below = (crossing * (1 - share) for share in (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1))
-    proved = next((p for p in below if _is_stable_at(lost, delivered, p)), None)
+    proved = next((p for p in below if _is_proved_at(chain, p) or _is_proved_at(rescaled, p)), None)
     above = crossing * (1 + 1e-6)
-    diverges = above < 1 - 1e-4 and np.linalg.eigvalsh(_steady(lost, delivered, above))[0] < 0
+    diverges = above < 1 - 1e-4 and not _seems_stable_at(rescaled, above)
     return Critical(proved, crossing if diverges else None)
 
 
-def _is_stable_at(lost: Matrix, delivered: Matrix, p: float) -> bool:
-    """The checker's word on p F₀ᵀPF₀ + (1 − p) F₁ᵀPF₁ ≺ P, as one step onto two copies of z."""
-    try:
-        P, n = _steady(lost.T, delivered.T, p), len(lost)
-    except np.linalg.LinAlgError:
-        return False
-    both = np.pad(np.vstack([math.sqrt(p) * lost, math.sqrt(1 - p) * delivered]), ((0, 0), (0, n)))
-    return is_proof(
-        [Decrease({0: 1}, {0: 1}, both)], Witness(np.array([np.kron(np.eye(2), P)]), [])
+def first_crossing(lost: Matrix, delivered: Matrix) -> float:
+    """Return the least p at which p F₀⊗F₀ + (1 − p) F₁⊗F₁ has the eigenvalue 1, or else 1."""
+    if spectral_radius(delivered) >= 1:
+        return 0.0
+    of_loss = congruence(lost)
+    of_delivery = congruence(delivered)
+    pencil = np.linalg.solve(np.eye(len(of_loss)) - of_delivery, of_loss - of_delivery)
+    inverses = np.linalg.eigvals(pencil)
+    is_real = np.abs(inverses.imag) < 1e-6 * np.abs(inverses)
+    return float(1 / inverses.real[is_real].max(initial=1))
+
+
+def _first_crossing_by_scan(chain: Chain) -> float:
+    """The first unstable probability on a grid, and then a bisection below it."""
+    grid = range(1, _SCANNED + 1)
+    first = next((k for k in grid if not _seems_stable_at(chain, k / _SCANNED)), _SCANNED)
+    fine = 10**9
+
+    def probability(place: int) -> float:
+        return (first - 1 + place / fine) / _SCANNED
+
+    return probability(
+        bisect_left(range(fine), True, key=lambda k: not _seems_stable_at(chain, probability(k)))
     )
 
 
-def kalman_bound(A: Matrix, C: Matrix) -> float | None:
-    """A probability of loss up to which a Kalman filter's expected error is bounded.
+def _cost_after_delivery(chain: Chain, p: float) -> tuple[Matrix, Matrix]:
+    """Return the P of the mean of Σ ‖z‖² just after a delivery, and in a burst that has no plan.
 
-    It is no worse than a filter with a fixed gain. The best such gain comes from the modified
-    Riccati equation of Sinopoli et al. (2004), which is solved here by improving it in turn.
+    They solve Pᵢ = p Lᵢᵀ Pᵢ₊₁ Lᵢ + (1 − p) Dᵀ P₀ D + I, and are positive only in a stable loop.
     """
-    from ..linear.feedback import riccati
-
-    X = riccati(A.T, C.T, np.eye(len(A)), np.eye(len(C)))
-    if X is None:
-        return None
-    noise, best, best_crossing = np.eye(len(C)), A, 0.0
-    for _ in range(40):
-        corrected = A - A @ X @ C.T @ np.linalg.pinv(C @ X @ C.T + noise) @ C
-        if (crossing := first_crossing(A, corrected)) <= best_crossing + 1e-7:
-            break
-        best, best_crossing = corrected, crossing
-        X, noise = _steady(A, corrected, crossing * (1 - 1e-4)), 0 * noise
-    return critical_probability(A, best).proved
-
-
-def _jumps(loop: SwitchedLoop, chain: LossChain) -> Iterator[tuple[int, int, float, Mode]]:
-    """Each step's situation, the next one, its chance, and the mode that it takes.
-
-    A situation is the chain's state and the steps since the last delivery, or 0 once one is due.
-    """
-    for state, new in np.ndindex(chain.transitions.shape):
-        chance, loss = float(chain.transitions[state, new]), float(chain.losses[state])
-        first, new_first = state * loop.period, new * loop.period
-        yield first, new_first, chance * loss, loop.lost
-        yield first, new_first + 1 % loop.period, chance * (1 - loss), loop.delivered
-        for age in range(1, loop.period):
-            yield first + age, new_first + (age + 1) % loop.period, chance, loop.held
+    identity = packed(np.eye(len(chain.delivered)))
+    same = np.eye(len(identity))
+    of_delivery = (1 - p) * congruence(chain.delivered.T)
+    of_last = p * congruence(chain.losses[-1].T)
+    if len(chain.losses) == 1:
+        P = unpacked(np.array(np.linalg.solve(same - of_last - of_delivery, identity)))
+        return P, P
+    # Each Pᵢ is a map of the same matrix, (1 − p) Dᵀ P₀ D + I. The last has this map:
+    to_last = np.linalg.inv(same - of_last)
+    to_first = same + p * congruence(chain.losses[-2].T) @ to_last
+    power, total = _power_and_sum(p * congruence(chain.losses[0].T), len(chain.losses) - 2)
+    to_first = total + power @ to_first
+    first = np.linalg.solve(same - to_first @ of_delivery, to_first @ identity)
+    return unpacked(np.array(first)), unpacked(to_last @ (of_delivery @ first + identity))
 
 
-def expected_cost(
-    loop: SwitchedLoop, chain: LossChain, W: Matrix, V: Matrix, weights: Matrix
-) -> float | None:
-    """The long-run mean of (x, u)ᵀ weights (x, u), which may be infinite; None if too large.
-
-    W and V are the covariances of w and v.
-    """
-    n, count = len(loop.G), len(chain.losses) * loop.period
-    size = n * (n + 1) // 2
-    if count * size > MOST_UNKNOWNS:
-        return None
-    chances, moves = np.zeros((count, count)), np.zeros((count, size, count, size))
-    for old, new, chance, mode in _jumps(loop, chain):
-        chances[new, old] += chance
-        moves[new, :, old] += chance * _on_symmetric(mode.F)
-    balance = np.vstack([np.eye(count) - chances, np.ones(count)])
-    shares = np.linalg.lstsq(balance, np.eye(count + 1)[-1], rcond=None)[0]
-    if spectral_radius(square := moves.reshape(count * size, -1)) >= 1:
-        return math.inf
-    added = np.zeros((count, size))
-    for old, new, chance, mode in _jumps(loop, chain):
-        noise = loop.G @ W @ loop.G.T + mode.F_v @ V @ mode.F_v.T
-        added[new] += shares[old] * chance * _packed(noise)
-    moments = np.linalg.solve(np.eye(len(square)) - square, added.ravel()).reshape(count, size)
-    cost = 0.0
-    for old, _, chance, mode in _jumps(loop, chain):
-        H, H_v = mode.H[: len(weights)], mode.H_v[: len(weights)]
-        second = H @ _unpacked(np.array(moments[old]), n) @ H.T + shares[old] * H_v @ V @ H_v.T
-        cost += chance * np.trace(weights @ second)
-    return float(cost)
+def _power_and_sum(M: Matrix, count: int) -> tuple[Matrix, Matrix]:
+    """Return M to the power ``count``, and the sum of all its lower powers."""
+    power = np.eye(len(M))
+    total = np.zeros(M.shape)
+    for bit in f"{count:b}":
+        total = total + power @ total
+        power = power @ power
+        if bit == "1":
+            total = total + power
+            power = power @ M
+    return power, total
 
 
-def fourth_moment_diverges(loop: SwitchedLoop, chain: LossChain) -> bool | None:
-    """If it does, the cost has no variance. None if that cannot be worked out."""
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
-
-    n, count = len(loop.G), len(chain.losses) * loop.period
-    if (size := count * n**4) > _MOST_FOURTH_MOMENTS:
-        return None
-
-    def step(flat: Matrix) -> Matrix:
-        before, after = flat.reshape(count, -1), np.zeros((count, n**4))
-        for old, new, chance, mode in _jumps(loop, chain):
-            moment = before[old]
-            for _ in range(4):  # F acts on each of the four indices in turn
-                moment = (mode.F @ moment.reshape(n, -1)).T
-            after[new] += chance * moment.ravel()
-        return after.ravel()
-
+def _seems_stable_at(chain: Chain, p: float) -> bool:
     try:
-        operator = LinearOperator((size, size), step, dtype=float)
-        largest = eigs(operator, 1, v0=np.ones(size), ncv=min(size, 60), maxiter=40, tol=1e-7)[0]
-    except ArpackError:
-        return None
-    return bool(np.abs(largest).max() >= 1)
+        with np.errstate(all="ignore"):
+            return all(np.linalg.eigvalsh(P)[0] > 0 for P in _cost_after_delivery(chain, p))
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _is_proved_at(chain: Chain, p: float) -> bool:
+    """Return whether the checker confirms that V falls in the mean, at each place in a burst.
+
+    The mean over both outcomes is written as one step onto two copies of z.
+    """
+    try:
+        first, last = _cost_after_delivery(chain, p)
+    except np.linalg.LinAlgError:
+        return False
+    n = len(first)
+    delivered = math.sqrt(1 - p) * chain.delivered
+    P = [last]
+    for loss in reversed(chain.losses[1:-1]):
+        earlier = p * loss.T @ P[0] @ loss + delivered.T @ first @ delivered + np.eye(n)
+        P.insert(0, (earlier + earlier.T) / 2)
+    if len(chain.losses) > 1:
+        P.insert(0, first)
+
+    zeros = np.zeros((n, n))
+    claims = [
+        Decrease(
+            before={place: 1},
+            after={min(place + 1, len(P) - 1): 1},
+            F=np.block([[math.sqrt(p) * loss, zeros], [delivered, zeros]]),
+            error=chain.error,
+        )
+        for place, loss in enumerate(chain.losses)
+    ]
+    return is_proof(
+        claims, Witness(np.array([np.block([[each, zeros], [zeros, first]]) for each in P]), [])
+    )

@@ -351,7 +351,3 @@ def _settings(experiment: Experiment) -> loop.Settings:
         reports_inputs=timing.inputs_can_be_lost,
         records_corrected=scheme.records_corrected,
     )
-
-
-CompiledRuns = OneLoop  # until its last user has switched
-why_not_compiled = why_not_one_loop

@@ -1,0 +1,29 @@
+"""What the user asks of a margin, apart from the scenario."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Final
+
+from ...base.errors import InputError
+
+MAX_WINDOW: Final = 1000
+MAX_DELIVERIES: Final = 10_000
+
+
+@dataclass(frozen=True)
+class Question:
+    window: int | None = None
+    deliveries: int = 1  # the fewest between two bursts
+    seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.window is not None and not _is_from_one_to(self.window, MAX_WINDOW):
+            raise InputError(f"the window must be a whole number of samples from 1 to {MAX_WINDOW}")
+        if not _is_from_one_to(self.deliveries, MAX_DELIVERIES):
+            raise InputError(f"the deliveries must be a whole number from 1 to {MAX_DELIVERIES}")
+        if self.seconds is not None and not self.seconds > 0:
+            raise InputError("the seconds must be above 0")
+
+
+def _is_from_one_to(value: object, highest: int) -> bool:
+    return isinstance(value, Integral) and 1 <= int(value) <= highest
