@@ -1,4 +1,5 @@
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from jamloop.protocol.messages import NODES
+from jamloop.theory.schemes.registry import BUILT_IN
 from support import ROOT, SCHEMES
 from support.commands import deploy
 from support.scenarios import reactor
@@ -22,14 +24,15 @@ def module_of(path):
 PATHS = {module_of(path): path for path in SOURCES}
 
 
-def tree_of(path):
-    return ast.parse(path.read_text(encoding="utf-8"))
+@cache
+def nodes_of(path):
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
 
 
 def imports_of(path):
     """Each module and name that it takes from jamloop, inside functions too."""
     package = module_of(path.with_name("__init__.py"))
-    for node in ast.walk(tree_of(path)):
+    for node in nodes_of(path):
         if isinstance(node, ast.ImportFrom) and node.level:
             module = resolve_name("." * node.level + (node.module or ""), package)
             for name in (alias.name for alias in node.names):
@@ -50,13 +53,58 @@ def test_there_is_no_import_circle():
     assert len([*TopologicalSorter(graph).static_order()]) == len(SOURCES) > 100
 
 
+SCHEMES_FOLDER = ROOT / "theory" / "schemes"
+# These reproduce the paper's figures, so they write its scenarios as a user would.
+OF_THE_PAPER = "paper"
+# These also name a fallback, an attack, a socket's news and a kind of plant. So they count
+# only in an expression that speaks of a scheme.
+EVERYDAY_WORDS = {"hold", "periodic", "event", "linear"}
+
+
+def outside_the_schemes():
+    for path in SOURCES:
+        is_in_a_folder = SCHEMES_FOLDER in path.parent.parents
+        if not is_in_a_folder and path != SCHEMES_FOLDER / "registry.py":
+            yield path
+
+
+def test_nothing_but_the_registry_imports_from_the_folder_of_a_scheme():
+    found = [
+        (path.name, name)
+        for path in outside_the_schemes()
+        for other, name in imports_of(path)
+        if SCHEMES_FOLDER in other.parent.parents
+    ]
+    assert found == []
+
+
+def test_nothing_but_the_registry_knows_the_name_of_a_scheme():
+    def names_in(node):
+        if isinstance(node, ast.Constant):
+            return {node.value} & BUILT_IN.keys() - EVERYDAY_WORDS
+        if isinstance(node, ast.Compare | ast.Dict):
+            words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
+            if words & EVERYDAY_WORDS and "scheme" in ast.unparse(node):
+                return words & EVERYDAY_WORDS
+        return set()
+
+    found = [
+        f"{path.relative_to(ROOT)}:{node.lineno} {name}"
+        for path in outside_the_schemes()
+        if not path.name.startswith(OF_THE_PAPER)
+        for node in nodes_of(path)
+        for name in names_in(node)
+    ]
+    assert found == []
+
+
 def test_no_module_uses_the_private_members_of_another():
     def is_private(name):
         return name.startswith("_") and not name.endswith("__") and name not in NOT_OURS
 
     used = []
     for path in SOURCES:
-        nodes = list(ast.walk(tree_of(path)))
+        nodes = nodes_of(path)
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
         own |= {
