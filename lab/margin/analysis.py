@@ -12,14 +12,14 @@ from ...theory.work import WorkLimit
 from ..scenario.plant import PlantDescription, describe_plant
 from ..scenario.scenario import Scenario, tables_of
 from . import answers
-from .certified import add_rows_by_runs
 from .findings import Findings
-from .limits import probability_limit
-from .linear import LinearRows
+from .loop.subject import Subject, notes_on_left_out
 from .question import Question
 from .result import Margin
-from .safe import SafeRows
-from .subject import Subject, notes_on_left_out
+from .safe.rows import SafeRows
+from .stability.certified import add_rows_by_runs
+from .stability.limits import probability_limit
+from .stability.linear import LinearRows
 
 # A margin takes notice of these keys, though the scheme or its certificate may not.
 _COVERED_WARNINGS: Final = ("use plant.uncertainty",)

@@ -8,12 +8,12 @@ from ...base.settings import Table
 from ...protocol.messages import MAX_STEPS
 from ...theory.margins.patterns import Break
 from ..scenario.scenario import Scenario
-from .corners import mismatch_settings
 from .findings import Findings, SafeFindings, Side
+from .loop.corners import mismatch_settings
+from .loop.subject import Subject
+from .loop.trials import attack_table
 from .question import Question
 from .result import Margin
-from .subject import Subject
-from .trials import attack_table
 
 _BY_ROUNDING: Final = "in which the plant grows so far that rounding acts as a mismatch"
 

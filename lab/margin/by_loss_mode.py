@@ -14,9 +14,9 @@ from ...base.writing import new_folder, write_new
 from ..scenario.scenario import Scenario
 from . import table
 from .analysis import Watcher, find_margin
+from .loop.subject import Subject
 from .question import Question
 from .result import Margin
-from .subject import Subject
 
 ALL: Final = "all"
 _COLUMNS: Final = {

@@ -11,8 +11,8 @@ import pytest
 import jamloop
 from jamloop import InputError, Scenario
 from jamloop.lab.experiment.experiment import prepare
-from jamloop.lab.margin.corners import corner_of
-from jamloop.lab.margin.subject import Subject
+from jamloop.lab.margin.loop.corners import corner_of
+from jamloop.lab.margin.loop.subject import Subject
 from jamloop.lab.studies.expected_cost import expectation
 from jamloop.theory.linear.decay import spectral_radius
 from support import DATA

@@ -12,21 +12,21 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Flags, Matrix
-from ...nodes.journal import SAMPLED
-from ...nodes.plants.interface import PlantSetup
-from ...theory.certificate import STATE_LIMIT
-from ...theory.linear.decay import spectral_radius
-from ...theory.margins.patterns import Break, Entry, Pattern, about_geometric, spread_evenly
-from ...theory.margins.words import LONGEST_BURST
-from ...theory.work import WorkLimit, largest_that
-from ..results.trace import Logged
-from .corners import Corner
-from .findings import Findings
-from .question import Question
+from ....base.arrays import Flags, Matrix
+from ....nodes.journal import SAMPLED
+from ....nodes.plants.interface import PlantSetup
+from ....theory.certificate import STATE_LIMIT
+from ....theory.linear.decay import spectral_radius
+from ....theory.margins.patterns import Break, Entry, Pattern, about_geometric, spread_evenly
+from ....theory.margins.words import LONGEST_BURST
+from ....theory.work import WorkLimit, largest_that
+from ...results.trace import Logged
+from ..findings import Findings
+from ..loop.corners import Corner
+from ..loop.subject import Subject
+from ..loop.trials import Trials, attack_table
+from ..question import Question
 from .rounds import Rounds, sizes_in
-from .subject import Subject
-from .trials import Trials, attack_table
 
 _MOST_STEPS: Final = 400_000
 _LEAST_STEPS: Final = 2000  # before a trial is given up, as a slow mode may hide behind a fast one

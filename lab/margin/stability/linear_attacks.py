@@ -5,18 +5,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...theory.certificate import STATE_LIMIT
-from ...theory.linear.decay import spectral_radius
-from ...theory.linear.model import Model
-from ...theory.margins import products, trains
-from ...theory.margins.patterns import Break
-from ...theory.margins.scaled import log_size_after
-from ...theory.margins.words import Word, WordSearch
-from ...theory.work import WorkLimit
-from .corners import Corner, worst_corner
-from .findings import Findings
+from ....theory.certificate import STATE_LIMIT
+from ....theory.linear.decay import spectral_radius
+from ....theory.linear.model import Model
+from ....theory.margins import products, trains
+from ....theory.margins.patterns import Break
+from ....theory.margins.scaled import log_size_after
+from ....theory.margins.words import Word, WordSearch
+from ....theory.work import WorkLimit
+from ..findings import Findings
+from ..loop.corners import Corner, worst_corner
+from ..loop.subject import Subject
 from .limits import share_limit
-from .subject import Subject
 
 _UNSEEN = (
     "The loop has an unstable state that nothing excites, or that never reaches the plant. So it "

@@ -6,19 +6,19 @@ first, since a proof need not be tried beyond them.
 
 from typing import Final
 
-from ...base.errors import InputError
-from ...theory.linear.decay import is_marginal, spectral_radius
-from ...theory.margins import box_proofs, gap_proofs, mean_square, small_gain
-from ...theory.margins.box_proofs import BoxProver
-from ...theory.margins.patterns import about_geometric
-from ...theory.margins.words import LONGEST_BURST
-from ...theory.work import WorkLimit
-from .corners import Corner
+from ....base.errors import InputError
+from ....theory.linear.decay import is_marginal, spectral_radius
+from ....theory.margins import box_proofs, gap_proofs, mean_square, small_gain
+from ....theory.margins.box_proofs import BoxProver
+from ....theory.margins.patterns import about_geometric
+from ....theory.margins.words import LONGEST_BURST
+from ....theory.work import WorkLimit
+from ..findings import ANY, Findings, Side
+from ..loop.corners import Corner
+from ..loop.subject import Subject
+from ..question import Question
 from .deadlines import add_deadlines
-from .findings import ANY, Findings, Side
 from .linear_attacks import LinearAttacks, bad_corners, linear_share_limit
-from .question import Question
-from .subject import Subject
 
 _MOST_STATES: Final = 350  # in z; beyond that, one eigenvalue problem takes seconds
 _MOST_STATES_FOR_SHARES: Final = 120

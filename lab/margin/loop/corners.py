@@ -6,14 +6,14 @@ from typing import Final, NamedTuple
 import numpy as np
 from msgspec import structs
 
-from ...base.arrays import Matrix
-from ...base.settings import Table
-from ...nodes.plants.interface import PlantSetup
-from ...theory.linear.model import Model
-from ...theory.work import WorkLimit
-from ..scenario.deviations import stated_errors
-from ..scenario.matrices import per_step
-from ..scenario.plant import PlantDescription
+from ....base.arrays import Matrix
+from ....base.settings import Table
+from ....nodes.plants.interface import PlantSetup
+from ....theory.linear.model import Model
+from ....theory.work import WorkLimit
+from ...scenario.deviations import stated_errors
+from ...scenario.matrices import per_step
+from ...scenario.plant import PlantDescription
 
 _RANDOM_STARTS: Final = 2
 

@@ -3,13 +3,13 @@
 from functools import cache
 from typing import Final
 
-from ...theory.linear.decay import spectral_radius
-from ...theory.margins.gap_proofs import is_proved_stable
-from ...theory.margins.words import work_of_radii
-from ...theory.work import WorkLimit
-from .corners import Corner
-from .findings import Findings, Side
-from .subject import Subject
+from ....theory.linear.decay import spectral_radius
+from ....theory.margins.gap_proofs import is_proved_stable
+from ....theory.margins.words import work_of_radii
+from ....theory.work import WorkLimit
+from ..findings import Findings, Side
+from ..loop.corners import Corner
+from ..loop.subject import Subject
 
 _MOST_COMMITTED: Final = 60  # inputs in flight, beyond those of the loop's own deadline
 

@@ -1,9 +1,9 @@
 """What no controller can pass, however it is designed."""
 
-from ...theory.certificate import max_duty
-from ...theory.linear.decay import spectral_radius
-from ...theory.linear.model import Model
-from .findings import Side
+from ....theory.certificate import max_duty
+from ....theory.linear.decay import spectral_radius
+from ....theory.linear.model import Model
+from ..findings import Side
 
 
 def share_limit(growth: float, decay: float) -> float:

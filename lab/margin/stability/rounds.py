@@ -4,10 +4,10 @@ from typing import Final
 
 import numpy as np
 
-from ...base.arrays import Matrix
-from ...nodes.journal import SAMPLED, lost_steps
-from ...theory.margins.patterns import Pattern
-from ..results.trace import Logged
+from ....base.arrays import Matrix
+from ....nodes.journal import SAMPLED, lost_steps
+from ....theory.margins.patterns import Pattern
+from ...results.trace import Logged
 
 _LEAST_ROUNDS: Final = 4
 

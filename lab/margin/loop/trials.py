@@ -7,17 +7,17 @@ from typing import Final
 import numpy as np
 from msgspec import structs
 
-from ...attacker.plan import Planner
-from ...base.kernels import COMPILING, machine_code_pays, was_compiled
-from ...base.settings import Table
-from ...nodes.journal import Outcome
-from ...nodes.plants.interface import PlantSetup
-from ...protocol.messages import MAX_STEPS, Stop
-from ...theory.margins.patterns import Pattern
-from ...theory.schemes.kernel_scheme import KernelScheme
-from ...theory.work import WorkLimit
-from ..results.trace import Logged
-from ..running.one_loop.run import OneLoop, loop_name, seconds_for
+from ....attacker.plan import Planner
+from ....base.kernels import COMPILING, machine_code_pays, was_compiled
+from ....base.settings import Table
+from ....nodes.journal import Outcome
+from ....nodes.plants.interface import PlantSetup
+from ....protocol.messages import MAX_STEPS, Stop
+from ....theory.margins.patterns import Pattern
+from ....theory.schemes.kernel_scheme import KernelScheme
+from ....theory.work import WorkLimit
+from ...results.trace import Logged
+from ...running.one_loop.run import OneLoop, loop_name, seconds_for
 from .subject import Subject
 
 _SECONDS_OF_A_SEARCH: Final = 100.0  # about, if it were interpreted

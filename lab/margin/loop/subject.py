@@ -5,12 +5,12 @@ from typing import Final
 
 import numpy as np
 
-from ...base.arrays import Matrix
-from ...base.settings import Table
-from ...theory.linear.model import Model
-from ...theory.margins.switched import Channel, SwitchedLoop
-from ..experiment.experiment import Experiment, prepare
-from ..scenario.scenario import Scenario, tables_of, with_tables
+from ....base.arrays import Matrix
+from ....base.settings import Table
+from ....theory.linear.model import Model
+from ....theory.margins.switched import Channel, SwitchedLoop
+from ...experiment.experiment import Experiment, prepare
+from ...scenario.scenario import Scenario, tables_of, with_tables
 from .channel import Jammed
 
 _NOTES_ON_KEYS: Final = {

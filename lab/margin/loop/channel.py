@@ -2,10 +2,10 @@
 
 from typing import Final, NamedTuple
 
-from ...attacker.log import BITS_OF, INDEX, INPUT
-from ...base.settings import Table
-from ...nodes.node import Timing
-from ...theory.margins.switched import Channel
+from ....attacker.log import BITS_OF, INDEX, INPUT
+from ....base.settings import Table
+from ....nodes.node import Timing
+from ....theory.margins.switched import Channel
 
 _DEFAULT_DIRECTION: Final = "index"
 

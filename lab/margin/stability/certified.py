@@ -5,20 +5,20 @@ from typing import Final
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...theory import certificate as certificates
-from ...theory.certificate import Certificate
-from ...theory.linear.decay import spectral_radius
-from ...theory.linear.model import Model
-from ...theory.margins.patterns import about_geometric
-from ...theory.work import WorkLimit
-from ..experiment.experiment import prepare
-from .corners import Corner, worst_corner
-from .findings import ANY, Findings, Side
+from ....base.errors import InputError
+from ....theory import certificate as certificates
+from ....theory.certificate import Certificate
+from ....theory.linear.decay import spectral_radius
+from ....theory.linear.model import Model
+from ....theory.margins.patterns import about_geometric
+from ....theory.work import WorkLimit
+from ...experiment.experiment import prepare
+from ..findings import ANY, Findings, Side
+from ..loop.corners import Corner, worst_corner
+from ..loop.subject import Subject
+from ..question import Question
 from .limits import probability_limit, share_limit
-from .question import Question
 from .simulated import SimulatedSearch
-from .subject import Subject
 
 CERTIFICATE: Final = "the scheme's certificate"
 

@@ -7,18 +7,18 @@ from typing import Final, NamedTuple
 import numpy as np
 from msgspec import structs
 
-from ...base.arrays import Matrix
-from ...base.settings import Table
-from ...theory.linear.model import DEVIATIONS, RandomVector, disturbance_of, noise_of
-from ...theory.margins.patterns import Pattern
-from ...theory.work import WorkLimit
-from ..results.trace import Logged
-from ..scenario.keys import PlantKeys
-from ..scenario.safe import SafeLimit
-from .corners import Corner, mismatch_settings
-from .findings import SafeQuestion
-from .subject import Subject
-from .trials import Trials, attack_table
+from ....base.arrays import Matrix
+from ....base.settings import Table
+from ....theory.linear.model import DEVIATIONS, RandomVector, disturbance_of, noise_of
+from ....theory.margins.patterns import Pattern
+from ....theory.work import WorkLimit
+from ...results.trace import Logged
+from ...scenario.keys import PlantKeys
+from ...scenario.safe import SafeLimit
+from ..findings import SafeQuestion
+from ..loop.corners import Corner, mismatch_settings
+from ..loop.subject import Subject
+from ..loop.trials import Trials, attack_table
 
 _MOST_SETTLING: Final = (
     3000  # steps, that a guessed attack waits before it begins and after it ends

@@ -7,24 +7,24 @@ from typing import Final
 
 import numpy as np
 
-from ...base.arrays import Matrix
-from ...theory.linear.control_law import input_ends
-from ...theory.margins.patterns import Pattern
-from ...theory.margins.switched import SwitchedLoop
-from ...theory.margins.words import LONGEST_BURST
-from ...theory.safety.bursts import Bursts
-from ...theory.safety.gap_tables import longest_tabled
-from ...theory.safety.held_sample import HeldSample
-from ...theory.safety.lossless import Lossless
-from ...theory.safety.outage import Outages, starts_fit
-from ...theory.safety.problem import Problem, Signals
-from ...theory.safety.worst_pushes import Crossing, worst_pushes
-from ...theory.work import WorkLimit, largest_that
-from .corners import Corner
-from .findings import SafeQuestion, Side
-from .safe_runs import Attempt, Bound
-from .subject import Subject
-from .trials import attack_table
+from ....base.arrays import Matrix
+from ....theory.linear.control_law import input_ends
+from ....theory.margins.patterns import Pattern
+from ....theory.margins.switched import SwitchedLoop
+from ....theory.margins.words import LONGEST_BURST
+from ....theory.safety.bursts import Bursts
+from ....theory.safety.gap_tables import longest_tabled
+from ....theory.safety.held_sample import HeldSample
+from ....theory.safety.lossless import Lossless
+from ....theory.safety.outage import Outages, starts_fit
+from ....theory.safety.problem import Problem, Signals
+from ....theory.safety.worst_pushes import Crossing, worst_pushes
+from ....theory.work import WorkLimit, largest_that
+from ..findings import SafeQuestion, Side
+from ..loop.corners import Corner
+from ..loop.subject import Subject
+from ..loop.trials import attack_table
+from .runs import Attempt, Bound
 
 _MOST_STATES_FOR_ELLIPSOIDS: Final = 40
 _EXACT: Final = "the worst case of each start and each step, with bounds on the rest"

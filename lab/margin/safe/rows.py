@@ -6,18 +6,18 @@ from typing import Final, Protocol
 
 import numpy as np
 
-from ...base.settings import Table
-from ...theory.linear.model import DEVIATIONS
-from ...theory.margins.words import LONGEST_BURST
-from ...theory.work import WorkLimit, largest_that
-from ..scenario.keys import PlantKeys
-from ..scenario.schedules import schedules_beyond_bounds
-from .corners import Corner
-from .findings import ANY, Findings, SafeFindings, SafeQuestion, SafeRow, Side
-from .safe_certified import CertifiedProofs
-from .safe_linear import LinearProofs, WorstCases, tighter_ends
-from .safe_runs import Attempt, Bound, Guesses, Reached, SafeRuns, bounds_of, push_bounds_of
-from .subject import Subject
+from ....base.settings import Table
+from ....theory.linear.model import DEVIATIONS
+from ....theory.margins.words import LONGEST_BURST
+from ....theory.work import WorkLimit, largest_that
+from ...scenario.keys import PlantKeys
+from ...scenario.schedules import schedules_beyond_bounds
+from ..findings import ANY, Findings, SafeFindings, SafeQuestion, SafeRow, Side
+from ..loop.corners import Corner
+from ..loop.subject import Subject
+from .certified import CertifiedProofs
+from .linear import LinearProofs, WorstCases, tighter_ends
+from .runs import Attempt, Bound, Guesses, Reached, SafeRuns, bounds_of, push_bounds_of
 
 _POINTS: Final = 8  # in the figure
 _BY_A_RUN: Final = "a run that crosses a limit"

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ...base.arrays import Matrix
-from ...theory import peaks as bounds_by
-from ...theory.linear.model import disturbance_of, noise_of
-from ...theory.margins.words import LONGEST_BURST
-from ...theory.work import WorkLimit, largest_that
-from .certified import CERTIFICATE, certificate_for
-from .findings import SafeQuestion, Side
-from .safe_runs import Bound
-from .subject import Subject
+from ....base.arrays import Matrix
+from ....theory import peaks as bounds_by
+from ....theory.linear.model import disturbance_of, noise_of
+from ....theory.margins.words import LONGEST_BURST
+from ....theory.work import WorkLimit, largest_that
+from ..findings import SafeQuestion, Side
+from ..loop.subject import Subject
+from ..stability.certified import CERTIFICATE, certificate_for
+from .runs import Bound
 
 
 class CertifiedProofs:
