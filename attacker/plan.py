@@ -125,7 +125,7 @@ class Lateness(BlindStrategy):
     def __init__(self, attack: Attack, timing: Timing, seed: int | str) -> None:
         self._attack = attack
         self._draw = Random(f"{seed}/jitter").random
-        self._allowed = (timing.lag or INDEX_WINDOW) * timing.dt * (1 + 1e-9)
+        self._allowed = (timing.deadline_steps or INDEX_WINDOW) * timing.dt * (1 + 1e-9)
 
     @classmethod
     def of(cls, attack: Attack, timing: Timing, seed: int | str) -> "Lateness | None":

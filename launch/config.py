@@ -86,7 +86,7 @@ def build_node(
     if isinstance(config, JammerConfig):
         log = spool.open_attack_log()
         return Jammer(timing, config.attack, config.seed, config.acks, config.grid, log)
-    scheme = with_deadline(config.coder.build(), config.coder.design, timing.lag)
+    scheme = with_deadline(config.coder.build(), config.coder.design, timing.deadline_steps)
     _compile_if_it_pays(scheme, config, say)
     if isinstance(config, PlantConfig):
         sink = spool.open_journal()

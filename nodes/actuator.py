@@ -27,7 +27,9 @@ class Actuator:
         self._timing = timing
         self._width = scheme.periods * scheme.model.inputs  # the numbers in a step's inputs
         # The inputs of the next steps. With a deadline of d steps, the first d are zero.
-        self.committed: deque[Vector] = deque([0.0] * self._width for _ in range(timing.lag))
+        self.committed: deque[Vector] = deque(
+            [0.0] * self._width for _ in range(timing.deadline_steps)
+        )
         self._plan = Inputs(0, [], None, None)
         self._sent = b""  # the index of the last sample,
         self._in_flight_until = 0  # and the step at which its deadline ends
@@ -48,7 +50,7 @@ class Actuator:
         coder = self.coder
         index = quantizer.encode(y, coder.box(), coder.scheme.levels, coder.scheme.box_sizes)
         self._sent = quantizer.index_to_bytes(index)
-        self._in_flight_until = coder.step + self._timing.lag
+        self._in_flight_until = coder.step + self._timing.deadline_steps
         return Index(coder.step, coder.sample, coder.held, self._sent, coder.fallbacks), index
 
     def read(self, inputs: Inputs) -> bool:

@@ -126,7 +126,9 @@ class RealTime(Clock):
         steps = step - inputs.step
         if inputs.sample == inputs.step:
             self.round_trips[steps] += 1
-        elif steps > 1 and not self._timing.lag:  # a tick's answer takes two links of the four
+        elif (
+            steps > 1 and not self._timing.deadline_steps
+        ):  # a tick's answer takes two links of the four
             self.round_trips[2 * steps] += 1
 
     def answer_due(self, now: float) -> float:
@@ -134,7 +136,7 @@ class RealTime(Clock):
 
     def is_past_deadline(self, sample: int) -> bool:
         step = self._period // self._timing.periods
-        return step >= sample + self._timing.lag
+        return step >= sample + self._timing.deadline_steps
 
 
 def clock_for(timing: Timing, acks: bool) -> Clock:

@@ -53,14 +53,14 @@ class Timing(Struct, frozen=True):
     deadline: int | None = None  # the steps from a sample to its effect; None if it is not given
 
     @property
-    def lag(self) -> int:
+    def deadline_steps(self) -> int:
         """The steps by which every input is applied after it was worked out."""
         return self.deadline or 0
 
     @property
     def is_pipelined(self) -> bool:
         """Whether the plant moves on while a sample is in flight. In lockstep it need not."""
-        return self.network.realtime and self.lag > 0
+        return self.network.realtime and self.deadline_steps > 0
 
     @property
     def inputs_can_be_lost(self) -> bool:

@@ -12,7 +12,9 @@ class Planner:
     def __init__(self, coder: Coder, timing: Timing) -> None:
         self.width = coder.scheme.periods * coder.scheme.model.inputs  # the numbers in a step
         self._horizon = timing.horizon
-        self._least_gap = max(1, timing.lag)  # the steps from a lost sample to the next one
+        self._least_gap = max(
+            1, timing.deadline_steps
+        )  # the steps from a lost sample to the next one
         self.start_from(coder, next_sample=0)
 
     def start_from(self, coder: Coder, next_sample: int) -> None:

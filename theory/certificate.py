@@ -205,36 +205,41 @@ def proved_share_in_bursts(certificate: Certificate, longest_burst: int | None) 
     return None if contraction is None else contraction.share(longest_burst)
 
 
-def proved_burst(certificate: Certificate, retry: int, deliveries: int = 1) -> int | None:
+def proved_burst(certificate: Certificate, steps_per_loss: int, deliveries: int = 1) -> int | None:
     """Return the most lost samples in a row that may come again and again, ``deliveries`` apart.
 
-    A loss lasts ``retry`` steps, and a delivery is in force for at least as many. The result is
-    ``ANY_BURST`` if no run is long enough for a longer burst, and None if even 0 is not proved.
+    A loss lasts ``steps_per_loss`` steps, and a delivery is in force for at least as many.
+    The result is ``ANY_BURST`` if no run is long enough for a longer burst, and None if even 0 is not proved.
     """
 
     def is_borne(samples: int) -> bool:
-        contraction = contraction_of(certificate, samples * retry)
-        return contraction is not None and contraction.bears(samples * retry, deliveries * retry)
+        contraction = contraction_of(certificate, samples * steps_per_loss)
+        return contraction is not None and contraction.bears(
+            samples * steps_per_loss, deliveries * steps_per_loss
+        )
 
     if not is_borne(0):
         return None
-    most = MAX_STEPS // retry
+    most = MAX_STEPS // steps_per_loss
     longest = _largest(is_borne, most)
     return ANY_BURST if longest == most else longest
 
 
-def proved_probability(certificate: Certificate, retry: int) -> ProvedProbability | None:
+def proved_probability(certificate: Certificate, steps_per_loss: int) -> ProvedProbability | None:
     """Return the probability of independent losses that is proved; None if there is none.
 
-    A loss lasts ``retry`` steps, and a delivery is in force for at least as many.
+    A loss lasts ``steps_per_loss`` steps, and a delivery is in force for at least as many.
     """
     longest = _longest_stated_burst(certificate)
     if bears_everything(certificate):
         return ProvedProbability(1.0, None)
-    if longest is not None and (proved_burst(certificate, retry) or 0) >= longest // retry:
+    if (
+        longest is not None
+        and (proved_burst(certificate, steps_per_loss) or 0) >= longest // steps_per_loss
+    ):
         return ProvedProbability(1.0, longest)  # the cut alone keeps the loop stable
     contraction = contraction_of(certificate, longest)
-    probability = None if contraction is None else contraction.probability(retry)
+    probability = None if contraction is None else contraction.probability(steps_per_loss)
     return None if probability is None else ProvedProbability(probability, longest)
 
 

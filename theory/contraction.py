@@ -73,18 +73,18 @@ class Contraction(NamedTuple):
         shares = decay[falls] / (decay[falls] + np.maximum(cost[falls], 0.0))
         return float(shares.max())
 
-    def probability(self, retry: int) -> float | None:
+    def probability(self, steps_per_loss: int) -> float | None:
         """Return a probability of independent losses that bounds the mean square: equation 4.
 
-        A lost sample lasts ``retry`` steps, and a delivered one at least as many.
+        A lost sample lasts ``steps_per_loss`` steps, and a delivered one at least as many.
         """
         weights = self._weights()
-        on_E, on_X = self._after_quiet(retry)
-        log_of_loss = retry * math.log(self.omega_a)
+        on_E, on_X = self._after_quiet(steps_per_loss)
+        log_of_loss = steps_per_loss * math.log(self.omega_a)
         if log_of_loss > -math.log(_TINY) / 2:
             return None
         loss = math.exp(log_of_loss)
-        loss_on_X = loss * self._leak(retry) + weights * self.memory**retry
+        loss_on_X = loss * self._leak(steps_per_loss) + weights * self.memory**steps_per_loss
         is_usable: Flags = (self._decay() > 0) & (on_X < weights) & (loss_on_X < weights)
         if not is_usable.any():
             return None

@@ -24,23 +24,27 @@ def envelope_peak(
     certificate: Certificate,
     x0_bound: float,
     burst: int,
-    retry: int = 1,
+    steps_per_loss: int = 1,
     deliveries: int | None = None,
 ) -> float | None:
     """Return a bound on the envelope at every step; None if none is proved.
 
     With ``deliveries`` None, up to ``burst`` samples in a row are lost once, at any moment. Or else
     such bursts come again and again, with at least that many deliveries between. A loss lasts
-    ``retry`` steps, and a delivery is in force for at least as many.
+    ``steps_per_loss`` steps, and a delivery is in force for at least as many.
     """
-    terms = terms_of(certificate, burst * retry)
+    terms = terms_of(certificate, burst * steps_per_loss)
     if terms.added == math.inf:
         return None
-    quiet = None if deliveries is None else deliveries * retry
+    quiet = None if deliveries is None else deliveries * steps_per_loss
     start = certificate.gain * x0_bound
-    without_feedback = _scalar_peak(terms, start, terms.added, burst * retry, quiet)
+    without_feedback = _scalar_peak(terms, start, terms.added, burst * steps_per_loss, quiet)
     # X never exceeds peak/(1 − ρ), so the feedback adds at most this share of the peak to the peak.
-    gain = _scalar_peak(terms, 0.0, 1.0, burst * retry, quiet) * terms.feedback / (1 - terms.memory)
+    gain = (
+        _scalar_peak(terms, 0.0, 1.0, burst * steps_per_loss, quiet)
+        * terms.feedback
+        / (1 - terms.memory)
+    )
     if not gain < 1:
         return None
     peak = ROOM_FOR_ROUNDING * without_feedback / (1 - gain)
@@ -51,11 +55,11 @@ def state_bound(
     certificate: Certificate,
     x0_bound: float,
     burst: int,
-    retry: int = 1,
+    steps_per_loss: int = 1,
     deliveries: int | None = None,
 ) -> float | None:
     """Return a bound on ‖x‖∞ at all times, under the losses of ``envelope_peak``; or None."""
-    peak = envelope_peak(certificate, x0_bound, burst, retry, deliveries)
+    peak = envelope_peak(certificate, x0_bound, burst, steps_per_loss, deliveries)
     return None if peak is None else certificate.state_gain * peak + certificate.state_offset
 
 

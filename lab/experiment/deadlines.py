@@ -23,7 +23,7 @@ _MOST_GROWTH: Final = 1e12
 def deadline_needed(attack: Attack, timing: Timing) -> int:
     """Return the deadline, in steps, that 99 % of this attack's round trips would meet."""
     round_trip = attack.round_trip_at_99_percent(timing.steps)
-    steps = max(timing.lag, math.ceil(round_trip / timing.dt - 1e-9))
+    steps = max(timing.deadline_steps, math.ceil(round_trip / timing.dt - 1e-9))
     if timing.network.realtime:
         steps += 1  # for the links and the nodes themselves
     return steps

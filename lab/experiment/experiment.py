@@ -61,7 +61,9 @@ class Experiment:
     @cached_property
     def analysis(self) -> Analysis:
         """What the scheme can tell about its own margin."""
-        return analysis_of(self.scheme_name, self.plant.model, self.design, self.timing.lag)
+        return analysis_of(
+            self.scheme_name, self.plant.model, self.design, self.timing.deadline_steps
+        )
 
     @property
     def step_seconds(self) -> float:
@@ -91,7 +93,7 @@ class Experiment:
         """
         certificate = self.design.certificate
         if certificate and certificate.max_duty > self._rate_limit_at(self.scheme.tau_max):
-            return max(1, self.timing.lag)
+            return max(1, self.timing.deadline_steps)
         return self.scheme.tau_max
 
     @property

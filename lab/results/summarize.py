@@ -142,7 +142,7 @@ def _deadline_needed(header: Header, outcome: Outcome, is_delayed: bool) -> int 
         lengths = sorted(outcome.round_trips)
         so_far = np.cumsum([outcome.round_trips[length] for length in lengths])
         at_99_percent = lengths[int(np.searchsorted(so_far, 0.99 * so_far[-1]))]
-        if at_99_percent > max(1, header.timing.lag):
+        if at_99_percent > max(1, header.timing.deadline_steps):
             needed = max(needed, at_99_percent + 1)
     return needed or None
 

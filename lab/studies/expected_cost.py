@@ -54,7 +54,7 @@ def _rests_at_zero(experiment: Experiment) -> bool:
 def _has_one_loss_chain(experiment: Experiment) -> bool:
     """Whether each step loses its sample by one Markov chain, and nothing else is attacked."""
     attack, timing = experiment.attack, experiment.timing
-    if timing.lag or (timing.deadline is not None and attack.delays):
+    if timing.deadline_steps or (timing.deadline is not None and attack.delays):
         return False  # a loss lasts several steps, or lateness adds to them
     if attack.reaches_inputs or attack.forges:
         return False
@@ -70,7 +70,7 @@ def _for_any_scheme(experiment: Experiment) -> Expectation:
     chains = experiment.attack.loss_chains()
     if not chains or experiment.plant.setup.model:
         return Expectation()
-    steps_per_loss = max(1, experiment.timing.lag)
+    steps_per_loss = max(1, experiment.timing.deadline_steps)
     r = max(chain.every(steps_per_loss).persistence for chain in chains)
     rho = _growth_that_costs(experiment) ** steps_per_loss
     is_excited = experiment.plant.model.noisy and experiment.plant.keys.randomness != "none"

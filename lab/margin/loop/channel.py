@@ -32,7 +32,7 @@ class Jammed(NamedTuple):
 
     def channel(self, timing: Timing) -> Channel:
         horizon = timing.horizon if timing.inputs_via_jammer else None
-        return Channel(timing.lag, horizon, timing.fallback)
+        return Channel(timing.deadline_steps, horizon, timing.fallback)
 
     def on(self, attack: Table) -> Table:
         """Return this attack, aimed at these messages."""

@@ -64,7 +64,7 @@ class Subject:
 
     @property
     def steps_per_loss(self) -> int:
-        return max(1, self.experiment.timing.lag)
+        return max(1, self.experiment.timing.deadline_steps)
 
     @property
     def longest_planned_burst(self) -> int | None:

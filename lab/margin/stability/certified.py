@@ -151,7 +151,7 @@ def _longest_deadline(subject: Subject) -> int:
             return False
         return later.design.certificate is not None
 
-    own = subject.experiment.timing.lag
+    own = subject.experiment.timing.deadline_steps
     tau_max = subject.experiment.scheme.tau_max
     if own == tau_max or is_certified(tau_max):
         return tau_max

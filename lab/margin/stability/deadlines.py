@@ -22,7 +22,7 @@ def add_deadlines(
     Some loops need a delay, so that range need not begin at 0. If the loop is unstable at its own
     deadline, the range is the nearest below it, or else the first above.
     """
-    own = subject.experiment.timing.lag
+    own = subject.experiment.timing.deadline_steps
     longest = own + _MOST_COMMITTED // subject.model.inputs
 
     @cache

@@ -217,7 +217,7 @@ class SimulatedSearch:
 
     def _has_trigger(self) -> bool:
         experiment = self._subject.experiment
-        return experiment.scheme.tau_max > 1 and not experiment.timing.lag
+        return experiment.scheme.tau_max > 1 and not experiment.timing.deadline_steps
 
 
 def _evenly(burst: int, pause: int) -> Pattern:

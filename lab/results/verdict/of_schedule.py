@@ -46,8 +46,8 @@ def _worst_losses(attack: Attack, log: Log, timing: Timing, seed: int) -> Flags:
     lateness = Lateness.of(attack, timing, jammer_seed(seed))
     if lateness:
         lost |= lateness.pattern(range(len(lost)))
-    if timing.lag:  # a loss costs all the steps of its deadline
-        lost = np.convolve(lost, np.ones(timing.lag))[: len(lost)] > 0
+    if timing.deadline_steps:  # a loss costs all the steps of its deadline
+        lost = np.convolve(lost, np.ones(timing.deadline_steps))[: len(lost)] > 0
     return lost
 
 

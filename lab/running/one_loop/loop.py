@@ -37,7 +37,7 @@ class Settings(NamedTuple):
     box_sizes: int
     periods: int
     horizon: int
-    lag: int
+    deadline_steps: int
     acks: bool
     holds_on_fallback: bool
     reports_inputs: bool  # whether each index says what the actuator applied
@@ -185,7 +185,7 @@ def run_steps(
         measured = not is_due
         flags = 0
         if counters.step >= counters.free and (is_due or sensor.triggers(state, y)):
-            counters.free = counters.step + settings.lag
+            counters.free = counters.step + settings.deadline_steps
             batch.attack[row] |= adaptive_bits(jammers, counters.step)
             _quantize(y, rules.box(state), settings, batch, row, simulation.q)
             flags = _exchange(int(batch.attack[row]), settings, counters)
@@ -224,7 +224,7 @@ def run_steps(
             flags |= journal.UNMEASURED
 
         # The actuator applies them.
-        wanted = simulation.delayed(u, counters.step) if settings.lag else u
+        wanted = simulation.delayed(u, counters.step) if settings.deadline_steps else u
         applied, saturation_flag = limits.limited(wanted)
         batch.write_vector(row, 2 * len(x) + len(y), applied)
         batch.flags[row] = flags | saturation_flag
@@ -299,7 +299,8 @@ def _begin_wait(wait: int, settings: Settings, counters: Any) -> None:
 @small_kernel
 def _extend_plan(settings: Settings, counters: Any) -> None:
     """Give the actuator inputs up to the next sample, and for the horizon beyond it."""
-    earliest = counters.step + max(1, settings.lag)  # a deadline may put off a sample that is due
+    # A deadline may put off a sample that is due.
+    earliest = counters.step + max(1, settings.deadline_steps)
     next_sample = max(earliest, counters.due)
     counters.plan_end = next_sample + settings.horizon
 

@@ -296,7 +296,7 @@ class OneLoop:
             y=vector([0.0] * self._shape.outputs),
             q=vector([0.0] * self._shape.outputs),
             after=vector([0.0] * self._shape.states),
-            committed=np.zeros((self._settings.lag, self._shape.inputs)),
+            committed=np.zeros((self._settings.deadline_steps, self._shape.inputs)),
         )
         return _Argument(simulation, self._handle(simulation))
 
@@ -345,7 +345,7 @@ def _settings(experiment: Experiment) -> loop.Settings:
         box_sizes=scheme.box_sizes,
         periods=scheme.periods,
         horizon=timing.horizon,
-        lag=timing.lag,
+        deadline_steps=timing.deadline_steps,
         acks=scheme.acks,
         holds_on_fallback=timing.fallback == "hold",
         reports_inputs=timing.inputs_can_be_lost,

@@ -141,8 +141,8 @@ class DesignSearch:
     def _for_burst(self, burst: int, K: Matrix) -> Loop:
         """Return the loop for bursts of so many samples."""
         rate = self._decay(K) ** 0.01  # slow; but without decay, noise would have no bound
-        retry = self._keys.deadline or 1
-        return self._loop(K, burst * retry, Rates(rate, rate), has_end=True)
+        steps_per_loss = self._keys.deadline or 1
+        return self._loop(K, burst * steps_per_loss, Rates(rate, rate), has_end=True)
 
     def _least_growth(self, K: Matrix, limit: WorkLimit) -> float:
         """Return an ω_a a little above the least that can be proved for the whole box."""

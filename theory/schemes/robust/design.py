@@ -112,8 +112,8 @@ def _as_stored(model: Model, keys: Keys) -> Found:
     gaps = keys.gaps or []
     if not 0 < stored.omega_1 < 1 or not stored.omega_1 <= stored.omega_a < 1e6:
         raise InputError("control.witness has rates that prove nothing", _AGAIN)
-    retry = keys.deadline or 1
-    if keys.burst is not None and keys.burst != (gaps[-1] - gaps[0]) / retry:
+    steps_per_loss = keys.deadline or 1
+    if keys.burst is not None and keys.burst != (gaps[-1] - gaps[0]) / steps_per_loss:
         raise InputError("control.witness is for another burst", _AGAIN)
     loop = Loop(
         model,
