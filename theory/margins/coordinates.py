@@ -43,7 +43,8 @@ class Coordinates(NamedTuple):
 
 def between_radius_and_one(F: Matrix, share: float) -> float:
     """Return a rate that is this share of the way from F's own up to 1."""
-    radius = max(spectral_radius(F), 0.5)
+    # A chain of n lags decays only after some n steps, however small its eigenvalues are.
+    radius = max(spectral_radius(F), 1 - 1 / max(len(F), 2))
     return radius + share * (1 - radius)
 
 
