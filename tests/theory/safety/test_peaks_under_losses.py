@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from jamloop import Scenario
-from jamloop.lab.margin.corners import corner_of
-from jamloop.lab.margin.subject import Subject
+from jamloop.lab.margin.loop.corners import corner_of
+from jamloop.lab.margin.loop.subject import Subject
 from jamloop.theory.linear.model import disturbance_of, noise_of
 from jamloop.theory.safety.bursts import Bursts
 from jamloop.theory.safety.held_sample import HeldSample
@@ -47,11 +47,12 @@ def problem_of(scenario):
 
 def stable_problem(seed, **settings):
     """The first loop from this seed on that settles within some 100 steps. Its mode stays."""
-    for other in itertools.count(seed, 1000):
+    for other in range(seed, 100_000, 1000):
         subject, problem, signals = problem_of(random_loop(other, **settings))
         loop = problem.loop
         if np.abs(np.linalg.eigvals(loop.gap(0))).max() ** (1 / loop.period) < 0.87:
             return subject, problem, signals
+    raise AssertionError("no loop settles")
 
 
 def outage_peaks(problem, signals, longest):
