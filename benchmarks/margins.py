@@ -134,7 +134,7 @@ def shares() -> None:
 
 
 def peaks() -> None:
-    """The proved peak of y1 under a load, over the peak that is seen, at half the breaking burst."""
+    """The proved peak of y1 under a load, over the one seen, at half the breaking burst."""
     ratios = []
     for seed in range(LOOPS):
         close = (under_lqr, under_lqg, under_pid)[seed % 3]

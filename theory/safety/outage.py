@@ -54,6 +54,7 @@ class _History(NamedTuple):
     columns: Matrix
     cover: Matrix
     size: float  # bounds the norm of all that they add to z,
+    size_of_one_gap: float  # of what those of one gap add,
     rest: float  # and of what is left out
 
 
@@ -279,7 +280,10 @@ class Outages:
         largest_z += 2 * self._largest_state + problem.largest_setpoint
 
         drift = self._trajectory(0).drift + self._trajectory(length % problem.loop.period).drift
-        left_out = readings.rest * largest_z + largest_row * (history.rest + drift)
+        # A row that is left out reads z once, and the pushes of one gap.
+        largest_later_row = readings.rest * (1 - lossless.decay.rate)
+        left_out = largest_later_row * largest_z + readings.rest * history.size_of_one_gap
+        left_out += largest_row * (history.rest + drift)
         # An error in one step acts like a push, before the outage, in it or after it.
         before = largest_row * lossless.decay.total * lossless.spread * problem.loop.period
         after = readings.sum_of_rows * lossless.decay.overshoot * lossless.spread
@@ -292,8 +296,10 @@ class Outages:
         columns = latest_first.transpose(0, 2, 3, 1).reshape(-1, self._problem.loop.size)
         self._limit.spend(_WORK_FOR_AN_ENTRY * 10 * columns.size)
         rest = float(self._lossless.history_rest @ bounds)
-        size = float(np.linalg.norm(columns, axis=1).sum()) + rest
-        return _History(bounds, columns, cover_of(columns.T), size, rest)
+        sizes = np.linalg.norm(columns, axis=1)
+        of_one_gap = float(sizes[: self._problem.loop.period * len(bounds)].sum())
+        size = float(sizes.sum()) + rest
+        return _History(bounds, columns, cover_of(columns.T), size, of_one_gap, rest)
 
     def _trajectory(self, offset: int) -> Trajectory:
         if offset not in self._trajectories:
