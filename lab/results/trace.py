@@ -121,8 +121,8 @@ class Trace:
     x, y
         The state and the measured output at that time. ``x`` is NaN where it is unknown.
     xhat, error_bound
-        The controller's estimate, and its bound on ‖x − x̂‖∞. Most schemes give them as they
-        were before the step's sample.
+        The controller's estimate, and its bound on ‖x − x̂‖∞. They are from before the step's
+        sample; but from after it under the robust scheme, prediction or a Kalman filter.
     u
         The input that was applied. A step of several input periods holds them one after another.
     sampled, jammed, delivered
@@ -147,8 +147,9 @@ class Trace:
     x: Annotated[Matrix, Column(lambda logged: logged.numbers.x, _state_suffixes)]
     """The plant's state at the start of the step: x1, x2, …. It is NaN where it is unknown."""
     xhat: Annotated[Matrix, Column(lambda logged: logged.numbers.xhat, _state_suffixes)]
-    """The controller's estimate of x: xhat1, xhat2, …. It is from before the step's sample, unless
-    the scheme's page says otherwise. It is NaN if the controller has no estimate."""
+    """The controller's estimate of x: xhat1, xhat2, …. It is from before the step's sample. But
+    it is from after it under the robust scheme, prediction or a Kalman filter. It is NaN if the
+    controller has no estimate."""
     y: Annotated[Matrix, Column(lambda logged: logged.numbers.y, _output_suffixes)]
     """The measured outputs at the start of the step, with their noise: y1, y2, …."""
     u: Annotated[Matrix, Column(lambda logged: logged.numbers.u, _input_suffixes)]
