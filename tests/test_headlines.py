@@ -9,32 +9,49 @@ from jamloop.lab.studies.paper import DUTY
 from support import ROOT, SCHEMES
 from support.scenarios import BUILT_IN, reactor
 
+README = (ROOT / "README.md").read_text("utf-8")
 
-def row(label, page="README.md"):
-    """The numbers in a table's row, as text."""
-    line = re.search(rf"^\| {label}[^|]*\|(.*)", (ROOT / page).read_text("utf-8"), re.M)
-    return re.findall(r"[\d.]+", line[1])
+
+def cells(label, page=README):
+    """The other cells of the table's row that begins with this label."""
+    line = re.search(rf"^\| {label}[^|]*\|(.*)\|", page, re.M)
+    return [cell.strip() for cell in line[1].split("|")]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_the_certified_duties(scheme):
-    claimed = row(f"`{scheme}`")[0]
+def test_each_certified_share_comes_with_its_longest_burst(scheme):
+    share, bursts, _ = cells(f"`{scheme}`")
     design = jamloop.design(BUILT_IN[scheme])
     assert (design.control["levels"], design.control["tau_max"]) == (101, 20)
-    digits = len(claimed.split(".")[1])
-    assert round(100 * design.certificate.max_duty, digits) == float(claimed)
+    claim = f"stable while under {share} of the steps lose a sample"
+    if bursts != "any length":
+        claim += f", in bursts of {bursts}"
+    assert design.certificate.claim() == claim
 
 
 def test_the_papers_duties():
-    claimed = zip(SCHEMES, row("certified duty in the paper", "docs/measurements.md"), strict=False)
-    assert {scheme: float(duty) / 100 for scheme, duty in claimed} == pytest.approx(DUTY)
+    measurements = (ROOT / "docs" / "measurements.md").read_text("utf-8")
+    standard, deadbeat, _ = cells("certified duty in the paper", measurements)
+    assert standard == f"{100 * DUTY['standard']:.2f} %"
+    assert deadbeat == f"{100 * DUTY['deadbeat']:.2f} %"
 
 
 @pytest.mark.long
-def test_the_margin_on_the_first_screen():
-    table = str(jamloop.margin("reactor-pi")).partition("\n\n")[0]
-    for line in (line for line in table.splitlines() if "share" not in line):  # a search finds that
-        assert line in (ROOT / "README.md").read_text("utf-8")
+def test_the_story_on_the_first_screen():
+    heater = jamloop.Scenario.load(ROOT / "examples" / "heater.toml")
+    heading, outage, *_ = str(jamloop.margin(heater)).splitlines()
+    assert f"{heading}\n{outage}\n" in README
+    predicting = jamloop.margin(heater, on_loss="predict")
+    assert f"an outage of {predicting.safe['outage']['proved']} samples is now proved" in README
+
+
+@pytest.mark.long
+def test_the_margin_of_the_pi_controller():
+    margin = jamloop.margin("reactor-pi")
+    proved, bursts, breaks = cells("`linear`")
+    assert re.search(f"share of lost steps +{proved} +{breaks}", str(margin))
+    assert bursts == "any length" and margin.duty["longest_burst"] is None
+    assert f"in bursts of up to {margin.burst['proved']} samples" in README
 
 
 @pytest.mark.parametrize(
