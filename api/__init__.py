@@ -1,6 +1,6 @@
 """jamloop: a testbed for self-triggered, quantized control under denial of service.
 
-The names in ``__all__`` are the public API (docs/api.md). Everything else may change.
+The names in ``__all__`` are the public API (docs/reference/python.md). Everything else may change.
 """
 
 from .attacker.effect import Effect

@@ -1,4 +1,4 @@
-"""A jammer written from docs/protocol.md alone: ``python foreign_jammer.py BUNDLE``.
+"""A jammer written from docs/reference/protocol.md alone: ``python foreign_jammer.py BUNDLE``.
 
 It imports nothing of jamloop. It runs in lockstep, and jams every sample in steps 100 to 119.
 """

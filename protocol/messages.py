@@ -1,4 +1,4 @@
-"""The messages of the wire protocol, and who may send each to whom (docs/protocol.md).
+"""The messages of the wire protocol, and who may send each to whom (docs/reference/protocol.md).
 
 ``nodes/coder.py`` says what a *history* is.
 """

@@ -8,7 +8,7 @@ estimate. Constants apart, a step is
 
 Nothing in it is negative, so V = E + μX measures both states, for any weight μ > 0. Each method
 bounds the growth of V for many weights at once, and keeps the best. The proofs, and the numbers of
-the equations, are those of docs/schemes.md.
+the equations, are those of docs/theory/certificates.md.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 Each bound counts disturbance and noise within their bounds, rounding, and the design's setpoints.
 It assumes that no input is cut off; ``inputs_stay_inside`` shows that none is. The proofs are in
-docs/schemes.md.
+docs/theory/certificates.md.
 """
 
 import math

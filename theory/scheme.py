@@ -180,7 +180,7 @@ class Scheme(RunningScheme[State]):
 
     Examples
     --------
-    docs/api.md has a whole scheme. These are the methods that it must define:
+    docs/guides/own-code.md has a whole scheme. These are the methods that it must define:
 
     >>> sorted(jamloop.Scheme.__abstractmethods__)
     ['box', 'coast', 'correct', 'design', 'hold', 'inputs', 'start', 'wait', 'zoom_out']

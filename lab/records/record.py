@@ -40,7 +40,7 @@ class Record:
     Attributes
     ----------
     summary
-        The result, as the dict in ``summary.json``. docs/scenarios.md lists its keys.
+        The result, as the dict in ``summary.json``. docs/reference/summary.md lists its keys.
     folder
         None if the run was not asked to keep one.
     name

@@ -35,7 +35,7 @@ class Scenario:
     """A plant, a scheme, an attack and a length of run. Methods return changed copies.
 
     Make one with ``load``, ``from_arrays`` or ``from_statespace``. Its keys are checked when it
-    is designed or run, and docs/scenarios.md lists them.
+    is designed or run, and docs/reference/keys.md lists them.
 
     Attributes
     ----------

@@ -11,7 +11,7 @@ from support.scenarios import reactor
 
 
 def gap_map(experiment, P, gap, matrix=np.array, inverse=np.linalg.inv, dot=np.matmul):
-    """F_k as docs/ellipsoid.md writes it, in whichever arithmetic is passed."""
+    """F_k as docs/theory/ellipsoid.md writes it, in whichever arithmetic is passed."""
     control, model = experiment.design.control, experiment.plant.model
     A, C, share = matrix(model.A.tolist()), matrix(model.C.tolist()), control["lambda"]
     power = np.linalg.matrix_power(A, gap) if matrix is np.array else A**gap

@@ -1,1 +1,1 @@
-"""The ellipsoid scheme. docs/ellipsoid.md has its equations and its proof."""
+"""The ellipsoid scheme. docs/theory/ellipsoid.md has its equations and its proof."""

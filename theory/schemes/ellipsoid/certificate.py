@@ -1,8 +1,8 @@
 """Turns a witness into a certificate: the gain, and what disturbance, noise and rounding add.
 
 After each delivery P ⪯ c² P̄_j for some j, and over a gap of k steps c⁺ ≤ t_k c + b_k. This is
-equation (12) of docs/ellipsoid.md. Whatever is indexed by k here is divided by ω_a^k, so that it
-cannot overflow.
+equation (12) of docs/theory/ellipsoid.md. Whatever is indexed by k here is divided by ω_a^k, so
+that it cannot overflow.
 """
 
 import sys

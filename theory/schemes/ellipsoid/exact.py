@@ -1,4 +1,4 @@
-"""How the set moves if the plant is its model: equations 1 and 2 of docs/ellipsoid.md.
+"""How the set moves if the plant is its model: equations 1 and 2 of docs/theory/ellipsoid.md.
 
 A sample fixes the set's radius for the next τ_max steps, so a step that the trigger skips needs no
 matrix product. The matrices catch up at the next sample or loss.

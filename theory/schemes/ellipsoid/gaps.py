@@ -1,4 +1,4 @@
-"""The ellipsoid scheme from one delivery to the next: the map F_k of docs/ellipsoid.md.
+"""The ellipsoid scheme from one delivery to the next: the map F_k of docs/theory/ellipsoid.md.
 
 It includes everything that the running filter adds for rounding. Every function takes stacks of
 matrices. A set is mostly carried as a factor W of P = W Wᵀ, which keeps twice the digits of a thin

@@ -1,4 +1,4 @@
-"""The ellipsoid scheme's part of ``[control]``. The numbers are those of docs/ellipsoid.md."""
+"""The ellipsoid scheme's part of ``[control]``. Its symbols are in docs/theory/ellipsoid.md."""
 
 from typing import Any, Literal
 

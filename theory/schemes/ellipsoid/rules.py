@@ -1,4 +1,4 @@
-"""The ellipsoid scheme as the nodes run it. Equations are those of docs/ellipsoid.md.
+"""The ellipsoid scheme as the nodes run it. Equations are those of docs/theory/ellipsoid.md.
 
 How it works. The scheme keeps an ellipsoid that holds the state, with a centre c and a matrix S.
 The quantizer's box is the set's shadow on the outputs, and a sample cuts the set down. While the

@@ -1,4 +1,4 @@
-"""The set around the estimate, and what a sample makes of it. Equations: docs/ellipsoid.md."""
+"""The set around the estimate, and a sample's effect on it: see docs/theory/ellipsoid.md."""
 
 import math
 from typing import Final, NamedTuple

@@ -3,7 +3,7 @@
 How it works. With the noise in it, the gap map F_k is still monotone, and F_k(c²P) ⪯ c²F_k(P) for
 c ≥ 1. Suppose that F_k(P*_j) ≺ P*_c(k) for every class j and every gap k up to τ_max. Then any
 P ⪯ c²P*_j loses a fixed share of c at each delivery until c = 1, and stays there. This is step 7 of
-the proof in docs/ellipsoid.md. The search for P* only proposes; ``_is_invariant`` checks it.
+the proof in docs/theory/ellipsoid.md. The search for P* only proposes; ``_is_invariant`` checks it.
 
 Sets that small may keep the trigger from sampling early. The argument is then repeated without the
 short gaps.

@@ -3,7 +3,7 @@
 How it works. A *gap* is the number of steps k from one delivered sample to the next, and F_k takes
 the set after the first to the set after the second. Gaps are sorted by length into a few classes
 c(k). A *witness* gives a reference set P̄_j for each class, two rates and a horizon K. It claims,
-for every j (the numbers are those of docs/ellipsoid.md):
+for every j (the numbers are those of docs/theory/ellipsoid.md):
 
     (10)  F_k(P̄_j) ⪯ t_k² P̄_c(k)     for each k up to K + k₀
     (11)  T_K(P̄_j) ⪯ ω_a^2K P̄_j      for the set T_K that K steps with no sample leave

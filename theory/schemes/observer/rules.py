@@ -84,7 +84,7 @@ class ObserverRules(NamedTuple, Generic[Gains]):
         return self.g(state, tau)
 
     def g(self, state: ObserverState, tau: int) -> float:
-        """Return how far C x can drift from q in τ steps: the g(τ) of docs/schemes.md."""
+        """Return how far C x can drift from q in τ steps: the g(τ) of docs/theory/paper.md."""
         return (
             self.horizons.spreads[tau] * state.bound
             + state.width / self.levels

@@ -1,1 +1,1 @@
-"""A scheme that is certified for every plant in a box: see docs/robust.md."""
+"""A scheme that is certified for every plant in a box: see docs/theory/robust.md."""

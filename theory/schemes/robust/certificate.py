@@ -1,4 +1,4 @@
-"""The certificate that follows once the checker has passed the claims: docs/robust.md, (3).
+"""The certificate that follows once the checker has passed the claims: docs/theory/robust.md, (3).
 
 The claims bound √V, where V = zᵀPz. This module turns that into bounds on z and on u, and adds what
 the start, disturbance, noise and setpoints do to √V.

@@ -1,7 +1,7 @@
 """The robust scheme's closed loop, as the claims that a witness must satisfy.
 
 How it works. The loop's state is z = (x, e), where e = x − x̂. A clock counts the steps since the
-last delivery, with a P for each of its knots. Equations are those of docs/robust.md.
+last delivery, with a P for each of its knots. Equations are those of docs/theory/robust.md.
 """
 
 from collections.abc import Iterator
