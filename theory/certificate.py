@@ -209,14 +209,15 @@ def proved_burst(certificate: Certificate, steps_per_loss: int, deliveries: int 
     """Return the most lost samples in a row that may come again and again, ``deliveries`` apart.
 
     A loss lasts ``steps_per_loss`` steps, and a delivery is in force for at least as many.
-    The result is ``ANY_BURST`` if no run is long enough for a longer burst, and None if even 0 is not proved.
+    The result is ``ANY_BURST`` if no run is long enough for a longer burst, and None if even
+    0 is not proved.
     """
 
     def is_borne(samples: int) -> bool:
         contraction = contraction_of(certificate, samples * steps_per_loss)
-        return contraction is not None and contraction.bears(
-            samples * steps_per_loss, deliveries * steps_per_loss
-        )
+        if contraction is None:
+            return False
+        return contraction.bears(samples * steps_per_loss, deliveries * steps_per_loss)
 
     if not is_borne(0):
         return None

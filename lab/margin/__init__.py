@@ -11,5 +11,6 @@ Read in this order:
 4. ``answers.py`` joins those into the ``Margin`` of ``result.py``, which ``table.py`` prints.
 
 ``by_loss_mode.py`` does all this once for each thing that a controller can do on a loss.
+``stages.py`` says how much work each search may spend.
 The mathematics is in ``theory/margins/`` and ``theory/safety/``.
 """

@@ -23,6 +23,7 @@ from .stability.linear import LinearRows
 
 # A margin takes notice of these keys, though the scheme or its certificate may not.
 _COVERED_WARNINGS: Final = ("use plant.uncertainty",)
+_NEARLY_ALL: Final = 0.999  # a share so high that a limit there is not worth a note
 
 
 class Watcher(NamedTuple):
@@ -44,7 +45,7 @@ def find_margin(
 ) -> tuple[Margin, list[str]]:
     """Return the margin, and the warnings on the scenario."""
     limit = WorkLimit(seconds=question.seconds or math.inf, say=watcher.say)
-    seconds_per_loss = 0.0
+    seconds_per_loss = 0.0  # until the loop is designed
 
     def show(so_far: Findings) -> None:
         watcher.show(answers.margin_of(so_far, question, seconds_per_loss), None)
@@ -56,6 +57,7 @@ def find_margin(
     subject = Subject.of(scenario)
     for_stability = subject.for_stability(scenario)
     seconds_per_loss = subject.steps_per_loss * subject.experiment.step_seconds
+    # That first figure took no deadline into account, so the rows work it out again.
     found.breaking_probability = found.breaking_probability._replace(value=None)
     if for_stability.is_linear:
         corners = LinearRows(for_stability, question, found, limit).run()
@@ -63,9 +65,8 @@ def find_margin(
         corners = add_rows_by_runs(for_stability, question, found, limit)
     attacks = answers.diverging_attacks(found, question, for_stability)
     if subject.experiment.safe:
-        SafeRows(
-            subject, _plant_of(scenario).keys, corners, question.deliveries, found, limit
-        ).run()
+        given_keys = _plant_of(scenario).keys
+        SafeRows(subject, given_keys, corners, question.deliveries, found, limit).run()
     if found.safe:
         attacks |= answers.unsafe_attacks(found.safe, subject)
     answers.require_consistent(found, question)
@@ -89,20 +90,22 @@ def find_margin(
         notes=notes,
         attacks=attacks,
     )
-    warnings = for_stability.experiment.warnings()
-    return margin, [
-        text for text in warnings if not any(part in text for part in _COVERED_WARNINGS)
-    ]
+    warnings = [text for text in for_stability.experiment.warnings() if not _is_covered(text)]
+    return margin, warnings
+
+
+def _is_covered(warning: str) -> bool:
+    return any(part in warning for part in _COVERED_WARNINGS)
 
 
 def _plant_of(scenario: Scenario) -> PlantDescription:
-    """With the user's own schedules. No class of theirs is loaded, so no hardware is touched."""
+    """Return the plant with the user's schedules, but not their class, which may be hardware."""
     plain = scenario.set({"plant.model": None, "plant.options": None})
     return describe_plant(tables_of(plain)["plant"], seed=0)
 
 
 def _announce_what_the_plant_allows(scenario: Scenario, found: Findings) -> None:
-    """One figure needs no design, and a design can take a while."""
+    """Show the one figure that needs no design, since a design can take a while."""
     with suppress(InputError, KeyError):  # the design reports it, with the file's name
         found.breaking_probability = probability_limit(_plant_of(scenario).model, 1)
         found.announce()
@@ -121,11 +124,17 @@ def _notes_on_scope(subject: Subject, found: Findings) -> list[str]:
         return [*notes, "A proof is for every plant within plant.uncertainty, and a break for one."]
     notes.append("This is for the exact model; set plant.uncertainty to cover a wrong one.")
 
+    return notes + _notes_on_mismatch(found)
+
+
+def _notes_on_mismatch(found: Findings) -> list[str]:
+    """Return a note if a wrong model would bear less than the least share that was broken."""
     # Only a scheme that trusts its model can seem to bear more than a wrong model allows.
-    limit = found.mismatch_limit
+    if found.mismatch_limit is None or not found.trusts_model or found.bears_everything:
+        return []
     least = found.least_share()
-    is_news = limit is not None and 0 < limit < min(0.999, least.duty if least else 1.0)
-    if limit is not None and found.trusts_model and is_news and not found.bears_everything:
-        share = percent_down(limit, 1)
-        notes.append(f"With long bursts, even a tiny mismatch can limit the share to {share}.")
-    return notes
+    broken_share = least.duty if least else 1.0
+    if not 0 < found.mismatch_limit < min(_NEARLY_ALL, broken_share):
+        return []
+    share = percent_down(found.mismatch_limit, 1)
+    return [f"With long bursts, even a tiny mismatch can limit the share to {share}."]

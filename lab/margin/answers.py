@@ -1,5 +1,6 @@
 """Joins the two sides of each question, and makes a scenario of each break."""
 
+from collections.abc import Callable
 from typing import Final
 
 from ...base.errors import RunError
@@ -20,18 +21,22 @@ _BY_ROUNDING: Final = "in which the plant grows so far that rounding acts as a m
 
 def margin_of(found: Findings, question: Question, seconds_per_loss: float) -> Margin:
     """Return what has been found, with no attacks' scenarios."""
+    shortest = found.shortest_break(question.deliveries)
+    burst = _answer(found.burst, _breaking_side(found, shortest, lambda each: each.burst))
+
     least_share = found.least_share()
     in_a_run = found.least_share_in_a_run()
-    shortest = found.shortest_break(question.deliveries)
-    duty = _answer(found.duty, _broken(found, least_share, least_share and least_share.duty))
+    duty = _answer(found.duty, _breaking_side(found, least_share, lambda each: each.duty))
     duty["longest_burst"] = found.duty.longest_burst
-    duty["attack_share"] = in_a_run and in_a_run.duty
+    duty["attack_share"] = in_a_run.duty if in_a_run else None
+
     probability = _answer(found.probability, found.breaking_probability)
     probability["longest_burst"] = found.probability.longest_burst
+
     deadline = _answer(found.deadline, found.breaking_deadline)
     deadline["shortest"] = found.shortest_deadline
     return Margin(
-        burst=_answer(found.burst, _broken(found, shortest, shortest and shortest.burst)),
+        burst=burst,
         duty=duty,
         probability=probability,
         deadline=deadline,
@@ -50,15 +55,16 @@ def margin_of(found: Findings, question: Question, seconds_per_loss: float) -> M
 
 def require_consistent(found: Findings, question: Question) -> None:
     """Raise a RunError if any break lies within what was proved."""
-    pairs: list[tuple[str, float | None, float | None]] = []
+    pairs: list[tuple[str, float | None, float | None]] = []  # the name, proved, breaks
     shortest = found.shortest_break(question.deliveries)
-    pairs.append(("burst", found.burst.value, shortest and shortest.burst))
+    pairs.append(("burst", found.burst.value, shortest.burst if shortest else None))
     if found.probability.longest_burst is None:
         pairs.append(("probability", found.probability.value, found.breaking_probability.value))
     for longest, share in [(found.duty.longest_burst, found.duty.value), *found.shares_in_bursts]:
         covered = [each.duty for each in found.breaks if longest is None or each.burst <= longest]
         pairs.append(("share", share, min(covered, default=None)))
-    if window := _window(found, question):
+    window = _window(found, question)
+    if window:
         pairs.append(("window", window["proved"], window["breaks"]))
     if found.safe:
         for kind, row in found.safe.rows.items():
@@ -81,20 +87,23 @@ def diverging_attacks(found: Findings, question: Question, subject: Subject) -> 
     scenario = subject.scenario
     if subject.is_linear:
         # A train needs the quiet before it to bring the state down, and only x₀ is in the proof.
-        undisturbed = {"plant.x0": subject.generic_x0, "control.setpoints": None}
-        scenario = scenario.set(
-            undisturbed | ({"plant.randomness": "none"} if subject.model.noisy else {})
-        )
-    return {
-        name: scenario.with_attack(subject.jammed.on(attack_table(each.pattern))).set(
-            {"steps": min(each.steps, MAX_STEPS)} | mismatch_settings(each.mismatch)
-        )
-        for name, each in breaks.items()
-        if each and each.steps
-    }
+        undisturbed: Table = {"plant.x0": subject.generic_x0, "control.setpoints": None}
+        if subject.model.noisy:
+            undisturbed["plant.randomness"] = "none"
+        scenario = scenario.set(undisturbed)
+
+    attacks = {}
+    for name, each in breaks.items():
+        if each is None or not each.steps:
+            continue
+        attack = subject.jammed.on(attack_table(each.pattern))
+        settings = {"steps": min(each.steps, MAX_STEPS)} | mismatch_settings(each.mismatch)
+        attacks[name] = scenario.with_attack(attack).set(settings)
+    return attacks
 
 
 def unsafe_attacks(found: SafeFindings, subject: Subject) -> dict[str, Scenario]:
+    """Return a scenario that crosses a limit, for each safe row that was broken."""
     return {
         f"unsafe-{name}": subject.scenario.with_attack({}).set(row.settings)
         for name, row in found.rows.items()
@@ -104,7 +113,8 @@ def unsafe_attacks(found: SafeFindings, subject: Subject) -> dict[str, Scenario]
 
 def notes_on_breaks(found: Findings, question: Question) -> list[str]:
     notes = []
-    least, in_a_run = found.least_share(), found.least_share_in_a_run()
+    least = found.least_share()
+    in_a_run = found.least_share_in_a_run()
     if least and in_a_run and percent_up(in_a_run.duty) != percent_up(least.duty):
         notes.append(
             "The least share that breaks the loop needs a transient beyond any run. The attack "
@@ -116,15 +126,22 @@ def notes_on_breaks(found: Findings, question: Question) -> list[str]:
 
 
 def _answer(proved: Side, breaks: Side) -> Table:
-    methods = [side.method if side.value is not None else "nothing" for side in (proved, breaks)]
-    method = f"proved by {methods[0]}; broken by {methods[1]}"
+    """Return one row as the JSON has it."""
+    method = f"proved by {_method_of(proved)}; broken by {_method_of(breaks)}"
     return {"proved": proved.value, "breaks": breaks.value, "method": method}
 
 
-def _broken(found: Findings, by: Break | None, measure: float | None) -> Side:
-    if by and by.by_rounding:
-        return Side(measure, f"{found.search}, {_BY_ROUNDING}")
-    return Side(measure, found.search)
+def _method_of(side: Side) -> str:
+    return "nothing" if side.value is None else side.method
+
+
+def _breaking_side(found: Findings, by: Break | None, measure: Callable[[Break], float]) -> Side:
+    """Return the side that this break shows, in the row's own measure."""
+    if by is None:
+        return Side()
+    if by.by_rounding:
+        return Side(measure(by), f"{found.search}, {_BY_ROUNDING}")
+    return Side(measure(by), found.search)
 
 
 def _window(found: Findings, question: Question) -> Table | None:
@@ -135,13 +152,15 @@ def _window(found: Findings, question: Question) -> Table | None:
     if proved.value is None:
         proved = found.implied_window(size, question.deliveries)
     fewest = found.fewest_in_window(size)
-    breaks = _broken(found, fewest, fewest and fewest.pattern.most_lost_in(size))
+    breaks = _breaking_side(found, fewest, lambda each: each.pattern.most_lost_in(size))
     return _answer(proved, breaks) | {"size": size}
 
 
 def _safe(found: SafeFindings, seconds_per_loss: float) -> Table:
     def in_seconds(side: Side) -> float | None:
-        return None if side.value is None else float(f"{side.value * seconds_per_loss:.12g}")
+        if side.value is None:
+            return None
+        return float(f"{side.value * seconds_per_loss:.12g}")  # so that 3 × 0.1 is 0.3
 
     table: Table = {}
     for name, row in found.rows.items():
@@ -154,7 +173,7 @@ def _safe(found: SafeFindings, seconds_per_loss: float) -> Table:
 
 
 def _frontier(breaks: list[Break]) -> list[tuple[int, float]]:
-    """The burst and the share of each break that no other beats in both."""
+    """Return the burst and the share of each break that no other beats in both."""
     kept: list[tuple[int, float]] = []
     for burst, share in sorted((each.burst, each.duty) for each in breaks):
         if not kept or share < kept[-1][1]:

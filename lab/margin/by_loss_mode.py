@@ -51,25 +51,26 @@ class MarginsByLossMode(dict[str, Margin]):
             margin.save(place / mode)
 
     def _cells(self) -> list[list[str]]:
-        heading = ["on_loss"]
+        """Return the heading and a line for each mode. Each row of a margin becomes a column."""
+        columns: list[str] = []
         lines = []
         for mode, answers in self.as_dict().items():
             rows = [*table.safe_rows(answers), *table.stable_rows(answers)]
             rows = [row for row in rows if row.label in _COLUMNS or row.label.startswith("lost of")]
-            heading[1:] = [_COLUMNS.get(row.label, row.label) for row in rows]
-            lines.append(
-                [mode, *(f"{_in_samples(row.proved)} / {_in_samples(row.breaks)}" for row in rows)]
-            )
-        return [heading, *lines]
+            columns = [_COLUMNS.get(row.label, row.label) for row in rows]
+            pairs = [f"{_in_samples(row.proved)} / {_in_samples(row.breaks)}" for row in rows]
+            lines.append([mode, *pairs])
+        return [["on_loss", *columns], *lines]
 
     def _notes(self) -> list[str]:
-        """A note on some of the modes alone is headed by their names."""
+        """Return each note once. One that holds for only some modes is headed by their names."""
         notes = ["Each pair is proved / breaks at. Outages and bursts are in samples."]
         modes_by_note: dict[str, list[str]] = {}
         for mode, margin in self.items():
             own = [*table.first_lines(margin.as_dict()), *margin.notes]
-            for note in (note for note in own if note and "beyond any run" not in note):
-                modes_by_note.setdefault(note, []).append(mode)
+            for note in own:
+                if note and "beyond any run" not in note:
+                    modes_by_note.setdefault(note, []).append(mode)
         deliveries = max(margin.deliveries for margin in self.values())
         if deliveries > 1:
             notes.append(f"At least {deliveries} deliveries lie between two bursts.")
@@ -106,4 +107,5 @@ def find_margins(
 
 
 def _in_samples(cell: str) -> str:
+    """Return a cell such as "12 (1.2 s)" without its seconds."""
     return cell.partition(" (")[0]

@@ -12,9 +12,9 @@ MAX_DELIVERIES: Final = 10_000
 
 @dataclass(frozen=True)
 class Question:
-    window: int | None = None
+    window: int | None = None  # the samples of which the most lost are counted
     deliveries: int = 1  # the fewest between two bursts
-    seconds: float | None = None
+    seconds: float | None = None  # a cap on the wall clock
 
     def __post_init__(self) -> None:
         if self.window is not None and not _is_from_one_to(self.window, MAX_WINDOW):

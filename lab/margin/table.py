@@ -28,21 +28,24 @@ STABLE_HEADING: Final = Row("", "proved stable", "breaks at")
 
 
 def safe_rows(margin: Table) -> list[Row]:
-    """``margin`` is as in its JSON, here and below."""
+    """Return the safe rows, if any. ``margin`` is as in its JSON, here and below."""
     safe = margin["safe"]
     if safe is None:
         return []
-    again = _joined(safe["burst"]["crossed"], _between(margin))
+    outage = safe["outage"]
+    burst = safe["burst"]
+    remark_on_bursts = _joined(burst["crossed"], _between(margin))
     return [
-        Row(
-            "one outage", *_in_samples_and_seconds(safe["outage"]), safe["outage"]["crossed"] or ""
-        ),
-        Row("bursts, again and again", *_in_samples_and_seconds(safe["burst"]), again),
+        Row("one outage", *_in_samples_and_seconds(outage), outage["crossed"] or ""),
+        Row("bursts, again and again", *_in_samples_and_seconds(burst), remark_on_bursts),
     ]
 
 
 def stable_rows(margin: Table) -> list[Row]:
-    duty, probability, deadline = margin["duty"], margin["probability"], margin["deadline"]
+    """Return the rows on stability."""
+    duty = margin["duty"]
+    probability = margin["probability"]
+    deadline = margin["deadline"]
     bears_everything = margin["bears_everything"]
     in_mean_square = _joined("in mean square", _in_bursts(probability, "with bursts cut at"))
     rows = [
@@ -60,7 +63,8 @@ def stable_rows(margin: Table) -> list[Row]:
     deadlines = Row("deadline, in steps", proved, breaks, "with no loss")
     if deadlines.has_a_figure:
         rows.append(deadlines)
-    if window := margin.get("window"):
+    window = margin.get("window")
+    if window:
         rows.append(Row(f"lost of any {window['size']} samples", *_counts(window)))
     return rows
 
@@ -87,8 +91,13 @@ def aligned(
     widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
     for column, least in enumerate(least_widths):
         widths[column] = max(widths[column], least)
-    cells = (map(str.ljust, row, [width + _SPACE_BETWEEN for width in widths]) for row in rows)
-    return ["".join(line).rstrip() for line in cells]
+    lines = []
+    for row in rows:
+        cells = [
+            cell.ljust(width + _SPACE_BETWEEN) for cell, width in zip(row, widths, strict=True)
+        ]
+        lines.append("".join(cells).rstrip())
+    return lines
 
 
 def _counts(answer: Table) -> tuple[str, str]:

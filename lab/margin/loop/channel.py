@@ -11,6 +11,8 @@ _DEFAULT_DIRECTION: Final = "index"
 
 
 class Jammed(NamedTuple):
+    """The messages that the scenario's attack is aimed at, and so the margin's attacks too."""
+
     direction: str  # as ``attack.direction`` names it
     is_mixed: bool = False  # whether parts of the attack jam samples and inputs apart
 
@@ -19,8 +21,11 @@ class Jammed(NamedTuple):
         """Return what this ``[attack]`` table jams. Nothing else in it counts."""
         directions = sorted(_directions_in(attack, _DEFAULT_DIRECTION))
         unknown = [each for each in directions if each not in BITS_OF]
-        if unknown or len(directions) == 1:
-            return cls((unknown or directions)[0])  # an unknown one is refused with the scenario
+        if unknown:
+            return cls(unknown[0])  # it is refused later, with the scenario
+        if len(directions) == 1:
+            return cls(directions[0])
+        # The parts of the attack differ. Of what they jam, only samples and inputs matter.
         bits = {BITS_OF[each] & (INDEX | INPUT) for each in directions} - {0}
         if any(each & INPUT for each in bits):
             return cls("all", is_mixed=INDEX in bits)
@@ -41,6 +46,7 @@ class Jammed(NamedTuple):
         return attack | {"direction": self.direction}
 
     def in_words(self, timing: Timing) -> str:
+        """Return the note that tells the user what is jammed."""
         named = f'attack.direction = "{self.direction}"'
         if not self.loses_samples:
             return f"Only the ACKs are jammed ({named}), and that loses no sample."
@@ -56,6 +62,7 @@ class Jammed(NamedTuple):
 
 
 def _directions_in(attack: object, inherited: str) -> set[str]:
+    """Return the direction of each part of an attack. A part with none has its parent's."""
     if not isinstance(attack, dict):
         return {inherited}
     own = str(attack.get("direction", inherited))

@@ -19,6 +19,8 @@ _RANDOM_STARTS: Final = 2
 
 
 class Corner(NamedTuple):
+    """One plant to attack: the model, or one with each uncertain entry at an end of its range."""
+
     mismatch: Matrix | None  # the error of [A B] as the user gave them; None for the model itself
     model: Model  # with this plant's matrices for a step
 
@@ -47,10 +49,11 @@ def worst_corner(
     bounds = stated_errors(plant.keys.uncertainty, plant.keys.A, plant.keys.B)
 
     def harm_of(signs: Matrix) -> float:
-        limit.spend(1.5e-3 + 3e-8 * plant.model.states**3)
+        limit.spend(_work_of_a_corner(plant.model.states))
         return harm(corner_of(plant, signs * bounds).model)
 
     def climb_from(signs: Matrix) -> tuple[float, Matrix]:
+        """Return the most harm that changes of one sign reach from here, and its signs."""
         most = harm_of(signs)
         has_improved = True
         while has_improved:
@@ -62,7 +65,8 @@ def worst_corner(
                 flipped[row, column] *= -1
                 value = harm_of(flipped)
                 if value > most:
-                    signs, most = flipped, value
+                    signs = flipped
+                    most = value
                     has_improved = True
         return most, signs
 
@@ -73,7 +77,12 @@ def worst_corner(
 
 
 def corner_of(plant: PlantDescription, mismatch: Matrix) -> Corner:
+    """Return the plant whose [A B], as the user gave them, is off by ``mismatch``."""
     keys = plant.keys
     of_A, of_B = np.hsplit(mismatch, [len(keys.A)])
     A, B = np.hsplit(per_step(keys, keys.A + of_A, keys.B + of_B), [plant.model.states])
     return Corner(mismatch, structs.replace(plant.model, A=A, B=B))
+
+
+def _work_of_a_corner(states: int) -> float:
+    return 1.5e-3 + 3e-8 * states**3

@@ -23,7 +23,7 @@ _SCHEDULES: Final = ("disturbance_schedule", "noise_schedule")
 
 @dataclass(frozen=True)
 class Subject:
-    """It runs in lockstep, on the linear plant, with no attack and no schedule."""
+    """The loop under study. It runs in lockstep on the linear plant, with no attack or schedule."""
 
     scenario: Scenario  # with every designed value filled in
     experiment: Experiment
@@ -45,7 +45,9 @@ class Subject:
         keys = self.experiment.plant.keys
         changes = _without(list(_INPUT_LIMITS)) if keys.has_limits else {}
         # A certificate needs x₀ within its bound, and a mode that starts at 0 stays there.
-        if not all(keys.x0) or max(map(abs, keys.x0)) > keys.largest_x0:
+        has_a_zero = not all(keys.x0)
+        is_beyond_bound = max(abs(entry) for entry in keys.x0) > keys.largest_x0
+        if has_a_zero or is_beyond_bound:
             changes |= {"plant.x0": None, "plant.x0_bound": keys.x0_bound}
         return Subject.of(given.set(changes)) if changes else self
 
@@ -91,6 +93,7 @@ class Subject:
 
 
 def notes_on_left_out(scenario: Scenario) -> list[str]:
+    """Return a note for each thing in the user's plant that the subject does not have."""
     plant = tables_of(scenario)["plant"]
     notes = [note for key, note in _NOTES_ON_KEYS.items() if key in plant]
     if any(key in plant for key in _INPUT_LIMITS):

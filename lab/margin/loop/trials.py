@@ -22,6 +22,7 @@ from .subject import Subject
 
 _SECONDS_OF_A_SEARCH: Final = 100.0  # about, if it were interpreted
 _WORK_FOR_A_STEP_OF_A_CLASS: Final = 1.5e-4
+_WORK_FOR_A_BATCH: Final = 3e-4
 _SPEED_OF_MACHINE_CODE: Final = 25.0
 
 
@@ -43,7 +44,7 @@ def attack_table(pattern: Pattern, once: bool = False) -> Table:
 
 
 class Trials:
-    """``many`` says that they are enough to pay for machine code."""
+    """Runs of one subject. ``many`` says that there will be enough to pay for machine code."""
 
     def __init__(self, subject: Subject, many: bool, limit: WorkLimit) -> None:
         experiment = subject.experiment
@@ -56,15 +57,7 @@ class Trials:
         endless = replace(experiment, timing=structs.replace(experiment.timing, steps=MAX_STEPS))
         self._loop = OneLoop(endless, compiles)
         self.lacks_machine_code = many and is_built_in and not self._loop.is_machine_code
-
-        self._work_for_a_step = (
-            seconds_for(experiment, 1) if is_built_in else _WORK_FOR_A_STEP_OF_A_CLASS
-        )
-        if self._loop.is_machine_code:
-            self._work_for_a_step /= _SPEED_OF_MACHINE_CODE
-            self._work_for_a_step *= max(1.0, subject.model.states / 6) ** 2
-        else:
-            self._work_for_a_step *= max(1.0, subject.model.states / 8) ** 2
+        self._work_for_a_step = _work_for_a_step(subject, self._loop.is_machine_code)
 
     def run(
         self,
@@ -77,8 +70,20 @@ class Trials:
         planner = Planner(self._subject.experiment.step_seconds, None, None)
 
         def take(logged: Logged) -> Stop | None:
-            limit.spend(3e-4 + self._work_for_a_step * len(logged.step))
+            limit.spend(_WORK_FOR_A_BATCH + self._work_for_a_step * len(logged.step))
             return Stop("interrupted") if has_seen_enough(logged) or limit.is_reached() else None
 
         with np.errstate(all="ignore"):
             return self._loop.run(setup, take, planner.plan(self._subject.jammed.on(attack)))
+
+
+def _work_for_a_step(subject: Subject, is_machine_code: bool) -> float:
+    """Return an estimate, which is flat for a few states and then grows with their square."""
+    if isinstance(subject.experiment.scheme, KernelScheme):
+        work = seconds_for(subject.experiment, 1)
+    else:
+        work = _WORK_FOR_A_STEP_OF_A_CLASS
+    states = subject.model.states
+    if is_machine_code:
+        return work / _SPEED_OF_MACHINE_CODE * max(1.0, states / 6) ** 2
+    return work * max(1.0, states / 8) ** 2

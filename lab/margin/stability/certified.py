@@ -1,6 +1,5 @@
 """The rows on stability for a loop that is not linear: by its certificate, and by runs."""
 
-from bisect import bisect_left
 from typing import Final
 
 import numpy as np
@@ -11,8 +10,9 @@ from ....theory.certificate import Certificate
 from ....theory.linear.decay import spectral_radius
 from ....theory.linear.model import Model
 from ....theory.margins.patterns import about_geometric
-from ....theory.work import WorkLimit
+from ....theory.work import WorkLimit, largest_that
 from ...experiment.experiment import prepare
+from .. import stages
 from ..findings import ANY, Findings, Side
 from ..loop.corners import Corner, worst_corner
 from ..loop.subject import Subject
@@ -21,6 +21,10 @@ from .limits import probability_limit, share_limit
 from .simulated import SimulatedSearch
 
 CERTIFICATE: Final = "the scheme's certificate"
+
+# For the figure, shares are proved in bursts of this many lengths, up to this length.
+_LENGTHS_IN_FIGURE: Final = 40
+_LONGEST_IN_FIGURE: Final = 10_000
 
 
 def certificate_for(subject: Subject) -> Certificate | None:
@@ -43,11 +47,10 @@ def add_rows_by_runs(
     if experiment.design.certificate and not certificate:
         found.notes.append("The certificate is for the exact model, so it proves nothing here.")
     if not subject.jammed.loses_samples:
-        if (
-            certificate
-            and certificates.proved_burst(certificate, subject.steps_per_loss) is not None
-        ):
-            found.bear_everything(CERTIFICATE)
+        if certificate:
+            burst = certificates.proved_burst(certificate, subject.steps_per_loss)
+            if burst is not None:  # so it is stable with no loss
+                found.bear_everything(CERTIFICATE)
         return [Corner(None, subject.model)]
 
     if certificate:
@@ -68,44 +71,60 @@ def add_rows_by_runs(
     if not found.bears_everything:
         search = SimulatedSearch(subject, question, found, limit)
         for corner in corners:
-            search.attack(corner, limit.stage(24 / (len(corners) + 0.5), "searching for attacks"))
+            search.attack(corner, limit.stage(*stages.runs_on_one_of(len(corners))))
     return corners
 
 
 def _add_certificate(
     subject: Subject, certificate: Certificate, deliveries: int, found: Findings
 ) -> None:
-    """It holds only while the actuator has a plan, so no burst may outlast the horizon."""
+    """Add the burst, the probability and the shares that the certificate proves.
+
+    It holds only while the actuator has a plan, so no burst may outlast the horizon.
+    """
     steps_per_loss = subject.steps_per_loss
     planned = subject.longest_planned_burst
     if planned is None and certificates.bears_everything(certificate):
         found.bear_everything(CERTIFICATE)
         return
 
-    def in_samples(steps: int | None) -> int | None:
-        """The longest burst that a claim about bursts of this many steps covers."""
-        lengths = [planned, None if steps is None else steps // steps_per_loss]
-        return min((length for length in lengths if length is not None), default=None)
-
     burst = certificates.proved_burst(certificate, steps_per_loss, deliveries)
     if burst is not None:
         found.burst = Side(min(burst, ANY if planned is None else planned), CERTIFICATE)
-    share = certificates.proved_share(certificate)
-    probability = certificates.proved_probability(certificate, steps_per_loss)
     if planned == 0:
         found.notes.append(
             "The certificate holds only while the actuator has planned inputs; set "
             "control.horizon to the longest burst that it must bear."
         )
         return
+    probability = certificates.proved_probability(certificate, steps_per_loss)
     if probability:
-        longest = in_samples(probability.longest_burst)
+        longest = _covered_burst(subject, probability.longest_burst)
         found.probability = Side(probability.probability, CERTIFICATE, longest)
+    _add_shares(subject, certificate, found)
+
+
+def _covered_burst(subject: Subject, steps: int | None) -> int | None:
+    """Return the most lost samples in a row that a claim on bursts of so many steps covers.
+
+    None stands for any number, in the argument and in the result.
+    """
+    planned = subject.longest_planned_burst
+    if steps is None:
+        return planned
+    samples = steps // subject.steps_per_loss
+    return samples if planned is None else min(samples, planned)
+
+
+def _add_shares(subject: Subject, certificate: Certificate, found: Findings) -> None:
+    """Add the proved share, and the higher ones that are proved in shorter bursts."""
+    share = certificates.proved_share(certificate)
     if share is None:
         return
-    longest = in_samples(share.longest_burst)
+    steps_per_loss = subject.steps_per_loss
+    longest = _covered_burst(subject, share.longest_burst)
     found.duty = Side(share.duty, CERTIFICATE, longest)
-    for length in about_geometric(1, longest or 10_000, 40):
+    for length in about_geometric(1, longest or _LONGEST_IN_FIGURE, _LENGTHS_IN_FIGURE):
         higher = certificates.proved_share_in_bursts(certificate, length * steps_per_loss) or 0.0
         if length == longest:
             found.duty = Side(max(higher, share.duty), CERTIFICATE, longest)
@@ -114,7 +133,7 @@ def _add_certificate(
 
 
 def _limit_under_mismatch(subject: Subject, plant: Model) -> float | None:
-    """With bursts of any length, no scheme with this K bears a higher share on a wrong model."""
+    """Return the share that no scheme with this K passes on a wrong model, in long bursts."""
     K = subject.experiment.analysis.feedback_gain
     if K is None:
         return None
@@ -122,7 +141,7 @@ def _limit_under_mismatch(subject: Subject, plant: Model) -> float | None:
 
 
 def _corners(subject: Subject, limit: WorkLimit) -> list[Corner]:
-    """Under uncertainty, a plant that grows fast and one that grows slowly, and then the model."""
+    """Return the plants to attack: if uncertain, a fast and a slow one; and then the model."""
     model = Corner(None, subject.model)
     if subject.model.uncertainty is None:
         return [model]
@@ -134,15 +153,16 @@ def _corners(subject: Subject, limit: WorkLimit) -> list[Corner]:
         return -spectral_radius(plant.A)
 
     plant = subject.experiment.plant
-    harms = fast_and_hard, slow
-    return [
-        *(worst_corner(plant, harm, limit.stage(1, "searching corners")) for harm in harms),
-        model,
-    ]
+    fast_corner = worst_corner(plant, fast_and_hard, limit.stage(*stages.ONE_CORNER))
+    slow_corner = worst_corner(plant, slow, limit.stage(*stages.ONE_CORNER))
+    return [fast_corner, slow_corner, model]
 
 
 def _longest_deadline(subject: Subject) -> int:
-    """The design covers every wait up to τ_max, but its rounding grows with a deadline."""
+    """Return the longest deadline with which the design is still certified.
+
+    The design covers every wait up to τ_max, but its rounding grows with a deadline.
+    """
 
     def is_certified(deadline: int) -> bool:
         try:
@@ -155,4 +175,4 @@ def _longest_deadline(subject: Subject) -> int:
     tau_max = subject.experiment.scheme.tau_max
     if own == tau_max or is_certified(tau_max):
         return tau_max
-    return own + bisect_left(range(own + 1, tau_max), True, key=lambda d: not is_certified(d))
+    return largest_that(is_certified, own, tau_max - 1, WorkLimit())

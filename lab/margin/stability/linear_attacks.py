@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Final
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from ..loop.corners import Corner, worst_corner
 from ..loop.subject import Subject
 from .limits import share_limit
 
-_UNSEEN = (
+_LONG_BURST: Final = 100  # for which a corner is chosen, if no burst breaks the model
+_LONGEST_WORD: Final = 16  # in bursts, of a break from which a train may be made
+_UNSEEN: Final = (
     "The loop has an unstable state that nothing excites, or that never reaches the plant. So it "
     "is not stable, though no run shows that."
 )
@@ -33,10 +36,9 @@ def linear_share_limit(subject: Subject, plant: Model) -> float:
 
 def bad_corners(subject: Subject, limit: WorkLimit) -> list[Corner]:
     """Return the worst corner for the burst that breaks the model, and that for long bursts."""
-    shortest = products.equal_bursts(
-        WordSearch(subject.loop_around(subject.model)), 1, limit.part(0.2)
-    )
-    burst, deliveries, _ = shortest.pattern.entries[0] if shortest else (100, 1, 1)
+    search = WordSearch(subject.loop_around(subject.model))
+    shortest = products.equal_bursts(search, 1, limit.part(0.2))
+    burst, deliveries, _ = shortest.pattern.entries[0] if shortest else (_LONG_BURST, 1, 1)
 
     def for_burst(plant: Model) -> float:
         loop = subject.loop_around(plant)
@@ -48,7 +50,7 @@ def bad_corners(subject: Subject, limit: WorkLimit) -> list[Corner]:
         loop = subject.loop_around(plant)
         decay = spectral_radius(loop.gap(0)) ** (1 / loop.period)
         if decay >= 1:
-            return float(decay)
+            return float(decay)  # unstable with no loss, which is worse than any share
         return -share_limit(spectral_radius(loop.fallback.F) + 1e-6, decay)
 
     plant = subject.experiment.plant
@@ -66,31 +68,39 @@ class LinearAttacks:
         self._subject = subject
         self._found = found
         self._searches = [WordSearch(subject.loop_around(corner.model)) for corner in corners]
-        self._words: list[list[Word]] = [[] for _ in corners]  # that break each
+        self._words: list[list[Word]] = [[] for _ in corners]  # that break each corner
 
     def add_equal_bursts(self, deliveries: int, limit: WorkLimit) -> None:
+        """Look for the shortest burst that breaks the loop when it comes again and again."""
         for number, search, part in self._each(limit):
             self._add(number, [products.equal_bursts(search, deliveries, part)])
 
     def add_mixed_bursts(self, proved: int, deliveries: int, limit: WorkLimit) -> None:
-        """Look for shorter bursts than those of the best break, but longer than ``proved``."""
+        """Look for shorter bursts than those of the best break, but longer than ``proved``.
+
+        The stride below the best break doubles after each success, and is 1 after a failure. A
+        failure at a stride of 1 ends the search.
+        """
         for number, search, part in self._each(limit):
             stride = 1
             while not part.is_reached():
                 shortest = self._found.shortest_break(deliveries)
-                longest = min(shortest.burst - stride if shortest else math.inf, search.longest)
-                if longest <= proved:
-                    if stride == 1:
-                        break
+                longest = search.longest
+                if shortest:
+                    longest = min(longest, shortest.burst - stride)
+                found = None
+                if longest > proved:
+                    found = products.mixed_bursts(search, longest, deliveries, part.part(0.5))
+                if found:
+                    self._add(number, [found])
+                    stride *= 2
+                elif stride > 1:
                     stride = 1
-                    continue
-                found = products.mixed_bursts(search, int(longest), deliveries, part.part(0.5))
-                self._add(number, [found])
-                if not found and stride == 1:
+                else:
                     break
-                stride = 2 * stride if found else 1
 
     def add_trains(self, limit: WorkLimit) -> None:
+        """Look for a low share: a train of the shortest breaking bursts, and then a long quiet."""
         for number, search, part in self._each(limit):
             # The row for the burst may have asked for more deliveries than one.
             self._add(number, [products.equal_bursts(search, 1, part.part(0.2))])
@@ -100,27 +110,29 @@ class LinearAttacks:
                 self._add(number, trains.breaking_trains(search, known, part))
 
     def add_window(self, size: int, limit: WorkLimit) -> None:
+        """Look for the fewest losses in any ``size`` samples that break the loop."""
         shortest = self._found.shortest_break(1)
         if shortest is None or not shortest.burst:
             return
         for number, search, part in self._each(limit):
             for losses in range(shortest.burst, size):
-                found = (
-                    None if part.is_reached() else products.in_window(search, losses, size, part)
-                )
-                self._add(number, [found])
-                if found or part.is_reached():
+                if part.is_reached():
+                    break
+                found = products.in_window(search, losses, size, part)
+                if found:
+                    self._add(number, [found])
                     break
 
     def _each(self, limit: WorkLimit) -> Iterable[tuple[int, WordSearch, WorkLimit]]:
+        """Yield each corner's number, its search, and an even part of the work that is left."""
         for number, search in enumerate(self._searches):
             yield number, search, limit.part(1 / (len(self._searches) - number))
 
     def _add(self, number: int, breaks: Iterable[Break | None]) -> None:
+        """Add these breaks of the corner with this number to the findings."""
         for found in filter(None, breaks):
-            entries = found.pattern.entries
-            if found.burst and sum(entry.repeat for entry in entries) <= 16 and entries[0].burst:
-                word = tuple((d, pause) for d, pause, repeat in entries for _ in range(repeat))
+            word = _short_word_of(found)
+            if word:
                 self._words[number].append(word)
             if found.steps and not self._shows_in_a_run(self._searches[number], found):
                 found = found._replace(steps=None)
@@ -129,7 +141,19 @@ class LinearAttacks:
             self._found.breaks.append(found._replace(mismatch=self.corners[number].mismatch))
 
     def _shows_in_a_run(self, search: WordSearch, found: Break) -> bool:
+        """Return whether a run from the generic start grows enough to be stopped as diverged."""
         x0 = self._subject.generic_x0
         padded = np.pad(x0, (0, search.loop.states - len(x0)))
         log_size = log_size_after(search.loop, found.pattern, padded, found.steps or 0)
         return log_size > math.log(STATE_LIMIT * np.abs(x0).max())
+
+
+def _short_word_of(found: Break) -> Word | None:
+    """Return the break's bursts one by one, if they are few and it begins with one."""
+    entries = found.pattern.entries
+    if entries[0].burst == 0 or sum(entry.repeat for entry in entries) > _LONGEST_WORD:
+        return None
+    word = []
+    for burst, deliveries, repeat in entries:
+        word += [(burst, deliveries)] * repeat
+    return tuple(word)

@@ -10,6 +10,9 @@ from ....theory.margins.patterns import Pattern
 from ...results.trace import Logged
 
 _LEAST_ROUNDS: Final = 4
+# Factors on the peak, from one quarter of the rounds to the next.
+_CLEAR_GROWTH: Final = 1.1
+_NO_GROWTH: Final = 1.02
 
 
 def sizes_in(logged: Logged) -> Matrix:
@@ -19,7 +22,10 @@ def sizes_in(logged: Logged) -> Matrix:
 
 
 class Rounds:
-    """The peak and the steps of each round. The last may not be over. A quiet start is none."""
+    """The peak, the steps and the lost steps of each *round*: one pass through the pattern.
+
+    The last round may not be over. The quiet steps before the pattern starts belong to no round.
+    """
 
     def __init__(self, pattern: Pattern) -> None:
         self._pattern = pattern
@@ -30,8 +36,9 @@ class Rounds:
         self.lost = np.zeros(0, dtype=int)
 
     def add(self, logged: Logged) -> None:
+        """Count this batch of steps into the rounds that it belongs to."""
         pattern = self._pattern
-        samples = self._samples + np.cumsum(logged.flags & SAMPLED > 0)
+        samples = self._samples + np.cumsum((logged.flags & SAMPLED) > 0)
         self._samples = int(samples[-1])
         self.last_step = int(logged.step[-1])
         places = logged.step if pattern.in_steps else samples - 1 - pattern.start
@@ -54,12 +61,13 @@ class Rounds:
     def are_growing(self) -> bool:
         """Return whether each of the last three quarters of the whole rounds has a higher peak."""
         _, second, third, fourth = (part.max() for part in np.array_split(self.peaks[:-1], 4))
-        return bool(1.1 * second < third and 1.1 * third < fourth)
+        return bool(_CLEAR_GROWTH * second < third and _CLEAR_GROWTH * third < fourth)
 
     def have_stopped_growing(self) -> bool:
+        """Return whether the last quarter of the whole rounds peaks no higher than the middle."""
         whole = self.peaks[:-1]
         quarter = len(whole) // 4
-        return bool(whole[-quarter:].max() <= 1.02 * whole[quarter:-quarter].max())
+        return bool(whole[-quarter:].max() <= _NO_GROWTH * whole[quarter:-quarter].max())
 
     def later_share(self) -> float:
         """Return the share of lost steps in the later rounds, once a trigger has adapted."""

@@ -37,6 +37,8 @@ _LARGEST_RISE_UNDER_MISMATCH: Final = math.log(1e11)
 _DEEPEST_REST: Final = 1e-20  # of its first size, to which a quiet start lets the loop settle
 _LONGEST_START: Final = 50_000
 _RISE_THAT_ROUNDING_DECIDES: Final = math.log(1e13)
+_LEAST_GROWTH_IN_A_TRAIN: Final = 1e-3  # of the peak's logarithm, in one burst
+_PRECISION_OF_A_PAUSE: Final = 32  # it is found to one part in this many
 
 
 class _Trial(NamedTuple):
@@ -50,7 +52,10 @@ class _Rest(NamedTuple):
 
 
 class SimulatedSearch:
-    """It adds the breaks that it finds to the findings."""
+    """A search for breaks by runs. It adds those that it finds to the findings.
+
+    A *rise* is an increase of log ‖x‖, and a *pause* is the deliveries after a burst.
+    """
 
     def __init__(
         self, subject: Subject, question: Question, found: Findings, limit: WorkLimit
@@ -65,14 +70,16 @@ class SimulatedSearch:
             found.notes.append("With no machine code, the search for attacks was shorter.")
 
     def attack(self, corner: Corner, limit: WorkLimit) -> None:
+        """Attack this plant: first for the shortest burst, then the window, then the share."""
         self._corner = corner
         periods = self._subject.experiment.timing.periods * self._subject.steps_per_loss
         self._plant_growth = periods * math.log(max(spectral_radius(corner.model.A), 1.0))
         rise = _LARGEST_RISE if corner.mismatch is None else _LARGEST_RISE_UNDER_MISMATCH
         longest = self._burst_that_rises_by(rise)
         if self._try(Pattern.of([(0, 1)]), limit.part(0.1)).was_stopped:
-            return
-        deliveries, window = self._question.deliveries, self._question.window
+            return  # it diverges with no loss
+        deliveries = self._question.deliveries
+        window = self._question.window
         if deliveries > 1:
             self._shortest_burst(longest, deliveries, limit.part(0.25))
         shortest = self._shortest_burst(longest, 1, limit.part(0.25))
@@ -86,6 +93,7 @@ class SimulatedSearch:
         self._found.announce()
 
     def _burst_that_rises_by(self, rise: float) -> int:
+        """Return the longest burst in which the plant alone rises by no more than this."""
         longest = LONGEST_BURST
         if self._plant_growth * longest > rise:
             longest = max(1, int(rise / self._plant_growth))
@@ -94,7 +102,11 @@ class SimulatedSearch:
         return longest if exact is None else max(1, min(longest, exact))
 
     def _shortest_burst(self, longest: int, deliveries: int, limit: WorkLimit) -> int | None:
-        """Return it, by doubling and then bisection, and then with a shorter burst in between."""
+        """Return the shortest burst that stops a run, or None if none up to ``longest`` does.
+
+        It is found by doubling and then bisection. A shorter one may still do harm if it takes
+        turns with another, so those are tried last.
+        """
 
         def is_borne(*bursts: int) -> bool:
             pattern = Pattern.of((burst, deliveries) for burst in bursts)
@@ -134,32 +146,37 @@ class SimulatedSearch:
         acts like a mismatch.
         """
         rest = self._rest(limit.part(0.1))
-        attempts = [(0, rise)]
+        attempts = [(0, rise)]  # the quiet samples at the start, and the rise after them
         if rest.depth > rise / 2:
             highest = rest.depth + math.log(STATE_LIMIT)
             attempts = [(rest.samples, 0.85 * highest), (rest.samples, 0.7 * highest), *attempts]
 
         growths = {}
-        for burst in about_geometric(shortest, longest, 5) if shortest else []:
-            growths[burst] = self._try(Pattern.of([(burst, 1)]), limit.part(0.05)).growth
-        by_harm = sorted(growths, key=lambda burst: -growths[burst] / (burst + 1))
+        if shortest:
+            for burst in about_geometric(shortest, longest, 5):
+                growths[burst] = self._try(Pattern.of([(burst, 1)]), limit.part(0.05)).growth
+        worst = max(growths, key=lambda burst: growths[burst] / (burst + 1), default=None)
+
         for number, (start, total) in enumerate(attempts):
             part = limit.part(1 / (len(attempts) - number))
-            trains = [
-                Entry(d, 1, int(total / growths[d])) for d in by_harm[:1] if growths[d] > 1e-3
-            ]
+            trains = []
             if start:
-                trains.insert(0, Entry(self._burst_that_rises_by(total)))
-            for train in filter(lambda train: train.repeat, trains):
+                trains.append(Entry(self._burst_that_rises_by(total)))
+            if worst is not None and growths[worst] > _LEAST_GROWTH_IN_A_TRAIN:
+                repeat = int(total / growths[worst])
+                if repeat > 0:
+                    trains.append(Entry(worst, 1, repeat))
+            for train in trains:
                 self._lengthen_pause(partial(_train_then_quiet, train, start), part.part(0.6))
 
     def _rest(self, limit: WorkLimit) -> _Rest:
+        """Return how soon, and how far, the loop settles in a run with no loss."""
         sizes: list[Matrix] = []
         is_sampled: list[Flags] = []
 
         def has_settled(logged: Logged) -> bool:
             sizes.append(sizes_in(logged))
-            is_sampled.append(logged.flags & SAMPLED > 0)
+            is_sampled.append((logged.flags & SAMPLED) > 0)
             if logged.step[-1] >= _LONGEST_START or sizes[-1].max() < _DEEPEST_REST * sizes[0][0]:
                 return True
             return len(sizes) > 3 and sizes[-1].max() > 0.9 * sizes[-3].max()
@@ -167,6 +184,7 @@ class SimulatedSearch:
         self._trials.run(self._setup(), {"kind": "none"}, has_settled, limit)
         if not sizes:
             return _Rest(0, 0.0)
+        # For each step, the largest size at that step or later.
         from_here_on = np.maximum.accumulate(np.concatenate(sizes)[::-1])[::-1]
         least = max(float(sizes[-1].max()), _DEEPEST_REST * float(from_here_on[0]))
         step = int(np.argmax(from_here_on <= 2 * least))
@@ -174,16 +192,20 @@ class SimulatedSearch:
         return _Rest(samples, math.log(from_here_on[0] / least) if least else 0.0)
 
     def _lengthen_pause(self, with_pause: Callable[[int], Pattern], limit: WorkLimit) -> None:
+        """Look for the longest pause with which the pattern still breaks the loop."""
+
         def breaks(pause: int) -> bool:
             return self._try(with_pause(pause), limit).was_stopped
 
         known = 0
         while known < _MOST_DELIVERIES and breaks(2 * known + 1):
             known = 2 * known + 1
-        stride = known // 32 + 1
+        stride = known // _PRECISION_OF_A_PAUSE + 1
         largest_that(lambda k: breaks(known + k * stride), 0, known // stride, limit)
 
     def _in_window(self, shortest: int, window: int, limit: WorkLimit) -> None:
+        """Look for the fewest losses in a window that break it, in one burst or spread evenly."""
+
         def is_borne(losses: int) -> bool:
             patterns = Pattern.of([(losses, window - losses)]), spread_evenly(losses, window)
             return not any(self._try(pattern, limit).was_stopped for pattern in patterns)
@@ -207,7 +229,7 @@ class SimulatedSearch:
         if rounds.are_enough and rounds.are_growing():
             rise = self._plant_growth * pattern.lost if pattern.start else 0.0
             by_rounding = self._corner.mismatch is None and rise > _RISE_THAT_ROUNDING_DECIDES
-            steps = int(1.5 * rounds.last_step) + 2
+            steps = int(1.5 * rounds.last_step) + 2  # for its scenario, with room to spare
             found = Break(pattern, rounds.later_share(), steps, self._corner.mismatch, by_rounding)
             self._found.breaks.append(found)
         return _Trial(True, rounds.growth())
