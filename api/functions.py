@@ -44,8 +44,8 @@ def design(scenario: Scenario | str | os.PathLike[str]) -> Design:
     Examples
     --------
     >>> design = jamloop.design("reactor")
-    >>> f"stable while under {design.certificate.max_duty:.2%} of the steps lose a sample"
-    'stable while under 0.78% of the steps lose a sample'
+    >>> design.certificate.claim()
+    'stable while under 0.77 % of the steps lose a sample'
     """
     return _prepare(scenario).design
 

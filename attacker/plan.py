@@ -164,8 +164,8 @@ class PartKeys(Struct):
     """What is jammed: the sensor's "index", the "ack" that answers it, "both" of those, the
     controller's "input", or "all" three."""
     unit: Unit | None = None
-    """The unit of the attack's times. Default: "steps". A step is jammed if it begins inside an
-    interval."""
+    """The unit of the attack's times: "steps" (the default), or a word from "nanoseconds" to
+    "hours". A step is jammed if it begins inside an interval."""
 
 
 class Planner(Struct, frozen=True):

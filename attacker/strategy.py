@@ -44,7 +44,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def jams(self, step: int, sampled: bool) -> bool:
-        """Return whether to jam ``step``. ``sampled``: an index is passing at this step.
+        """Return whether to jam ``step``. ``sampled`` is true if an index passes at this step.
 
         It is called once for each step, in order.
         """

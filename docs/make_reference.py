@@ -249,7 +249,8 @@ def commands_page():
 
 def as_markdown(docstring):
     """Return a docstring of NumPy's style as Markdown."""
-    summary, *sections = re.split(r"^(\w+)\n-{3,}\n", docstring.replace("``", "`"), flags=re.M)
+    text = re.sub(r"docs/(\S+\.md)", r"[docs/\1](../\1)", docstring.replace("``", "`"))
+    summary, *sections = re.split(r"^(\w+)\n-{3,}\n", text, flags=re.M)
     parts = [summary.strip().replace("::\n", ":\n")]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         if title == "Examples":
@@ -257,7 +258,7 @@ def as_markdown(docstring):
             parts += [words.strip(), f"```pycon\n{prompt}{code.rstrip()}\n```"]
         else:
             entries = re.findall(r"^(\S.*)\n((?: .*\n?)+)", body, flags=re.M)
-            lines = [f"- `{name}`: {one_line(text)}" for name, text in entries]
+            lines = [f"- `{name}`: {one_line(meaning)}" for name, meaning in entries]
             parts.append("\n".join([f"**{title}**", *lines]))
     return "\n\n".join(filter(None, parts))
 

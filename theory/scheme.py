@@ -120,7 +120,7 @@ class RunningScheme(ABC, Generic[State]):
 
     @abstractmethod
     def inputs(self, state: State, measured: bool) -> Vector:
-        """Return this step's inputs, period by period. ``measured``: the step is a ``hold``."""
+        """Return this step's inputs, period by period. ``measured`` is true in a ``hold`` step."""
 
     @abstractmethod
     def hold(self, state: State) -> State:

@@ -35,7 +35,10 @@ from .printing import Line, counted, percent, print_lines
 from .wording import warn
 
 _scenario_option = click.option(
-    "--scenario", default=DEFAULT, show_default=True, help="Gives the steps, seed and period."
+    "--scenario",
+    default=DEFAULT,
+    show_default=True,
+    help="The scenario that gives the steps, the seed and the period.",
 )
 
 
@@ -158,8 +161,8 @@ def _frequency_lines(budget: FrequencyAndDuration) -> list[Line]:
 @click.argument("kind")
 @click.argument("values", nargs=-1, metavar="[KEY=VALUE]...")
 @_scenario_option
-@click.option("--steps", type=int, help="Instead of the scenario's.")
-@click.option("--seed", type=int, help="Instead of the scenario's.")
+@click.option("--steps", type=int, help="The number of steps, in place of the scenario's.")
+@click.option("--seed", type=int, help="The seed, in place of the scenario's.")
 @options.set_option
 @click.option("--out", type=options.PATH, metavar="FILE", help="A .csv, .toml or .json file.")
 @options.force_option
@@ -212,8 +215,15 @@ def _schedule_text(log: attack_log.Log, suffix: str) -> str:
 
 @attack.command()
 @click.argument("run", type=options.PATH, required=False)
-@click.option("--at", metavar="TIME", help="A step, or seconds as in 2.5s.  [default: now]")
-@click.option("--length", "--for", metavar="TIME", help="Likewise.  [default: until --stop]")
+@click.option(
+    "--at", metavar="TIME", help="When to begin: a step, or seconds as in 2.5s.  [default: now]"
+)
+@click.option(
+    "--length",
+    "--for",
+    metavar="TIME",
+    help="How long to jam, in steps or seconds.  [default: until --stop]",
+)
 @click.option(
     "--direction",
     type=click.Choice(get_args(Direction)),

@@ -33,7 +33,7 @@ from .report import print_summary
     "binds",
     multiple=True,
     metavar="ROLE=HOST:PORT",
-    help="Where it listens, if not there.",
+    help="Where a role listens, if that is not its --host.",
 )
 @click.option(
     "--out", type=options.PATH, required=True, metavar="DIR", help="A new or empty folder."

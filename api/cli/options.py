@@ -44,7 +44,7 @@ width_option = click.option(
     "--width",
     type=click.FloatRange(2.5, 30),
     metavar="INCHES",
-    help="Of the figure; 3.5 fits a journal's column.",
+    help="The figure's width; 3.5 fits a journal's column.",
 )
 out_option = click.option(
     "--out", type=PATH, metavar="DIR", help="A new or empty folder.  [default: under runs/]"

@@ -23,7 +23,9 @@ from .report import print_summary
 @click.argument("runs", nargs=-1, required=True, type=options.PATH)
 @click.option("--out", type=options.PATH, metavar="FILE", help="A .png, .pdf or .svg file.")
 @click.option(
-    "--panels", metavar="A,B,…", help="Of state, outputs, inputs, error, samples and losses."
+    "--panels",
+    metavar="A,B,…",
+    help="The panels to draw, from state, outputs, inputs, error, samples and losses.",
 )
 @options.width_option
 @options.force_option

@@ -55,14 +55,14 @@ if TYPE_CHECKING:
     "commands",
     multiple=True,
     metavar="ROLE=PATH",
-    help="The jamloop command on its host.",
+    help="The path of the jamloop command on a role's host.",
 )
 @click.option(
     "--address",
     "addresses",
     multiple=True,
     metavar="ROLE=ADDRESS",
-    help="At which the others reach its host.",
+    help="The address at which the other nodes reach a role's host.",
 )
 def run(
     scenario: str | None,

@@ -23,8 +23,8 @@ class ScheduleKeys(Struct, frozen=True):
 
     columns: dict[str, ColumnName] = {}
     """The role of a column, as in ``columns.lost = "status"``. Give its name, or its position
-    from 1. The roles are start, end, duration, lost, delivered, step, time, sent, arrival, delay
-    and direction. Default: found from the names in the header."""
+    from 1. The roles are start, end, duration, lost, delivered, step (or sequence), time, sent,
+    arrival, delay and direction. Default: found from the names in the header."""
     ignore: list[ColumnName] | ColumnName = []
     """The columns that mean nothing to the attack, by name or position."""
     unit: Unit | None = None
