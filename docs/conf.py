@@ -8,6 +8,7 @@ project = "jamloop"
 html_title = "jamloop"
 html_theme = "furo"
 html_show_copyright = False
+smartquotes = False  # it would turn --live into a dash and "live"
 
 extensions = ["myst_parser"]
 myst_enable_extensions = ["dollarmath"]
