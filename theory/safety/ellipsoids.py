@@ -18,7 +18,9 @@ from ..margins.inequalities import Decrease, Witness, is_proof
 from ..work import WorkLimit
 
 _MOST_ROUNDS: Final = 10
-_ROUNDING_OUT: Final = 1e-6  # so that a flat ellipsoid is still definite
+# A flat ellipsoid is beyond the solver's precision. It is then made rounder, by each of these.
+_ROUNDING_OUT: Final = (1e-6, 1e-4, 1e-2)
+_NEARLY_EXACT: Final = 1.01  # the factor by which the solver's Q may have to be enlarged
 _ROOM: Final = 0.005  # of each a_d, which the solver must leave unused
 
 
@@ -56,8 +58,7 @@ def invariant_ellipsoid(
 ) -> Ellipsoid | None:
     """Return an ellipsoid that the checker confirms, with a small trace of ``weights`` @ Q.
 
-    It also holds each ellipsoid of the stack ``contained``. The program begins with a few gaps, and
-    gets those that its last answer broke.
+    It also holds each ellipsoid of the stack ``contained``.
     """
     if not (contractions > 0).all():
         return None
@@ -72,32 +73,49 @@ def invariant_ellipsoid(
     roomy_F = np.concatenate([maps / np.sqrt(1 - a), none]).swapaxes(1, 2)
     a = (1 - _ROOM) * a
     F = np.concatenate([maps / np.sqrt(1 - a), none]).swapaxes(1, 2)
-    least = _ROUNDING_OUT * np.concatenate([a, none[:, :1, :1]]) * np.eye(size) / size
-    added = np.concatenate([covers / a, contained]) / unit + least
+    ball = np.concatenate([a, none[:, :1, :1]]) * np.eye(size) / size
 
-    chosen = {0, len(maps) - 1, int(np.trace(added, axis1=1, axis2=2).argmax())}
-    best: Matrix | None = None
+    proved = []
+    for rounding_out in _ROUNDING_OUT:
+        added = np.concatenate([covers / a, contained]) / unit + rounding_out * ball
+        Q, scale = _by_cutting_planes(F, roomy_F, added, weights, limit)
+        if Q is None:  # no rounding out makes it feasible
+            break
+        if scale < np.inf:
+            Q = scale * (1 + 1e-4) * Q
+            if is_proof([Decrease({0: 1}, {0: 1}, F, added=added)], Witness(Q[None], [])):
+                proved.append(Q)
+        if proved and scale <= _NEARLY_EXACT:
+            break
+    if not proved:
+        return None
+    best = min(proved, key=lambda Q: np.trace(weights @ Q))
+    padded = unit * (best + 1e-12 * np.trace(best) * np.eye(size))  # for the rounding of L
+    return Ellipsoid(np.array(np.linalg.cholesky(padded), dtype=float), a.ravel())
+
+
+def _by_cutting_planes(
+    F: Matrix, roomy_F: Matrix, added: Matrix, weights: Matrix, limit: WorkLimit
+) -> tuple[Matrix | None, float]:
+    """Return the solver's Q, and the multiple of it that satisfies every inequality.
+
+    The program begins with a few inequalities, and gets those that its last answer broke.
+    """
+    longest_gap = int(np.flatnonzero(F.any(axis=(1, 2))).max(initial=0))
+    chosen = {0, longest_gap, int(np.trace(added, axis1=1, axis2=2).argmax())}
     for _ in range(_MOST_ROUNDS):
         inequalities = [Inequality(0, 0, roomy_F[row], 0.0, added[row]) for row in sorted(chosen)]
         Q = least_cost(inequalities, weights, limit)
         if Q is None:
-            break
-        limit.spend(len(F) * (1e-5 + 2e-7 * size**2))
+            return None, np.inf
+        limit.spend(len(F) * (1e-5 + 2e-7 * len(weights) ** 2))
         needed = _scales_needed(Q, F, added)
-        if needed.max() < np.inf:
-            best = needed.max() * (1 + 1e-4) * Q
         worst = {int(part[needed[part].argmax()]) for part in _in_four(len(F))}
-        broken = {row for row in worst if needed[row] > 1.01} - chosen
+        broken = {row for row in worst if needed[row] > _NEARLY_EXACT} - chosen
         if not broken:
             break
         chosen |= broken
-
-    if best is None:
-        return None
-    if not is_proof([Decrease({0: 1}, {0: 1}, F, added=added)], Witness(best[None], [])):
-        return None
-    padded = unit * (best + 1e-12 * np.trace(best) * np.eye(size))  # for the rounding of L
-    return Ellipsoid(np.array(np.linalg.cholesky(padded), dtype=float), a.ravel())
+    return Q, float(needed.max())
 
 
 def _scales_needed(Q: Matrix, F: Matrix, added: Matrix) -> Matrix:
