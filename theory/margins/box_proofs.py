@@ -17,10 +17,13 @@ from .switched import SwitchedLoop
 MOST_STATES: Final = 20  # in z; the solver's work grows with the fourth power of their number
 _MOST_UNKNOWNS: Final = 3000  # entries of all the P together, in a proof that has many
 _SHARES_TRIED: Final = 64
+_RATES_TRIED: Final = 32  # for ω₁, between 1 and the model's own rate
+_EXPONENTS: Final = (0.95, 0.8, 0.55, 0.3)  # ω₁ is the best rate to one of these powers
+_LARGEST_GROWTH: Final = 7  # of log ω_a
 
 
 class BoxProver:
-    """For a loop that is stable with no loss.
+    """Proves the rows of a loop that is stable with no loss, for every plant in a box.
 
     ``Gamma`` bounds the error of each entry of [A B]. It is None for the exact model.
     """
@@ -52,17 +55,18 @@ class BoxProver:
         fastest = self._fastest_decay(limit)
         span = max(1, 2 * worst_burst * self._loop.steps_per_loss)
         shares = (broken * np.geomspace(0.02, 1, _SHARES_TRIED)).tolist()
-        best = -1
-        for exponent in (0.95, 0.8, 0.55, 0.3):
+        best = -1  # the place of the highest share that is proved
+        for exponent in _EXPONENTS:
             decay = exponent * fastest
 
             def holds(number: int, decay: float = decay) -> bool:
                 growth = decay * (1 - shares[number]) / shares[number]
-                if not (decay > 0 and 0 < growth < 7):
+                if not (decay > 0 and 0 < growth < _LARGEST_GROWTH):
                     return False
                 claims = graphs.rates(self._steps, math.exp(-decay), math.exp(growth), span)
                 return self._holds(claims, limit)
 
+            # Once a share is proved, a slower ω₁ is tried only for as long as it gains.
             if best < 0:
                 best = largest_that(holds, best, len(shares) - 1, limit)
             elif best + 1 < len(shares) and holds(best + 1):
@@ -82,10 +86,9 @@ class BoxProver:
 
     def window(self, size: int, known: int, highest: int, limit: WorkLimit) -> int:
         """Return the most losses in any ``size`` samples that are harmless, from ``known`` on."""
+        most_functions = _MOST_UNKNOWNS // self._basis.size
         while known < highest:
-            claims = graphs.windows(
-                self._steps, known + 1, size, _MOST_UNKNOWNS // self._basis.size
-            )
+            claims = graphs.windows(self._steps, known + 1, size, most_functions)
             if claims is None or not self._holds(claims, limit):
                 break
             known += 1
@@ -96,10 +99,10 @@ class BoxProver:
         of_model = -math.log(max(spectral_radius(self._loop.gap(0)), 1e-3)) / self._loop.period
 
         def holds(number: int) -> bool:
-            rate = math.exp(-of_model * number / 32)
+            rate = math.exp(-of_model * number / _RATES_TRIED)
             return self._holds(graphs.with_no_loss(self._steps, rate), limit)
 
-        return of_model * largest_that(holds, 0, 31, limit) / 32
+        return of_model * largest_that(holds, 0, _RATES_TRIED - 1, limit) / _RATES_TRIED
 
     def _holds(self, claims: Sequence[Decrease], limit: WorkLimit) -> bool:
         return not limit.is_reached() and prove(claims, self._basis, limit) is not None

@@ -121,7 +121,7 @@ def _solve(
 
 
 def _rows_of(inequality: Inequality, unknowns: int) -> tuple[Matrix, Matrix]:
-    """Clarabel's A and b for one inequality, which it reads as b − A x ⪰ 0."""
+    """Return Clarabel's A and b for one inequality, which it reads as b − A x ⪰ 0."""
     size = len(inequality.F)
     length = packed_length(size)
 

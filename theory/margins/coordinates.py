@@ -15,7 +15,10 @@ from .solver import lyapunov_basis
 
 
 class Coordinates(NamedTuple):
-    """They are defined by ``inverse``, exactly. ``factor`` is its inverse but for ``error``."""
+    """New coordinates, in which z is ``inverse`` @ z_new, exactly.
+
+    ``factor`` takes z the other way. It was rounded, so it is right only to within ``error``.
+    """
 
     factor: Matrix
     inverse: Matrix
@@ -38,6 +41,7 @@ class Coordinates(NamedTuple):
         return maps.times(Rounded.exactly(self.inverse))
 
     def both_of(self, maps: Rounded) -> Rounded:
+        """Return these maps, with both what they take and what they give in these coordinates."""
         return self.results_of(self.arguments_of(maps))
 
 

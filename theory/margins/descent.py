@@ -22,9 +22,15 @@ _ROUNDS_KEPT: Final = 4  # after which an inequality that has room to spare is d
 _ROOM_TO_SPARE: Final = 0.2  # in the logarithm of its factor
 _MEMBERS_AT_ONCE: Final = 2000
 _ROUNDING: Final = 1e-12
+_MOST_STALLS: Final = 3  # rounds in a row that gain nothing
+_ROUNDS_OF_HOPE: Final = 15  # at the present gain, within which the excess must become useful
+_NEW_MEMBERS: Final = 12  # for each class, that a look at every member adds to those tried
+_NEW_INEQUALITIES: Final = 2  # between each two classes, in a round
 
 
 class _Edge(NamedTuple):
+    """One inequality: a member, after a member of some class."""
+
     before: int  # the class of the member before
     member: int
 
@@ -35,7 +41,11 @@ def work_of_norms(count: int, size: int) -> float:
 
 
 class Descent:
-    """``factors`` has an R for each class, or one for all. The class's function is ‖R z‖²."""
+    """One search, from the functions that it is given.
+
+    ``factors`` has an R for each class, or one for all. The class's function is ‖R z‖².
+    ``weights`` has a number for each member, such as its steps.
+    """
 
     def __init__(self, family: Family, weights: Matrix, factors: Matrix, limit: WorkLimit) -> None:
         self._family = family
@@ -54,9 +64,10 @@ class Descent:
         """
         stalls = 0
         boldness = 2.0  # a round aims this many times the last gain below the excess
-        stride = 0.0
+        stride = 0.0  # by which the next round aims below the excess
         for _ in range(_MOST_ROUNDS):
-            if (self.excess < goal or stalls > 2) and not self._finds_worse_members(precision):
+            seems_done = self.excess < goal or stalls >= _MOST_STALLS
+            if seems_done and not self._finds_worse_members(precision):
                 return
             inequalities = self._inequalities(self.excess - stride)
             solution = widest_margin(
@@ -64,7 +75,7 @@ class Descent:
             )
             if solution is None:
                 return
-            if stride and solution.margin <= 0:
+            if stride > 0 and solution.margin <= 0:  # it aimed too low
                 stride = 0.0
                 boldness = boldness / 2 if boldness > 0.5 else 0.0
                 continue
@@ -73,10 +84,10 @@ class Descent:
             has_new_inequality = self._move_towards(solution.P)
             gain = before - self.excess
             promise = max(stride + solution.margin, gain)
-            if self.excess - 15 * promise > hopeless:
+            if self.excess - _ROUNDS_OF_HOPE * promise > hopeless:
                 return
             if promise < precision:
-                stalls = 3
+                stalls = _MOST_STALLS
             elif gain < precision and not has_new_inequality:
                 stalls += 1
             else:
@@ -94,11 +105,10 @@ class Descent:
     def is_proof(self, excess: float) -> bool:
         """Return whether the checker confirms that no member has this excess."""
         family = self._family
-        self._limit.spend(
-            3 * work_of_norms(family.class_count * family.maps.length, len(self.factors[0]))
-        )
+        size = len(self.factors[0])
+        self._limit.spend(3 * work_of_norms(family.class_count * family.maps.length, size))
         coordinates = [Coordinates.of(factor) for factor in self.factors]
-        witness = Witness(np.eye(len(self.factors[0]))[None], [])
+        witness = Witness(np.eye(size)[None], [])  # in its own coordinates, each P is I
         with np.errstate(all="ignore"):
             shrink = np.exp(-excess * self._weights) * (1 + 1e-12)  # the last covers exp's rounding
         for number, after in enumerate(coordinates):
@@ -141,10 +151,9 @@ class Descent:
         every_member = np.arange(self._family.maps.length)
         if self._has_seen_all or len(every_member) == len(self._tried):
             return False
-        excesses = np.hstack(
-            [self._excesses(self.factors, rows) for rows in _in_parts(every_member)]
-        )
-        worst = [_highest_peaks(each, 12) for each in excesses]
+        by_part = [self._excesses(self.factors, rows) for rows in _in_parts(every_member)]
+        excesses = np.hstack(by_part)
+        worst = [_highest_peaks(each, _NEW_MEMBERS) for each in excesses]
         self._tried = np.union1d(self._tried, np.concatenate(worst))
         before = self.excess
         self.excess = self._note_worst(self.factors)
@@ -152,7 +161,7 @@ class Descent:
         return self.excess > before + precision
 
     def _excesses(self, factors: Matrix, rows: Integers) -> Matrix:
-        """For each class before, and each of these members."""
+        """Return the excess of each of these members (a column) after each class (a row)."""
         maps = self._family.maps
         classes = self._family.classes[rows]
         self._limit.spend(work_of_norms(len(factors) * len(rows), len(factors[0])))
@@ -170,22 +179,25 @@ class Descent:
         column_of = {member: column for column, member in enumerate(self._tried.tolist())}
         known = {edge: excesses[edge.before, column_of[edge.member]] for edge in self._idle_rounds}
         level = max(known.values(), default=-np.inf)
+
+        # Drop the inequalities that have long had room to spare.
         for edge, excess in known.items():
             is_idle = (level - excess) * self._weights[edge.member] > _ROOM_TO_SPARE
             self._idle_rounds[edge] = self._idle_rounds[edge] + 1 if is_idle else 0
             if self._idle_rounds[edge] > _ROUNDS_KEPT:
                 del self._idle_rounds[edge]
 
+        # Add those that are worse than any in the program.
         classes = self._family.classes[self._tried]
         for before, after in np.ndindex(len(factors), len(factors)):
             columns = np.flatnonzero(classes == after)
-            for column in columns[_highest_peaks(excesses[before, columns], 2)]:
+            for column in columns[_highest_peaks(excesses[before, columns], _NEW_INEQUALITIES)]:
                 if excesses[before, column] > level:
                     self._idle_rounds[_Edge(before, int(self._tried[column]))] = 0
         return float(excesses.max())
 
     def _inequalities(self, aim: float) -> list[Inequality]:
-        """In the coordinates of the best functions so far, for the excess ``aim``.
+        """Return the program for the excess ``aim``, in the coordinates of the best functions.
 
         A margin is then, to first order, the amount by which the excess can fall below it.
         """
@@ -209,14 +221,14 @@ def _in_parts(rows: Integers) -> list[Integers]:
 
 
 def _highest_peaks(values: Matrix, count: int) -> Integers:
-    """The places of the highest local maxima."""
+    """Return the places of the highest local maxima."""
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
     peaks = np.flatnonzero((values >= padded[:-2]) & (values > padded[2:]))
     return peaks[np.argsort(-values[peaks], kind="stable")[:count]]
 
 
 def _stretches(factors: Matrix) -> Matrix:
-    """About how much room the checker wants for an error of 1, from each class to each."""
+    """Return about how much room the checker wants for an error of 1, from each class to each."""
     before = np.linalg.norm(np.linalg.inv(factors), axis=(1, 2))
     after = np.linalg.norm(factors, axis=(1, 2))
     stretches: Matrix = 1.5 * len(factors[0]) * np.outer(before, after)

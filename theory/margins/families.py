@@ -15,6 +15,7 @@ from .patterns import about_geometric
 
 _BURSTS_TRIED: Final = 60
 _PAUSES_TRIED: Final = 12
+_LARGEST_ERROR: Final = 1e-3  # by rounding, in the map of a pause
 
 
 class Shape(NamedTuple):
@@ -25,6 +26,8 @@ class Shape(NamedTuple):
 
 
 class Family(NamedTuple):
+    """The members' maps, and what is in each. A member's *class* picks the V for z after it."""
+
     maps: Rounded
     bursts: Integers  # for each member, as are the next two
     deliveries: Integers
@@ -43,24 +46,29 @@ def family_of(gaps: Rounded, shape: Shape, fewest: int = 1, spread: int | None =
     """
     longest = gaps.length - 1
     quiet = powers_of_rounded(gaps.at([0]), max(shape.pauses, fewest + shape.pauses - 2))
-    if not quiet.errors[-1] < 1e-3:  # too badly scaled for its powers, so allow any pause
-        shape, fewest = shape._replace(pauses=1), 1
-    burst_of, pause_of = np.divmod(np.arange(longest * shape.pauses), shape.pauses)
-    with_burst = gaps.at(burst_of + 1).times(quiet.at(pause_of + fewest - 1))
-    bursts = np.append(0, burst_of + 1)
+    if not quiet.errors[-1] < _LARGEST_ERROR:  # too badly scaled, so allow any pause
+        shape = shape._replace(pauses=1)
+        fewest = 1
+
+    # After the first, there is a member for each burst with each number of extra deliveries.
+    burst_of = np.repeat(np.arange(1, longest + 1), shape.pauses)
+    pause_of = np.tile(np.arange(shape.pauses), longest)
+    with_burst = gaps.at(burst_of).times(quiet.at(pause_of + fewest - 1))
+    bursts = np.append(0, burst_of)
 
     spread = longest if spread is None else min(spread, longest)
     others = min(shape.classes - 1, spread)  # the first member has a class of its own
-    classes = np.minimum(-(-bursts * others // max(spread, 1)), others)
+    classes = np.minimum(np.ceil(bursts * others / max(spread, 1)).astype(int), others)
 
+    # A search tries a few lengths, and those on each side of a border between classes.
     borders = np.flatnonzero(np.diff(classes))
-    some_bursts = {
+    some_bursts = [
         *about_geometric(1, longest, _BURSTS_TRIED),
         *bursts[borders],
         *bursts[borders + 1],
-    }
+    ]
     some_pauses = np.array(about_geometric(1, shape.pauses, _PAUSES_TRIED)) - 1
-    is_tried = np.isin(burst_of + 1, list(some_bursts)) & np.isin(pause_of, some_pauses)
+    is_tried = np.isin(burst_of, some_bursts) & np.isin(pause_of, some_pauses)
     return Family(
         maps=quiet.at([shape.pauses]).followed_by(with_burst),
         bursts=bursts,

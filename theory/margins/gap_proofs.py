@@ -27,6 +27,13 @@ _LEAST_ROUNDS: Final = 10  # that the limit must allow, for a shape to be tried
 # ω₁ is the quiet loop's own rate to one of these powers. The best is nearly always near 1.
 _EXPONENTS: Final = (0.99, 0.93, 0.8, 0.6, 0.4, 0.2)
 _NEAR_ENOUGH: Final = 0.985  # of the share that breaks the loop
+_NEAR_ENOUGH_IN_BURSTS: Final = 0.9  # likewise, for a point of the figure
+_FAR_OFF: Final = 0.8  # likewise; below this, the coarsest shape gets another try
+_LEAST_GAIN: Final = 1.003  # on the share, for a still finer shape to be tried
+_WORST_CONDITION: Final = 1e5  # of functions from which a later attempt may start
+_LARGEST_GROWTH: Final = 300.0  # of log ω_a, that is tried
+_LARGEST_EXPONENT: Final = 700  # beyond which exp overflows
+_FADING: Final = 25  # by how much log ‖z‖ must fall in the longest discounted burst
 
 
 def is_proved_stable(loop: SwitchedLoop) -> bool:
@@ -55,7 +62,9 @@ def proved_burst(
             return prover.holds_over(gaps.at(slice(burst + 1)), shape)
 
         # The two sides often meet, so the highest comes first.
-        known = highest if holds(highest) else largest_that(holds, known, highest - 1, limit)
+        if holds(highest):
+            return highest
+        known = largest_that(holds, known, highest - 1, limit)
     return known
 
 
@@ -73,7 +82,7 @@ def bears_every_burst(loop: SwitchedLoop, limit: WorkLimit, deliveries: int = 1)
 
 
 class _StabilityProver:
-    """Each attempt starts from the functions of the last."""
+    """Proves stability over given gaps. Each attempt starts from the functions of the last."""
 
     def __init__(self, loop: SwitchedLoop, deliveries: int, limit: WorkLimit) -> None:
         self._loop = loop
@@ -87,16 +96,14 @@ class _StabilityProver:
             return False
         family = family_of(gaps, shape, self._deliveries)
         steps = family.deliveries * self._loop.period + family.bursts * self._loop.steps_per_loss
-        starts = [
-            _spread_over(family.class_count, self._factors, gaps),
-            *_falling_in_the_mean(gaps),
-        ]
+        starts = [_spread_over(family.class_count, self._factors, gaps)]
+        starts += _falling_in_the_mean(gaps)
         descents = [Descent(family, steps.astype(float), start, self._limit) for start in starts]
         descent = min(descents, key=lambda each: each.excess)
         decay = -math.log(_quiet_rate(self._loop))
         precision = 1e-5 * min(decay, 1 / float(steps.max()))
         descent.lower(-precision, precision, hopeless=0.0)
-        if np.linalg.cond(descent.factors).max() < 1e5:
+        if np.linalg.cond(descent.factors).max() < _WORST_CONDITION:
             self._factors = descent.factors
         return descent.excess < 0 and descent.is_proof(0.0)
 
@@ -131,12 +138,12 @@ class ShareProver:
             if self._best > _NEAR_ENOUGH * broken:
                 return self._best
             if shape.classes == _MORE_CLASSES[0]:
-                self._climb_exponents(shape, broken, limit.part(0.5))
+                self._try_slower_rates(shape, broken, limit.part(0.5))
                 gaps = self._discounted_gaps(self._exponent, None, broken, limit) or gaps
-            elif shape.classes > _MORE_CLASSES[0] and self._best < 1.003 * before:
+            elif shape.classes > _MORE_CLASSES[0] and self._best < _LEAST_GAIN * before:
                 break
-        if self._best < 0.8 * broken:  # the finer shapes may have been too dear
-            self._climb_exponents(Shape(), broken, limit)
+        if self._best < _FAR_OFF * broken:  # the finer shapes may have cost too much
+            self._try_slower_rates(Shape(), broken, limit)
         return self._best or None
 
     def share_in_bursts(self, longest: int, broken: float, limit: WorkLimit) -> float | None:
@@ -144,12 +151,15 @@ class ShareProver:
         self._best = 0.0
         for exponent in (self._exponent, 0.5 * self._exponent):
             gaps = self._discounted_gaps(exponent, longest, broken, limit)
-            if gaps is not None and self._best < 0.9 * broken and not limit.is_reached():
+            is_near_enough = self._best >= _NEAR_ENOUGH_IN_BURSTS * broken
+            if gaps is not None and not is_near_enough and not limit.is_reached():
                 self._improve(gaps, exponent, Shape(1, 2), broken, limit, longest)
         return self._best or None
 
-    def _climb_exponents(self, shape: Shape, broken: float, limit: WorkLimit) -> None:
-        for exponent in (each for each in _EXPONENTS if each < self._exponent):
+    def _try_slower_rates(self, shape: Shape, broken: float, limit: WorkLimit) -> None:
+        """Try ever slower ω₁ for as long as that raises the share, and keep the best."""
+        lower_exponents = [each for each in _EXPONENTS if each < self._exponent]
+        for exponent in lower_exponents:
             gaps = self._discounted_gaps(exponent, None, broken, limit)
             before = self._best
             if gaps is None or limit.is_reached():
@@ -157,7 +167,7 @@ class ShareProver:
             self._improve(gaps, exponent, shape, broken, limit)
             if self._best > before:
                 self._exponent = exponent
-            elif before:
+            elif before > 0:
                 return
 
     def _rates(self, exponent: float, longest: int | None, broken: float) -> tuple[float, float]:
@@ -166,18 +176,22 @@ class ShareProver:
         growth = decay * (1 - broken) / broken
         if longest is None:  # long bursts must fade away under ω_a, within the steps that fit
             own = math.log(max(spectral_radius(self._loop.fallback.F), 1.0))
-            growth = max(growth, 1.002 * own + 25 / most_steps_in_burst(self._loop))
-        return decay, min(growth, 300.0)
+            growth = max(growth, 1.002 * own + _FADING / most_steps_in_burst(self._loop))
+        return decay, min(growth, _LARGEST_GROWTH)
 
     def _discounted_gaps(
         self, exponent: float, longest: int | None, broken: float, limit: WorkLimit
     ) -> Rounded | None:
+        """Return the gaps over their ω₁ and ω_a, for bursts up to ``longest`` or of any length.
+
+        The result is None if they cannot be worked out that far.
+        """
         decay, growth = self._rates(exponent, longest, broken)
         loop = self._loop.discounted(math.exp(-decay), math.exp(growth))
         gaps = gaps_of_any_length(loop) if longest is None else gaps_up_to(loop, longest)
         if gaps is None or gaps.length <= (longest or 0):
             return None
-        limit.spend(gaps.length * loop.steps_per_loss * (1.5e-5 + 4e-10 * loop.size**3))
+        limit.spend(gaps.length * loop.steps_per_loss * _work_of_a_step(loop.size))
         gaps = self._coordinates.both_of(gaps)
         return without_repeats(gaps) if longest is None else gaps
 
@@ -196,33 +210,42 @@ class ShareProver:
         family = family_of(gaps, shape, spread=2 * self._worst_burst)
         # An excess raises ω_a. It raises ω₁ a very little, so that the first member has a weight.
         quiet_weight = 0.01 * decay / (decay + growth)
-        weights = (
-            family.bursts * loop.steps_per_loss + family.deliveries * loop.period * quiet_weight
-        )
-        descent = Descent(
-            family, weights, _spread_over(family.class_count, self._factors, gaps), limit
-        )
+        lost_steps = family.bursts * loop.steps_per_loss
+        quiet_steps = family.deliveries * loop.period
+        weights = lost_steps + quiet_steps * quiet_weight
+        start = _spread_over(family.class_count, self._factors, gaps)
+        descent = Descent(family, weights, start, limit)
+
         precision = 1e-3 * (decay + growth)
+        # The share is about decay / (decay + growth + excess). Below this excess it is the best.
         needed = decay / self._best - decay - growth if self._best else math.inf
         descent.lower(precision, precision, hopeless=needed)
-        excess = descent.proved_excess(precision / 30) if descent.excess < needed else None
+        if not descent.excess < needed:
+            return
+        excess = descent.proved_excess(precision / 30)
         if excess is None:
             return
         excess = max(excess, 0.0)  # the last gap stands for the longer ones only from this rate on
         omega_1 = math.exp(min(quiet_weight * excess - decay, 0.0))
-        share = max_duty(omega_1, math.exp(growth + excess)) if growth + excess < 700 else 0.0
+        if not growth + excess < _LARGEST_EXPONENT:
+            return
+        share = max_duty(omega_1, math.exp(growth + excess))
         if share > self._best:
             self._best = share
             self._factors = descent.factors
 
 
+def _work_of_a_step(size: int) -> float:
+    return 1.5e-5 + 4e-10 * size**3
+
+
 def _coordinates_for(loop: SwitchedLoop) -> Coordinates:
-    """Those in which z shrinks with no loss, so that rounding does not grow over a pause."""
+    """Return coordinates in which z shrinks with no loss, so that a pause shrinks rounding too."""
     return Coordinates.of(contracting_factor(gaps_up_to(loop, 0).matrices[0]))
 
 
 def _quiet_rate(loop: SwitchedLoop) -> float:
-    """By which z decays in a step with no loss."""
+    """Return the factor by which z decays in a step with no loss."""
     return float(max(spectral_radius(loop.gap(0)), 1e-3) ** (1 / loop.period))
 
 
@@ -230,7 +253,7 @@ def _shapes(gaps: Rounded, limit: WorkLimit) -> Iterator[Shape]:
     """Yield ever finer shapes, for as long as what is left of the limit can pay for them."""
     yield Shape()
     size = len(gaps.matrices[0])
-    settling = 2 / max(-math.log(max(spectral_radius(gaps.matrices[0]), 0.1)), 1e-9)
+    settling = 2 / max(-math.log(max(spectral_radius(gaps.matrices[0]), 0.1)), 1e-9)  # in gaps
     for classes in _MORE_CLASSES:
         for_a_pause = 8 * work_of_norms(classes * gaps.length, size)
         affordable = min(0.15 * limit.work_left / for_a_pause, _MOST_NUMBERS / gaps.matrices.size)
@@ -242,7 +265,7 @@ def _shapes(gaps: Rounded, limit: WorkLimit) -> Iterator[Shape]:
 
 
 def _spread_over(count: int, factors: Matrix | None, gaps: Rounded) -> Matrix:
-    """The functions of an earlier proof, for this many classes; or else Lyapunov's."""
+    """Return the functions of an earlier proof, for this many classes; or else Lyapunov's."""
     if factors is None:
         return contracting_factor(gaps.matrices[0])[None]
     places = np.ceil(np.linspace(0, len(factors) - 1, count)).astype(int)
@@ -250,7 +273,7 @@ def _spread_over(count: int, factors: Matrix | None, gaps: Rounded) -> Matrix:
 
 
 def _falling_in_the_mean(gaps: Rounded) -> list[Matrix]:
-    """A second start, if there is one: the function that falls in the mean over a few gaps.
+    """Return a second start, if any: the function that falls in the mean over a few gaps.
 
     In a cascade, such as a controller behind a predictor, it is far nearer to a proof.
     """

@@ -1,5 +1,6 @@
 """The maps from one delivery to the next, each with a bound on the rounding in it."""
 
+import math
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -120,9 +121,9 @@ def gaps_of_any_length(loop: SwitchedLoop) -> Rounded | None:
     sizes = powers_of(S, min(settling, room)).sizes()
     if not sizes[-1] < 0.5:
         return None
-    sum_of_all_powers = 2 * sizes.sum()
+    sum_of_all_powers = 2 * sizes.sum()  # each further block of powers is under half the last
 
-    longest = -(-(loop.horizon + len(sizes)) // loop.steps_per_loss)
+    longest = math.ceil((loop.horizon + len(sizes)) / loop.steps_per_loss)
     into_burst = _into_burst(loop, longest * loop.steps_per_loss)
     if into_burst.length <= longest * loop.steps_per_loss:
         return None
@@ -137,12 +138,14 @@ def without_repeats(gaps: Rounded) -> Rounded:
     """Return gaps of any length, with one for all those at the end that are nearly the same."""
     distances = np.linalg.norm(gaps.matrices - gaps.matrices[-1], axis=(1, 2)) + gaps.errors
     from_here_on = np.maximum.accumulate(distances[::-1])[::-1]
-    first = max(1, int(np.argmax(from_here_on <= max(_NEARLY_THE_SAME, from_here_on[-1]))))
-    return gaps.at(slice(first)).followed_by(Rounded(gaps.matrices[-1:], from_here_on[[first]]))
+    is_near_the_last = from_here_on <= max(_NEARLY_THE_SAME, from_here_on[-1])
+    first = max(1, int(np.argmax(is_near_the_last)))
+    for_the_rest = Rounded(gaps.matrices[-1:], from_here_on[[first]])
+    return gaps.at(slice(first)).followed_by(for_the_rest)
 
 
 def _into_burst(loop: SwitchedLoop, steps: int) -> Rounded:
-    """The maps from a delivery to each of the first ``steps`` steps of the burst after it."""
+    """Return the maps from a delivery to each of the first ``steps`` steps of its burst."""
     delivery = Rounded.exactly(loop.delivered.F[:, entries_read(loop)])
     until_due = powers_of(loop.held.F, loop.period - 1, np.inf).last().times(delivery)
     planned = powers_of(loop.lost.F, min(steps, loop.horizon)).times(until_due)

@@ -74,10 +74,11 @@ def is_proof(claims: Sequence[Decrease], witness: Witness) -> bool:
         return False
     multipliers = iter(witness.multipliers)
     with np.errstate(all="ignore"):
-        return all(
-            (_slacks(claim, P, next(multipliers) if claim.uncertainty else None) > 0).all()
-            for claim in claims
-        )
+        for claim in claims:
+            own_multipliers = next(multipliers) if claim.uncertainty else None
+            if not (_slacks(claim, P, own_multipliers) > 0).all():
+                return False
+    return True
 
 
 def _slacks(claim: Decrease, P: Matrix, multipliers: Matrix | None) -> Matrix:
@@ -126,7 +127,10 @@ def _within_cone(multipliers: Matrix, Gamma: Matrix) -> Matrix:
 
 
 def _least_eigenvalues(stack: Matrix, rounding: Matrix, scale: Matrix) -> Matrix:
-    """Return that of each matrix over √(scale scaleᵀ), less all that rounding may have added."""
+    """Return each matrix's least eigenvalue, less all that rounding may have added to it.
+
+    Each is first divided by √(scale scaleᵀ), which keeps the sign and evens out the digits.
+    """
     if not (scale > 0).all():
         return np.full(len(stack), -np.inf)
     units = np.sqrt(scale[:, :, None] * scale[:, None, :])
@@ -142,6 +146,7 @@ def _transposed(stack: Matrix) -> Matrix:
 
 
 def _beside(matrix: Matrix, diagonal: Matrix) -> Matrix:
+    """Return the block-diagonal matrix of these two."""
     zeros = np.zeros((len(matrix), len(diagonal)))
     return np.block([[matrix, zeros], [zeros.T, np.diag(diagonal)]])
 

@@ -17,7 +17,10 @@ _MOST_FOURTH_MOMENTS: Final = 50_000
 
 
 class _Jump(NamedTuple):
-    """A situation is the chain's state and the steps since the last delivery, or 0 once due."""
+    """One step, from an old *situation* to a new one.
+
+    A situation is the chain's state, and the steps since the last delivery or 0 once one is due.
+    """
 
     old: int
     new: int
@@ -32,7 +35,7 @@ def _jumps(loop: SwitchedLoop, chain: LossChain) -> Iterator[_Jump]:
         due = state * loop.period
         new_due = new_state * loop.period
         yield _Jump(due, new_due, chance * loss, loop.lost)
-        yield _Jump(due, new_due + 1 % loop.period, chance * (1 - loss), loop.delivered)
+        yield _Jump(due, new_due + (1 % loop.period), chance * (1 - loss), loop.delivered)
         for age in range(1, loop.period):
             yield _Jump(due + age, new_due + (age + 1) % loop.period, chance, loop.held)
 
@@ -58,6 +61,7 @@ def expected_cost(
     if spectral_radius(moves) >= 1:
         return math.inf
 
+    # The long-run share of each situation, and then the second moments of z in each.
     balance = np.vstack([np.eye(count) - chances, np.ones(count)])
     shares = np.linalg.lstsq(balance, np.eye(count + 1)[-1], rcond=None)[0]
     added = np.zeros((count, size))
@@ -76,7 +80,7 @@ def expected_cost(
 
 
 def fourth_moment_diverges(loop: SwitchedLoop, chain: LossChain) -> bool | None:
-    """Return whether it does, so that the cost has no variance; None if that is not known."""
+    """Return whether z's fourth moment diverges, so that the cost has no variance; or None."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     n = loop.size

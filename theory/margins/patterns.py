@@ -1,4 +1,4 @@
-"""A pattern of losses that repeats, and the news that it makes a loop diverge."""
+"""A pattern of losses that repeats, and a *break*: one that makes a loop diverge."""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -29,8 +29,9 @@ class Pattern(NamedTuple):
         """Return the pattern of these (burst, deliveries), in as few entries as can be."""
         joined: list[tuple[int, int]] = []
         for burst, deliveries in pairs:
-            if joined and not burst:
-                joined[-1] = joined[-1][0], joined[-1][1] + deliveries
+            if joined and burst == 0:  # it only lengthens the pause before it
+                last_burst, last_deliveries = joined.pop()
+                joined.append((last_burst, last_deliveries + deliveries))
             else:
                 joined.append((burst, deliveries))
         entries = (Entry(*pair, len(list(equal))) for pair, equal in groupby(joined))
@@ -59,6 +60,7 @@ class Pattern(NamedTuple):
         return np.concatenate(parts)
 
     def most_lost_in(self, window: int) -> int:
+        """Return the most samples that it loses, of any ``window`` in a row."""
         if self.in_steps or self.longest_burst >= window:
             return window  # in steps, the trigger decides how many samples lie between two bursts
         lost = self.by_sample()
@@ -73,6 +75,8 @@ class Pattern(NamedTuple):
 
 
 class Break(NamedTuple):
+    """A pattern that makes the loop diverge."""
+
     pattern: Pattern
     duty: float  # the share of steps that lose a sample
     steps: int | None  # a run of this length is stopped as diverged; None if no run can show it

@@ -15,6 +15,11 @@ from .words import Growth, Word, WordSearch, work_of_radii
 MOST_STEPS: Final = 3_000_000
 LEAST_GROWTH: Final = math.log(STATE_LIMIT) / MOST_STEPS  # of log ‖z‖, in a step
 _TRIED_AT_ONCE: Final = 32
+# The lengths of burst that are tried first: as many as the work allows, within these.
+_FEWEST_LENGTHS: Final = 20
+_MOST_LENGTHS: Final = 600
+_MOST_NEIGHBOURS: Final = 200  # lengths just below the best, that are tried one by one
+_MOST_SPLITS: Final = 200  # of a window's losses into two bursts
 
 
 def steps_to_diverge(log_radius: float, length: float) -> int:
@@ -29,7 +34,7 @@ def as_break(search: WordSearch, word: Word, limit: WorkLimit) -> Break | None:
     """Return the break of this word, if it makes the loop diverge within ``MOST_STEPS``."""
     if max(burst for burst, _ in word) > search.longest:
         return None
-    log_radius, lost, length = (float(each[0]) for each in search.growth([word], limit))
+    log_radius, lost, length = search.growth_of_one(word, limit)
     if log_radius < LEAST_GROWTH * length:
         return None
     return Break(Pattern.of(word), lost / length, steps_to_diverge(log_radius, length))
@@ -37,19 +42,26 @@ def as_break(search: WordSearch, word: Word, limit: WorkLimit) -> Break | None:
 
 def equal_bursts(search: WordSearch, deliveries: int, limit: WorkLimit) -> Break | None:
     """Return the shortest burst that breaks the loop when it comes again and again."""
-    if found := as_break(search, ((0, 1),), limit):
-        return found
+    with_no_loss = as_break(search, ((0, 1),), limit)
+    if with_no_loss:
+        return with_no_loss
     affordable = limit.work_left / work_of_radii(1, search.size)
-    bursts = about_geometric(1, search.longest, int(np.clip(affordable / 8, 20, 600)))
+    count = int(np.clip(affordable / 8, _FEWEST_LENGTHS, _MOST_LENGTHS))
+    bursts = about_geometric(1, search.longest, count)
     found = _first_break(search, bursts, [deliveries], limit)
-    # Between the lengths that were tried, and with pauses that may suit an oscillation.
+
+    # Between the lengths that were tried.
     longest = found.burst - 1 if found else search.longest
-    nearest = list(range(max((d for d in bursts if d < longest), default=1), longest + 1))
-    found = _first_break(search, nearest[-200:], [deliveries], limit) or found
+    last_tried = max((burst for burst in bursts if burst < longest), default=1)
+    neighbours = list(range(last_tried, longest + 1))[-_MOST_NEIGHBOURS:]
+    found = _first_break(search, neighbours, [deliveries], limit) or found
+
+    # With longer pauses, which may suit an oscillation.
     longest = found.burst - 1 if found else search.longest
-    if longest:
-        bursts = about_geometric(1, longest, 30)
-        found = _first_break(search, bursts, search.pauses(deliveries, 16)[1:], limit) or found
+    if longest > 0:
+        bursts = about_geometric(1, longest, count=30)
+        longer_pauses = search.pauses(deliveries, count=16)[1:]
+        found = _first_break(search, bursts, longer_pauses, limit) or found
     return found
 
 
@@ -59,7 +71,7 @@ def mixed_bursts(
     """Return a break by bursts of several lengths, of which none is above ``longest``."""
     spaced = np.linspace(1, longest, 10).round().astype(int).tolist()
     bursts = sorted({*spaced, max(1, longest - 1)})
-    pauses = search.pauses(deliveries, 12)
+    pauses = search.pauses(deliveries, count=12)
     word = search.best_word(bursts, pauses, _growth_by_loss, 0.0, limit)
     return as_break(search, word, limit)
 
@@ -67,13 +79,12 @@ def mixed_bursts(
 def in_window(search: WordSearch, losses: int, window: int, limit: WorkLimit) -> Break | None:
     """Return a break that loses so many of any ``window`` samples: in one burst, two or many."""
     quiet = window - losses
-    evenly = spread_evenly(losses, window).entries
-    words: list[Word] = [
-        ((losses, quiet),),
-        tuple((burst, pause) for burst, pause, repeat in evenly for _ in range(repeat)),
-    ]
+    evenly: list[tuple[int, int]] = []
+    for burst, pause, repeat in spread_evenly(losses, window).entries:
+        evenly += [(burst, pause)] * repeat
+    words: list[Word] = [((losses, quiet),), tuple(evenly)]
     splits = [(first, pause) for first in range(1, losses) for pause in range(1, quiet)]
-    for first, pause in splits[:: len(splits) // 200 + 1]:
+    for first, pause in splits[:: len(splits) // _MOST_SPLITS + 1]:
         words.append(((first, pause), (losses - first, quiet - pause)))
     breaks = (as_break(search, word, limit) for word in words)
     return next(filter(None, breaks), None)
@@ -82,11 +93,13 @@ def in_window(search: WordSearch, losses: int, window: int, limit: WorkLimit) ->
 def _first_break(
     search: WordSearch, bursts: list[int], pauses: list[int], limit: WorkLimit
 ) -> Break | None:
-    """The break with the first of these bursts that has one, and the pause that is quickest."""
+    """Return the break by the first of these bursts that has one, with the quickest pause."""
+    if not pauses:
+        return None
     bursts = [burst for burst in bursts if 0 < burst <= search.longest]
     words: list[Word] = [((burst, pause),) for burst in bursts for pause in pauses]
-    stride = len(pauses) * -(-_TRIED_AT_ONCE // max(1, len(pauses)))
-    for first in range(0, len(words), max(1, stride)):
+    stride = len(pauses) * math.ceil(_TRIED_AT_ONCE / len(pauses))  # whole bursts at a time
+    for first in range(0, len(words), stride):
         if limit.is_reached():
             break
         some = words[first : first + stride]
@@ -100,6 +113,6 @@ def _first_break(
 
 
 def _growth_by_loss(growth: Growth) -> Matrix:
-    """Positive for a word that a run shows to diverge."""
+    """Return a merit that is positive for a word that a run shows to diverge."""
     merit: Matrix = (growth.log_radius - LEAST_GROWTH * growth.length) / growth.lost
     return merit

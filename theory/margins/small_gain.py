@@ -21,6 +21,8 @@ from .stability import decay_bound, response_of
 from .switched import SwitchedLoop
 
 _FREQUENCIES: Final = 400
+_NO_GAIN: Final = 1e-8  # an H∞ norm below this counts as none,
+_OLDEST: Final = 10**7  # and allows a sample of this age
 
 
 class _System(NamedTuple):
@@ -43,23 +45,41 @@ def gain_of_running_sum(age: int) -> float:
     return 1 / (2 * math.sin(math.pi / (4 * age + 2))) if age else 0.0
 
 
+def _oldest_age(norm: float) -> int:
+    """Return the highest age whose running sum has a gain of at most 1 / ``norm``."""
+    if norm > _NO_GAIN:
+        return int((math.pi / math.asin(min(norm / 2, 1.0)) - 2) / 4)
+    return _OLDEST
+
+
+def _work_of_riccati(size: int) -> float:
+    return 2e-3 + 6e-8 * size**3
+
+
+def _work_of_responses(frequencies: int, size: int) -> float:
+    return frequencies * (4e-5 + 1e-8 * size**2) + 1e-8 * size**3
+
+
 def burst_by_frequency_response(loop: SwitchedLoop, limit: WorkLimit) -> int | None:
     """Return a burst that is proved harmless again and again, or None.
 
     The H∞ norm from e to the change of y is first estimated on a grid. The bounded real lemma then
     proves it: a Riccati equation gives P, and the checker confirms that.
     """
-    F, B, Y = loop.delivered.F, loop.delivered.F_v, output_row(loop)
+    F = loop.delivered.F
+    B = loop.delivered.F_v
+    Y = output_row(loop)
     if not (loop.holds_sample and spectral_radius(F) < 1):
         return None
     scales, estimate = _best_scales(_System(F, B, Y @ F - Y, Y @ B), limit)
     B = B / scales
     Y = Y * scales[:, None]
     system = _System(F, B, Y @ F - Y, Y @ B)
-    age = int((math.pi / math.asin(min(estimate / 2, 1.0)) - 2) / 4) if estimate > 1e-8 else 10**7
-    longest = (age - loop.period + 1) // loop.steps_per_loss
+    longest = (_oldest_age(estimate) - loop.period + 1) // loop.steps_per_loss
+    work = _work_of_riccati(loop.size)
+    # The estimate may be a little too low, so shorter bursts are tried too.
     for burst in sorted({longest, longest - 1, int(0.9 * longest), longest // 2}, reverse=True):
-        if burst < 1 or not limit.allows(work := 2e-3 + 6e-8 * loop.size**3):
+        if burst < 1 or not limit.allows(work):
             break
         limit.spend(work)
         age = loop.period - 1 + burst * loop.steps_per_loss
@@ -72,11 +92,12 @@ def has_small_loop_gain(loop: SwitchedLoop, limit: WorkLimit) -> bool:
     """Return whether the loop is proved stable under any losses, by its ℓ₁ gain.
 
     Holding a sample never raises its peak. So it is enough that the plant and the controller are
-    stable, and that the ℓ₁ gain from the sample round to y is below 1.
+    stable, and that the ℓ₁ gain round the loop, from the sample to y, is below 1.
     """
     if not loop.holds_sample:
         return False
-    B, Y = loop.delivered.F_v, output_row(loop)
+    B = loop.delivered.F_v
+    Y = output_row(loop)
     cut_open = loop.delivered.F - B @ Y
     rounding = rounding_of_product(loop.size) * np.linalg.norm(np.abs(B) @ np.abs(Y))
     F = Rounded(cut_open[None], np.array([rounding]))
@@ -107,8 +128,9 @@ def _best_scales(system: _System, limit: WorkLimit) -> tuple[Matrix, float]:
     poles = np.abs(np.angle(T.diagonal()))
     slowest = max(1 - np.abs(T.diagonal()).max(), 1e-9)
     angles = np.union1d(np.geomspace(0.01 * slowest, math.pi, _FREQUENCIES), poles)
-    limit.spend(len(angles) * (4e-5 + 1e-8 * len(A) ** 2) + 1e-8 * len(A) ** 3)
-    left, right = C @ Z, Z.conj().T @ B
+    limit.spend(_work_of_responses(len(angles), len(A)))
+    left = C @ Z
+    right = Z.conj().T @ B
     shifted = (np.exp(1j * angle) * np.eye(len(A)) - T for angle in angles)
     responses = np.array([left @ linalg.solve_triangular(each, right) + D for each in shifted])
 
@@ -126,7 +148,8 @@ def _best_scales(system: _System, limit: WorkLimit) -> tuple[Matrix, float]:
 def _has_gain_below(system: _System, gain: float, size_of_row: float) -> bool:
     """Return whether the checker confirms V(z⁺) + ‖output‖²/gain² < V(z) + ‖e‖²."""
     A, B, C, D = system
-    C, D = C / gain, D / gain
+    C = C / gain
+    D = D / gain
     n, p = B.shape
     whole = np.block([[A, B], [C, D]])
     # The output's matrices are differences, whose rounding goes with the size of their terms.

@@ -47,12 +47,14 @@ class Program:
             allowed = self._with_multipliers(allowed, claim.uncertainty, scale)
             F = np.hstack([F, self._basis @ claim.uncertainty.G])
         size = F.shape[1]
-        on_z = np.diag(np.arange(size) < len(self._basis)) + 1e-3 * np.eye(size)
+        # The margin is asked of z, and only a trace of it of the uncertainty's w.
+        is_of_z = np.arange(size) < len(self._basis)
+        on_z = np.diag(np.where(is_of_z, 1.0, 0.0)) + 1e-3 * np.eye(size)
         slack = scale * (allowed - F.T @ self.mean(claim.after) @ F)
         self.constraints.append(slack >> self.margin * on_z)
 
     def _with_multipliers(self, allowed: Any, uncertainty: Uncertainty, scale: float) -> Any:
-        """The right side of the inequality under uncertainty, with new multipliers t and m."""
+        """Return the inequality's right side under uncertainty, with new multipliers t and m."""
         cp = self.cp
         H = uncertainty.H @ self._inverse
         Gamma = uncertainty.Gamma

@@ -14,6 +14,8 @@ from .inequalities import Decrease, Witness, is_proof
 _NEGLIGIBLE: Final = 1e-7  # the share of a response that may be left to its bound
 _MOST_STEPS: Final = 200_000
 _MOST_NUMBERS: Final = 10**7
+_WORK_FOR_A_TERM: Final = 2e-6
+_WORK_FOR_A_PRODUCT: Final = 1e-9  # of two numbers
 
 
 class DecayBound(NamedTuple):
@@ -43,7 +45,7 @@ def decay_bound(F: Rounded) -> DecayBound | None:
     return DecayBound(1.01 * condition * (1 + coordinates.error), rate)
 
 
-class Response(NamedTuple):
+class ImpulseResponse(NamedTuple):
     """X, F X, F² X, … until it has died away, and a bound on all that this leaves out."""
 
     terms: Matrix  # a stack
@@ -51,7 +53,8 @@ class Response(NamedTuple):
     rest: Matrix
 
 
-def response_of(F: Rounded, X: Matrix, decay: DecayBound, limit: WorkLimit) -> Response:
+def response_of(F: Rounded, X: Matrix, decay: DecayBound, limit: WorkLimit) -> ImpulseResponse:
+    """Return the response of z⁺ = F z to each column of X. ``decay`` must be that of F."""
     matrix = F.matrices[0]
     small_enough = _NEGLIGIBLE * np.linalg.norm(X, axis=0) / decay.total
     terms = [X]
@@ -59,7 +62,9 @@ def response_of(F: Rounded, X: Matrix, decay: DecayBound, limit: WorkLimit) -> R
         terms.append(matrix @ terms[-1])
         if step % 16 == 0 and (np.linalg.norm(terms[-1], axis=0) <= small_enough).all():
             break
-    limit.spend(len(terms) * (2e-6 + 1e-9 * matrix.size * X.shape[1]))
+    limit.spend(len(terms) * (_WORK_FOR_A_TERM + _WORK_FOR_A_PRODUCT * matrix.size * X.shape[1]))
     sizes = np.linalg.norm(np.array(terms), axis=1)
     error = rounding_of_product(len(matrix)) * np.linalg.norm(matrix) + F.errors[0]
-    return Response(np.array(terms[:-1]), decay.total * (sizes[-1] + error * sizes.sum(axis=0)))
+    return ImpulseResponse(
+        np.array(terms[:-1]), decay.total * (sizes[-1] + error * sizes.sum(axis=0))
+    )

@@ -34,7 +34,9 @@ class Mode(NamedTuple):
 
 
 class SwitchedLoop(NamedTuple):
-    """A *gap* is a delivery, then ``period`` − 1 held steps, and then the lost steps of a burst.
+    """A linear loop, whose state z holds the plant, the controller and all that is in flight.
+
+    A *gap* is a delivery, then ``period`` − 1 held steps, and then the lost steps of a burst.
 
     The first ``horizon`` steps of a burst are ``lost``, and the rest are ``fallback``. Those two
     modes are the same unless inputs can be lost.
@@ -74,7 +76,8 @@ class SwitchedLoop(NamedTuple):
 
     def modes_of_gap(self, burst: int) -> list[Mode]:
         """Return the mode of each step from one delivery up to the next."""
-        return [self.delivered, *[self.held] * (self.period - 1), *self.modes_of_burst(burst)]
+        until_due = [self.held] * (self.period - 1)
+        return [self.delivered, *until_due, *self.modes_of_burst(burst)]
 
     def gap(self, burst: int) -> Matrix:
         """Return the map from one delivery to the next, with this many losses between them."""

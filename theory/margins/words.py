@@ -33,8 +33,8 @@ class Growth(NamedTuple):
     """What one round of each of some words does."""
 
     log_radius: Matrix
-    lost: Matrix  # in steps, as is
-    length: Matrix
+    lost: Matrix  # in steps
+    length: Matrix  # in steps
 
 
 Merit: TypeAlias = Callable[[Growth], Matrix]
@@ -47,12 +47,14 @@ def work_of_radii(count: int, size: int) -> float:
 
 
 class WordSearch:
+    """The gaps of one loop, for bursts up to ``longest``, and the search among words of them."""
+
     def __init__(self, loop: SwitchedLoop) -> None:
         self.loop = loop
         gaps = gaps_up_to(loop, LONGEST_BURST).matrices
         sizes = np.linalg.norm(gaps, axis=(1, 2))
-        is_too_large = np.append(~(sizes <= _LARGEST_TRANSIENT * max(1, sizes[0])), True)
-        self._gaps = gaps[: max(1, is_too_large.argmax())]
+        too_large = np.flatnonzero(~(sizes <= _LARGEST_TRANSIENT * max(1, sizes[0])))
+        self._gaps = gaps[: max(1, too_large[0])] if len(too_large) else gaps
         self.longest = len(self._gaps) - 1
         self.size = len(gaps[0])
         self.quiet = gaps[0]
@@ -68,7 +70,13 @@ class WordSearch:
             return reduce(lambda so_far, factor: factor @ so_far, factors)
 
     def growth(self, words: Sequence[Word], limit: WorkLimit) -> Growth:
+        """Return what one round of each of these words does."""
         return self._growth(words, np.array([self.matrix(word) for word in words]), limit)
+
+    def growth_of_one(self, word: Word, limit: WorkLimit) -> tuple[float, float, float]:
+        """Return the fields of ``Growth`` for one word."""
+        growth = self.growth([word], limit)
+        return float(growth.log_radius[0]), float(growth.lost[0]), float(growth.length[0])
 
     def pauses(self, fewest: int, count: int) -> list[int]:
         """Return numbers of deliveries to try, from ``fewest`` until the loop has settled."""
@@ -90,7 +98,8 @@ class WordSearch:
             word, value = self.polished(word, bursts[-1], pauses[0], merit, limit)
             # A longer word makes a longer file, so it must be clearly better.
             if value > best_merit + 1e-3 * abs(value):
-                best, best_merit = word, value
+                best = word
+                best_merit = value
             if best_merit > enough:
                 break
         return best
@@ -98,7 +107,7 @@ class WordSearch:
     def polished(
         self, word: Word, longest: int, fewest: int, merit: Merit, limit: WorkLimit
     ) -> tuple[Word, float]:
-        """Change one number of the word at a time, for as long as its merit rises."""
+        """Return the word and its merit, after changing one number at a time while that helps."""
         value = float(merit(self.growth([word], limit))[0])
         while not limit.is_reached():
             near = list(_neighbours(word, longest, fewest))
@@ -112,13 +121,15 @@ class WordSearch:
     def _best_of_each_length(
         self, bursts: list[int], pauses: list[int], merit: Merit, limit: WorkLimit
     ) -> Iterator[Word]:
-        """The beam keeps the words of the highest merit, by their radius and by their norm."""
+        """Yield the best word of one pair, of two pairs, and so on, by a beam search.
+
+        The beam keeps the words of the highest merit, by their radius and by their norm.
+        """
         pairs = [(burst, pause) for burst in bursts for pause in pauses]
         factors = np.array([self.matrix((pair,)) for pair in pairs])
         work_for_a_word = work_of_radii(len(pairs), self.size)
-        width = int(
-            np.clip(limit.work_left / (2.5 * _LONGEST_WORD * work_for_a_word), 1, _WIDEST_BEAM)
-        )
+        affordable = limit.work_left / (2.5 * _LONGEST_WORD * work_for_a_word)
+        width = int(np.clip(affordable, 1, _WIDEST_BEAM))
         inverse = np.linalg.inv(self._basis)
         words: list[Word] = [()]
         products = np.eye(self.size)[None]
@@ -149,6 +160,8 @@ class WordSearch:
 
 
 def _neighbours(word: Word, longest: int, fewest: int) -> Iterator[Word]:
+    """Yield each word that differs from this one a little, in one number."""
+
     def near(number: int, lowest: int, highest: int) -> list[int]:
         strides = {1, 2, 1 + number // 16, 1 + number // 4}
         moved = {number + sign * stride for stride in strides for sign in (-1, 1)}

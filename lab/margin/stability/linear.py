@@ -146,14 +146,14 @@ class LinearRows:
         found = self._found
         working = self._limit.stage(*stages.CRITICAL_PROBABILITY)
         for corner in attacks.corners:
-            chain = mean_square.chain_of(self._subject.loop_around(corner.model))
-            if chain is None or not working.allows(mean_square.work_for(chain)):
+            maps = mean_square.sample_maps_of(self._subject.loop_around(corner.model))
+            if maps is None or not working.allows(mean_square.work_for(maps)):
                 found.notes.append("The loop is too large for its critical probability.")
                 break
-            working.spend(mean_square.work_for(chain))
-            if is_marginal(spectral_radius(chain.delivered)):
+            working.spend(mean_square.work_for(maps))
+            if is_marginal(spectral_radius(maps.delivered)):
                 continue  # its mean square neither dies out nor need diverge
-            proved, breaks = mean_square.critical_probability(chain)
+            proved, breaks = mean_square.critical_probability(maps)
             if self._is_exact:
                 found.probability = Side(proved, _MEAN_SQUARE)
             known = found.breaking_probability.value

@@ -81,7 +81,7 @@ def test_a_clock_proves_the_true_burst_of_a_scalar_loop(period):
 
 def test_the_critical_probability_of_a_scalar_loop():
     loop = scalar_loop(1.2, 0.7)
-    proved, breaks = mean_square.critical_probability(mean_square.chain_of(loop))
+    proved, breaks = mean_square.critical_probability(mean_square.sample_maps_of(loop))
     assert breaks == pytest.approx((1 - 0.25) / (1.44 - 0.25)) and 0 < breaks - proved < 1e-5
 
 

@@ -79,7 +79,7 @@ def test_the_longest_train_diverges_by_exact_arithmetic():
 def test_the_critical_probability_with_a_plan_meets_its_series(horizon):
     """A gap of d losses multiplies x by a number g_d, and Σ (1 − p) pᵈ g_d² is 1 at the edge."""
     loop = gain_loop(1.1, 1, 0.3, channel=Channel(0, horizon, "zero"))
-    proved, breaks = mean_square.critical_probability(mean_square.chain_of(loop))
+    proved, breaks = mean_square.critical_probability(mean_square.sample_maps_of(loop))
     factors = [0.8]
     for lost in range(3000):
         factors.append(1.1 * factors[-1] - (0.3 if lost < horizon else 0))

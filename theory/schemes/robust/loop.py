@@ -11,7 +11,7 @@ import numpy as np
 
 from ....base.arrays import Matrix
 from ...linear.model import Model
-from ...margins.graphs import Step, clock, knots_up_to
+from ...margins.graphs import StepModel, clock, knots_up_to
 from ...margins.inequalities import Decrease, Uncertainty, Weights
 
 _FLIGHT_KNOTS: Final = 2  # of the clock that runs while a sample is in flight
@@ -78,17 +78,17 @@ class Loop(NamedTuple):
             return self._claims_under_deadline(gains)
         return [*self.between_deliveries(), *self.at_deliveries(gains)]
 
-    def step(self) -> Step:
+    def step(self) -> StepModel:
         """Return one step with no delivery, for every plant in the box."""
         A, B, K = self.model.A, self.model.B, self.K
         identity = np.eye(len(A))
         zeros = np.zeros(A.shape)
         F = np.block([[A + B @ K, -B @ K], [zeros, A]])
         if self.model.uncertainty is None:
-            return Step(F)
+            return StepModel(F)
         G = np.vstack([identity, identity])  # the model's error moves x and e alike
         H = np.block([[identity, zeros], [K, -K]])  # it acts on (x, u)
-        return Step(F, Uncertainty(G, H, self.model.uncertainty).normalised())
+        return StepModel(F, Uncertainty(G, H, self.model.uncertainty).normalised())
 
     def step_claim(self, knot: int) -> Decrease:
         """Return the claim that a step grows this knot's own √V by at most ω_a."""
@@ -151,7 +151,7 @@ class Loop(NamedTuple):
         step = _with_no_correction(self.step_claim(0))
         step.F[2 * n :, 2 * n :] = self.model.A
         along_flight = clock(
-            Step(step.F, step.uncertainty), flight_knots, first_in_flight, self.rates.omega_a
+            StepModel(step.F, step.uncertainty), flight_knots, first_in_flight, self.rates.omega_a
         )
         flying = [claim._replace(error=step.error) for claim in along_flight]
 
