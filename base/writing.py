@@ -32,6 +32,16 @@ def require_empty(folder: Path | None) -> None:
         raise InputError(f"{folder} already holds something", ANOTHER_FOLDER)
 
 
+def require_room_for(folder: Path | None) -> None:
+    """Refuse a folder that cannot be made, before a long job that would end by making it."""
+    if folder is None:
+        return
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        cause = f"cannot make {folder}, as {nearest} is no folder that you may write to"
+        raise InputError(cause, ANOTHER_FOLDER)
+
+
 def new_folder(wanted: Path | None, name: str) -> Path:
     """``wanted``, which must be empty or absent, or else a fresh folder under runs/."""
     if wanted is None:

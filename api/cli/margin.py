@@ -6,7 +6,7 @@ from typing import Final
 
 import click
 
-from ..base.writing import require_empty
+from ..base.writing import require_empty, require_room_for
 from ..lab.margin.analysis import Watcher
 from ..lab.margin.by_loss_mode import MarginsByLossMode, find_margins
 from ..lab.margin.question import MAX_DELIVERIES, MAX_WINDOW, Question
@@ -69,6 +69,7 @@ def margin(
       jamloop margin tank --out found && jamloop run found/unsafe-outage.toml
     """
     require_empty(out)
+    require_room_for(out)
     loaded = options.load_scenario(scenario, settings)
     question = Question(window, deliveries, seconds)
     with RowsSoFar() as rows:

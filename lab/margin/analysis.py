@@ -8,10 +8,11 @@ from typing import Final, NamedTuple
 
 from ...base.errors import InputError
 from ...base.rounding import percent_down
+from ...theory.margins.words import LONGEST_BURST
 from ...theory.work import WorkLimit
 from ..scenario.plant import PlantDescription, describe_plant
 from ..scenario.scenario import Scenario, tables_of
-from . import answers
+from . import answers, table
 from .findings import Findings
 from .loop.subject import Subject, notes_on_left_out
 from .question import Question
@@ -77,13 +78,16 @@ def find_margin(
         *notes_on_left_out(scenario),
         *dict.fromkeys(found.notes),
     ]
+    so_far = answers.margin_of(found, question, seconds_per_loss)
+    if table.has_open_row(so_far.as_dict()):
+        notes.append("A dash means that nothing was shown on that side. It does not mean 0.")
     if limit.ran_out_of_time:
         notes.append(
-            f"Some work ran out of time, at the cap of {question.seconds:g} s. So another machine "
-            "may give other figures, and with no cap the two sides may come closer."
+            "Some work ran out of time, at the cap on the seconds. So another machine may give "
+            "other figures, and with no cap the two sides may come closer."
         )
     margin = replace(
-        answers.margin_of(found, question, seconds_per_loss),
+        so_far,
         exact_model=subject.model.uncertainty is None,
         channel=subject.jammed.direction,
         reached_seconds=limit.ran_out_of_time,
@@ -113,8 +117,12 @@ def _announce_what_the_plant_allows(scenario: Scenario, found: Findings) -> None
 
 def _notes_on_scope(subject: Subject, found: Findings) -> list[str]:
     notes = [subject.jammed.in_words(subject.experiment.timing)]
-    if found.bears_everything:
+    if found.bears_everything and subject.experiment.safe:
+        notes.append("No losses make the loop diverge.")
+    elif found.bears_everything:
         notes.append("The loop bears everything: no losses make it diverge.")
+    if found.burst.value == LONGEST_BURST:
+        notes.append(f"No burst of over {LONGEST_BURST} samples was tried.")
     if not subject.experiment.safe:
         notes.append(
             "Stable is not safe. To ask when a limit is crossed, add a table [safe], such as "

@@ -117,11 +117,11 @@ def notes_on_breaks(found: Findings, question: Question) -> list[str]:
     in_a_run = found.least_share_in_a_run()
     if least and in_a_run and percent_up(in_a_run.duty) != percent_up(least.duty):
         notes.append(
-            "The least share that breaks the loop needs a transient beyond any run. The attack "
-            f"that a run can show loses {percent_up(in_a_run.duty)}."
+            "No run could hold the peak of the attack that breaks the share. A shorter one, which "
+            f"a run does show, loses {percent_up(in_a_run.duty)}."
         )
     if least and least.by_rounding:
-        notes.append(f"The share's break has a train of losses {_BY_ROUNDING}.")
+        notes.append(f"The attack that breaks the share has losses {_BY_ROUNDING}.")
     return notes
 
 

@@ -19,6 +19,7 @@ from .question import Question
 from .result import Margin
 
 ALL: Final = "all"
+_OF_ANOTHER_MODE: Final = "no effect unless on_loss"  # such keys do serve their own row
 _COLUMNS: Final = {
     "one outage": "safe outage",
     "bursts, again and again": "safe bursts",
@@ -69,7 +70,7 @@ class MarginsByLossMode(dict[str, Margin]):
         for mode, margin in self.items():
             own = [*table.first_lines(margin.as_dict()), *margin.notes]
             for note in own:
-                if note and "beyond any run" not in note:
+                if note and "a run does show" not in note:
                     modes_by_note.setdefault(note, []).append(mode)
         deliveries = max(margin.deliveries for margin in self.values())
         if deliveries > 1:
@@ -102,7 +103,7 @@ def find_margins(
     for mode in modes:
         with_mode = scenario.set({"control.on_loss": mode})
         margins[mode], own = find_margin(with_mode, question, watcher.for_loss_mode(mode))
-        warnings += own
+        warnings += [text for text in own if _OF_ANOTHER_MODE not in text]
     return margins, list(dict.fromkeys(warnings))
 
 

@@ -76,6 +76,14 @@ def all_rows(margin: Table) -> list[Row]:
     return [SAFE_HEADING, *safe, Row("", "", ""), *stable] if safe else stable
 
 
+def has_open_row(margin: Table) -> bool:
+    """Return whether some row has no proof, though the loop is not broken at 0."""
+    answers = [margin["burst"], margin["duty"]]
+    if margin["safe"]:
+        answers += [margin["safe"]["outage"], margin["safe"]["burst"]]
+    return any(answer["proved"] is None and answer["breaks"] != 0 for answer in answers)
+
+
 def first_lines(margin: Table) -> list[str]:
     """Return what must be said before any figure."""
     safe = margin["safe"]

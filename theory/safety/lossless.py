@@ -39,6 +39,7 @@ class Lossless:
         self._limit = limit
         self._modes = problem.loop.modes_of_gap(0)
         self._gap = _quiet_gap(problem)
+        self._runs: dict[int, Matrix] = {}  # the longest so far, by the step of its first sample
 
         # Within a gap: the map to each step, and what each push before it has become there.
         self._maps = [np.eye(problem.loop.size)]
@@ -98,18 +99,13 @@ class Lossless:
         """Return the run whose first sample is at step ``offset``. It stands still before that."""
         problem = self.problem
         period = len(self._modes)
-        states = np.zeros((steps + 1, problem.loop.size))
         values = np.zeros((steps, len(signals.limits)))
         if problem.is_at_rest:
-            return Trajectory(states, values, values, 0.0)
-        self._limit.spend(steps * (3e-6 + 1e-9 * problem.loop.size**2))
+            return Trajectory(np.zeros((steps + 1, problem.loop.size)), values, values, 0.0)
         setpoints = problem.setpoints_at(np.arange(steps))
-        moves = np.zeros((steps, problem.loop.size))
-        for place, mode in enumerate(self._modes):
-            moves[offset + place :: period] = setpoints[offset + place :: period] @ mode.F_r.T
-        states[: offset + 1] = problem.loop.G @ problem.x0
-        for step in range(offset, steps):
-            states[step + 1] = self._modes[(step - offset) % period].F @ states[step] + moves[step]
+        if len(self._runs.get(offset, ())) <= steps:
+            self._runs[offset] = self._run(setpoints, offset)
+        states = self._runs[offset][: steps + 1]
         for place, mode in enumerate(self._modes):
             own = slice(offset + place, steps, period)
             values[own] = states[own] @ signals.of_state(mode).T
@@ -119,6 +115,21 @@ class Lossless:
         last_move = float(np.linalg.norm(states[settled + period] - states[settled]))
         drift = 2 * self.decay.total * self.spread * last_move
         return Trajectory(states, values, np.maximum.accumulate(values[::-1])[::-1], drift)
+
+    def _run(self, setpoints: Matrix, offset: int) -> Matrix:
+        """Return z at each step that has one of these setpoints, and after the last."""
+        loop = self.problem.loop
+        steps = len(setpoints)
+        period = len(self._modes)
+        self._limit.spend(steps * (3e-6 + 1e-9 * loop.size**2))
+        moves = np.zeros((steps, loop.size))
+        for place, mode in enumerate(self._modes):
+            moves[offset + place :: period] = setpoints[offset + place :: period] @ mode.F_r.T
+        states = np.zeros((steps + 1, loop.size))
+        states[: offset + 1] = loop.G @ self.problem.x0
+        for step in range(offset, steps):
+            states[step + 1] = self._modes[(step - offset) % period].F @ states[step] + moves[step]
+        return states
 
     def _probe(self) -> Matrix:
         """Vectors that are as slow to die away as x₀ and the setpoints' effects."""

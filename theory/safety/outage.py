@@ -13,12 +13,14 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from ...base.arrays import Integers, Matrix
-from ..margins.gaps import most_steps_in_burst
+from ..margins.gaps import Rounded, most_steps_in_burst
+from ..margins.stability import decay_bound
 from ..margins.switched import Mode
 from ..work import WorkLimit
 from .lossless import Lossless, Trajectory
 from .problem import Signals, cover_of, reach_within
 
+MOST_STEPS_TO_SETTLE: Final = 500_000
 _MOST_NUMBERS: Final = 2 * 10**7  # in the states at all the starts
 _ENTRIES_AT_ONCE: Final = 200_000
 _WORK_FOR_AN_ENTRY: Final = 3e-9
@@ -61,7 +63,8 @@ class _History(NamedTuple):
 def starts_fit(lossless: Lossless) -> bool:
     """Return whether the moments at which an outage can begin are few enough."""
     problem = lossless.problem
-    return (problem.last_change + lossless.settling) * problem.loop.size <= _MOST_NUMBERS
+    steps = problem.last_change + lossless.settling
+    return steps <= MOST_STEPS_TO_SETTLE and steps * problem.loop.size <= _MOST_NUMBERS
 
 
 class Outages:
@@ -137,6 +140,41 @@ class Outages:
         self._push_bounds = bounds
         self._fed_back = fed_back
         return [self._peak(number, bounds, floor) for number, floor in enumerate(floors)]
+
+    def still_to_come(self) -> Matrix:
+        """Return how much higher each peak can get, however long the outage goes on.
+
+        It is infinite unless the loop comes to rest in an outage. Some entries of z then stay as
+        they are, and the others can move by only a bounded multiple of their next move.
+        """
+        problem = self._problem
+        mode = problem.loop.fallback
+        length = self.burst * problem.loop.steps_per_loss
+        never = np.full(self._asked, np.inf)
+        if problem.Gamma is not None or length <= max(problem.last_change, problem.loop.horizon):
+            return never
+        moves = (np.eye(problem.loop.size) != mode.F).any(axis=1) | mode.F_r.any(axis=1)
+        if self._first_push[~moves].any() or not moves.any():
+            return never
+        decay = decay_bound(Rounded.exactly(mode.F[np.ix_(moves, moves)]))
+        if decay is None:
+            return never
+
+        _, states = self._step_of(mode, self._states, problem.setpoints_at(self._starts + length))
+        history = self._history
+        next_move = _largest_norm(states - self._states)
+        next_move += np.linalg.norm(mode.F @ self._map - self._map) * history.size
+        next_move += np.linalg.norm(self._first_push, axis=0) @ history.bounds
+        next_move += 2 * problem.step_rounding * self._largest_z()
+        largest_rows = [readings.largest_row for readings in self._readings[: self._asked]]
+        return np.array(largest_rows) * decay.total * next_move
+
+    def _largest_z(self) -> float:
+        """Bounds ‖z‖ and ‖r‖ so far, for any start and any pushes."""
+        history = self._history
+        largest_map = self._largest_map * self._largest_fallback_map
+        by_pushes = (1 + largest_map) * history.size + self._sizes_of_pushes @ history.bounds
+        return float(by_pushes + 2 * self._largest_state + self._problem.largest_setpoint)
 
     def _lose_step(self, age: int) -> list[_Moments]:
         """Return this step of the outage for each signal, and move on to the next."""
@@ -276,8 +314,7 @@ class Outages:
         readings = self._readings[number]
         largest_map = self._largest_map * self._largest_fallback_map
         largest_row = largest_map * readings.largest_row
-        largest_z = (1 + largest_map) * history.size + self._sizes_of_pushes @ history.bounds
-        largest_z += 2 * self._largest_state + problem.largest_setpoint
+        largest_z = self._largest_z()
 
         drift = self._trajectory(0).drift + self._trajectory(length % problem.loop.period).drift
         # A row that is left out reads z once, and the pushes of one gap.

@@ -1,5 +1,6 @@
 """Which of the loop's messages a margin lets the attack jam."""
 
+from collections.abc import Iterable
 from typing import Final, NamedTuple
 
 from ....attacker.log import BITS_OF, INDEX, INPUT
@@ -18,8 +19,12 @@ class Jammed(NamedTuple):
 
     @classmethod
     def by(cls, attack: object) -> "Jammed":
-        """Return what this ``[attack]`` table jams. Nothing else in it counts."""
-        directions = sorted(_directions_in(attack, _DEFAULT_DIRECTION))
+        """Return what the keys of this ``[attack]`` table say that it jams."""
+        return cls.in_directions(_directions_in(attack, _DEFAULT_DIRECTION))
+
+    @classmethod
+    def in_directions(cls, of_parts: Iterable[str]) -> "Jammed":
+        directions = sorted(set(of_parts))
         unknown = [each for each in directions if each not in BITS_OF]
         if unknown:
             return cls(unknown[0])  # it is refused later, with the scenario

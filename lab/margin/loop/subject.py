@@ -5,7 +5,9 @@ from typing import Final
 
 import numpy as np
 
+from ....attacker.plan import Planner
 from ....base.arrays import Matrix
+from ....base.errors import InputError
 from ....base.settings import Table
 from ....theory.linear.model import Model
 from ....theory.margins.switched import Channel, SwitchedLoop
@@ -32,10 +34,11 @@ class Subject:
     @classmethod
     def of(cls, scenario: Scenario) -> "Subject":
         """Return the loop with its own start and its input limits."""
-        jammed = Jammed.by(tables_of(scenario).get("attack"))
-        left_out = _without([*_NOTES_ON_KEYS, "options", *_SCHEDULES])
-        plain = scenario.with_attack(jammed.on({"kind": "none"}))
-        return cls._prepared(plain.set({"network": None, "computed": None} | left_out), jammed)
+        subject = cls._prepared(scenario, Jammed.by(tables_of(scenario).get("attack")))
+        in_files = _jammed_as_planned(scenario, subject.experiment)
+        if in_files is None or in_files == subject.jammed:
+            return subject
+        return cls._prepared(scenario, in_files)
 
     def for_stability(self, given: Scenario) -> "Subject":
         """Return the loop with no input limits, and with a start that shows it to diverge.
@@ -53,8 +56,11 @@ class Subject:
 
     @classmethod
     def _prepared(cls, scenario: Scenario, jammed: Jammed) -> "Subject":
-        experiment = prepare(scenario)
-        return cls(with_tables(scenario, experiment.tables()), experiment, jammed)
+        left_out = _without([*_NOTES_ON_KEYS, "options", *_SCHEDULES])
+        plain = scenario.with_attack(jammed.on({"kind": "none"}))
+        plain = plain.set({"network": None, "computed": None} | left_out)
+        experiment = prepare(plain)
+        return cls(with_tables(plain, experiment.tables()), experiment, jammed)
 
     @property
     def model(self) -> Model:
@@ -102,6 +108,22 @@ def notes_on_left_out(scenario: Scenario) -> list[str]:
             "unstable plant sooner."
         )
     return notes
+
+
+def _jammed_as_planned(scenario: Scenario, experiment: Experiment) -> Jammed | None:
+    """A schedule file may name directions too. None if the attack has no part, or is faulty."""
+    certificate = experiment.design.certificate
+    planner = Planner(
+        experiment.step_seconds,
+        certificate.max_duty if certificate else None,
+        has_deadline=experiment.loop.deadline is not None,
+        steps=experiment.timing.steps,
+    )
+    try:
+        parts = planner.plan(tables_of(scenario).get("attack", {})).parts
+    except InputError:  # a margin does not run that attack
+        return None
+    return Jammed.in_directions(part.direction for part in parts) if parts else None
 
 
 def _without(plant_keys: list[str]) -> Table:

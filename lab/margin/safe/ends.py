@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from ....theory.linear.control_law import input_ends
+from ....theory.linear.model import Model
 from ...scenario.safe import SafeLimit
 
 
@@ -19,8 +21,17 @@ class LimitEnd(NamedTuple):
         return f"{self.limit.column} falls below {self.limit.lowest:.12g}"
 
 
-def ends_of(limits: list[SafeLimit]) -> list[LimitEnd]:
-    """Return the finite ends of these limits, the upper ones first."""
+def ends_of(limits: list[SafeLimit], model: Model) -> list[LimitEnd]:
+    """Return the ends of these limits that can be crossed, the upper ones first."""
     ends = [LimitEnd(limit, 1, limit.highest) for limit in limits]
     ends += [LimitEnd(limit, -1, -limit.lowest) for limit in limits]
-    return [end for end in ends if math.isfinite(end.highest)]
+    return [end for end in ends if end.highest < _highest_possible(end, model)]
+
+
+def _highest_possible(end: LimitEnd, model: Model) -> float:
+    """The actuator cuts an input off at its own limits."""
+    if end.limit.vector != "u":
+        return math.inf
+    lowest, highest = input_ends(model)
+    entry = end.limit.entry % model.inputs
+    return float(highest[entry] if end.sign > 0 else -lowest[entry])

@@ -16,12 +16,12 @@ from ....theory.safety.bursts import Bursts
 from ....theory.safety.gap_tables import longest_tabled
 from ....theory.safety.held_sample import HeldSample
 from ....theory.safety.lossless import Lossless
-from ....theory.safety.outage import Outages, starts_fit
+from ....theory.safety.outage import MOST_STEPS_TO_SETTLE, Outages, starts_fit
 from ....theory.safety.problem import Problem, Signals
 from ....theory.safety.worst_pushes import Crossing, worst_pushes
 from ....theory.work import WorkLimit, largest_that
 from ...scenario.safe import SafeLimit
-from ..findings import SafeKind, Side
+from ..findings import ANY, SafeKind, Side
 from ..loop.corners import Corner
 from ..loop.subject import Subject
 from ..loop.trials import attack_table
@@ -29,6 +29,8 @@ from .attempts import Attempt
 from .ends import LimitEnd
 
 _MOST_STATES_FOR_ELLIPSOIDS: Final = 40
+_SAMPLES_BETWEEN_LOOKS_AHEAD: Final = 50
+_QUICKLY_PROVED: Final = 60  # samples in a burst
 _CLEAR_CROSSING: Final = 1e-4  # of a limit, by which a search for a worst case tries to pass it
 _WORK_FOR_A_STEP_OF_PUSHES: Final = 1e-5
 _EXACT: Final = "the worst case of each start and each step, with bounds on the rest"
@@ -67,6 +69,11 @@ class LinearProofs:
             self._lossless = None
         elif self._lossless:
             self._held = HeldSample.of(self._problem, self._signals, work_limit)
+        else:
+            self.notes.append(
+                "Nothing is proved safe, as the loop with no loss is not shown to settle within "
+                f"{MOST_STEPS_TO_SETTLE} steps of its start. A large loop has fewer."
+            )
 
     def longest(self, kind: SafeKind, highest: int, work_limit: WorkLimit) -> Side:
         """Return the longest outage or burst up to ``highest`` that is proved safe."""
@@ -109,14 +116,24 @@ class LinearProofs:
         """Return the longest repeated burst that the ℓ₁ gains prove, or else the ellipsoids."""
 
         def is_safe(burst: int) -> bool:
+            if work_limit.is_reached():
+                return False
             bursts = Bursts(self._problem, self._signals, burst, self._deliveries)
             peaks = bursts.upper_bounds(True, work_limit.part(0.3))
             return bool((peaks <= self._signals.limits).all())
 
+        highest = min(highest, LONGEST_BURST)
         by_gain = largest_that(self._is_safe_by_gain, 0, highest, WorkLimit())
         if self._problem.loop.size <= _MOST_STATES_FOR_ELLIPSOIDS:
             highest = min(highest, longest_tabled(self._problem, self._deliveries))
-            by_ellipsoids = largest_that(is_safe, by_gain, highest, work_limit)
+            # The work grows with the square of the burst, so long ones are approached from below.
+            by_ellipsoids = by_gain
+            while (longer := 3 * by_ellipsoids + _QUICKLY_PROVED) < highest:
+                if not is_safe(longer):
+                    highest = longer - 1
+                    break
+                by_ellipsoids = longer
+            by_ellipsoids = largest_that(is_safe, by_ellipsoids, highest, work_limit)
             if by_ellipsoids > by_gain:
                 return Side(by_ellipsoids, _ELLIPSOIDS)
         # With no loss, the proof of the outage has shown it.
@@ -136,10 +153,17 @@ class LinearProofs:
                     self.notes.append(
                         f"An input may reach its limit {when}, and the proofs end there."
                     )
-                break
+                return Side(proved, _EXACT)
             proved = outages.burst
+            if proved % _SAMPLES_BETWEEN_LOOKS_AHEAD == 0 and _is_safe_for_ever(outages, limits):
+                return Side(ANY, _EXACT)
             if proved >= min(highest, LONGEST_BURST) or not outages.lengthen():
                 break
+        if highest and proved is not None:
+            self.notes.append(
+                f"The proof of the outage stops at {proved}. That is a limit of the search, and "
+                "not of the loop."
+            )
         return Side(proved, _EXACT)
 
     def _is_safe_by_gain(self, burst: int) -> bool:
@@ -247,6 +271,14 @@ def _problem_of(subject: Subject, push_bounds: Matrix) -> Problem:
         push_bounds=push_bounds,
         Gamma=subject.model.uncertainty,
     )
+
+
+def _is_safe_for_ever(outages: Outages, limits: Matrix) -> bool:
+    """Return whether no longer outage can take a signal past its limit."""
+    floors = limits - outages.still_to_come()
+    if not np.isfinite(floors).all():
+        return False
+    return bool(([peak.bound for peak in outages.peaks(floors)] <= floors).all())
 
 
 def _lossless_of(problem: Problem, work_limit: WorkLimit) -> Lossless | None:

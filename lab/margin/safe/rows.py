@@ -22,6 +22,8 @@ from .pushes import notes_on_pushes, push_bounds_of
 from .runs import Reached, SafeRuns
 
 _POINTS: Final = 8  # in the figure
+_LEAST_DRAWN: Final = 4  # samples
+_DRAWN_OF_ANY: Final = 200
 _BY_A_RUN: Final = "a run that crosses a limit"
 _MOST_STEPS_OF_A_BREAK: Final = 100_000
 _WORK_OF_A_RUN: Final = 10  # at most
@@ -64,7 +66,7 @@ class SafeRows:
         push_bounds = push_bounds_of(subject, given)
         found.notes += notes_on_pushes(subject, given, bool(push_bounds.any()))
 
-        self._ends = ends_of(subject.experiment.safe)
+        self._ends = ends_of(subject.experiment.safe, subject.model)
         self._worst_cases: list[WorstCases] = []
         self._proofs: Proofs
         preparing = work_limit.stage(*stages.FOLLOWING_WITH_NO_LOSS)
@@ -82,8 +84,13 @@ class SafeRows:
 
     def run(self) -> None:
         """Fill in the findings."""
+        if not self._ends:
+            always = SafeRow(proved=Side(ANY, "the actuator's own limits"))
+            self._rows.update(outage=always, burst=always)
+            return
         if not self._subject.jammed.loses_samples:
             self._add_rows_with_no_loss()
+            self._found.notes += self._proofs.notes
             return
         self._add_outage()
         self._add_bursts()
@@ -134,7 +141,8 @@ class SafeRows:
     def _find_break(self, kind: SafeKind, borne: int, highest: int, work_limit: WorkLimit) -> None:
         """Look for the shortest break that is longer than ``borne``, up to ``highest``.
 
-        An outage is tried just above ``borne``, and then ever further. Bursts are bisected.
+        It is tried just above ``borne``, and then ever further. But below a known break, bursts
+        are bisected.
         """
 
         def is_borne(burst: int) -> bool:
@@ -142,9 +150,10 @@ class SafeRows:
             attempts = self._attempts(kind, burst, None, part)
             return not any(self._crosses(kind, burst, each, part) for each in attempts)
 
+        is_bisected = kind == "burst" and highest < LONGEST_BURST
         stride = 1
         while borne < highest and not work_limit.is_reached():
-            if kind == "burst":
+            if is_bisected:
                 stride = (highest - borne + 1) // 2
             burst = min(borne + stride, highest)
             if not is_borne(burst):
@@ -240,8 +249,10 @@ class SafeRows:
 
 def _lengths_to_draw(row: SafeRow) -> list[int]:
     """Return the row's two sides, and even steps from 0 to a quarter beyond them."""
-    sides = [int(side.value) for side in (row.proved, row.breaks) if side.value is not None]
-    longest = min(max([*sides, 4]) * 5 // 4, LONGEST_BURST)
+    sides = [_value_or(side, ANY) for side in (row.proved, row.breaks)]
+    sides = [side for side in sides if side < ANY]
+    least = _DRAWN_OF_ANY if row.proved.value == ANY else _LEAST_DRAWN
+    longest = min(max([*sides, least]) * 5 // 4, LONGEST_BURST)
     evenly = np.linspace(0, longest, _POINTS - 2).round().astype(int).tolist()
     return sorted({*evenly, *sides})
 

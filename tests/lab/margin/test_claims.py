@@ -1,6 +1,7 @@
 """Each of these was once answered wrongly. And no run inside a proved row may diverge."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import jamloop
 from jamloop import Scenario
 from jamloop.base.rounding import percent_down
+from jamloop.lab.margin.loop.subject import Subject
 from support import DATA
 from support.commands import cli, refusal
 from support.linear_loops import random_loop
@@ -44,6 +46,18 @@ def test_jammed_acks_lose_no_sample():
     always = {"kind": "intervals", "intervals": [[0, 300]], "direction": "ack"}
     record = jamloop.run(Scenario.load("reactor-pi").with_attack(always).set({"steps": 300}))
     assert record.summary["lost"] == 0
+
+
+def test_the_direction_may_come_from_a_schedule_file():
+    Path("log.csv").write_text("start,end,direction\n10,30,input\n")
+    subject = Subject.of(Scenario.load("reactor-pi").with_attack("log.csv"))
+    assert subject.jammed.direction == "input" and subject.channel.horizon == 0
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work():
+    Path("file").touch()
+    said = cli("margin", "reactor-pi", "--out", "file/found", status=2).stderr
+    assert "cannot make" in said and "so far" not in said
 
 
 def test_an_unknown_direction_is_refused():

@@ -72,6 +72,20 @@ def test_a_limit_that_is_crossed_with_no_loss_is_said_first():
 
 
 @long
+def test_a_limit_beyond_all_that_an_outage_can_reach_is_safe_in_any():
+    assert sides(jamloop.margin(tank(**{"safe.y1": 1.34})).safe["outage"]) == (10**8, None)
+    assert 4 / 3 - 2 * 0.9**60 < 1.33 < 4 / 3 - 2 * 0.9**61
+    assert sides(jamloop.margin(tank(**{"safe.y1": 1.33})).safe["outage"]) == (59, 60)
+
+
+def test_an_input_cannot_pass_a_limit_at_which_the_actuator_cuts_it_off():
+    found = jamloop.margin(tank(**{"safe": {"u1": 0.01}, "plant.input_limit": 0.01}))
+    assert (
+        sides(found.safe["outage"]) == (10**8, None) and "actuator" in found.safe["burst"]["method"]
+    )
+
+
+@long
 def test_gaussian_noise_counts_as_four_deviations():
     found = jamloop.margin(tank(**{"plant.disturbance": None, "plant.disturbance_std": 0.025}))
     assert sides(found.safe["outage"]) == (11, 12) and "4 deviations" in str(found)
