@@ -22,6 +22,15 @@ from .gap_tables import GapTables
 _KEPT: Final = 24
 _TRUST_IN_BOUND: Final = 0.8  # a node is ranked by its sum and this share of all that may come
 
+# Estimates of work: for the nodes of one depth, and for one pass that merges them.
+_WORK_TO_SELECT: Final = 1e-4
+_WORK_TO_GO_BACK: Final = 2e-4
+_WORK_FOR_A_GAP: Final = 4e-6
+_WORK_FOR_A_PUSH: Final = 6e-9
+_WORK_FOR_A_PRODUCT: Final = 2e-8
+_WORK_TO_MERGE: Final = 2e-5
+_WORK_FOR_A_DISTANCE: Final = 4e-9
+
 
 class Past(Protocol):
     """What lies before a node: either more gaps, or the *onset*, where the search ends."""
@@ -38,10 +47,12 @@ class Past(Protocol):
 
 
 class Nodes(NamedTuple):
+    """Some nodes of the search, with an entry for each in every field."""
+
     rows: Matrix
     sums: Matrix
     parents: Integers  # their numbers; −1 for a root
-    gaps: Integers  # the number of the one that led here; for a root, the steps since its gap began
+    gaps: Integers  # the gap that led here; for a root, the steps since its own gap began
 
     def at(self, chosen: Integers) -> "Nodes":
         return Nodes(*(part[chosen] for part in self))  # type: ignore[arg-type]
@@ -57,6 +68,8 @@ class Path(NamedTuple):
 
 
 class BackwardSearch:
+    """The search from these roots, which are the steps of a gap at which the signal is read."""
+
     def __init__(
         self, tables: GapTables, push_bounds: Matrix, roots: Nodes, past: Past, limit: WorkLimit
     ) -> None:
@@ -79,7 +92,8 @@ class BackwardSearch:
         ``precision``.
         """
         first_bound = self._bound_on(self._roots)
-        bound = -np.inf
+        bound = -np.inf  # the highest of the nodes that need not go further back
+        reached = -np.inf  # the highest of the paths that have come to an onset
 
         def without_settled(nodes: Nodes) -> Nodes:
             nonlocal bound
@@ -88,18 +102,20 @@ class BackwardSearch:
             bound = max(bound, float(bounds[is_settled].max(initial=-np.inf)))
             return nodes.at(np.flatnonzero(~is_settled))
 
-        reached = -np.inf
         for nodes in self._walk(lambda nodes: self._merged(without_settled(nodes))):
             at_onset, _ = self._past.at_onset(nodes.rows)
             reached = max(reached, float((nodes.sums + at_onset).max()))
             if reached > min(ceiling, first_bound):
                 return first_bound
+        # Nodes still wait if the work ran out.
         left = [self._bound_on(_joined(parts)) for parts in self._waiting.values()]
         return min(first_bound, max(bound, reached, *left))
 
     def highest_path(self, enough: float, precision: float, most_steps: int) -> Path:
         """Return the path with the highest value found, or the first whose value is ``enough``."""
-        best_value, best_onset, best_number = -np.inf, 0, 0
+        best_value = -np.inf
+        best_onset = 0
+        best_number = 0
 
         def most_promising(nodes: Nodes) -> Nodes:
             ranks = nodes.sums + _TRUST_IN_BOUND * self._past.at_most(nodes.rows)
@@ -109,14 +125,16 @@ class BackwardSearch:
 
         for nodes in self._walk(most_promising):
             at_onset, onsets = self._past.at_onset(nodes.rows)
-            row = int((nodes.sums + at_onset).argmax())
-            if nodes.sums[row] + at_onset[row] > best_value:
-                best_value = float(nodes.sums[row] + at_onset[row])
+            values = nodes.sums + at_onset
+            row = int(values.argmax())
+            if values[row] > best_value:
+                best_value = float(values[row])
                 best_onset = int(onsets[row])
                 best_number = len(self._kept) - len(nodes.sums) + row
             if best_value > enough or min(self._depths, default=0) * self._unit > most_steps:
                 break
 
+        # From the best node up to its root, whose "gap" is its age.
         gaps = []
         parent, gap = self._kept[best_number] if self._kept else (-1, 0)
         while parent >= 0:
@@ -126,24 +144,29 @@ class BackwardSearch:
 
     def _walk(self, select: Callable[[Nodes], Nodes]) -> Iterator[Nodes]:
         """Yield the nodes that ``select`` keeps, from the nearest on, and go back from them."""
-        self._kept, self._waiting, self._depths = [], {}, []
+        self._kept = []
+        self._waiting = {}
+        self._depths = []
         for row, age in enumerate(self._roots.gaps.tolist()):
             self._wait(age // self._unit, self._roots.at(np.array([row])))
         while self._depths and not self._limit.is_reached():
             depth = heapq.heappop(self._depths)
             nodes = select(_joined(self._waiting.pop(depth)))
-            self._limit.spend(1e-4)
+            self._limit.spend(_WORK_TO_SELECT)
             if not len(nodes.sums):
                 continue
             numbers = len(self._kept) + np.arange(len(nodes.sums))
             self._kept += zip(nodes.parents.tolist(), nodes.gaps.tolist(), strict=True)
+
+            # The children, by gap and parent.
             rows = nodes.rows @ self._maps
             sums = nodes.sums + self._pushes.added_to(nodes.rows).T
             gaps = np.repeat(np.arange(len(rows))[:, None], len(numbers), axis=1)
             for gap, steps in enumerate(self._steps.tolist()):
                 self._wait(depth + steps, Nodes(rows[gap], sums[gap], numbers, gaps[gap]))
-            self._limit.spend(2e-4 + 4e-6 * len(rows) + 6e-9 * len(numbers) * self._pushes.count)
-            self._limit.spend(2e-8 * rows.size * len(self._maps[0]))
+            of_pushes = _WORK_FOR_A_PUSH * len(numbers) * self._pushes.count
+            self._limit.spend(_WORK_TO_GO_BACK + _WORK_FOR_A_GAP * len(rows) + of_pushes)
+            self._limit.spend(_WORK_FOR_A_PRODUCT * rows.size * len(self._maps[0]))
             yield nodes
 
     def _wait(self, depth: int, nodes: Nodes) -> None:
@@ -176,7 +199,7 @@ class BackwardSearch:
             stand_ins[is_better] = len(kept)
             urgency[is_better] = nodes.sums[chosen] + to_come[chosen] + if_merged[is_better]
             kept.append(chosen)
-        self._limit.spend(len(kept) * (2e-5 + 4e-9 * points.size))
+        self._limit.spend(len(kept) * (_WORK_TO_MERGE + _WORK_FOR_A_DISTANCE * points.size))
 
         raised = np.zeros(len(kept))
         np.maximum.at(raised, stand_ins, raises)

@@ -4,7 +4,7 @@ How it works. The time under each setpoint is searched by itself. What is left o
 setpoints, and of x₀, is bounded and added.
 """
 
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -15,14 +15,23 @@ from .gap_tables import tables_of
 from .phases import PhaseSearch, phases_of
 from .problem import Problem, Signals
 from .reachable import Reachable, estimated_reach, proved_reach
-from .worst_pushes import Crossing, worst_pushes
+from .worst_pushes import WORK_FOR_A_STEP, Crossing, worst_pushes
 
 _LENGTHS_IN_AN_ATTACK: Final = 20  # about, so that a short step does not slow the search
 _PHASES_ATTACKED: Final = 4
+_WORK_FOR_A_READING: Final = 1e-4
+_WORK_FOR_A_NUMBER: Final = 3e-8  # in the tables
+
+
+class _Refine(NamedTuple):
+    """A bound is refined only while it lies between these. Below, it is good enough already."""
+
+    floor: float
+    ceiling: float
 
 
 class Bursts:
-    """Of up to ``longest`` samples, with at least ``deliveries`` between two of them."""
+    """Bursts of up to ``longest`` samples, with at least ``deliveries`` between two of them."""
 
     def __init__(self, problem: Problem, signals: Signals, longest: int, deliveries: int) -> None:
         self._problem = problem
@@ -54,8 +63,8 @@ class Bursts:
             return bounds
         for number in range(self._asked):
             allowed = float(self._signals.limits[number])
-            between = (allowed, allowed) if is_decision else (-np.inf, np.inf)
-            bounds[number] = self._bound(number, reach, push_bounds, between, limit)
+            refine = _Refine(allowed, allowed) if is_decision else _Refine(-np.inf, np.inf)
+            bounds[number] = self._bound(number, reach, push_bounds, refine, limit)
             if is_decision and bounds[number] > allowed:
                 break
         return bounds
@@ -64,13 +73,15 @@ class Bursts:
         """Return the attack that takes this signal highest, or the first that passes ``enough``."""
         limit.spend(self._work_of_tables())
         signal = self._signals.at([number])
+
+        # The first attack to beat is a burst with which the run begins.
         from_start = self._first_burst_peaks(self._problem.push_bounds)[:, number]
         step = int(from_start.argmax()) if len(from_start) else 0
         best = worst_pushes(self._problem, signal, Pattern.of([(self._longest, 1)]), step)
 
         # Proved ellipsoids guide the search best, if they exist and are cheap.
         reach = self._proved_reach(limit.part(0.5))
-        reach = reach or estimated_reach(self._tables, self._with_unrest(None))
+        reach = reach or estimated_reach(self._tables, self._bounds_for_ellipsoids())
         guide = reach._replace(is_proved=False)
         tables = self._tables.coarser(1 + self._longest // _LENGTHS_IN_AN_ATTACK)
         push_bounds = self._with_unrest(self._problem.push_bounds)
@@ -82,14 +93,14 @@ class Bursts:
             if best.value > enough:
                 break
             for pattern, step in search.attacks(self._problem.loop, enough):
-                limit.spend(1e-5 * step)
+                limit.spend(WORK_FOR_A_STEP * step)
                 found = worst_pushes(self._problem, signal, pattern, step)
                 best = max(best, found, key=lambda crossing: crossing.value)
         return best
 
     def _proved_reach(self, limit: WorkLimit) -> Reachable | None:
         if self._proved is None:
-            bounds = self._with_unrest(None)
+            bounds = self._bounds_for_ellipsoids()
             self._proved = proved_reach(self._problem, self._tables, bounds, self._asked, limit)
         return self._proved
 
@@ -98,29 +109,32 @@ class Bursts:
         number: int,
         reach: Reachable,
         push_bounds: Matrix,
-        between: tuple[float, float] | None,
+        refine: _Refine | None,
         limit: WorkLimit,
     ) -> float:
-        """A proved peak. It is refined only ``between`` two values, and without them not at all."""
+        """Return a proved peak of one signal, or infinity once it must pass the ceiling.
+
+        With no ``refine``, it is the ellipsoids' own bound, and no search is made.
+        """
         with_unrest = self._with_unrest(push_bounds)
         rows = np.array([reading.map[number] for reading in self._tables.readings])
-        doubt = reach.doubt(self._tables, with_unrest, self._phases_jumps(), rows)
+        doubt = reach.doubt(self._tables, with_unrest, self._total_jumps(), rows)
         bound = float(self._first_burst_peaks(push_bounds)[:, number].max(initial=-np.inf))
         for count, phase in enumerate(self._phases):
             limit.spend(self._work_of_tables() / 4)
             search = PhaseSearch(self._tables, number, phase, reach, with_unrest, limit)
             left_over = self._left_over(number, count, reach, rows)
             found = search.first_bound
-            if between:
-                floor = max(between[0] - doubt, bound) - left_over
-                found = search.upper_bound(floor, ceiling=between[1] - doubt - left_over)
+            if refine:
+                floor = max(refine.floor - doubt, bound) - left_over
+                found = search.upper_bound(floor, ceiling=refine.ceiling - doubt - left_over)
             bound = max(bound, found + left_over)
-            if between and bound + doubt > between[1]:
+            if refine and bound + doubt > refine.ceiling:
                 return np.inf
         return bound + doubt
 
     def _left_over(self, number: int, count: int, reach: Reachable, rows: Matrix) -> float:
-        """Bounds what the first ``count`` phases still add to a signal in the next."""
+        """Return a bound on what the first ``count`` phases still add to a signal in the next."""
         tables = self._tables
         longest_gap = int(tables.steps.max())
         total = 0.0
@@ -140,33 +154,38 @@ class Bursts:
         return total
 
     def _first_burst_peaks(self, push_bounds: Matrix) -> Matrix:
-        """Each signal's peak, by step, in a burst with which the run begins."""
-        problem, signals = self._problem, self._signals
+        """Return each signal's peak, by step, in a burst with which the run begins."""
+        problem = self._problem
+        signals = self._signals
         mode = problem.loop.fallback
         rows = signals.of_state(mode)
         state = problem.loop.G @ problem.x0
         columns = problem.pushes_in(mode)
         by_pushes = np.abs(signals.of_pushes(mode, problem.loop.states)) @ push_bounds
         peaks = []
-        for r in problem.setpoints_at(np.arange(self._longest * problem.loop.steps_per_loss)):
+        steps = np.arange(self._longest * problem.loop.steps_per_loss)
+        for r in problem.setpoints_at(steps):
             peaks.append(rows @ state + signals.of_setpoint(mode) @ r + by_pushes)
             state = mode.F @ state + mode.F_r @ r
             by_pushes = by_pushes + np.abs(rows @ columns) @ push_bounds
             columns = mode.F @ columns
         return np.reshape(peaks, (-1, len(rows)))
 
-    def _with_unrest(self, push_bounds: Matrix | None) -> Matrix:
-        """The bounds on all of a span's pushes. With None, 1 stands for any that is not 0."""
-        if push_bounds is None and self._problem.Gamma is not None:
-            push_bounds = self._problem.can_push.astype(float)
-        own = self._problem.push_bounds if push_bounds is None else push_bounds
-        return np.concatenate([own, self._largest_setpoints])
+    def _with_unrest(self, push_bounds: Matrix) -> Matrix:
+        """Return these bounds on (w, v), and then those on the unrest (see ``gap_tables.py``)."""
+        return np.concatenate([push_bounds, self._largest_setpoints])
 
-    def _phases_jumps(self) -> Matrix:
-        """How far each entry of r moves in all, after the first step."""
+    def _bounds_for_ellipsoids(self) -> Matrix:
+        """Return the bounds to fit to. A mismatch's are not known yet, so each push gets 1."""
+        if self._problem.Gamma is None:
+            return self._with_unrest(self._problem.push_bounds)
+        return self._with_unrest(np.where(self._problem.can_push, 1.0, 0.0))
+
+    def _total_jumps(self) -> Matrix:
+        """Return how far each entry of r moves in all, after the first step."""
         jumps = [np.abs(phase.jump) for phase in self._phases if phase.step]
         return sum(jumps, np.zeros(len(self._largest_setpoints)))
 
     def _work_of_tables(self) -> float:
         numbers = sum(gap.pushes.size for gap in self._tables.gaps)
-        return 1e-4 * len(self._tables.readings) + 3e-8 * numbers
+        return _WORK_FOR_A_READING * len(self._tables.readings) + _WORK_FOR_A_NUMBER * numbers

@@ -108,7 +108,7 @@ def _by_cutting_planes(
         Q = least_cost(inequalities, weights, limit)
         if Q is None:
             return None, np.inf
-        limit.spend(len(F) * (1e-5 + 2e-7 * len(weights) ** 2))
+        limit.spend(len(F) * _work_of_a_scale(len(weights)))
         needed = _scales_needed(Q, F, added)
         worst = {int(part[needed[part].argmax()]) for part in _in_four(len(F))}
         broken = {row for row in worst if needed[row] > _NEARLY_EXACT} - chosen
@@ -118,8 +118,12 @@ def _by_cutting_planes(
     return Q, float(needed.max())
 
 
+def _work_of_a_scale(size: int) -> float:
+    return 1e-5 + 2e-7 * size**2
+
+
 def _scales_needed(Q: Matrix, F: Matrix, added: Matrix) -> Matrix:
-    """For each inequality, the least multiple of Q that satisfies it; infinite if none does."""
+    """Return the least multiple of Q that satisfies each inequality; infinite if none does."""
     values, vectors = np.linalg.eigh(Q - F.swapaxes(1, 2) @ Q @ F)
     has_room = values[:, 0] > 0
     roots = vectors / np.sqrt(np.where(has_room[:, None], values, 1.0))[:, None, :]
@@ -128,5 +132,8 @@ def _scales_needed(Q: Matrix, F: Matrix, added: Matrix) -> Matrix:
 
 
 def _in_four(count: int) -> list[Integers]:
-    """Neighbours add little to each other, so a round takes the worst of each part."""
+    """Return the numbers of the inequalities, in four parts.
+
+    Neighbours add little to each other, so a round takes only the worst of each part.
+    """
     return np.array_split(np.arange(count), min(count, 4))

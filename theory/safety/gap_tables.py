@@ -2,10 +2,9 @@
 
 Under a setpoint r the loop rests at z = Z r. The offset ζ = z − Z r jumps by −Z Δr when r changes.
 A mode in which the loop would not rest there, as one that zeroes u, pushes ζ in proportion to r.
-That counts as one more bounded push for each entry of r, after those of (w, v).
+That *unrest* counts as one more bounded push for each entry of r, after those of (w, v).
 """
 
-import math
 from collections.abc import Iterator
 from functools import reduce
 from typing import Final, NamedTuple
@@ -15,7 +14,7 @@ import numpy as np
 from ...base.arrays import Integers, Matrix
 from ..margins.coordinates import contracting_factor
 from ..margins.gaps import entries_read, powers_of
-from ..margins.switched import Mode
+from ..margins.switched import Mode, SwitchedLoop
 from .problem import Problem, Signals
 
 _MOST_NUMBERS: Final = 4 * 10**6  # in the columns of all the gaps
@@ -59,7 +58,7 @@ class GapTables(NamedTuple):
     def coarser(self, stride: int) -> "GapTables":
         """Return fewer and longer gaps. They miss some patterns, but are quick to search."""
         quiet = reduce(Span.followed_by, [self.gaps[0]] * stride)
-        bursts = list(range(len(self.gaps) - 1, 0, -stride))[::-1]
+        bursts = sorted(range(len(self.gaps) - 1, 0, -stride))  # the longest among them
         return self._replace(
             gaps=[quiet, *(self.gaps[burst] for burst in bursts)],
             contents=[(stride, 0), *(self.contents[burst] for burst in bursts)],
@@ -92,11 +91,14 @@ def tables_of(problem: Problem, signals: Signals, longest: int, deliveries: int)
 
     # Every gap is a beginning of the longest, so one pass through that gives them all.
     modes = loop.modes_of_gap(0) * (deliveries - 1) + loop.modes_of_gap(longest)
-    gaps, readings = [], []
+    gaps = []
+    readings = []
     for steps, (reading, span) in enumerate(_spans(problem, signals, Z, modes, to_old), start=1):
         readings.append(reading)
         lost = steps - deliveries * loop.period
-        if steps == loop.period or (lost > 0 and lost % loop.steps_per_loss == 0):
+        ends_quiet_gap = steps == loop.period
+        ends_burst = lost > 0 and lost % loop.steps_per_loss == 0
+        if ends_quiet_gap or ends_burst:
             gaps.append(in_new(span))
 
     # Before the first delivery, the actuator has no plan.
@@ -107,36 +109,40 @@ def tables_of(problem: Problem, signals: Signals, longest: int, deliveries: int)
         if steps % loop.steps_per_loss == 0:
             first_bursts.append(in_new(span))
 
+    offsets = [signals.of_state(mode) @ Z + signals.of_setpoint(mode) for mode in modes]
+    rest_size = (1 + np.linalg.norm(Z)) * problem.largest_setpoint / np.linalg.norm(factor, 2)
     # An error is made on the way through a gap, and then grows through the rest of it.
-    steps = len(first_modes)
-    growth = math.prod(
-        float(powers_of(F, count).sizes().max())
-        for F, count in [
-            (loop.gap(0), deliveries - 1),
-            (loop.held.F, loop.period - 1),
-            (loop.lost.F, min(steps, loop.horizon)),
-            (loop.fallback.F, steps),
-        ]
-        if count
-    )
-    growth *= max(1.0, float(np.linalg.norm(loop.delivered.F, 2)))
+    growth = _growth_in_a_gap(loop, deliveries, len(first_modes))
+    rounding = 2 * problem.step_rounding * len(modes) * growth**2 * np.linalg.cond(factor)
     return GapTables(
         gaps=gaps,
         contents=[(1, 0), *((deliveries, burst) for burst in range(1, longest + 1))],
         deliveries=deliveries,
         first_bursts=first_bursts,
         readings=readings,
-        offsets=np.array(
-            [signals.of_state(mode) @ Z + signals.of_setpoint(mode) for mode in modes]
-        ),
-        rest_size=float(
-            (1 + np.linalg.norm(Z)) * problem.largest_setpoint / np.linalg.norm(factor, 2)
-        ),
-        rounding=float(2 * problem.step_rounding * len(modes) * growth**2 * np.linalg.cond(factor)),
+        offsets=np.array(offsets),
+        rest_size=float(rest_size),
+        rounding=float(rounding),
     )
 
 
+def _growth_in_a_gap(loop: SwitchedLoop, deliveries: int, lost_steps: int) -> float:
+    """Return a bound on the factor by which z can grow over any part of a gap."""
+    repeated_maps = [
+        (loop.gap(0), deliveries - 1),
+        (loop.held.F, loop.period - 1),
+        (loop.lost.F, min(lost_steps, loop.horizon)),
+        (loop.fallback.F, lost_steps),
+    ]
+    growth = 1.0
+    for F, count in repeated_maps:
+        if count > 0:
+            growth *= float(powers_of(F, count).sizes().max())
+    return growth * max(1.0, float(np.linalg.norm(loop.delivered.F, 2)))
+
+
 def _no_steps(problem: Problem, start: Matrix) -> Span:
+    """Return the span of no steps, whose map is ``start``."""
     loop = problem.loop
     pushes = np.zeros((0, loop.size, loop.states + 2 * len(loop.C)))
     return Span(start, pushes, np.zeros((0, loop.size, len(loop.C))))

@@ -6,6 +6,7 @@ like noise on the loop with no loss, whose ℓ₁ gains then bound every signal,
 """
 
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 
@@ -17,9 +18,15 @@ from ..work import WorkLimit
 from .lossless import Lossless
 from .problem import Problem, Signals
 
+_ROUNDING: Final = 1e-6  # of a gain, relative to it
+
 
 class HeldSample:
-    """The signals are followed by ± those that a mismatch feeds back, and then the change of y."""
+    """The gains of one loop, from which the peaks under bursts of any one length follow.
+
+    Each array has a row for each signal that was asked for, then for ± each that a mismatch feeds
+    back, and last for the change of each entry of y.
+    """
 
     def __init__(
         self, problem: Problem, lossless: Lossless, signals: Signals, limit: WorkLimit
@@ -46,6 +53,7 @@ class HeldSample:
         self._gains = effects.sum(axis=0) + left_out
         self._largest_effects = effects.max(axis=0) + left_out
 
+        # What x₀ and the setpoints do, with no push and no loss.
         run = lossless.trajectory(signals, problem.last_change + lossless.settling + 3)
         changes = np.abs(np.diff(run.states @ Y.T, axis=0)).max(axis=0)
         measured_noise = np.abs(signals.of_noise) @ problem.push_bounds[loop.states :]
@@ -71,6 +79,7 @@ class HeldSample:
         return self._peaks(burst, bounds)[: self._asked]
 
     def _peaks(self, burst: int, push_bounds: Matrix) -> Matrix:
+        """Return a proved peak for every row, under these bounds on the pushes."""
         loop = self._problem.loop
         length = burst * loop.steps_per_loss
         age = loop.period - 1 + length
@@ -78,10 +87,11 @@ class HeldSample:
         of_first_burst = np.minimum(of_error, length * self._largest_effects[:, loop.states :])
         peaks = self._unpushed + self._gains @ push_bounds + of_first_burst @ self._first_error
 
+        # The change of y makes the sample's error, which in turn changes y.
         changes = slice(-len(loop.C), None)
         feedback = age * of_error[changes]
-        if not is_contraction(feedback * (1 + 1e-6)):
+        if not is_contraction(feedback * (1 + _ROUNDING)):
             return np.full(len(peaks), np.inf)
         largest_change = np.linalg.solve(np.eye(len(feedback)) - feedback, peaks[changes])
-        raised: Matrix = peaks + (1 + 1e-6) * age * of_error @ largest_change
+        raised: Matrix = peaks + (1 + _ROUNDING) * age * of_error @ largest_change
         return raised

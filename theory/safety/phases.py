@@ -4,6 +4,7 @@ The first phase sets in with x₀, perhaps after a burst. A later one sets in wi
 step of any gap.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
@@ -31,6 +32,7 @@ class Phase(NamedTuple):
 
 
 def phases_of(problem: Problem) -> list[Phase]:
+    """Return the phase from step 0, and one for each later setpoint that changes r."""
     steps = np.array(sorted({0, *(step for step, _ in problem.setpoints)}))
     setpoints = problem.setpoints_at(steps)
     jumps = np.diff(setpoints, axis=0, prepend=setpoints[:1])
@@ -39,11 +41,14 @@ def phases_of(problem: Problem) -> list[Phase]:
 
 
 class _Past:
-    """Before a node of one phase. The ellipsoids of ``onset`` hold what the onset left in ζ."""
+    """What the ``Past`` of every phase has.
+
+    The ellipsoids of ``pushed`` hold what the pushes left in ζ, and those of ``onset`` the rest.
+    """
 
     def __init__(self, pushed: list[Ellipsoid], onset: list[Ellipsoid], size: int) -> None:
         self._pushed = pushed
-        self._all = [each for each in pushed + onset if each.radius]
+        self._all = [each for each in pushed + onset if each.radius > 0]
         # By Cauchy and Schwarz, one ellipsoid holds the sum of them all.
         total = sum(each.radius for each in self._all)
         parts = [np.sqrt(total / each.radius) * each.factor for each in self._all]
@@ -58,7 +63,7 @@ class _Past:
 
 
 class _SinceStart(_Past):
-    """An onset is the length of the burst with which the run begins."""
+    """The first phase's past. An onset is the length of the burst with which the run begins."""
 
     def __init__(self, tables: GapTables, reach: Reachable, push_bounds: Matrix) -> None:
         super().__init__(reach.by_pushes(push_bounds), [reach.by_start], len(tables.gaps[0].map))
@@ -71,7 +76,7 @@ class _SinceStart(_Past):
 
 
 class _SinceJump(_Past):
-    """An onset is the step at which r changes, counted through the spans one after another."""
+    """A later phase's past. An onset is the step of r's jump, counted through all the spans."""
 
     def __init__(
         self, tables: GapTables, reach: Reachable, push_bounds: Matrix, jump: Matrix
@@ -79,6 +84,7 @@ class _SinceJump(_Past):
         super().__init__(reach.by_pushes(push_bounds), reach.by_jump(jump), len(tables.gaps[0].map))
         spans = tables.gaps + tables.first_bursts
         self._states = np.concatenate([span.jumps @ jump for span in spans]).T
+        # An attack can have only a part of what the ellipsoids allow.
         self._share_of_bound = 1.0 if reach.is_proved else 0.5
 
     def at_onset(self, rows: Matrix) -> tuple[Matrix, Integers]:
@@ -88,7 +94,7 @@ class _SinceJump(_Past):
 
 
 class PhaseSearch:
-    """For the signal of this ``number``. It leaves out what is left of the earlier phases."""
+    """The peak in one phase of the signal of this ``number``, less what earlier phases left."""
 
     def __init__(
         self,
@@ -109,7 +115,7 @@ class PhaseSearch:
         # A later phase may set in during the very gap in which the signal is read.
         self._within_last_gap = Path(-np.inf, onset=0, gaps=[], age=0)
         past: _SinceStart | _SinceJump
-        if phase.step:
+        if phase.step > 0:
             past = _SinceJump(tables, reach, push_bounds, phase.jump)
             jumps = [reading.jumps[:, number] @ phase.jump for reading in tables.readings]
             values = sums + past.by_pushes(rows) + [each.max() for each in jumps]
@@ -132,13 +138,15 @@ class PhaseSearch:
     def attacks(self, loop: SwitchedLoop, enough: float) -> Iterator[tuple[Pattern, int]]:
         """Yield the best attacks found, each with the step at which the signal peaks."""
         precision = _PRECISION * self._refinable
-        if not self._phase.step:
+        if self._phase.step == 0:
             path = self._backwards.highest_path(enough, precision, _MOST_STEPS)
             yield self._played(loop, path, first_burst=path.onset, quiet=0)
             return
 
         # After a jump a value is only an estimate, so this search must not stop early.
         path = self._backwards.highest_path(np.inf, precision, _MOST_STEPS)
+
+        # The onset counts steps through all the gaps. Find its gap, and its step in that.
         steps = self._tables.steps
         ends = np.cumsum(steps)
         gap = min(int(np.searchsorted(ends, path.onset, side="right")), len(steps) - 1)
@@ -151,10 +159,10 @@ class PhaseSearch:
     def _played(
         self, loop: SwitchedLoop, path: Path, first_burst: int, quiet: int
     ) -> tuple[Pattern, int]:
-        """The attack of a first burst, some quiet gaps and then this path; and its last step."""
+        """Return the attack of a first burst, ``quiet`` gaps and this path; and its last step."""
         tables = self._tables
         lost_at_the_end = path.age + 1 - tables.deliveries * loop.period
-        last_burst = max(0, -(-lost_at_the_end // loop.steps_per_loss))
+        last_burst = max(0, math.ceil(lost_at_the_end / loop.steps_per_loss))
         contents = [tables.contents[gap] for gap in path.gaps] + [(tables.deliveries, last_burst)]
         bursts = [first_burst, *(burst for _, burst in contents)]
         pauses = [*(deliveries for deliveries, _ in contents), 1]

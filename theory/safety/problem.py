@@ -38,13 +38,17 @@ class Signals(NamedTuple):
         return np.hstack([no_disturbance, self.of_loop @ mode.H_v + self.of_noise])
 
     def of_setpoint(self, mode: Mode) -> Matrix:
+        """Return the rows that read them from that step's own r."""
         rows: Matrix = self.of_loop @ mode.H_r
         return rows
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A *push* is one entry of the disturbance w or of the noise v, at one step."""
+    """A loop and all that drives it.
+
+    A *push* is one entry of the disturbance w or of the noise v, at one step.
+    """
 
     loop: SwitchedLoop
     x0: Matrix
@@ -59,6 +63,7 @@ class Problem:
 
     @property
     def last_change(self) -> int:
+        """The step of the last setpoint."""
         return max((step for step, _ in self.setpoints), default=0)
 
     @cached_property
@@ -111,13 +116,15 @@ class Problem:
             return self.push_bounds
         bounds = self.push_bounds if start is None else start
         for number in range(_MOST_PASSES):
-            peaks = np.maximum(peaks_under(bounds), 0).reshape(2, -1).max(axis=0)
+            upward, downward = np.split(np.maximum(peaks_under(bounds), 0), 2)
+            peaks = np.maximum(upward, downward)
             if not np.isfinite(peaks).all():
                 return None
             extra = np.pad(self.Gamma @ peaks, (0, len(self.loop.C)))
             if (self.push_bounds + extra * (1 + 1e-9) <= bounds).all():
                 return bounds
-            bounds = np.maximum(bounds, self.push_bounds + extra * (1.02 + 0.02 * number**2))
+            overshoot = 1.02 + 0.02 * number**2  # ever more, or the passes would only creep up
+            bounds = np.maximum(bounds, self.push_bounds + extra * overshoot)
         return None
 
 

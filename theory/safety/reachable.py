@@ -14,7 +14,10 @@ from .problem import Problem, cover_of
 
 _SHARES: Final = (0.5, 0.25, 0.1, 0.03, 0.005)  # of each gap's own rate, that a_d may be
 _SHARE_WITH_NO_PUSH: Final = 0.2  # of those a_d, for a transient
+# For an estimate of the work:
 _PROGRAMS_FOR_AN_ELLIPSOID: Final = 4
+_INEQUALITIES_IN_A_PROGRAM: Final = 6
+_OTHER_ELLIPSOIDS: Final = 5  # beside those of the pushes
 
 
 class Group(NamedTuple):
@@ -26,6 +29,8 @@ class Group(NamedTuple):
 
 
 class Reachable(NamedTuple):
+    """ζ is a sum of one point from each of these ellipsoids, each scaled to its cause."""
+
     groups: list[Group]
     by_start: Ellipsoid  # what is left of x₀
     by_unit_jumps: list[Ellipsoid]  # what is left of a rise of 1, in each entry of r
@@ -33,10 +38,15 @@ class Reachable(NamedTuple):
     is_proved: bool
 
     def by_pushes(self, bounds: Matrix) -> list[Ellipsoid]:
-        scales = (float((bounds[group.pushes] / group.bounds).max()) for group in self.groups)
-        return [group.ellipsoid.scaled(s) for group, s in zip(self.groups, scales, strict=True)]
+        """Return each group's ellipsoid, scaled to hold pushes within these bounds."""
+        ellipsoids = []
+        for group in self.groups:
+            scale = float((bounds[group.pushes] / group.bounds).max())
+            ellipsoids.append(group.ellipsoid.scaled(scale))
+        return ellipsoids
 
     def by_jump(self, jump: Matrix) -> list[Ellipsoid]:
+        """Return the ellipsoids that hold what is left of this jump of r."""
         pairs = zip(self.by_unit_jumps, np.abs(jump).tolist(), strict=True)
         return [ellipsoid.scaled(size) for ellipsoid, size in pairs if size]
 
@@ -55,64 +65,96 @@ def proved_reach(
 ) -> Reachable | None:
     """Return ellipsoids that are tight for the first ``asked`` signals; None if there are none.
 
-    ``bounds`` are on the pushes. Each push gets an ellipsoid of its own if the limit can pay for
-    that, since a box lies loosely within one.
+    ``bounds`` are on the pushes.
     """
-    maps = tables.maps
-    size = maps.shape[1]
-    weights = _weights_for(tables, asked)
     pushes = _active(tables, bounds)
-    for_each = _PROGRAMS_FOR_AN_ELLIPSOID * work_to_solve([size] * 6)
-    if problem.Gamma is not None or (len(pushes) + 5) * for_each < limit.work_left / 2:
-        parts = [pushes[[row]] for row in range(len(pushes))]
-    else:
-        parts = [pushes] if len(pushes) else []
+    parts = _grouped(problem, pushes, size=len(tables.gaps[0].map), limit=limit)
+    fitter = _Fitter(tables, bounds, asked, limit)
+    contractions = fitter.best_contractions(pushes)
+    if contractions is None:
+        return None
 
-    def fitted(covers: Matrix, contained: Matrix, contractions: Matrix) -> Ellipsoid | None:
-        return invariant_ellipsoid(maps, covers, contained, contractions, weights, limit)
+    jumps = np.concatenate([span.jumps for span in tables.gaps + tables.first_bursts])
+    if problem.last_change == 0:  # r never jumps, so its ellipsoids are points
+        jumps = np.zeros(jumps.shape)
+    starts = np.hstack([span.map for span in tables.first_bursts]).T
+    by_errors = fitter.for_errors(contractions)
+    by_start = fitter.for_points(starts, contractions)
+    by_jumps = [fitter.for_points(each, contractions) for each in np.moveaxis(jumps, 2, 0)]
+    by_pushes = [fitter.for_pushes(part, contractions) for part in parts]
+    if by_errors is None or by_start is None or not all(by_jumps + by_pushes):
+        return None
 
-    def for_pushes(part: Integers, contractions: Matrix) -> Ellipsoid | None:
-        covers = _covers(tables.gaps, part, bounds)
-        return fitted(covers, _covers(tables.first_bursts, part, bounds), contractions)
+    groups = []
+    for part, ellipsoid in zip(parts, filter(None, by_pushes), strict=True):
+        groups.append(Group(part, bounds[part], ellipsoid))
+    return Reachable(groups, by_start, list(filter(None, by_jumps)), by_errors, is_proved=True)
 
-    def for_errors(contractions: Matrix) -> Ellipsoid | None:
-        return fitted(np.tile(np.eye(size), (len(maps), 1, 1)), np.eye(size)[None], contractions)
 
-    def for_points(points: Matrix) -> Ellipsoid | None:
+def _grouped(problem: Problem, pushes: Integers, size: int, limit: WorkLimit) -> list[Integers]:
+    """Return the pushes in groups that share an ellipsoid.
+
+    A box lies loosely within an ellipsoid, so each push gets its own if the work allows. Under
+    uncertainty it always does, since each is then scaled to a bound of its own.
+    """
+    if len(pushes) == 0:
+        return []
+    for_each = _PROGRAMS_FOR_AN_ELLIPSOID * work_to_solve([size] * _INEQUALITIES_IN_A_PROGRAM)
+    is_affordable = (len(pushes) + _OTHER_ELLIPSOIDS) * for_each < limit.work_left / 2
+    if problem.Gamma is not None or is_affordable:
+        return [pushes[[row]] for row in range(len(pushes))]
+    return [pushes]
+
+
+class _Fitter:
+    """Fits an invariant ellipsoid to each cause. A method returns None if it proves none."""
+
+    def __init__(self, tables: GapTables, bounds: Matrix, asked: int, limit: WorkLimit) -> None:
+        self._tables = tables
+        self._maps = tables.maps
+        self._bounds = bounds
+        self._weights = _weights_for(tables, asked)
+        self._limit = limit
+
+    def best_contractions(self, pushes: Integers) -> Matrix | None:
+        """Return the a_d that give the least ellipsoid for all these pushes together."""
+        # The largest share that works is not always the best, so go on for as long as that gains.
+        least_cost = np.inf
+        best = None
+        for share in _SHARES:
+            trial = contractions_for(self._maps, share)
+            found = self.for_pushes(pushes, trial) if len(pushes) else self.for_errors(trial)
+            cost = np.inf
+            if found is not None:
+                cost = float(np.trace(found.factor.T @ self._weights @ found.factor))
+            if cost < least_cost:
+                least_cost = cost
+                best = trial
+            elif best is not None:
+                break
+        return best
+
+    def for_pushes(self, pushes: Integers, contractions: Matrix) -> Ellipsoid | None:
+        """Return one that holds all that these pushes can do."""
+        covers = _covers(self._tables.gaps, pushes, self._bounds)
+        contained = _covers(self._tables.first_bursts, pushes, self._bounds)
+        return self._fitted(covers, contained, contractions)
+
+    def for_errors(self, contractions: Matrix) -> Ellipsoid | None:
+        """Return one that holds the effect of an error of norm 1 in every gap."""
+        ball = np.eye(self._maps.shape[1])
+        return self._fitted(np.tile(ball, (len(self._maps), 1, 1)), ball[None], contractions)
+
+    def for_points(self, points: Matrix, contractions: Matrix) -> Ellipsoid | None:
+        """Return one that holds these states, and all that becomes of them with no push."""
         contained = points[:, :, None] * points[:, None, :]
-        return fitted(np.zeros(maps.shape), contained, _SHARE_WITH_NO_PUSH * contractions)
+        no_pushes = np.zeros(self._maps.shape)
+        return self._fitted(no_pushes, contained, _SHARE_WITH_NO_PUSH * contractions)
 
-    # The largest share that works is not always the best, so go on for as long as that gains.
-    least_cost = np.inf
-    contractions = np.zeros(len(maps))
-    for share in _SHARES:
-        trial = contractions_for(maps, share)
-        found = for_pushes(pushes, trial) if len(pushes) else for_errors(trial)
-        cost = np.inf if found is None else float(np.trace(found.factor.T @ weights @ found.factor))
-        if cost < least_cost:
-            least_cost = cost
-            contractions = trial
-        elif least_cost < np.inf:
-            break
-    if least_cost == np.inf:
-        return None
-
-    spans = tables.gaps + tables.first_bursts
-    jumps = np.concatenate([span.jumps for span in spans])
-    has_jumps = any(step for step, _ in problem.setpoints)
-    ellipsoids = [
-        for_errors(contractions),
-        for_points(np.hstack([span.map for span in tables.first_bursts]).T),
-        *(for_points(has_jumps * jumps[:, :, entry]) for entry in range(jumps.shape[2])),
-        *(for_pushes(part, contractions) for part in parts),
-    ]
-    proved = [each for each in ellipsoids if each is not None]
-    if len(proved) < len(ellipsoids):
-        return None
-    by_errors, by_start, *others = proved
-    by_jumps, by_pushes = others[: jumps.shape[2]], others[jumps.shape[2] :]
-    groups = [Group(part, bounds[part], each) for part, each in zip(parts, by_pushes, strict=True)]
-    return Reachable(groups, by_start, by_jumps, by_errors, is_proved=True)
+    def _fitted(self, covers: Matrix, contained: Matrix, contractions: Matrix) -> Ellipsoid | None:
+        return invariant_ellipsoid(
+            self._maps, covers, contained, contractions, self._weights, self._limit
+        )
 
 
 def estimated_reach(tables: GapTables, bounds: Matrix) -> Reachable:
@@ -141,19 +183,24 @@ def estimated_reach(tables: GapTables, bounds: Matrix) -> Reachable:
 
 
 def _active(tables: GapTables, bounds: Matrix) -> Integers:
-    """The pushes that move ζ at all."""
+    """Return the pushes that move ζ at all."""
     spans = tables.gaps + tables.first_bursts
     moves = np.any([span.pushes.any(axis=(0, 1)) for span in spans], axis=0)
     return np.flatnonzero(moves & (bounds > 0))
 
 
 def _covers(spans: list[Span], pushes: Integers, bounds: Matrix) -> Matrix:
-    weighed = (span.pushes[:, :, pushes] * bounds[pushes] for span in spans)
-    return np.array([cover_of(each.swapaxes(0, 1).reshape(each.shape[1], -1)) for each in weighed])
+    """Return, for each span, the W that covers these pushes in all its steps."""
+    covers = []
+    for span in spans:
+        by_step = span.pushes[:, :, pushes] * bounds[pushes]
+        columns = by_step.swapaxes(0, 1).reshape(by_step.shape[1], -1)
+        covers.append(cover_of(columns))
+    return np.array(covers)
 
 
 def _weights_for(tables: GapTables, asked: int) -> Matrix:
-    """Σ λ λᵀ over the rows that a search will meet: those of the signals, and of their past."""
+    """Return Σ λ λᵀ over the rows that a search will meet: the signals', and their past's."""
     rows = np.array([reading.map[:asked] for reading in tables.readings])
     rows = rows / np.linalg.norm(rows, axis=2).max(axis=0, initial=1e-300)[:, None]
     flat = rows.reshape(-1, rows.shape[2])

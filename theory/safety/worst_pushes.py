@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ...base.arrays import Matrix
 from ..margins.patterns import Pattern
 from ..margins.switched import Mode, SwitchedLoop
 from .problem import Problem, Signals
+
+WORK_FOR_A_STEP: Final = 1e-5  # of ``worst_pushes``
 
 
 class Crossing(NamedTuple):
@@ -39,15 +41,20 @@ def worst_pushes(problem: Problem, signal: Signals, pattern: Pattern, step: int)
 
 
 def _signs_of(effects: Matrix) -> Matrix:
-    """A push that has next to no effect keeps its last sign, so that the schedule stays short."""
+    """Return the sign of each effect. One that is next to 0 keeps the sign before it.
+
+    That keeps the schedule of the pushes short.
+    """
     matters = np.abs(effects) > 1e-9 * np.abs(effects).max(axis=0)
     steps = np.arange(len(effects))[:, None]
     last_that_matters = np.maximum.accumulate(np.where(matters, steps, 0), axis=0)
-    signs: Matrix = np.take_along_axis(np.sign(effects) * matters, last_that_matters, axis=0)
+    signs_that_matter = np.where(matters, np.sign(effects), 0.0)
+    signs: Matrix = np.take_along_axis(signs_that_matter, last_that_matters, axis=0)
     return signs
 
 
 def _modes_under(loop: SwitchedLoop, pattern: Pattern) -> Iterator[Mode]:
+    """Yield the mode of each step, for ever: the pattern once, and then no loss."""
     quiet = loop.modes_of_gap(0)
     has_plan = pattern.start > 0
     for _ in range(pattern.start):
@@ -55,7 +62,9 @@ def _modes_under(loop: SwitchedLoop, pattern: Pattern) -> Iterator[Mode]:
     for burst, deliveries, repeat in pattern.entries:
         for _ in range(repeat):
             modes = loop.modes_of_burst(burst)
-            yield from modes if has_plan else [loop.fallback] * len(modes)
+            if not has_plan:  # no input has reached the actuator yet
+                modes = [loop.fallback] * len(modes)
+            yield from modes
             yield from quiet * deliveries
             has_plan = True
     while True:
