@@ -75,5 +75,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         copy_figure_of("run", "reactor", "reactor.png")
         copy_figure_of("compare", "reactor-ellipsoid", "schemes.png")
+        save(jamloop.margin("reactor-pi").plot(), FIGURES / "margin.png")
         draw_heater()
         photograph_live_page()
