@@ -42,7 +42,7 @@ def test_the_story_on_the_first_screen():
     heading, outage, *_ = str(jamloop.margin(heater)).splitlines()
     assert f"{heading}\n{outage}\n" in README
     predicting = jamloop.margin(heater, on_loss="predict")
-    assert f"an outage of {predicting.safe['outage']['proved']} samples is now proved" in README
+    assert re.search("one outage +any ", str(predicting)) and "one outage of any length" in README
 
 
 @pytest.mark.long
