@@ -27,9 +27,9 @@ class Actuator:
         self._timing = timing
         self._width = scheme.periods * scheme.model.inputs  # the numbers in a step's inputs
         # The inputs of the next steps. With a deadline of d steps, the first d are zero.
-        self.committed: deque[Vector] = deque(
-            [0.0] * self._width for _ in range(timing.deadline_steps)
-        )
+        self.committed: deque[Vector] = deque()
+        for _ in range(timing.deadline_steps):
+            self.committed.append([0.0] * self._width)
         self._plan = Inputs(0, [], None, None)
         self._sent = b""  # the index of the last sample,
         self._in_flight_until = 0  # and the step at which its deadline ends
@@ -56,7 +56,7 @@ class Actuator:
     def read(self, inputs: Inputs) -> bool:
         """Take the inputs that answer this step's sample. Returns whether the sample counts."""
         steps, extra = divmod(len(inputs.values), self._width)
-        if extra or not steps or not all(map(math.isfinite, inputs.values)):
+        if extra > 0 or steps == 0 or not all(map(math.isfinite, inputs.values)):
             raise ProtocolError(
                 f"the inputs of step {inputs.step} are no multiple of {self._width} finite numbers"
             )
@@ -95,12 +95,15 @@ class Actuator:
             step = self.coder.hold()
         else:
             step = self.coder.predict(falls_back=not planned)
-        self.committed.append(step.fallback or planned)
+        self.committed.append(planned if step.fallback is None else step.fallback)
         return step
 
 
 def implied_hold(values: list[float], width: int) -> int:
-    """The steps that rest on a new sample, for a scheme with no ACKs: it sends zeros otherwise."""
+    """Return for how many steps these inputs rest on a new sample, which is 0 if there is none.
+
+    It is for a scheme with no ACKs, which sends zeros for each step that has no sample in force.
+    """
     steps = len(values) // width
     for step in range(steps):
         if not any(values[step * width : (step + 1) * width]):
@@ -109,7 +112,7 @@ def implied_hold(values: list[float], width: int) -> int:
 
 
 def report_bits(index: Index) -> int:
-    """The bits with which this index says what the actuator applied."""
+    """Return the number of bits with which this index says what the actuator applied."""
     edges = [index.sample + index.held - 1]
     for start, end in index.fallbacks:
         edges += [start, end]
@@ -118,7 +121,7 @@ def report_bits(index: Index) -> int:
 
 @kernel
 def bits_to_report(edges: Sequence[int]) -> int:
-    """The length of Elias's gamma code for the counts of steps between these edges.
+    """Return the length of Elias's gamma code for the counts of steps between these edges.
 
     ``edges`` are the last step with a sample in force, and then each fallback's start and end.
     One more bit says whether the last sample counted.
@@ -131,7 +134,7 @@ def bits_to_report(edges: Sequence[int]) -> int:
 
 @kernel
 def _gamma_bits(count: int) -> int:
-    """The length of the code for one count: 2⌊log₂ count⌋ + 1."""
+    """Return the length of the code for one count: 2⌊log₂ count⌋ + 1."""
     bits = 1
     while count > 1:
         bits += 2

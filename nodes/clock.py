@@ -126,9 +126,8 @@ class RealTime(Clock):
         steps = step - inputs.step
         if inputs.sample == inputs.step:
             self.round_trips[steps] += 1
-        elif (
-            steps > 1 and not self._timing.deadline_steps
-        ):  # a tick's answer takes two links of the four
+        elif steps > 1 and self._timing.deadline_steps == 0:
+            # These answer a tick, which takes two links where a sample's answer takes four.
             self.round_trips[2 * steps] += 1
 
     def answer_due(self, now: float) -> float:

@@ -73,7 +73,9 @@ class Coder(Struct):
 
     def inputs_of(self, step: CoderStep) -> Vector:
         """The inputs of a step that was taken: the fallback if it had one, or else the plan's."""
-        return step.fallback or as_floats(self.scheme.inputs(step.controlling, step.measured))
+        if step.fallback is not None:
+            return step.fallback
+        return as_floats(self.scheme.inputs(step.controlling, step.measured))
 
     def accept(self, value: bytes) -> CoderStep:
         """Take this step with the sample of this index. An overflow only widens the box."""
@@ -153,7 +155,7 @@ class Coder(Struct):
         return fall_back(last, planned, self.scheme.periods, holds=self.fallback == "hold")
 
     def _note_fallback(self) -> None:
-        """The list is replaced and not changed, since copies and frames share it."""
+        """Add this step to ``fallbacks``: to a new list, since copies and frames share the old."""
         earlier = self.fallbacks
         start = self.step
         if earlier and earlier[-1][1] == self.step:  # the last interval goes on

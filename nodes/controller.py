@@ -41,8 +41,8 @@ class ControllerNode(Receiver):
         super().__init__(timing, scheme, tag_key)
         self._planner = Planner(self.expected, timing)
         self._next = NextSample(0, 0)  # the trigger's latest word; at first, one that means nothing
-        self._last_tick = -1  # these two are steps
-        self._last_answer = -1
+        self._last_tick = -1  # the step of the last tick
+        self._last_answer = -1  # the last step that was answered for good
         self._inputs_go_to: Role = JAMMER if timing.inputs_via_jammer else PLANT
         # With no ACKs, a frame says nothing of its sample where the inputs themselves show it.
         self._may_leave_out_sample = not (scheme.acks or timing.inputs_can_be_lost)
@@ -96,7 +96,7 @@ class ControllerNode(Receiver):
             yield self._inputs_for(step)
 
     def _answer(self, step: int) -> Send:
-        """The last word on this step."""
+        """Return the inputs for this step, and take no more news of it."""
         self._last_answer = step
         return self._inputs_for(step)
 

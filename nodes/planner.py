@@ -12,9 +12,7 @@ class Planner:
     def __init__(self, coder: Coder, timing: Timing) -> None:
         self.width = coder.scheme.periods * coder.scheme.model.inputs  # the numbers in a step
         self._horizon = timing.horizon
-        self._least_gap = max(
-            1, timing.deadline_steps
-        )  # the steps from a lost sample to the next one
+        self._least_gap = max(1, timing.deadline_steps)  # steps, from a lost sample to the next
         self.start_from(coder, next_sample=0)
 
     def start_from(self, coder: Coder, next_sample: int) -> None:
@@ -39,7 +37,7 @@ class Planner:
         return Inputs(step, self._between(step, end), coder.sample, coder.held, coder.last_index)
 
     def _plan_ahead(self, step: int, end: int) -> None:
-        """A second horizon is worked out, so that a run of losses need not redo it at each step."""
+        """Plan up to ``end`` and a horizon more, so that a burst need not redo it at each step."""
         coder = self._coder
         held = self._between(step, coder.step)
         predicted = coder.scheme.plan(coder.state, end + self._horizon - coder.step)

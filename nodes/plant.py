@@ -159,7 +159,10 @@ class PlantNode(Node):
             self._phase.move(states.SKIP_SAMPLE)
 
     def _ending_at(self, x: Vector | None) -> Stop | None:
-        """A Stop if the run has diverged or completed. The bound counts only at a due sample."""
+        """Return a Stop if the run has diverged or completed.
+
+        The scheme's error bound counts towards diverging only when a sample is due.
+        """
         bound = 0.0
         if self.step >= self._actuator.next_sample and self._scheme.has_bound:
             bound = self._actuator.coder.state.bound
@@ -169,7 +172,8 @@ class PlantNode(Node):
         return ending
 
     def _send_sample(self) -> Sends:
-        self._sample = step = self._unlogged[-1]
+        step = self._unlogged[-1]
+        self._sample = step
         step.flags = journal.SAMPLED | journal.UNANSWERED
         frame, step.index = self._actuator.encode(step.y)
         if frame.fallbacks or self.timing.inputs_can_be_lost:
@@ -186,8 +190,9 @@ class PlantNode(Node):
         step = self._unlogged[-1]
         if step.periods_applied == 0:
             self._catch_up_coder()
-            step.u, saturated = self._limits.limited(self._actuator.committed.popleft())
-            step.flags |= saturated
+            wanted = self._actuator.committed.popleft()
+            step.u, saturation_flag = self._limits.limited(wanted)
+            step.flags |= saturation_flag
         else:
             x = self._plant.state() or self._unknown_state()
             step.states_within = [*step.states_within, *x]
@@ -243,7 +248,8 @@ class PlantNode(Node):
         was_on = self._phase.state is not states.OFF
         self._phase.move(states.STOP)
         final_state: list[float | None] = []
-        model_violations = unchecked_steps = 0
+        model_violations = 0
+        unchecked_steps = 0
         if was_on:
             with suppress(RunError):
                 final_state += self._plant.state() or ()

@@ -21,7 +21,8 @@ class Receiver(Node):
     ) -> None:
         super().__init__(timing, tag_key)
         self.scheme = scheme
-        self._without_sample = self._with_sample = Coder(scheme, timing.fallback)
+        self._without_sample = Coder(scheme, timing.fallback)
+        self._with_sample = self._without_sample
         # The likeliest history, which is worked out ahead while there is nothing else to do.
         self.expected = self._with_sample.copy()
 

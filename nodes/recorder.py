@@ -65,7 +65,8 @@ class Recorder:
         if coder_step.diverted:
             flags |= journal.DIVERTED
 
-        x = self._last_x = step.x
+        x = step.x
+        self._last_x = x
         estimate = as_floats(state.estimate)[: len(x)]  # a load may be estimated too
         bound = state.bound if self._scheme.has_bound else math.nan
         batch.numbers += [*x, *estimate, *step.y, *step.u, bound]

@@ -26,7 +26,10 @@ _IDLE_SECONDS: Final = 0.001
 
 
 class WireDriver:
-    """``keep`` takes the jammer's reports at the plant; ``on_error`` sees what ends a run."""
+    """Runs one node on its links.
+
+    ``keep`` takes the jammer's reports at the plant, and ``on_error`` sees what ends a run.
+    """
 
     def __init__(
         self,

@@ -27,15 +27,20 @@ def meet(links: Links, wait: float, watch: Watcher, say: Callable[[str], None]) 
     unready = set(links.peers) if links.role == PLANT else set()
     patience = _Patience(links, wait, say)
     next_beat = 0.0
-    while awaited := _absent(links) or unready:
+    while True:
+        awaited = _absent(links) or unready  # the absent peers are named first
+        if not awaited:
+            break
         now = time.monotonic()
         if now >= next_beat:
             next_beat = now + BEAT_INTERVAL
             links.dial()
             links.beat()
-        if ending := watch():
+        ending = watch()
+        if ending:
             return ending
-        if refusal := links.refusal():
+        refusal = links.refusal()
+        if refusal:
             raise RoleTakenError(refusal)
         patience.check(awaited, now)
         match links.receive(_RECEIVE_SECONDS):

@@ -29,6 +29,8 @@ _DRIFTS: Final = tuple(np.geomspace(1e-4, 100, 13))
 
 # Over a gap in which the plant grows by more, a covariance has no digits left for its small part.
 _MOST_GROWTH: Final = 1e7
+_NEARLY_THE_SAME: Final = 0.02  # the relative difference between two filters that count as one
+_CLEARLY_FASTER: Final = 1.02  # a factor on the rate
 
 
 class Candidate(NamedTuple):
@@ -38,7 +40,7 @@ class Candidate(NamedTuple):
 
 
 class Candidates:
-    """``period`` is the number of steps between two samples when nothing is lost."""
+    """Makes the candidates for a loop that samples every ``period`` steps when nothing is lost."""
 
     def __init__(self, model: Model, period: int) -> None:
         self._model = model
@@ -47,6 +49,7 @@ class Candidates:
         self._scaled = self._units.model(model)
 
     def without_load(self, limit: WorkLimit) -> list[Candidate]:
+        """Return the filter of each setting that has one."""
         no_load = np.zeros((self._model.states, 0))
         found = [self._kalman(no_load, gap, noise, 0.0, limit) for gap, noise in _settings(limit)]
         return [each for each in found if each]
@@ -76,7 +79,7 @@ class Candidates:
     ) -> Candidate | None:
         """Return the filter for a sample in every ``gap``; None if it is unstable with no loss."""
         states, loads = load_B.shape
-        limit.spend(2e-3 + 1.5e-7 * (states + loads) ** 3)
+        limit.spend(_work_of_a_filter(states + loads))
         A, _, C, _ = predictor_with(self._scaled, load_B, np.zeros(0))
         W = np.diag([1.0] * states + [drift * drift] * loads)
         with np.errstate(all="ignore"):
@@ -105,7 +108,7 @@ def without_near_repeats(candidates: list[Candidate]) -> list[Candidate]:
 
     def is_near(matrix: Matrix, other: Matrix) -> bool:
         row_sizes = np.abs(matrix).max(axis=1, keepdims=True)
-        return bool((np.abs(matrix - other) <= 0.02 * row_sizes).all())
+        return bool((np.abs(matrix - other) <= _NEARLY_THE_SAME * row_sizes).all())
 
     def is_repeat(new: Predictor, old: Predictor) -> bool:
         return is_near(new.M, old.M) and is_near(new.error_map(0), old.error_map(0))
@@ -115,6 +118,10 @@ def without_near_repeats(candidates: list[Candidate]) -> list[Candidate]:
         if not any(is_repeat(each.predictor, earlier.predictor) for earlier in kept):
             kept.append(each)
     return kept
+
+
+def _work_of_a_filter(size: int) -> float:
+    return 2e-3 + 1.5e-7 * size**3
 
 
 def _settings(limit: WorkLimit) -> Iterator[tuple[int, float]]:
@@ -127,13 +134,16 @@ def _settings(limit: WorkLimit) -> Iterator[tuple[int, float]]:
 
 
 def _first_to_reach(rates: list[float], filters: Iterator[Candidate | None]) -> list[Candidate]:
-    """Both ``rates`` and the drifts of the ``filters`` rise."""
+    """Return the first filter to reach each of the rates, and the fastest that was tried.
+
+    The ``rates`` must rise, and so must the drifts of the ``filters``.
+    """
     found = []
     fastest = None
     for each in filters:
         if each is None:
             continue
-        if fastest and each.rate < 1.02 * fastest.rate:
+        if fastest and each.rate < _CLEARLY_FASTER * fastest.rate:
             break  # more drift no longer helps
         fastest = each
         if each.rate >= rates[0]:
@@ -141,6 +151,6 @@ def _first_to_reach(rates: list[float], filters: Iterator[Candidate | None]) -> 
             rates = [rate for rate in rates if rate > each.rate]
         if not rates:
             break
-    if fastest and not (found and found[-1] is fastest):
+    if fastest and not any(each is fastest for each in found):
         found.append(fastest)
     return found

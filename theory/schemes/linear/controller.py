@@ -95,7 +95,7 @@ def _matrices(keys: ControllerKeys, inputs: int, outputs: int) -> StateSpace:
 
 
 def _pid(model: Model, pid: PidKeys) -> Controller:
-    """Its first state is the integral of the error, and its second the filtered error."""
+    """Return the PID as a system. Its states are the error's integral, and the filtered error."""
     if (model.inputs, model.outputs) != (1, 1):
         raise InputError(
             f"control.pid is for one input and one output, and the plant has {model.inputs} and "
@@ -113,6 +113,7 @@ def _pid(model: Model, pid: PidKeys) -> Controller:
 
 
 def _with_filter(pid: PidKeys, dt: float) -> PidKeys:
+    """Return these keys, with the usual filter if the derivative has none."""
     if not pid.kd or pid.filter:
         return pid
     if pid.filter == 0:

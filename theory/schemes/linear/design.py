@@ -54,9 +54,10 @@ def _predictor(model: Model, controller: StateSpace, keys: Keys) -> Predictor:
 
 
 def _expects_load(model: Model, keys: Keys) -> bool:
-    """An unstable plant pays for a load with shorter bursts, so it gets one only for a reason.
+    """Return whether the predictor estimates a load, where the user has not said.
 
-    A disturbance may be constant. And away from 0, any error in the model acts as a load.
+    An unstable plant pays for that with shorter bursts, so it needs a reason. One is a disturbance,
+    which may be constant. Another is a setpoint: away from 0, an error in the model acts as a load.
     """
     return not is_unstable(model) or bool(keys.setpoints) or model.disturbance > 0
 

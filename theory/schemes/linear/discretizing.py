@@ -26,9 +26,8 @@ _ANGLES: Final = np.geomspace(1e-4, math.pi / 2, 60)  # ω·dt
 _SHORTER_BY: Final = (2, 4, 10, 20, 40, 100, 1000)
 _NAMES: Final[dict[Method, str]] = {"zoh": "a zero-order hold", "tustin": "Tustin's method"}
 
-_Responses: TypeAlias = np.ndarray[
-    Any, np.dtype[np.inexact[Any]]
-]  # complex, one for each frequency
+# Complex numbers or matrices, one for each frequency.
+_Responses: TypeAlias = np.ndarray[Any, np.dtype[np.inexact[Any]]]
 
 
 class _Change(NamedTuple):
@@ -70,11 +69,10 @@ def _largest_change(model: Model, controller: Controller, dt: float) -> _Change 
     """Return the change if it ran every ``dt`` seconds; None if that cannot be worked out."""
     frequencies = _ANGLES / model.dt
     no_feedthrough = np.zeros((model.outputs, model.inputs))
+    plant = StateSpace(model.A, model.B, model.C, no_feedthrough)
     try:
         with np.errstate(all="ignore"):
-            P = _response(
-                StateSpace(model.A, model.B, model.C, no_feedthrough), np.exp(1j * _ANGLES)
-            )
+            P = _response(plant, np.exp(1j * _ANGLES))
             K = _response(controller.system, 1j * frequencies)
             difference = _response(controller.at_period(dt), np.exp(1j * frequencies * dt)) - K
             errors = np.linalg.norm(difference, axis=(1, 2)) / np.linalg.norm(K, axis=(1, 2))

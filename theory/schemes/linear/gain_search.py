@@ -53,7 +53,8 @@ _USUAL_RATE: Final = 0.02  # in a sample, for a loop that does not settle
 
 
 def is_unstable(model: Model) -> bool:
-    """An integrator does not count. Rounding moves a repeated pole at 1 by about this much."""
+    """Return whether the plant grows by itself. An integrator does not count."""
+    # Rounding moves a repeated pole at 1 by about this much.
     return spectral_radius(model.A) > 1 + 1e-5
 
 
@@ -115,7 +116,7 @@ class GainSearch:
         ranked = []
         in_order = sorted(found, key=lambda each: (-min(each.rate, wanted), each.noise_gain))
         for each in without_near_repeats(in_order):
-            ranked.append(_Ranked(self._longest_unbroken(each.predictor, limit), each))
+            ranked.append(_Ranked(self._unbroken_burst_of(each.predictor, limit), each))
             unbroken = sum(1 for burst, _ in ranked if burst == _BURSTS[-1])
             if unbroken == _SEMIFINALISTS or limit.is_reached():
                 break
@@ -126,18 +127,17 @@ class GainSearch:
         if self._size > _MOST_STATES_TO_PROVE:
             return ranked[:_FINALISTS]
         finalists: list[_Ranked] = []
-        for burst, candidate in ranked[:_SEMIFINALISTS]:
+        for burst, candidate in ranked[:_SEMIFINALISTS]:  # the longest unbroken burst first
             highest = min(burst, _LONGEST_TO_PROVE)
             if len(finalists) == _FINALISTS and highest <= finalists[-1].burst:
                 break
             error_loop = self._error_loop(candidate.predictor).balanced()
-            proved = gap_proofs.proved_burst(
-                error_loop, max(highest, 0), WorkLimit(_WORK_FOR_A_SEMIFINALIST)
-            )
+            limit = WorkLimit(_WORK_FOR_A_SEMIFINALIST)
+            proved = gap_proofs.proved_burst(error_loop, max(highest, 0), limit)
             finalists = _longest_first([*finalists, _Ranked(proved or 0, candidate)])[:_FINALISTS]
         return finalists
 
-    def _longest_unbroken(self, predictor: Predictor, limit: WorkLimit) -> int:
+    def _unbroken_burst_of(self, predictor: Predictor, limit: WorkLimit) -> int:
         """Return the longest of ``_BURSTS`` that a few simple patterns do not break; or −1."""
         uncertainty = self._model.uncertainty
         if uncertainty is None or self._size > _MOST_STATES_TO_RANK:
@@ -157,22 +157,29 @@ class GainSearch:
             if highest <= longest:
                 break
             loop = self._loop(self._model, candidate.predictor).balanced()
-            share = limit.part(1 / (len(finalists) - number))
-            proved = gap_proofs.proved_burst(loop, highest, share, known=longest)
+            part = limit.part(1 / (len(finalists) - number))
+            proved = gap_proofs.proved_burst(loop, highest, part, known=longest)
             if proved is not None and proved > longest:
                 best = candidate.predictor
                 longest = proved
         return best
 
     def _error_loop(self, predictor: Predictor) -> SwitchedLoop:
-        """On the exact model, the predictor's error goes its own way and only drives the rest."""
+        """Return the loop of the predictor's error, which on the exact model runs by itself."""
         nothing = np.zeros((predictor.size, 0))
         identity = np.eye(predictor.size)
         lost = Mode(predictor.A, nothing, nothing, identity, nothing, nothing)
         delivered = lost._replace(F=predictor.error_map(1))
         steps_per_loss = max(1, self._channel.deadline)
         return SwitchedLoop(
-            delivered, lost, lost, lost, identity, predictor.C, self._period, steps_per_loss
+            delivered=delivered,
+            held=lost,
+            lost=lost,
+            fallback=lost,
+            G=identity,
+            C=predictor.C,
+            period=self._period,
+            steps_per_loss=steps_per_loss,
         )
 
     def _loop(self, plant: Model, predictor: Predictor) -> SwitchedLoop:
@@ -193,7 +200,7 @@ def _corners(model: Model, uncertainty: Matrix) -> list[Model]:
 
 
 def _longest_first(ranked: list[_Ranked]) -> list[_Ranked]:
-    """Equal bursts keep their order."""
+    """Return them with the longest burst first. Equal bursts keep their order."""
     return sorted(ranked, key=lambda each: -each.burst)
 
 
@@ -207,7 +214,7 @@ def _longest_unbroken(loop: SwitchedLoop, highest: int, limit: WorkLimit) -> int
         no_loss = loop.gap(0)
         quiet = np.array([np.linalg.matrix_power(no_loss, count) for count in _QUIET])
         for burst in _BURSTS[: bisect_right(_BURSTS, highest)]:
-            limit.spend(1e-4 + 3e-7 * len(_QUIET) * loop.size**2)
+            limit.spend(_work_of_a_burst(loop.size))
             rounds = loop.gap(burst) @ quiet
             if not np.abs(rounds).max() < 1e16 or spectral_radius(rounds) >= 1:
                 break
@@ -215,3 +222,7 @@ def _longest_unbroken(loop: SwitchedLoop, highest: int, limit: WorkLimit) -> int
             if limit.is_reached():
                 break
     return longest
+
+
+def _work_of_a_burst(size: int) -> float:
+    return 1e-4 + 3e-7 * len(_QUIET) * size**2

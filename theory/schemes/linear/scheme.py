@@ -94,7 +94,7 @@ class Linear(KernelScheme[_State]):
     def _predicting_rules(self, predictor: Predictor) -> PredictingRules:
         user = self._controller_rules()
         lowest, highest = input_ends(self.model)
-        steps_of_one_loss = self._design.control.get("deadline") or 1
+        steps_per_loss = self._design.control.get("deadline") or 1
         return PredictingRules(
             user=user,
             AB=LinearMap(predictor.A, predictor.B),
@@ -102,5 +102,5 @@ class Linear(KernelScheme[_State]):
             M=LinearMap(predictor.M),
             lowest=lowest.tolist(),
             highest=highest.tolist(),
-            steps_to_hold=steps_of_one_loss if user.is_quantized else 0,
+            steps_to_hold=steps_per_loss if user.is_quantized else 0,
         )
