@@ -71,7 +71,12 @@ class BackwardSearch:
     """The search from these roots, which are the steps of a gap at which the signal is read."""
 
     def __init__(
-        self, tables: GapTables, push_bounds: Matrix, roots: Nodes, past: Past, limit: WorkLimit
+        self,
+        tables: GapTables,
+        push_bounds: Matrix,
+        roots: Nodes,
+        past: Past,
+        work_limit: WorkLimit,
     ) -> None:
         self._maps = tables.maps
         # Depths are counted in the shortest gap, and nodes within one of those are compared.
@@ -79,7 +84,7 @@ class BackwardSearch:
         self._steps = tables.steps // self._unit
         self._roots = roots
         self._past = past
-        self._limit = limit
+        self._work_limit = work_limit
         self._pushes = WeighedPushes([gap.pushes for gap in tables.gaps], push_bounds)
         self._kept: list[tuple[int, int]] = []  # the parent and the gap of each numbered node
         self._waiting: dict[int, list[Nodes]] = {}  # by their depth
@@ -149,10 +154,10 @@ class BackwardSearch:
         self._depths = []
         for row, age in enumerate(self._roots.gaps.tolist()):
             self._wait(age // self._unit, self._roots.at(np.array([row])))
-        while self._depths and not self._limit.is_reached():
+        while self._depths and not self._work_limit.is_reached():
             depth = heapq.heappop(self._depths)
             nodes = select(_joined(self._waiting.pop(depth)))
-            self._limit.spend(_WORK_TO_SELECT)
+            self._work_limit.spend(_WORK_TO_SELECT)
             if not len(nodes.sums):
                 continue
             numbers = len(self._kept) + np.arange(len(nodes.sums))
@@ -165,8 +170,8 @@ class BackwardSearch:
             for gap, steps in enumerate(self._steps.tolist()):
                 self._wait(depth + steps, Nodes(rows[gap], sums[gap], numbers, gaps[gap]))
             of_pushes = _WORK_FOR_A_PUSH * len(numbers) * self._pushes.count
-            self._limit.spend(_WORK_TO_GO_BACK + _WORK_FOR_A_GAP * len(rows) + of_pushes)
-            self._limit.spend(_WORK_FOR_A_PRODUCT * rows.size * len(self._maps[0]))
+            self._work_limit.spend(_WORK_TO_GO_BACK + _WORK_FOR_A_GAP * len(rows) + of_pushes)
+            self._work_limit.spend(_WORK_FOR_A_PRODUCT * rows.size * len(self._maps[0]))
             yield nodes
 
     def _wait(self, depth: int, nodes: Nodes) -> None:
@@ -199,7 +204,7 @@ class BackwardSearch:
             stand_ins[is_better] = len(kept)
             urgency[is_better] = nodes.sums[chosen] + to_come[chosen] + if_merged[is_better]
             kept.append(chosen)
-        self._limit.spend(len(kept) * (_WORK_TO_MERGE + _WORK_FOR_A_DISTANCE * points.size))
+        self._work_limit.spend(len(kept) * (_WORK_TO_MERGE + _WORK_FOR_A_DISTANCE * points.size))
 
         raised = np.zeros(len(kept))
         np.maximum.at(raised, stand_ins, raises)

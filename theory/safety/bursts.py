@@ -43,20 +43,20 @@ class Bursts:
         self._largest_setpoints = np.abs([phase.setpoint for phase in self._phases]).max(axis=0)
         self._proved: Reachable | None = None
 
-    def upper_bounds(self, is_decision: bool, limit: WorkLimit) -> Matrix:
+    def upper_bounds(self, is_decision: bool, work_limit: WorkLimit) -> Matrix:
         """Return a proved peak for each signal, which is infinite if nothing is proved.
 
         For a decision, the work stops once it is clear whether each peak is within its limit.
         """
         bounds = np.full(self._asked, np.inf)
-        limit.spend(self._work_of_tables())
-        reach = self._proved_reach(limit)
+        work_limit.spend(self._work_of_tables())
+        reach = self._proved_reach(work_limit)
         if reach is None:
             return bounds
 
         def fed_back_under(push_bounds: Matrix) -> Matrix:
             numbers = range(self._asked, len(self._signals.limits))
-            return np.array([self._bound(n, reach, push_bounds, None, limit) for n in numbers])
+            return np.array([self._bound(n, reach, push_bounds, None, work_limit) for n in numbers])
 
         push_bounds = self._problem.bounds_with_mismatch(fed_back_under)
         if push_bounds is None:
@@ -64,14 +64,14 @@ class Bursts:
         for number in range(self._asked):
             allowed = float(self._signals.limits[number])
             refine = _Refine(allowed, allowed) if is_decision else _Refine(-np.inf, np.inf)
-            bounds[number] = self._bound(number, reach, push_bounds, refine, limit)
+            bounds[number] = self._bound(number, reach, push_bounds, refine, work_limit)
             if is_decision and bounds[number] > allowed:
                 break
         return bounds
 
-    def highest(self, number: int, enough: float, limit: WorkLimit) -> Crossing:
+    def highest(self, number: int, enough: float, work_limit: WorkLimit) -> Crossing:
         """Return the attack that takes this signal highest, or the first that passes ``enough``."""
-        limit.spend(self._work_of_tables())
+        work_limit.spend(self._work_of_tables())
         signal = self._signals.at([number])
 
         # The first attack to beat is a burst with which the run begins.
@@ -80,28 +80,31 @@ class Bursts:
         best = worst_pushes(self._problem, signal, Pattern.of([(self._longest, 1)]), step)
 
         # Proved ellipsoids guide the search best, if they exist and are cheap.
-        reach = self._proved_reach(limit.part(0.5))
+        reach = self._proved_reach(work_limit.part(0.5))
         reach = reach or estimated_reach(self._tables, self._bounds_for_ellipsoids())
         guide = reach._replace(is_proved=False)
         tables = self._tables.coarser(1 + self._longest // _LENGTHS_IN_AN_ATTACK)
         push_bounds = self._with_unrest(self._problem.push_bounds)
         searches = [
-            PhaseSearch(tables, number, phase, guide, push_bounds, limit) for phase in self._phases
+            PhaseSearch(tables, number, phase, guide, push_bounds, work_limit)
+            for phase in self._phases
         ]
         searches.sort(key=lambda search: -search.first_bound)
         for search in searches[:_PHASES_ATTACKED]:
             if best.value > enough:
                 break
             for pattern, step in search.attacks(self._problem.loop, enough):
-                limit.spend(WORK_FOR_A_STEP * step)
+                work_limit.spend(WORK_FOR_A_STEP * step)
                 found = worst_pushes(self._problem, signal, pattern, step)
                 best = max(best, found, key=lambda crossing: crossing.value)
         return best
 
-    def _proved_reach(self, limit: WorkLimit) -> Reachable | None:
+    def _proved_reach(self, work_limit: WorkLimit) -> Reachable | None:
         if self._proved is None:
             bounds = self._bounds_for_ellipsoids()
-            self._proved = proved_reach(self._problem, self._tables, bounds, self._asked, limit)
+            self._proved = proved_reach(
+                self._problem, self._tables, bounds, self._asked, work_limit
+            )
         return self._proved
 
     def _bound(
@@ -110,7 +113,7 @@ class Bursts:
         reach: Reachable,
         push_bounds: Matrix,
         refine: _Refine | None,
-        limit: WorkLimit,
+        work_limit: WorkLimit,
     ) -> float:
         """Return a proved peak of one signal, or infinity once it must pass the ceiling.
 
@@ -121,8 +124,8 @@ class Bursts:
         doubt = reach.doubt(self._tables, with_unrest, self._total_jumps(), rows)
         bound = float(self._first_burst_peaks(push_bounds)[:, number].max(initial=-np.inf))
         for count, phase in enumerate(self._phases):
-            limit.spend(self._work_of_tables() / 4)
-            search = PhaseSearch(self._tables, number, phase, reach, with_unrest, limit)
+            work_limit.spend(self._work_of_tables() / 4)
+            search = PhaseSearch(self._tables, number, phase, reach, with_unrest, work_limit)
             left_over = self._left_over(number, count, reach, rows)
             found = search.first_bound
             if refine:

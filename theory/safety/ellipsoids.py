@@ -54,7 +54,7 @@ def invariant_ellipsoid(
     contained: Matrix,
     contractions: Matrix,
     weights: Matrix,
-    limit: WorkLimit,
+    work_limit: WorkLimit,
 ) -> Ellipsoid | None:
     """Return an ellipsoid that the checker confirms, with a small trace of ``weights`` @ Q.
 
@@ -78,7 +78,7 @@ def invariant_ellipsoid(
     proved = []
     for rounding_out in _ROUNDING_OUT:
         added = np.concatenate([covers / a, contained]) / unit + rounding_out * ball
-        Q, scale = _by_cutting_planes(F, roomy_F, added, weights, limit)
+        Q, scale = _by_cutting_planes(F, roomy_F, added, weights, work_limit)
         if Q is None:  # no rounding out makes it feasible
             break
         if scale < np.inf:
@@ -95,7 +95,7 @@ def invariant_ellipsoid(
 
 
 def _by_cutting_planes(
-    F: Matrix, roomy_F: Matrix, added: Matrix, weights: Matrix, limit: WorkLimit
+    F: Matrix, roomy_F: Matrix, added: Matrix, weights: Matrix, work_limit: WorkLimit
 ) -> tuple[Matrix | None, float]:
     """Return the solver's Q, and the multiple of it that satisfies every inequality.
 
@@ -105,10 +105,10 @@ def _by_cutting_planes(
     chosen = {0, longest_gap, int(np.trace(added, axis1=1, axis2=2).argmax())}
     for _ in range(_MOST_ROUNDS):
         inequalities = [Inequality(0, 0, roomy_F[row], 0.0, added[row]) for row in sorted(chosen)]
-        Q = least_cost(inequalities, weights, limit)
+        Q = least_cost(inequalities, weights, work_limit)
         if Q is None:
             return None, np.inf
-        limit.spend(len(F) * _work_of_a_scale(len(weights)))
+        work_limit.spend(len(F) * _work_of_a_scale(len(weights)))
         needed = _scales_needed(Q, F, added)
         worst = {int(part[needed[part].argmax()]) for part in _in_four(len(F))}
         broken = {row for row in worst if needed[row] > _NEARLY_EXACT} - chosen

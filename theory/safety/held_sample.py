@@ -29,7 +29,7 @@ class HeldSample:
     """
 
     def __init__(
-        self, problem: Problem, lossless: Lossless, signals: Signals, limit: WorkLimit
+        self, problem: Problem, lossless: Lossless, signals: Signals, work_limit: WorkLimit
     ) -> None:
         """``lossless`` is of the same problem, with a sample at every step."""
         loop = problem.loop
@@ -45,7 +45,7 @@ class HeldSample:
         # The sample's error moves u, but it is no part of the y that is measured.
         without_noise = signals._replace(of_noise=np.zeros(signals.of_noise.shape))
         at_once = np.vstack([without_noise.of_pushes(mode, loop.states), Y @ pushes])
-        terms, rest = response_of(Rounded.exactly(mode.F), pushes, lossless.decay, limit)
+        terms, rest = response_of(Rounded.exactly(mode.F), pushes, lossless.decay, work_limit)
         effects = np.abs(np.concatenate([at_once[None], rows @ terms]))
         state_sizes = np.linalg.norm(terms, axis=1).sum(axis=0) + rest
         rounding = problem.step_rounding * lossless.decay.total * row_sizes
@@ -63,12 +63,12 @@ class HeldSample:
         self._first_error = np.abs(Y @ run.states[0])  # until a sample comes, the held one is 0
 
     @classmethod
-    def of(cls, problem: Problem, signals: Signals, limit: WorkLimit) -> "HeldSample | None":
+    def of(cls, problem: Problem, signals: Signals, work_limit: WorkLimit) -> "HeldSample | None":
         """Return it, if the loop holds its sample and is stable with one at every step."""
         if not problem.loop.holds_sample:
             return None
-        lossless = Lossless.of(replace(problem, loop=problem.loop._replace(period=1)), limit)
-        return None if lossless is None else cls(problem, lossless, signals, limit)
+        lossless = Lossless.of(replace(problem, loop=problem.loop._replace(period=1)), work_limit)
+        return None if lossless is None else cls(problem, lossless, signals, work_limit)
 
     def upper_bounds(self, burst: int) -> Matrix:
         """Return a proved peak for each signal, which is infinite if nothing is proved."""

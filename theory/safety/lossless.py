@@ -1,5 +1,6 @@
 """What a loop does while no sample is lost: before an outage, and after it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,16 @@ class Trajectory(NamedTuple):
 
 
 class Lossless:
-    """Only the pushes that can be other than 0 are counted here."""
+    """The loop with no loss: how it answers each push, and how it moves with none.
 
-    def __init__(self, problem: Problem, decay: DecayBound, limit: WorkLimit) -> None:
+    Only the pushes that can be other than 0 are counted here. ``settling`` is the number of steps
+    in which x₀, or a setpoint's jump, dies away. ``spread`` bounds the growth of z within a gap.
+    """
+
+    def __init__(self, problem: Problem, decay: DecayBound, work_limit: WorkLimit) -> None:
         self.problem = problem
         self.decay = decay
-        self._limit = limit
+        self._work_limit = work_limit
         self._modes = problem.loop.modes_of_gap(0)
         self._gap = _quiet_gap(problem)
         self._runs: dict[int, Matrix] = {}  # the longest so far, by the step of its first sample
@@ -53,47 +58,61 @@ class Lossless:
         # The same for each earlier gap, from the latest back: by gap, z, step and push.
         steps, size, pushes = self._columns[-1].shape
         of_one_gap = self._columns[-1].transpose(1, 0, 2).reshape(size, steps * pushes)
-        terms, rest = response_of(self._gap, of_one_gap, decay, limit)
+        terms, rest = response_of(self._gap, of_one_gap, decay, work_limit)
         self.history = terms.reshape(len(terms), size, steps, pushes)
         self.history_rest = rest.reshape(steps, pushes).sum(axis=0)
-        self.settling: int = steps * len(response_of(self._gap, self._probe(), decay, limit).terms)
+        gaps_to_settle = len(response_of(self._gap, self._probe(), decay, work_limit).terms)
+        self.settling: int = steps * gaps_to_settle
 
     @classmethod
-    def of(cls, problem: Problem, limit: WorkLimit) -> "Lossless | None":
+    def of(cls, problem: Problem, work_limit: WorkLimit) -> "Lossless | None":
         """Return it, if the checker confirms that the loop is stable with no loss."""
         decay = decay_bound(_quiet_gap(problem))
-        return None if decay is None else cls(problem, decay, limit)
+        return None if decay is None else cls(problem, decay, work_limit)
 
     def readings(self, signals: Signals) -> list[Readings]:
-        """Return those of each signal."""
+        """Return the ``Readings`` of each signal."""
         problem = self.problem
-        transposed = self._gap._replace(matrices=self._gap.matrices.swapaxes(1, 2))
-        first = np.array(
-            [signals.of_state(m) @ F for m, F in zip(self._modes, self._maps, strict=False)]
-        )
-        within = np.array(
-            [
-                np.abs(signals.of_state(mode) @ columns).sum(axis=0)
-                + np.abs(signals.of_pushes(mode, problem.loop.states)[:, problem.can_push])
-                for mode, columns in zip(self._modes, self._columns, strict=False)
-            ]
-        )
-        in_burst = [signals.of_state(mode) for mode in (problem.loop.lost, problem.loop.fallback)]
+        loop = problem.loop
+        # For each step of the first gap: the rows, and what the pushes up to that step add.
+        first_rows = []
+        first_pushes = []
+        for step, mode in enumerate(self._modes):
+            rows = signals.of_state(mode)
+            earlier = np.abs(rows @ self._columns[step]).sum(axis=0)
+            own = np.abs(signals.of_pushes(mode, loop.states)[:, problem.can_push])
+            first_rows.append(rows @ self._maps[step])
+            first_pushes.append(earlier + own)
+        rows_by_signal = np.swapaxes(first_rows, 0, 1)
+        pushes_by_signal = np.swapaxes(first_pushes, 0, 1)
+
+        in_burst = [signals.of_state(mode) for mode in (loop.lost, loop.fallback)]
         found = []
         for number in range(len(signals.limits)):
-            terms, rest = response_of(transposed, first[:, number].T, self.decay, self._limit)
-            rows = terms.swapaxes(1, 2)  # by gap, step within it, and z
-            of_each_gap = sum(np.abs(rows @ columns) for columns in self._columns[-1])
-            pushes = within[:, number] + np.cumsum(of_each_gap, axis=0) - of_each_gap
-            steps = len(rows) * len(self._modes)
-            by_step = (
-                rows.reshape(steps, problem.loop.size),
-                pushes.reshape(steps, problem.can_push.sum()),
-            )
-            sizes = np.linalg.norm(by_step[0], axis=1)
-            largest = max(sizes.max(), *(np.linalg.norm(each[number]) for each in in_burst))
-            found.append(Readings(*by_step, float(rest.max()), float(sizes.sum()), float(largest)))
+            readings = self._carried_on(rows_by_signal[number], pushes_by_signal[number])
+            sizes = [float(np.linalg.norm(rows[number])) for rows in in_burst]
+            largest = max(readings.largest_row, *sizes)
+            found.append(readings._replace(largest_row=largest))
         return found
+
+    def _carried_on(self, first_rows: Matrix, first_pushes: Matrix) -> Readings:
+        """Return one signal's readings in every gap, from those in the first."""
+        transposed = self._gap._replace(matrices=self._gap.matrices.swapaxes(1, 2))
+        terms, rest = response_of(transposed, first_rows.T, self.decay, self._work_limit)
+        rows = terms.swapaxes(1, 2)  # by gap, step within it, and z
+        of_each_gap = sum(np.abs(rows @ columns) for columns in self._columns[-1])
+        pushes = first_pushes + np.cumsum(of_each_gap, axis=0) - of_each_gap
+
+        steps = len(rows) * len(self._modes)
+        rows_by_step = rows.reshape(steps, self.problem.loop.size)
+        sizes = np.linalg.norm(rows_by_step, axis=1)
+        return Readings(
+            rows=rows_by_step,
+            pushes=pushes.reshape(steps, self.problem.can_push.sum()),
+            rest=float(rest.max()),
+            sum_of_rows=float(sizes.sum()),
+            largest_row=float(sizes.max()),
+        )
 
     def trajectory(self, signals: Signals, steps: int, offset: int = 0) -> Trajectory:
         """Return the run whose first sample is at step ``offset``. It stands still before that."""
@@ -111,17 +130,18 @@ class Lossless:
             values[own] = states[own] @ signals.of_state(mode).T
             values[own] += setpoints[own] @ signals.of_setpoint(mode).T
 
-        settled = offset + period * -(-(problem.last_change + self.settling) // period)
+        settled = offset + period * math.ceil((problem.last_change + self.settling) / period)
         last_move = float(np.linalg.norm(states[settled + period] - states[settled]))
         drift = 2 * self.decay.total * self.spread * last_move
-        return Trajectory(states, values, np.maximum.accumulate(values[::-1])[::-1], drift)
+        highest_from = np.maximum.accumulate(values[::-1])[::-1]
+        return Trajectory(states, values, highest_from, drift)
 
     def _run(self, setpoints: Matrix, offset: int) -> Matrix:
         """Return z at each step that has one of these setpoints, and after the last."""
         loop = self.problem.loop
         steps = len(setpoints)
         period = len(self._modes)
-        self._limit.spend(steps * (3e-6 + 1e-9 * loop.size**2))
+        self._work_limit.spend(steps * _work_of_a_step(loop.size))
         moves = np.zeros((steps, loop.size))
         for place, mode in enumerate(self._modes):
             moves[offset + place :: period] = setpoints[offset + place :: period] @ mode.F_r.T
@@ -132,14 +152,18 @@ class Lossless:
         return states
 
     def _probe(self) -> Matrix:
-        """Vectors that are as slow to die away as x₀ and the setpoints' effects."""
-        problem = self.problem
-        return np.column_stack(
-            [problem.loop.G @ problem.x0, *(mode.F_r for mode in self._modes[:2])]
-        )
+        """Return columns that are as slow to die away as x₀ and the setpoints' effects."""
+        start = self.problem.loop.G @ self.problem.x0
+        of_setpoints = [mode.F_r for mode in self._modes[:2]]  # a delivery, and a held step
+        return np.column_stack([start, *of_setpoints])
 
 
 def _quiet_gap(problem: Problem) -> Rounded:
+    """Return the map from one delivery to the next, with no loss between."""
     loop = problem.loop
     until_due = powers_of(loop.held.F, loop.period - 1, np.inf).last()
     return until_due.times(Rounded.exactly(loop.delivered.F))
+
+
+def _work_of_a_step(size: int) -> float:
+    return 3e-6 + 1e-9 * size**2

@@ -24,10 +24,12 @@ MOST_STEPS_TO_SETTLE: Final = 500_000
 _MOST_NUMBERS: Final = 2 * 10**7  # in the states at all the starts
 _ENTRIES_AT_ONCE: Final = 200_000
 _WORK_FOR_AN_ENTRY: Final = 3e-9
+_WORK_FOR_A_CALL: Final = 1e-4
+_LARGEST_MAP: Final = 1e12  # over an outage, in norm; beyond it, rounding decides
 
 
 class Peak(NamedTuple):
-    """Of one signal."""
+    """The peak of one signal, from both sides."""
 
     bound: float  # proved
     seen: float = -np.inf  # a value that the model reaches,
@@ -68,14 +70,17 @@ def starts_fit(lossless: Lossless) -> bool:
 
 
 class Outages:
-    """Follows the outages from every start at once, as they grow longer."""
+    """Follows the outages from every start at once, as they grow longer.
 
-    def __init__(self, lossless: Lossless, signals: Signals, limit: WorkLimit) -> None:
+    It begins with no outage. Ask for its ``peaks``, ``lengthen`` it, and ask again.
+    """
+
+    def __init__(self, lossless: Lossless, signals: Signals, work_limit: WorkLimit) -> None:
         problem = lossless.problem
         loop = problem.loop
         self._lossless = lossless
         self._problem = problem
-        self._limit = limit
+        self._work_limit = work_limit
         self._asked = len(signals.limits)
         self._signals = signals.followed_by(problem.x_and_u())
         self._readings = lossless.readings(self._signals)
@@ -83,7 +88,8 @@ class Outages:
         # The last start stands for all later ones. In a loop at rest, it is the worst.
         settled = (problem.last_change + lossless.settling) // loop.period + 2
         gaps = max(len(lossless.history), settled)
-        self._starts = loop.period * np.arange(gaps if problem.is_at_rest else 0, gaps + 1)
+        first_gap = gaps if problem.is_at_rest else 0
+        self._starts = loop.period * np.arange(first_gap, gaps + 1)
         self._most_steps = most_steps_in_burst(loop)
         longest_reading = max(len(each.rows) for each in self._readings)
         self._run_length = (gaps + 3) * loop.period + self._most_steps + longest_reading
@@ -102,7 +108,9 @@ class Outages:
         self._pushes_afterwards = [each.pushes.copy() for each in self._readings]
         self._sizes_of_pushes = np.zeros(problem.can_push.sum())
 
-        self._largest_map = self._largest_fallback_map = 1.0
+        # The largest norms so far, which scale the rounding.
+        self._largest_map = 1.0
+        self._largest_fallback_map = 1.0
         self._largest_state = _largest_norm(self._trajectory(0).states)
         self._push_bounds = problem.push_bounds
         self._fed_back = np.zeros(len(self._readings) - self._asked)  # their peaks so far
@@ -112,7 +120,7 @@ class Outages:
         """Lose one sample more. Return False if the outage can grow no longer."""
         loop = self._problem.loop
         first = self.burst * loop.steps_per_loss
-        if first + loop.steps_per_loss > self._most_steps or self._largest_map > 1e12:
+        if first + loop.steps_per_loss > self._most_steps or self._largest_map > _LARGEST_MAP:
             return False
         ages = range(first, first + loop.steps_per_loss)
         self._newest_sample = [self._lose_step(age) for age in ages]
@@ -167,10 +175,11 @@ class Outages:
         next_move += np.linalg.norm(self._first_push, axis=0) @ history.bounds
         next_move += 2 * problem.step_rounding * self._largest_z()
         largest_rows = [readings.largest_row for readings in self._readings[: self._asked]]
-        return np.array(largest_rows) * decay.total * next_move
+        rises: Matrix = np.array(largest_rows) * decay.total * next_move
+        return rises
 
     def _largest_z(self) -> float:
-        """Bounds ‖z‖ and ‖r‖ so far, for any start and any pushes."""
+        """Return a bound on ‖z‖ and ‖r‖ so far, for any start and any pushes."""
         history = self._history
         largest_map = self._largest_map * self._largest_fallback_map
         by_pushes = (1 + largest_map) * history.size + self._sizes_of_pushes @ history.bounds
@@ -187,19 +196,17 @@ class Outages:
             values[:1], states[:1] = self._step_of(loop.fallback, self._states[:1], setpoints[:1])
         rows = self._signals.of_state(mode)
         own_pushes = self._signals.of_pushes(mode, loop.states)[:, problem.can_push]
-        moments = [
-            _one_moment(age, row @ self._map, pushes, by_start)
-            for row, pushes, by_start in zip(
-                rows, self._pushes_within + np.abs(own_pushes), values.T, strict=True
-            )
-        ]
+        by_pushes = self._pushes_within + np.abs(own_pushes)
+        moments = []
+        for number, row in enumerate(rows):
+            moments.append(_one_moment(age, row @ self._map, by_pushes[number], values[:, number]))
 
-        if age:
+        if age > 0:
             self._first_push = mode.F @ self._first_push
         self._pushes_within += np.abs(rows @ self._first_push)
         for readings, pushes in zip(self._readings, self._pushes_afterwards, strict=True):
             pushes += np.abs(readings.rows @ self._first_push)
-            self._limit.spend(_WORK_FOR_AN_ENTRY * 2 * pushes.size)
+            self._work_limit.spend(_WORK_FOR_AN_ENTRY * 2 * pushes.size)
         self._sizes_of_pushes += np.linalg.norm(self._first_push, axis=0)
 
         self._states = states
@@ -210,35 +217,36 @@ class Outages:
             self._fallback_map = loop.fallback.F @ self._fallback_map
             size = float(np.linalg.norm(self._fallback_map))
             self._largest_fallback_map = max(self._largest_fallback_map, size)
-        self._limit.spend(1e-4 + _WORK_FOR_AN_ENTRY * states.size * (5 + loop.size / 8))
+        self._work_limit.spend(
+            _WORK_FOR_A_CALL + _WORK_FOR_AN_ENTRY * states.size * (5 + loop.size / 8)
+        )
         return moments
 
     def _step_of(self, mode: Mode, z: Matrix, r: Matrix) -> tuple[Matrix, Matrix]:
-        """The signals and the next z, with no push, for each row of z."""
+        """Return the signals and the next z, with no push, for each row of z."""
         values = z @ self._signals.of_state(mode).T + r @ self._signals.of_setpoint(mode).T
         return values, z @ mode.F.T + r @ mode.F_r.T
 
     def _peak(self, number: int, push_bounds: Matrix, floor: float) -> Peak:
+        """Return one signal's peak: in the newest lost sample, after the outage, or once settled."""
         if not np.array_equal(push_bounds[self._problem.can_push], self._history.bounds):
             self._history = self._history_for(push_bounds)
         doubt = self._doubt(number)
         allowed = float(self._signals.limits[number])
         peak = self._peak_once_settled(number)
-        if self.burst:
-            for moments in [
-                *(step[number] for step in self._newest_sample),
-                self._afterwards(number),
-            ]:
+        if self.burst > 0:
+            in_newest_sample = [step[number] for step in self._newest_sample]
+            for moments in [*in_newest_sample, self._afterwards(number)]:
                 peak = peak.joined(self._highest(moments, floor - doubt, allowed))
         return peak._replace(bound=peak.bound + doubt)
 
     def _peak_once_settled(self, number: int) -> Peak:
-        """Over the steps that no reading reaches. With no outage, that is the whole run."""
+        """Return the peak after the last reading. With no outage, it is the whole run's."""
         period = self._problem.loop.period
         length = self.burst * self._problem.loop.steps_per_loss
         by_pushes = self._readings[number].pushes @ self._history.bounds
         signal = self._trajectory(length % period).signals[:, number]
-        if self.burst:
+        if self.burst > 0:
             later = signal[length + len(by_pushes) - period :]
             return Peak(float(later.max() + by_pushes[-period:].max()))
         later_pushes = np.resize(by_pushes[-period:], len(signal) - len(by_pushes))
@@ -247,7 +255,10 @@ class Outages:
         return Peak(float(values.max()), float(values[step]), step=step)
 
     def _afterwards(self, number: int) -> _Moments:
-        """With no push, a signal is that of the lossless run, plus the effect of z's offset."""
+        """Return the steps after the outage, until its effect has died away.
+
+        With no push, a signal is that of the lossless run, plus the effect of z's offset from it.
+        """
         loop = self._problem.loop
         rows = self._readings[number].rows
         length = self.burst * loop.steps_per_loss
@@ -260,46 +271,56 @@ class Outages:
             values: Matrix = signal[since[chosen, None] + self._starts] + rows[chosen] @ offsets.T
             return values
 
-        highest = trajectory.highest_from[since, number] + np.abs(rows) @ np.abs(offsets).max(
-            axis=0
-        )
+        by_offsets = np.abs(rows) @ np.abs(offsets).max(axis=0)
+        highest = trajectory.highest_from[since, number] + by_offsets
         return _Moments(since, rows @ self._map, self._pushes_afterwards[number], unpushed, highest)
 
     def _highest(self, moments: _Moments, floor: float, allowed: float) -> Peak:
-        """Work the moments out exactly, the most promising first, until none can pass the best."""
+        """Return the peak over these moments and every start.
+
+        Those whose cheap bound is above ``floor`` are worked out exactly, the most promising
+        first, until none that is left can pass the best.
+        """
         history = self._history
         by_pushes = moments.pushes @ history.bounds
         bounds = moments.highest_unpushed + by_pushes + reach_within(history.cover, moments.rows)
         size = moments.rows.shape[1]
-        self._limit.spend(1e-4 + _WORK_FOR_AN_ENTRY * moments.rows.size * (8 + size / 4))
+        self._work_limit.spend(
+            _WORK_FOR_A_CALL + _WORK_FOR_AN_ENTRY * moments.rows.size * (8 + size / 4)
+        )
 
         open_rows = np.flatnonzero(bounds > floor)
         open_rows = open_rows[np.argsort(-bounds[open_rows], kind="stable")]
         entries = len(history.columns) + 2 * len(self._starts)
-        best_value, best_row = -np.inf, None
-        while len(open_rows) and not self._limit.is_reached():
+        best_value = -np.inf
+        best_row = None
+        while len(open_rows) and not self._work_limit.is_reached():
             rows, open_rows = np.split(open_rows, [max(1, _ENTRIES_AT_ONCE // entries)])
             values = moments.unpushed(rows) + self._by_history(moments.rows[rows], self._starts)
             bounds[rows] = values.max(axis=1) + by_pushes[rows]
-            self._limit.spend(_WORK_FOR_AN_ENTRY * len(rows) * entries * (1 + size / 16))
+            self._work_limit.spend(_WORK_FOR_AN_ENTRY * len(rows) * entries * (1 + size / 16))
             if bounds[rows].max() > best_value:
                 best_row = int(rows[bounds[rows].argmax()])
                 best_value = float(bounds[best_row])
             open_rows = open_rows[bounds[open_rows] > best_value]
         if best_row is None:
             return Peak(float(bounds.max()))
+        reached = self._reached(moments, best_row, by_pushes[best_row], allowed)
+        return reached._replace(bound=float(bounds.max()))
 
+    def _reached(self, moments: _Moments, row: int, by_pushes: float, allowed: float) -> Peak:
+        """Return what an outage reaches at one of the moments. It proves no bound."""
         # Of the starts that are nearly as bad, the first makes the shortest run.
         starts = np.arange(0, self._starts[-1] + 1, self._problem.loop.period)
-        by_start = moments.unpushed(np.array([best_row])) + by_pushes[best_row]
-        by_start = (by_start + self._by_history(moments.rows[[best_row]], starts))[0]
+        by_start = moments.unpushed(np.array([row])) + by_pushes
+        by_start = (by_start + self._by_history(moments.rows[[row]], starts))[0]
         place = _first_nearly_highest(by_start, allowed)
         start = int(starts[place])
         seen = float(by_start[place])
-        return Peak(float(bounds.max()), seen, start, start + int(moments.since[best_row]))
+        return Peak(np.inf, seen, start, start + int(moments.since[row]))
 
     def _by_history(self, rows: Matrix, starts: Integers) -> Matrix:
-        """The most that the pushes before each of these starts add, for each row."""
+        """Return the most that the pushes before each of these starts add, for each row."""
         effects = np.abs(rows @ self._history.columns.T)
         pushes = len(self._history.bounds)
         if len(starts) == 1 or not pushes:  # that start is the last
@@ -308,8 +329,10 @@ class Outages:
         return np.array(sums[:, np.minimum(starts * pushes, effects.shape[1])])
 
     def _doubt(self, number: int) -> float:
-        """Bounds what the times that are left out, and rounding, can add to a signal."""
-        problem, lossless, history = self._problem, self._lossless, self._history
+        """Return a bound on what rounding, and the times that are left out, add to a signal."""
+        problem = self._problem
+        lossless = self._lossless
+        history = self._history
         length = self.burst * problem.loop.steps_per_loss
         readings = self._readings[number]
         largest_map = self._largest_map * self._largest_fallback_map
@@ -331,7 +354,7 @@ class Outages:
         bounds = push_bounds[self._problem.can_push]
         latest_first = self._lossless.history[:, :, ::-1] * bounds
         columns = latest_first.transpose(0, 2, 3, 1).reshape(-1, self._problem.loop.size)
-        self._limit.spend(_WORK_FOR_AN_ENTRY * 10 * columns.size)
+        self._work_limit.spend(_WORK_FOR_AN_ENTRY * 10 * columns.size)
         rest = float(self._lossless.history_rest @ bounds)
         sizes = np.linalg.norm(columns, axis=1)
         of_one_gap = float(sizes[: self._problem.loop.period * len(bounds)].sum())
@@ -351,7 +374,7 @@ def _one_moment(since: int, row: Matrix, pushes: Matrix, by_start: Matrix) -> _M
 
 
 def _first_nearly_highest(values: Matrix, allowed: float) -> int:
-    """The first place within a thousandth of the highest value.
+    """Return the first place within a thousandth of the highest value.
 
     If the highest is not allowed, then the value at that place is clearly not allowed either.
     """

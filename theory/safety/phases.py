@@ -103,7 +103,7 @@ class PhaseSearch:
         phase: Phase,
         reach: Reachable,
         push_bounds: Matrix,
-        limit: WorkLimit,
+        work_limit: WorkLimit,
     ) -> None:
         self._tables = tables
         self._phase = phase
@@ -126,7 +126,7 @@ class PhaseSearch:
 
         to_come = past.at_most(rows)
         self._refinable = float(to_come.max())
-        self._backwards = BackwardSearch(tables, push_bounds, roots, past, limit)
+        self._backwards = BackwardSearch(tables, push_bounds, roots, past, work_limit)
         self.first_bound = max(float((sums + to_come).max()), self._within_last_gap.value)
 
     def upper_bound(self, floor: float, ceiling: float) -> float:

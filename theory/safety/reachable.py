@@ -61,15 +61,15 @@ class Reachable(NamedTuple):
 
 
 def proved_reach(
-    problem: Problem, tables: GapTables, bounds: Matrix, asked: int, limit: WorkLimit
+    problem: Problem, tables: GapTables, bounds: Matrix, asked: int, work_limit: WorkLimit
 ) -> Reachable | None:
     """Return ellipsoids that are tight for the first ``asked`` signals; None if there are none.
 
     ``bounds`` are on the pushes.
     """
     pushes = _active(tables, bounds)
-    parts = _grouped(problem, pushes, size=len(tables.gaps[0].map), limit=limit)
-    fitter = _Fitter(tables, bounds, asked, limit)
+    parts = _grouped(problem, pushes, size=len(tables.gaps[0].map), work_limit=work_limit)
+    fitter = _Fitter(tables, bounds, asked, work_limit)
     contractions = fitter.best_contractions(pushes)
     if contractions is None:
         return None
@@ -91,7 +91,9 @@ def proved_reach(
     return Reachable(groups, by_start, list(filter(None, by_jumps)), by_errors, is_proved=True)
 
 
-def _grouped(problem: Problem, pushes: Integers, size: int, limit: WorkLimit) -> list[Integers]:
+def _grouped(
+    problem: Problem, pushes: Integers, size: int, work_limit: WorkLimit
+) -> list[Integers]:
     """Return the pushes in groups that share an ellipsoid.
 
     A box lies loosely within an ellipsoid, so each push gets its own if the work allows. Under
@@ -100,7 +102,7 @@ def _grouped(problem: Problem, pushes: Integers, size: int, limit: WorkLimit) ->
     if len(pushes) == 0:
         return []
     for_each = _PROGRAMS_FOR_AN_ELLIPSOID * work_to_solve([size] * _INEQUALITIES_IN_A_PROGRAM)
-    is_affordable = (len(pushes) + _OTHER_ELLIPSOIDS) * for_each < limit.work_left / 2
+    is_affordable = (len(pushes) + _OTHER_ELLIPSOIDS) * for_each < work_limit.work_left / 2
     if problem.Gamma is not None or is_affordable:
         return [pushes[[row]] for row in range(len(pushes))]
     return [pushes]
@@ -109,12 +111,14 @@ def _grouped(problem: Problem, pushes: Integers, size: int, limit: WorkLimit) ->
 class _Fitter:
     """Fits an invariant ellipsoid to each cause. A method returns None if it proves none."""
 
-    def __init__(self, tables: GapTables, bounds: Matrix, asked: int, limit: WorkLimit) -> None:
+    def __init__(
+        self, tables: GapTables, bounds: Matrix, asked: int, work_limit: WorkLimit
+    ) -> None:
         self._tables = tables
         self._maps = tables.maps
         self._bounds = bounds
         self._weights = _weights_for(tables, asked)
-        self._limit = limit
+        self._work_limit = work_limit
 
     def best_contractions(self, pushes: Integers) -> Matrix | None:
         """Return the a_d that give the least ellipsoid for all these pushes together."""
@@ -153,7 +157,7 @@ class _Fitter:
 
     def _fitted(self, covers: Matrix, contained: Matrix, contractions: Matrix) -> Ellipsoid | None:
         return invariant_ellipsoid(
-            self._maps, covers, contained, contractions, self._weights, self._limit
+            self._maps, covers, contained, contractions, self._weights, self._work_limit
         )
 
 
