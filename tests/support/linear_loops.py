@@ -67,7 +67,7 @@ def worst_values(problem, signals, lost):
 
 def random_bursts(rng, longest, deliveries, samples):
     """Bursts of up to ``longest``, mostly of just that and just ``deliveries`` apart."""
-    lost = [False] * int(rng.choice([0, 0, rng.integers(30)]))
+    lost = [False] * int(rng.choice([0, rng.integers(1, 4), rng.integers(30)]))
     while len(lost) < samples:
         lost += [True] * int(rng.choice([longest, longest, rng.integers(longest + 1)]))
         lost += [False] * (deliveries + int(rng.choice([0, 0, 1, rng.integers(10)])))

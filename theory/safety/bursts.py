@@ -39,7 +39,7 @@ class Bursts:
         self._signals = signals.followed_by(problem.x_and_u())
         self._longest = longest
         self._tables = tables_of(problem, self._signals, longest, deliveries)
-        self._phases = phases_of(problem)
+        self._phases = phases_of(problem, deliveries)
         self._largest_setpoints = np.abs([phase.setpoint for phase in self._phases]).max(axis=0)
         self._proved: Reachable | None = None
 
@@ -143,14 +143,16 @@ class Bursts:
         total = 0.0
         for earlier in self._phases[:count]:
             elapsed = self._phases[count].step - earlier.step
+            if elapsed == 0:  # the run begins in one of those two ways, and not in both
+                continue
             # The gap of the onset and that of the reading do not count towards the decay.
             steps = max(0, elapsed - 2 * longest_gap)
-            ellipsoids = reach.by_jump(earlier.jump) if earlier.step else [reach.by_start]
+            ellipsoids = reach.by_jump(earlier.jump) if earlier.has_jump else [reach.by_start]
             left = 0.0
             for ellipsoid in ellipsoids:
                 rate = float(((1 - ellipsoid.contractions) ** (0.5 / tables.steps)).max())
                 left += rate**steps * float(ellipsoid.reach(rows).max())
-            if earlier.step and elapsed < longest_gap:
+            if earlier.has_jump and elapsed < longest_gap:
                 jumps = (reading.jumps[:, number] @ earlier.jump for reading in tables.readings)
                 left = max(left, *(float(each.max()) for each in jumps))
             total += left
@@ -185,9 +187,9 @@ class Bursts:
         return self._with_unrest(np.where(self._problem.can_push, 1.0, 0.0))
 
     def _total_jumps(self) -> Matrix:
-        """Return how far each entry of r moves in all, after the first step."""
-        jumps = [np.abs(phase.jump) for phase in self._phases if phase.step]
-        return sum(jumps, np.zeros(len(self._largest_setpoints)))
+        """Return the size of each kind of jump, over all the phases."""
+        total: Matrix = np.abs([phase.jump for phase in self._phases]).sum(axis=0)
+        return total
 
     def _work_of_tables(self) -> float:
         numbers = sum(gap.pushes.size for gap in self._tables.gaps)

@@ -3,6 +3,10 @@
 Under a setpoint r the loop rests at z = Z r. The offset ζ = z − Z r jumps by −Z Δr when r changes.
 A mode in which the loop would not rest there, as one that zeroes u, pushes ζ in proportion to r.
 That *unrest* counts as one more bounded push for each entry of r, after those of (w, v).
+
+A gap with a burst begins with the deliveries that must lie between two bursts. But a run's first
+burst may come sooner. Such an *early start* counts as one more jump: from ζ = 0 to the first ζ, at
+one of those deliveries.
 """
 
 from collections.abc import Iterator
@@ -25,7 +29,7 @@ class Span(NamedTuple):
 
     map: Matrix  # from ζ before them
     pushes: Matrix  # by step, result and push: for a push of size 1
-    jumps: Matrix  # by step, result and entry of r: for a rise of 1 at that step
+    jumps: Matrix  # by step, result and jump: a rise of 1 in an entry of r, or the early start
 
     def followed_by(self, later: "Span") -> "Span":
         pushes = np.concatenate([later.map @ self.pushes, later.pushes])
@@ -68,7 +72,7 @@ class GapTables(NamedTuple):
 def longest_tabled(problem: Problem, deliveries: int) -> int:
     """Return the longest burst whose tables fit into memory."""
     loop = problem.loop
-    for_a_step = loop.size * (loop.states + 3 * len(loop.C))
+    for_a_step = loop.size * (loop.states + 3 * len(loop.C) + 1)
     quiet = deliveries * loop.period
     room = _MOST_NUMBERS / for_a_step  # for d·quiet + d²·steps_per_loss/2
     return int((np.sqrt(quiet**2 + 2 * loop.steps_per_loss * room) - quiet) / loop.steps_per_loss)
@@ -91,9 +95,13 @@ def tables_of(problem: Problem, signals: Signals, longest: int, deliveries: int)
 
     # Every gap is a beginning of the longest, so one pass through that gives them all.
     modes = loop.modes_of_gap(0) * (deliveries - 1) + loop.modes_of_gap(longest)
+    start = loop.G @ problem.x0 - Z @ problem.setpoints_at(np.zeros(1, dtype=int))[0]
+    early_starts = np.zeros((len(modes), loop.size))
+    early_starts[loop.period : deliveries * loop.period : loop.period] = start
     gaps = []
     readings = []
-    for steps, (reading, span) in enumerate(_spans(problem, signals, Z, modes, to_old), start=1):
+    spans = _spans(problem, signals, Z, modes, to_old, early_starts)
+    for steps, (reading, span) in enumerate(spans, start=1):
         readings.append(reading)
         lost = steps - deliveries * loop.period
         ends_quiet_gap = steps == loop.period
@@ -103,9 +111,10 @@ def tables_of(problem: Problem, signals: Signals, longest: int, deliveries: int)
 
     # Before the first delivery, the actuator has no plan.
     first_modes = [loop.fallback] * (longest * loop.steps_per_loss)
-    start = loop.G @ problem.x0 - Z @ problem.setpoints_at(np.zeros(1, dtype=int))[0]
     first_bursts = [in_new(_no_steps(problem, start[:, None]))]
-    for steps, (_, span) in enumerate(_spans(problem, signals, Z, first_modes, start[:, None]), 1):
+    no_starts = np.zeros((len(first_modes), loop.size))
+    spans = _spans(problem, signals, Z, first_modes, start[:, None], no_starts)
+    for steps, (_, span) in enumerate(spans, start=1):
         if steps % loop.steps_per_loss == 0:
             first_bursts.append(in_new(span))
 
@@ -145,19 +154,24 @@ def _no_steps(problem: Problem, start: Matrix) -> Span:
     """Return the span of no steps, whose map is ``start``."""
     loop = problem.loop
     pushes = np.zeros((0, loop.size, loop.states + 2 * len(loop.C)))
-    return Span(start, pushes, np.zeros((0, loop.size, len(loop.C))))
+    return Span(start, pushes, np.zeros((0, loop.size, len(loop.C) + 1)))
 
 
 def _spans(
-    problem: Problem, signals: Signals, Z: Matrix, modes: list[Mode], start: Matrix
+    problem: Problem,
+    signals: Signals,
+    Z: Matrix,
+    modes: list[Mode],
+    start: Matrix,
+    early_starts: Matrix,
 ) -> Iterator[tuple[Span, Span]]:
     """Yield the span up to each of these steps: with its signals, and with ζ after it."""
     loop = problem.loop
     so_far = _no_steps(problem, start)
-    for mode in modes:
+    for mode, early_start in zip(modes, early_starts, strict=True):
         rows = signals.of_state(mode)
         own_pushes = np.pad(signals.of_pushes(mode, loop.states), ((0, 0), (0, len(loop.C))))
-        jumps = np.concatenate([so_far.jumps, -Z[None]])
+        jumps = np.concatenate([so_far.jumps, np.column_stack([-Z, early_start])[None]])
         seen_pushes = np.concatenate([rows @ so_far.pushes, own_pushes[None]])
         reading = Span(rows @ so_far.map, seen_pushes, rows @ jumps)
 

@@ -28,16 +28,26 @@ _MOST_STEPS: Final = 20_000  # by which an attack goes back
 class Phase(NamedTuple):
     step: int
     setpoint: Matrix
-    jump: Matrix  # of r, as it sets in
+    jump: Matrix  # as it sets in: that of r, and then 1 for an early start
+
+    @property
+    def has_jump(self) -> bool:
+        return bool(self.jump.any())
 
 
-def phases_of(problem: Problem) -> list[Phase]:
-    """Return the phase from step 0, and one for each later setpoint that changes r."""
+def phases_of(problem: Problem, deliveries: int) -> list[Phase]:
+    """Return the phase from step 0, and one for each later setpoint that changes r.
+
+    Where a run can have an early start, that is a second phase from step 0.
+    """
     steps = np.array(sorted({0, *(step for step, _ in problem.setpoints)}))
     setpoints = problem.setpoints_at(steps)
-    jumps = np.diff(setpoints, axis=0, prepend=setpoints[:1])
-    phases = map(Phase, steps.tolist(), setpoints, jumps)
-    return [phase for phase in phases if phase.step == 0 or phase.jump.any()]
+    jumps = np.pad(np.diff(setpoints, axis=0, prepend=setpoints[:1]), ((0, 0), (0, 1)))
+    first, *later = map(Phase, steps.tolist(), setpoints, jumps)
+    phases = [first]
+    if deliveries > 1 and (problem.x0.any() or first.setpoint.any()):
+        phases.append(first._replace(jump=np.eye(len(first.jump))[-1]))
+    return phases + [phase for phase in later if phase.has_jump]
 
 
 class _Past:
@@ -115,7 +125,7 @@ class PhaseSearch:
         # A later phase may set in during the very gap in which the signal is read.
         self._within_last_gap = Path(-np.inf, onset=0, gaps=[], age=0)
         past: _SinceStart | _SinceJump
-        if phase.step > 0:
+        if phase.has_jump:
             past = _SinceJump(tables, reach, push_bounds, phase.jump)
             jumps = [reading.jumps[:, number] @ phase.jump for reading in tables.readings]
             values = sums + past.by_pushes(rows) + [each.max() for each in jumps]
@@ -138,7 +148,7 @@ class PhaseSearch:
     def attacks(self, loop: SwitchedLoop, enough: float) -> Iterator[tuple[Pattern, int]]:
         """Yield the best attacks found, each with the step at which the signal peaks."""
         precision = _PRECISION * self._refinable
-        if self._phase.step == 0:
+        if not self._phase.has_jump:
             path = self._backwards.highest_path(enough, precision, _MOST_STEPS)
             yield self._played(loop, path, first_burst=path.onset, quiet=0)
             return
@@ -153,7 +163,7 @@ class PhaseSearch:
         step_in_gap = int(min(path.onset - ends[gap], -1) + steps[gap])
         with_first_gap = path._replace(onset=step_in_gap, gaps=[gap, *path.gaps])
         for each in (with_first_gap, self._within_last_gap):
-            quiet = max(0, round((self._phase.step - each.onset) / loop.period))
+            quiet = round((self._phase.step - each.onset) / loop.period)
             yield self._played(loop, each, first_burst=0, quiet=quiet)
 
     def _played(
@@ -166,6 +176,7 @@ class PhaseSearch:
         contents = [tables.contents[gap] for gap in path.gaps] + [(tables.deliveries, last_burst)]
         bursts = [first_burst, *(burst for _, burst in contents)]
         pauses = [*(deliveries for deliveries, _ in contents), 1]
+        quiet = max(quiet, 1 - pauses[0])  # an early onset leaves out some deliveries
         pauses[0] += quiet
         step = first_burst * loop.steps_per_loss + quiet * loop.period
         step += int(tables.steps[path.gaps].sum()) + path.age

@@ -33,7 +33,7 @@ class Reachable(NamedTuple):
 
     groups: list[Group]
     by_start: Ellipsoid  # what is left of x₀
-    by_unit_jumps: list[Ellipsoid]  # what is left of a rise of 1, in each entry of r
+    by_unit_jumps: list[Ellipsoid]  # what is left of a rise of 1, for each kind of jump
     by_errors: Ellipsoid  # the effect of an error of norm 1 in every gap
     is_proved: bool
 
@@ -76,7 +76,7 @@ def proved_reach(
 
     jumps = np.concatenate([span.jumps for span in tables.gaps + tables.first_bursts])
     if problem.last_change == 0:  # r never jumps, so its ellipsoids are points
-        jumps = np.zeros(jumps.shape)
+        jumps[:, :, :-1] = 0
     starts = np.hstack([span.map for span in tables.first_bursts]).T
     by_errors = fitter.for_errors(contractions)
     by_start = fitter.for_points(starts, contractions)

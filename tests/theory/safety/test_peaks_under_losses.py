@@ -16,6 +16,7 @@ from jamloop.theory.safety.lossless import Lossless
 from jamloop.theory.safety.outage import Outages
 from jamloop.theory.safety.problem import Problem, Signals
 from jamloop.theory.work import WorkLimit
+from support import DATA
 from support.linear_loops import random_bursts, random_loop, worst_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -127,6 +128,19 @@ def test_the_peaks_cover_every_corner_of_a_box(seed):
             lost = [False] * start + [True] * 2 + [False] * 60
             assert (worst_values(true, signals, lost) <= outage).all()
         assert worst_values(true, signals, random_bursts(rng, 1, 1, 80))[0] <= bursts[0]
+
+
+def test_the_first_burst_need_not_wait_for_the_deliveries_between_two():
+    keys = {"plant.x0": [0, -1], "control.controller": {"D": 6}}
+    _, problem, signals = problem_of(
+        Scenario.load(DATA / "cases" / "loops" / "heater_pi.toml").set(keys)
+    )
+    signal = signals.at([0])
+    runs = ([False] * start + [True] * 6 + [False] * 30 for start in range(30))
+    true = max(worst_values(problem, signal, lost)[0] for lost in runs)
+    bursts = Bursts(problem, signal, 6, 30)
+    assert 0.55 < true <= bursts.highest(0, np.inf, WorkLimit(1)).value + 1e-9
+    assert true <= bursts.upper_bounds(False, WorkLimit(1))[0] < 1.1 * true
 
 
 def test_a_tank_meets_its_closed_form():
