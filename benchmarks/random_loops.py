@@ -1,10 +1,11 @@
 """Seeded random loops, of the kinds that users bring."""
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from jamloop import Scenario
 from jamloop.base.arrays import Matrix
+from jamloop.theory.linear.plant import discretize
 
 STEP = 0.1  # seconds; the plants' poles are of size 1
 
@@ -27,7 +28,7 @@ def under_lqr(seed: int, states: int, dt: float = STEP) -> Scenario:
 def under_lqg(seed: int, states: int) -> Scenario:
     """A random plant under LQG, with an input and an output for every three states."""
     A, B, C = _random_plant(seed, states, -(-states // 3))
-    A, B, C, _, _ = signal.cont2discrete((A, B, C, 0), STEP)
+    A, B = discretize(A, B, STEP)
     return with_lqg(Scenario.from_arrays(A, B, C, dt=STEP, time="discrete"), A, B, C)
 
 
