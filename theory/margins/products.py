@@ -9,7 +9,7 @@ from ...base.arrays import Matrix
 from ..certificate import STATE_LIMIT
 from ..work import WorkLimit
 from .patterns import Break, Pattern, about_geometric, spread_evenly
-from .words import Growth, Word, WordSearch, work_of_radii
+from .words import Growth, Merit, Word, WordSearch, work_of_radii
 
 # A pattern counts only if a run of this many steps shows it to diverge.
 MOST_STEPS: Final = 3_000_000
@@ -69,11 +69,23 @@ def mixed_bursts(
     search: WordSearch, longest: int, deliveries: int, limit: WorkLimit
 ) -> Break | None:
     """Return a break by bursts of several lengths, of which none is above ``longest``."""
+    return _best_mixture(search, longest, deliveries, _growth_by_loss, 0.0, limit)
+
+
+def quickest_bursts(
+    search: WordSearch, longest: int, deliveries: int, limit: WorkLimit
+) -> Break | None:
+    """Return the break with such bursts that the shortest run shows, of those that are found."""
+    return _best_mixture(search, longest, deliveries, _growth_by_step, math.inf, limit)
+
+
+def _best_mixture(
+    search: WordSearch, longest: int, deliveries: int, merit: Merit, enough: float, limit: WorkLimit
+) -> Break | None:
     spaced = np.linspace(1, longest, 10).round().astype(int).tolist()
     bursts = sorted({*spaced, max(1, longest - 1)})
     pauses = search.pauses(deliveries, count=12)
-    word = search.best_word(bursts, pauses, _growth_by_loss, 0.0, limit)
-    return as_break(search, word, limit)
+    return as_break(search, search.best_word(bursts, pauses, merit, enough, limit), limit)
 
 
 def in_window(search: WordSearch, losses: int, window: int, limit: WorkLimit) -> Break | None:
@@ -115,4 +127,9 @@ def _first_break(
 def _growth_by_loss(growth: Growth) -> Matrix:
     """Return a merit that is positive for a word that a run shows to diverge."""
     merit: Matrix = (growth.log_radius - LEAST_GROWTH * growth.length) / growth.lost
+    return merit
+
+
+def _growth_by_step(growth: Growth) -> Matrix:
+    merit: Matrix = growth.log_radius / growth.length
     return merit

@@ -109,6 +109,7 @@ class LinearRows:
         found.announce()
         proved = int(found.burst.value or 0)
         attacks.add_mixed_bursts(proved, deliveries, limit.stage(*stages.MIXED_BURSTS_AFTER_PROOF))
+        attacks.add_quicker_bursts(deliveries, limit.stage(*stages.QUICKER_BURSTS))
 
     def _proves_every_burst(self, deliveries: int) -> bool:
         """Return whether bursts of any length are proved. If so, add that to the findings."""

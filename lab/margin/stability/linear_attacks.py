@@ -21,6 +21,7 @@ from .limits import share_limit
 
 _LONG_BURST: Final = 100  # for which a corner is chosen, if no burst breaks the model
 _LONGEST_WORD: Final = 16  # in bursts, of a break from which a train may be made
+_SLOW_RUN: Final = 100_000  # steps
 _UNSEEN: Final = (
     "The loop has an unstable state that nothing excites, or that never reaches the plant. So it "
     "is not stable, though no run shows that."
@@ -98,6 +99,14 @@ class LinearAttacks:
                     stride = 1
                 else:
                     break
+
+    def add_quicker_bursts(self, deliveries: int, limit: WorkLimit) -> None:
+        """Look for a break with the best one's bursts, which a shorter run shows."""
+        shortest = self._found.shortest_break(deliveries)
+        if shortest and shortest.burst and (shortest.steps or 0) > _SLOW_RUN:
+            for number, search, part in self._each(limit):
+                longest = min(shortest.burst, search.longest)
+                self._add(number, [products.quickest_bursts(search, longest, deliveries, part)])
 
     def add_trains(self, limit: WorkLimit) -> None:
         """Look for a low share: a train of the shortest breaking bursts, and then a long quiet."""
