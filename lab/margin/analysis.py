@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Final, NamedTuple
 
+import numpy as np
+
 from ...base.errors import InputError
 from ...base.rounding import percent_down
 from ...theory.margins.words import LONGEST_BURST
@@ -45,6 +47,14 @@ def find_margin(
     scenario: Scenario, question: Question, watcher: Watcher
 ) -> tuple[Margin, list[str]]:
     """Return the margin, and the warnings on the scenario."""
+    # A search passes through bursts whose maps overflow. A value that is not finite proves nothing.
+    with np.errstate(all="ignore"):
+        return _find_margin(scenario, question, watcher)
+
+
+def _find_margin(
+    scenario: Scenario, question: Question, watcher: Watcher
+) -> tuple[Margin, list[str]]:
     limit = WorkLimit(seconds=question.seconds or math.inf, say=watcher.say)
     seconds_per_loss = 0.0  # until the loop is designed
 

@@ -1,7 +1,7 @@
 """What the user asks of a margin, apart from the scenario."""
 
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Final
 
 from ...base.errors import InputError
@@ -21,8 +21,8 @@ class Question:
             raise InputError(f"the window must be a whole number of samples from 1 to {MAX_WINDOW}")
         if not _is_from_one_to(self.deliveries, MAX_DELIVERIES):
             raise InputError(f"the deliveries must be a whole number from 1 to {MAX_DELIVERIES}")
-        if self.seconds is not None and not self.seconds > 0:
-            raise InputError("the seconds must be above 0")
+        if self.seconds is not None and not (isinstance(self.seconds, Real) and self.seconds > 0):
+            raise InputError("the seconds must be a number above 0")
 
 
 def _is_from_one_to(value: object, highest: int) -> bool:

@@ -228,7 +228,7 @@ class Outages:
         return values, z @ mode.F.T + r @ mode.F_r.T
 
     def _peak(self, number: int, push_bounds: Matrix, floor: float) -> Peak:
-        """Return one signal's peak: in the newest lost sample, after the outage, or once settled."""
+        """Return one signal's peak: in the newest lost sample, afterwards, or once settled."""
         if not np.array_equal(push_bounds[self._problem.can_push], self._history.bounds):
             self._history = self._history_for(push_bounds)
         doubt = self._doubt(number)
