@@ -113,10 +113,10 @@ class Descent:
             shrink = np.exp(-excess * self._weights) * (1 + 1e-12)  # the last covers exp's rounding
         for number, after in enumerate(coordinates):
             for rows in _in_parts(np.flatnonzero(family.classes == number)):
-                results = after.results_of(family.maps.at(rows))
+                maps = family.maps.at(rows)
                 claims = []
                 for before in coordinates:
-                    F, errors = before.arguments_of(results)
+                    F, errors = after.results_of(before.arguments_of(maps))
                     F = F * shrink[rows, None, None]
                     claims.append(Decrease({0: 1}, {0: 1}, F, error=errors * shrink[rows]))
                 if not is_proof(claims, witness):

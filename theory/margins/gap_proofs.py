@@ -26,6 +26,7 @@ _MOST_STATES_FOR_A_MEAN: Final = 30
 _LEAST_ROUNDS: Final = 10  # that the limit must allow, for a shape to be tried
 # ω₁ is the quiet loop's own rate to one of these powers. The best is nearly always near 1.
 _EXPONENTS: Final = (0.99, 0.93, 0.8, 0.6, 0.4, 0.2)
+_EXPONENT_WITH_NO_SOLVER: Final = 0.6  # Lyapunov's own function needs more room
 _NEAR_ENOUGH: Final = 0.985  # of the share that breaks the loop
 _NEAR_ENOUGH_IN_BURSTS: Final = 0.9  # likewise, for a point of the figure
 _FAR_OFF: Final = 0.8  # likewise; below this, the coarsest shape gets another try
@@ -129,6 +130,9 @@ class ShareProver:
 
         It goes on to finer shapes, and then to other ω₁, until it comes near ``broken``.
         """
+        size = len(self._coordinates.factor)
+        if _LEAST_ROUNDS * work_to_solve([size] * 3) > limit.work_left:
+            self._exponent = _EXPONENT_WITH_NO_SOLVER
         gaps = self._discounted_gaps(self._exponent, None, broken, limit)
         if gaps is None:
             return None

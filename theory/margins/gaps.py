@@ -119,6 +119,8 @@ def gaps_of_any_length(loop: SwitchedLoop) -> Rounded | None:
         return None
     settling = int(np.log(_SETTLED) / np.log(max(radius, 0.1))) + 2 * loop.size
     sizes = powers_of(S, min(settling, room)).sizes()
+    if sizes[-1] > 100 * _SETTLED and settling < room:  # a repeated pole settles later
+        sizes = powers_of(S, min(2 * settling, room)).sizes()
     if not sizes[-1] < 0.5:
         return None
     sum_of_all_powers = 2 * sizes.sum()  # each further block of powers is under half the last
@@ -138,7 +140,9 @@ def without_repeats(gaps: Rounded) -> Rounded:
     """Return gaps of any length, with one for all those at the end that are nearly the same."""
     distances = np.linalg.norm(gaps.matrices - gaps.matrices[-1], axis=(1, 2)) + gaps.errors
     from_here_on = np.maximum.accumulate(distances[::-1])[::-1]
-    is_near_the_last = from_here_on <= max(_NEARLY_THE_SAME, from_here_on[-1])
+    is_near_the_last = from_here_on <= max(_NEARLY_THE_SAME, min(2 * from_here_on[-1], 1e-3))
+    if not is_near_the_last.any():
+        return gaps
     first = max(1, int(np.argmax(is_near_the_last)))
     for_the_rest = Rounded(gaps.matrices[-1:], from_here_on[[first]])
     return gaps.at(slice(first)).followed_by(for_the_rest)

@@ -22,7 +22,7 @@ _SHARES_BELOW: Final = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1)  # the crossing, wher
 
 
 class Critical(NamedTuple):
-    proved: float | None  # the mean square is bounded at any probability up to this,
+    proved: float | None  # the mean square is bounded at this, just below the first crossing,
     breaks: float | None  # and not just above this
 
 
