@@ -128,6 +128,8 @@ class Bursts:
             search = PhaseSearch(self._tables, number, phase, reach, with_unrest, work_limit)
             left_over = self._left_over(number, count, reach, rows)
             found = search.first_bound
+            if not np.isfinite(found + left_over + doubt) or np.isnan(bound):
+                return np.inf
             if refine:
                 floor = max(refine.floor - doubt, bound) - left_over
                 found = search.upper_bound(floor, ceiling=refine.ceiling - doubt - left_over)

@@ -9,6 +9,7 @@ burst may come sooner. Such an *early start* counts as one more jump: from ζ = 
 one of those deliveries.
 """
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 from typing import Final, NamedTuple
@@ -74,8 +75,9 @@ def longest_tabled(problem: Problem, deliveries: int) -> int:
     loop = problem.loop
     for_a_step = loop.size * (loop.states + 3 * len(loop.C) + 1)
     quiet = deliveries * loop.period
-    room = _MOST_NUMBERS / for_a_step  # for d·quiet + d²·steps_per_loss/2
-    return int((np.sqrt(quiet**2 + 2 * loop.steps_per_loss * room) - quiet) / loop.steps_per_loss)
+    # With ℓ lost steps, the gaps and the readings have about (quiet + ℓ)² steps in all.
+    steps = math.isqrt(2 * _MOST_NUMBERS // for_a_step)
+    return max(0, steps - quiet) // loop.steps_per_loss
 
 
 def tables_of(problem: Problem, signals: Signals, longest: int, deliveries: int) -> GapTables:

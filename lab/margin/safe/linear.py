@@ -31,6 +31,7 @@ from .ends import LimitEnd
 _MOST_STATES_FOR_ELLIPSOIDS: Final = 40
 _SAMPLES_BETWEEN_LOOKS_AHEAD: Final = 50
 _QUICKLY_PROVED: Final = 60  # samples in a burst
+_MOST_QUIET_STEPS: Final = 300
 _CLEAR_CROSSING: Final = 1e-4  # of a limit, by which a search for a worst case tries to pass it
 _WORK_FOR_A_STEP_OF_PUSHES: Final = 1e-5
 _EXACT: Final = "the worst case of each start and each step, with bounds on the rest"
@@ -54,7 +55,8 @@ class LinearProofs:
         work_limit: WorkLimit,
     ) -> None:
         self._problem = _problem_of(subject, push_bounds)
-        self._deliveries = deliveries
+        # A proof for fewer deliveries holds for more, and its tables fit into memory.
+        self._deliveries = min(deliveries, max(1, _MOST_QUIET_STEPS // self._problem.loop.period))
         self._asked = len(ends)
         self.notes: list[str] = []
         self._lossless = _lossless_of(self._problem, work_limit)

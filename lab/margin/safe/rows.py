@@ -86,7 +86,8 @@ class SafeRows:
         """Fill in the findings."""
         if not self._ends:
             always = SafeRow(proved=Side(ANY, "the actuator's own limits"))
-            self._rows.update(outage=always, burst=always)
+            self._rows["outage"] = always
+            self._rows["burst"] = always
             return
         if not self._subject.jammed.loses_samples:
             self._add_rows_with_no_loss()

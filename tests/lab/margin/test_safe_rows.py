@@ -119,6 +119,12 @@ def test_more_deliveries_between_bursts_come_nearer_to_one_outage():
 
 
 @long
+def test_very_many_deliveries_between_bursts_are_one_outage():
+    found = jamloop.margin(tank(), deliveries=10_000)
+    assert sides(found.safe["burst"])[1] == 12 and found.safe["burst"]["proved"] >= 10
+
+
+@long
 def test_a_loop_with_dead_time_gets_both_rows():
     keys = {"plant.x0": [0, 0], "plant.disturbance": 0.01, "safe.y1": 1.2}
     found = jamloop.margin(Scenario.load(CASES / "loops" / "dead_time.toml").set(keys))
