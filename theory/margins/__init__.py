@@ -4,7 +4,7 @@ Begin with ``switched.py``, the loop as one set of matrices for each kind of ste
 ``inequalities.py``, the checker. Every proof ends there, so no solver has to be trusted.
 
 - Proofs for the exact model go from one delivery to the next, a *gap* at a time: ``gaps.py``,
-  ``families.py``, ``descent.py`` and then ``gap_proofs.py``.
+  ``families.py``, ``descent.py``, ``swings.py`` and then ``gap_proofs.py``.
 - Proofs for a box of uncertain plants go a step at a time: ``graphs.py``, ``solver.py`` and then
   ``box_proofs.py``.
 - ``small_gain.py`` has proofs for large loops. ``mean_square.py`` and ``moments.py`` are for

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from ..work import WorkLimit
+from .inequalities import Weights
 from .symmetric import congruence, packed, packed_length, unpacked
 
 _WORK_FOR_A_PROGRAM: Final = 0.002
@@ -22,8 +23,8 @@ _WORK_TO_ELIMINATE: Final = 4e-9
 class Inequality(NamedTuple):
     """P[before] − Fᵀ P[after] F − ``added`` ⪰ ``weight`` · margin · I."""
 
-    before: int
-    after: int
+    before: Weights
+    after: Weights
     F: Matrix
     weight: float
     added: Matrix | None = None
@@ -61,7 +62,7 @@ def widest_margin(
     size = len(inequalities[0].F)
     identity = packed(np.eye(size))
     floors = [
-        Inequality(number, number, np.zeros((size, size)), 0.0, least * np.eye(size))
+        Inequality({number: 1}, {number: 1}, np.zeros((size, size)), 0.0, least * np.eye(size))
         for number in range(count)
     ]
     mean_trace = np.append(np.tile(identity, count), 0.0) / (size * count)
@@ -129,8 +130,10 @@ def _rows_of(inequality: Inequality, unknowns: int) -> tuple[Matrix, Matrix]:
         return slice(number * length, (number + 1) * length)
 
     A = np.zeros((length, unknowns))
-    A[:, columns(inequality.before)] -= np.eye(length)
-    A[:, columns(inequality.after)] += congruence(inequality.F.T)
+    for number, weight in inequality.before.items():
+        A[:, columns(number)] -= weight * np.eye(length)
+    for number, weight in inequality.after.items():
+        A[:, columns(number)] += weight * congruence(inequality.F.T)
     A[:, -1] = inequality.weight * packed(np.eye(size))
     b = np.zeros(length) if inequality.added is None else -packed(inequality.added)
     # The rows of a step that changes z little are tiny, and the solver would lose their digits.

@@ -212,7 +212,7 @@ class Descent:
             doubt = stretches[before, after] * (self._family.maps.errors[member] + _ROUNDING)
             F = F * (1 + doubt / size) * np.exp(-aim * weight)
             slope = 2 * weight * float(np.linalg.norm(F, 2)) ** 2
-            inequalities.append(Inequality(before, after, F, slope))
+            inequalities.append(Inequality({before: 1}, {after: 1}, F, slope))
         return inequalities
 
 

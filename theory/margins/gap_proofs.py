@@ -1,7 +1,8 @@
 """The most jamming that a linear loop on its exact model is proved to bear, gap by gap."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Final
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...base.arrays import Matrix
 from ..certificate import max_duty
 from ..linear.decay import spectral_radius
 from ..work import WorkLimit, largest_that
+from . import swings
 from .conic import work_to_solve
 from .coordinates import Coordinates, contracting_factor
 from .descent import Descent, work_of_norms
@@ -20,6 +22,7 @@ from .switched import SwitchedLoop
 from .symmetric import congruence, packed, unpacked
 
 _MORE_CLASSES: Final = (2, 4, 8)
+_LEAST_BURST_WITH_A_SWING: Final = 8
 _MOST_PAUSES: Final = 200
 _MOST_NUMBERS: Final = 4 * 10**6  # in a family
 _MOST_STATES_FOR_A_MEAN: Final = 30
@@ -55,17 +58,20 @@ def proved_burst(
     gaps = _coordinates_for(loop).both_of(gaps_up_to(loop, highest))
     highest = gaps.length - 1
     prover = _StabilityProver(loop, deliveries, limit)
-    for shape in _shapes(gaps, limit):
-        if known >= highest:
-            break
 
-        def holds(burst: int, shape: Shape = shape) -> bool:
-            return prover.holds_over(gaps.at(slice(burst + 1)), shape)
+    def longest_by(holds_over: Callable[[Rounded], bool], known: int) -> int:
+        def holds(burst: int) -> bool:
+            return holds_over(gaps.at(slice(burst + 1)))
 
         # The two sides often meet, so the highest comes first.
-        if holds(highest):
-            return highest
-        known = largest_that(holds, known, highest - 1, limit)
+        if known >= highest or holds(highest):
+            return max(known, highest)
+        return largest_that(holds, known, highest - 1, limit)
+
+    for shape in _shapes(gaps, limit):
+        known = longest_by(partial(prover.holds_over, shape=shape), known)
+        if shape.classes == _MORE_CLASSES[0] and highest >= _LEAST_BURST_WITH_A_SWING:
+            known = longest_by(prover.holds_by_clock, known)
     return known
 
 
@@ -107,6 +113,14 @@ class _StabilityProver:
         if np.linalg.cond(descent.factors).max() < _WORST_CONDITION:
             self._factors = descent.factors
         return descent.excess < 0 and descent.is_proof(0.0)
+
+    def holds_by_clock(self, gaps: Rounded) -> bool:
+        """Return the same, for a function that follows the steps since the last long burst."""
+        family = family_of(gaps, Shape(), self._deliveries)
+        if not self._limit.allows(swings.work_of_a_proof(family)):
+            return False
+        steps = family.deliveries * self._loop.period + family.bursts * self._loop.steps_per_loss
+        return swings.holds_by_clock(family, steps, self._limit)
 
 
 class ShareProver:

@@ -104,7 +104,9 @@ def _by_cutting_planes(
     longest_gap = int(np.flatnonzero(F.any(axis=(1, 2))).max(initial=0))
     chosen = {0, longest_gap, int(np.trace(added, axis1=1, axis2=2).argmax())}
     for _ in range(_MOST_ROUNDS):
-        inequalities = [Inequality(0, 0, roomy_F[row], 0.0, added[row]) for row in sorted(chosen)]
+        inequalities = [
+            Inequality({0: 1}, {0: 1}, roomy_F[row], 0.0, added[row]) for row in sorted(chosen)
+        ]
         Q = least_cost(inequalities, weights, work_limit)
         if Q is None:
             return None, np.inf

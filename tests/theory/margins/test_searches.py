@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from jamloop import Model
+from jamloop import Model, Scenario
+from jamloop.lab.margin.loop.subject import Subject
 from jamloop.theory.linear.decay import spectral_radius
 from jamloop.theory.linear.realisation import StateSpace
 from jamloop.theory.margins import gap_proofs, mean_square, products, small_gain, trains
@@ -47,6 +48,20 @@ def test_no_short_word_grows_within_a_proved_burst(seed):
     gaps = [loop.gap(burst) for burst in {0, longest // 2, longest}]
     for word in itertools.product(gaps, repeat=4):
         assert spectral_radius(reduce(np.matmul, word)) < 1
+
+
+@pytest.mark.long
+def test_a_clock_follows_the_swing_and_proves_no_burst_that_breaks():
+    """A PID controller on a slow plant. Functions of the last burst alone stop at 23."""
+    keys = {
+        "control.scheme": "linear",
+        "control.pid": {"kp": 20, "ki": 10, "kd": 6, "filter": 0.05},
+    }
+    plant = Scenario.from_arrays([[0, 1], [1, -0.5]], [0, 1], [1, 0], dt=0.01, time="continuous")
+    subject = Subject.of(plant.set(keys))
+    loop = subject.loop_around(subject.model)
+    assert spectral_radius(reduce(np.matmul, [loop.gap(d) for d in (25, 1, 1, 1, 4)])) > 1
+    assert gap_proofs.proved_burst(loop, 28, WorkLimit(8)) == 24
 
 
 def test_a_scalar_loops_train_meets_the_closed_form():
