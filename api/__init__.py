@@ -17,7 +17,7 @@ from .theory.certificate import Certificate
 from .theory.linear.model import Model
 from .theory.scheme import Design, Scheme
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Certificate",
