@@ -54,7 +54,15 @@ def test_the_record():
     assert again.summary["certificate"]["max_duty"] == record.summary["certificate"]["max_duty"]
 
 
-@pytest.mark.parametrize("record", ["format-1/record", "format-2/records/learnt"])
+@pytest.mark.parametrize(
+    "record",
+    [
+        "format-1/record",
+        "format-2/records/learnt",
+        "format-3/records/pid-with-deadline",
+        "format-4/records/predict-with-limits",
+    ],
+)
 def test_the_bundles(processes, record):
     """They are stored with no keys, and get throwaway ones and free ports here."""
     shutil.copytree(DATA / record.partition("/")[0] / "bundles", "lab")
@@ -89,6 +97,14 @@ def test_the_scenario_of_format_3():
     record = jamloop.run(stored / "scenario.toml")
     kept = jamloop.load_record(stored / "records" / "pid-with-deadline")
     assert record.trace.x == pytest.approx(kept.trace.x, abs=1e-9) and kept.trace.late.any()
+
+
+def test_the_scenario_of_format_4():
+    stored = DATA / "format-4"
+    record = jamloop.run(stored / "scenario.toml")
+    kept = jamloop.load_record(stored / "records" / "predict-with-limits")
+    assert record.trace.jammed.tolist() == kept.trace.jammed.tolist()
+    assert record.summary["unsafe_from"] == kept.summary["unsafe_from"] > 0
 
 
 def test_a_pickled_class_of_format_2_finds_its_base_class():
