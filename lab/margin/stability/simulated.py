@@ -28,7 +28,7 @@ from ..loop.trials import Trials, attack_table
 from ..question import Question
 from .rounds import Rounds, sizes_in
 
-_MOST_STEPS: Final = 400_000
+_MOST_STEPS: Final = 1_000_000
 _LEAST_STEPS: Final = 2000  # before a trial is given up, as a slow mode may hide behind a fast one
 _MOST_DELIVERIES: Final = 2**15
 # By how much the plant itself may raise log ‖x‖ in one burst. A mismatch starts from less than x.
