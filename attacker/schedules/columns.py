@@ -88,7 +88,7 @@ class Columns:
         self.roles[role] = column
         self.others.remove(column)
 
-    def ignoring(self, columns: list[LogColumn], lead: str = "if nothing else matters") -> Remedy:
+    def ignoring(self, columns: list[LogColumn], lead: str) -> Remedy:
         """Return the remedy that ignores these columns, and those that are ignored already."""
         return adding(lead, ignore=sorted(column.index + 1 for column in self._ignored + columns))
 

@@ -94,7 +94,8 @@ def unknown_roles(table: LogTable) -> InputError:
 
 
 def _unknown_beside_counter(table: LogTable, doubtful: list[LogColumn]) -> InputError:
-    column = doubtful[0]
+    # A column of words is likelier to tell of losses than one of numbers.
+    column = min(doubtful, key=lambda column: not _holds_words(table, column))
     cells = table.cells(column)
     counts = Counter(cells)
     rarest = min(counts, key=lambda cell: counts[cell])
@@ -117,8 +118,14 @@ def _unknown_beside_counter(table: LogTable, doubtful: list[LogColumn]) -> Input
     if are_times:
         choices.append(column.taking("delay", "if it is a latency"))
     if table.roles["step"] not in doubtful and not any(c.given_as for c in doubtful):
-        choices.append(table.columns.ignoring(doubtful))
+        lead = f"if no loss is marked in {' or '.join(map(str, doubtful))}"
+        choices.append(table.columns.ignoring(doubtful, lead))
     return InputError(f"{table.sheet.place_of(cells.index(rarest))}: {cause}", *choices)
+
+
+def _holds_words(table: LogTable, column: LogColumn) -> bool:
+    filled = [cell for cell in table.cells(column) if cell.lower() not in BLANK]
+    return any(cell.isalpha() for cell in filled)
 
 
 def _as_flag_of_words(table: LogTable, column: LogColumn) -> list[Remedy]:

@@ -396,3 +396,13 @@ def test_every_remedy_of_a_random_log_leads_on_to_a_reading(seeds):
         rows = [names, *zip(*(COLUMNS[name] for name in names), strict=True)]
         text = "".join(",".join(map(str, row)) + "\n" for row in rows)
         assert dead_ends(text, []) == [], names
+
+
+@pytest.mark.parametrize(("arrived", "lost"), [("ok", "dropped"), ("good", "bad")])
+def test_a_column_of_words_is_asked_about_before_the_measurements(arrived, lost):
+    rows = [
+        f"{step},,{lost}" if step in (2, 3, 4, 7) else f"{step},{-60 - step % 3},{arrived}"
+        for step in range(10)
+    ]
+    log = "\n".join(["seq,rssi_dbm,status", *rows])
+    assert read(log, *remedies(log)[0])[0] == LOST_OF_TEN
