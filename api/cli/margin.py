@@ -15,7 +15,7 @@ from . import options
 from .rows_so_far import RowsSoFar
 from .wording import warn
 
-_LONG_RUN: Final = 400_000  # steps; the run is stopped after some 40 % of them
+_LONG_RUN: Final = 100_000  # steps; the run is stopped after some 40 % of them
 
 
 @click.command()

@@ -172,15 +172,15 @@ def test_the_command_writes_attacks_that_diverge_on_four_processes(processes):
 
 
 @long
-def test_the_starters_attack_is_quick_and_a_slow_one_is_announced():
+def test_only_an_attack_that_diverges_slowly_is_announced():
+    said = cli("margin", "reactor-pi", "--out", "a").stderr
+    assert "breaks-burst.toml diverges slowly" not in said
+    assert jamloop.run("a/breaks-burst.toml").summary["steps"] < 40_000
     cli("init", "mine.toml", "--scheme", "linear")
-    assert (
-        "breaks-burst.toml diverges slowly" not in cli("margin", "mine.toml", "--out", "a").stderr
-    )
-    assert jamloop.run("a/breaks-burst.toml").summary["status"] == "diverged"
-    barely = ["--set", "control.pid={ kp = 8, ki = 4, kd = 4, filter = 0.05 }"]
-    said = cli("margin", "mine.toml", *barely, "--seconds", 15, "--out", "b").stderr
+    said = cli("margin", "mine.toml", "--out", "b").stderr
     assert "breaks-burst.toml diverges slowly" in said and "--in-process" in said
+    slow = jamloop.run("b/breaks-burst.toml").summary
+    assert slow["status"] == "diverged" and slow["steps"] > 40_000
 
 
 def test_the_attacks_diverge_on_a_symmetric_plant_too():
