@@ -65,7 +65,10 @@ class MarginsByLossMode(dict[str, Margin]):
 
     def _notes(self) -> list[str]:
         """Return each note once. One that holds for only some modes is headed by their names."""
-        notes = ["Each pair is proved / breaks at. Outages and bursts are in samples."]
+        notes = [
+            "Each pair is proved / breaks at, and - means that nothing was found.",
+            "Outages and bursts are in samples.",
+        ]
         modes_by_note: dict[str, list[str]] = {}
         for mode, margin in self.items():
             own = [*table.first_lines(margin.as_dict()), *margin.notes]

@@ -142,7 +142,7 @@ class SafetyMeter:
         nearest = min(results, key=_room_left)
         text = f"safe: {nearest.column} {_peak_in_words(nearest)}, within {_range(nearest)}"
         if len(results) > 1:
-            text += ", and no other column came nearer to its limits"
+            text += ", and all other limits were kept too"
         if status == "interrupted":
             text += f", in the {self._steps} steps that ran"
         return Safety(True, None, 0, results, text)
