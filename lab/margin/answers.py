@@ -117,8 +117,8 @@ def notes_on_breaks(found: Findings, question: Question) -> list[str]:
     in_a_run = found.least_share_in_a_run()
     if least and in_a_run and percent_up(in_a_run.duty) != percent_up(least.duty):
         notes.append(
-            f"The attack that loses {percent_up(least.duty)} grows too large to simulate. "
-            f"A shorter one, which a run does show, loses {percent_up(in_a_run.duty)}."
+            f"The attack that loses {percent_up(least.duty)} peaks too high, or grows too slowly, "
+            f"to simulate. One that a run does show loses {percent_up(in_a_run.duty)}."
         )
     if least and least.by_rounding:
         notes.append(f"The attack that breaks the share has losses {_BY_ROUNDING}.")

@@ -28,7 +28,7 @@ def test_the_shares_sides_are_within_two_percent_and_its_train_is_brief(name, tr
     duty, attack = found.duty, found.attacks["duty"]
     assert duty["proved"] < true < duty["breaks"] < 1.02 * duty["proved"]
     assert duty["breaks"] < duty["attack_share"] < 1.25 * duty["breaks"]
-    assert len(attack.tables["attack"]["bursts"]) == 2 and "too large to simulate" in str(found)
+    assert len(attack.tables["attack"]["bursts"]) == 2 and "too slowly, to simulate" in str(found)
     assert "tiny mismatch" not in str(found)
 
     # Both frontiers are curves, and the proved one lies below.
