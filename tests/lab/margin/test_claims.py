@@ -137,7 +137,9 @@ def peaks_by_round(scenario, attack, rounds):
     record = jamloop.run(attacked.set({"steps": min(steps, 200_000)}))
     if record.summary["status"] != "completed":
         return None
-    return [np.abs(half).max() for half in np.array_split(record.trace.x, 2)]
+    # The quiet start counts samples, so it may fill more than half of the steps.
+    middle = (np.argmax(record.trace.jammed) + len(record.trace.x)) // 2
+    return [np.abs(half).max() for half in np.split(record.trace.x, [middle])]
 
 
 def hold_to_runs(scenario, seed):
