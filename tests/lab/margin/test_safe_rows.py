@@ -173,8 +173,11 @@ def test_no_run_inside_a_proved_row_crosses_a_limit(seed):
             pushed.append(found.attacks[name])
 
     outage, burst = (min(found.safe[name]["proved"] or 0, 200) for name in ("outage", "burst"))
-    assert outage or found.safe["outage"]["breaks"] in (0, 1) or found.burst["breaks"] == 0
-    if found.safe["outage"]["breaks"]:
+    diverges_with_no_loss = found.burst["breaks"] == 0
+    assert outage or found.safe["outage"]["breaks"] in (0, 1) or diverges_with_no_loss
+    if diverges_with_no_loss:
+        assert found.safe["outage"]["proved"] is None
+    elif found.safe["outage"]["breaks"]:
         assert found.safe["outage"]["breaks"] == found.safe["outage"]["proved"] + 1
     for each in pushed if outage else ():
         own = each.tables.get("attack", {})
